@@ -1,0 +1,1 @@
+"""The compiled solvers of s'' = chi tau(s, x)."""

@@ -1,0 +1,137 @@
+"""A bar in concrete as the kernels see it: its section, its materials and its bond."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.mechanics.kernels.compiler import Array, Record, call_law, inlined, inner, kernel
+
+BAR = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "length",
+            "chi",  # s'' = chi tau
+            "compliance",  # slip gradient per unit of force not yet transferred: (1 + xi)/(Es As)
+            "EA",
+            "As",
+            "limit",  # the largest force that the steel's model covers
+            "shooting",  # 1 to integrate numerically even where the law has a closed form
+            # The rest is for ties alone.
+            "Ac",
+            "Ec",
+            "ft",
+            "fy",
+            "psi",
+            "shrinkage",
+            "bare_length",
+            "offset",
+            "nonlinear",  # 1 if any of the following is in use
+            "steel_offset",
+            "steel_exponent",
+            "concrete_offset",
+            "concrete_exponent",
+            "face_area",
+            "spread_length",
+        )
+    ]
+)
+
+FLOOR = 1e-10  # mm: a slip this small counts as rest
+START, END, STRESS, SLOPE = range(4)  # the columns of Link.segments
+
+
+class Link(NamedTuple):
+    """One bar with one set of the law's values."""
+
+    bar: Record
+    law: int  # address of tau(s, x, values)
+    values: int  # address of the values
+    segments: Array  # the law's straight pieces; none if it is integrated numerically
+    x_corner: float  # where the law stops varying with x
+    alpha: float  # near zero slip, tau grows as s^alpha
+    floor_gradient: float  # s' where a bar that starts from rest has slipped by FLOOR
+    step_error: float  # allowed in one Runge-Kutta step
+    tolerance: float  # of a root search on this link
+
+
+@inner
+def bond_stress(link: Link, s: float, x: float) -> float:
+    stress = call_law(link.law, abs(s), x, link.values)
+    return stress if s >= 0 else -stress
+
+
+@inlined
+def make_link(law: tuple[int, Array, Array, int, bool], bars: Any, member: int, segments: Array) -> Link:
+    """Link one member of a batch. `segments` is room for the law's pieces."""
+    address, batch, corners, x_corner, smooth = law
+    bar = bars[min(member, len(bars) - 1)]
+    row = batch[min(member, len(batch) - 1)]
+    values, reach = np.intp(row.ctypes.data), row[x_corner] if x_corner >= 0 else 0.0
+    count, start = 0, 0.0
+    for i in range(0 if bar.shooting else corners.shape[1]):
+        end = corners[min(member, len(corners) - 1), i]
+        if end > start:
+            # Two points inside the piece, so that a jump at a corner does no harm.
+            third = (end - start) / 3 if end < math.inf else 1 + start
+            a, b = call_law(address, start + third, 0.0, values), call_law(address, start + 2 * third, 0.0, values)
+            segments[count, START], segments[count, END] = start, end
+            segments[count, STRESS], segments[count, SLOPE] = 2 * a - b, (b - a) / third
+            count, start = count + 1, end
+    stress = call_law(address, FLOOR, bar.length, values)
+    alpha = math.log2(call_law(address, 2 * FLOOR, bar.length, values) / stress) if stress > 0 else 1.0
+    alpha = 1.0 if alpha > 1 - 1e-6 else alpha
+    gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
+    # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
+    step_error = 1e-5 if smooth and not bar.nonlinear else 2e-8
+    return Link(bar, address, values, segments[:count], reach, alpha, gradient, step_error, 1e-11 if count else 2e-7)
+
+
+@inner
+def softening_slip(link: Link) -> float:
+    """A slip below which the law does not fall; infinite if it never does."""
+    lowest = math.inf
+    for x in (0.0, link.bar.length):
+        s, before = 1e-5, 0.0
+        while s < min(lowest, 300.0):
+            stress = bond_stress(link, s, x)
+            if stress < before:
+                lowest = s / 2.25
+            s, before = 1.5 * s, stress
+    return lowest
+
+
+@inner
+def concrete_area(bar: Record, x: float) -> float:
+    """Ac(x): a cone that widens from the face to the full section."""
+    if x >= bar.spread_length:
+        return bar.Ac
+    root = math.sqrt(bar.face_area)
+    return (root + (math.sqrt(bar.Ac) - root) * x / bar.spread_length) ** 2
+
+
+@inner
+def plastic_strain(stress: float, strength: float, offset: float, exponent: float) -> float:
+    """The second term of Ramberg and Osgood's law."""
+    return math.copysign(offset * abs(stress / strength) ** exponent, stress) if offset else 0.0
+
+
+@inner
+def steel_strain(bar: Record, force: float) -> float:
+    return force / bar.EA + plastic_strain(force / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
+
+
+@inner
+def concrete_strain(bar: Record, stress: float) -> float:
+    """The strain next to the bar, from the section's mean stress."""
+    return (stress / bar.Ec + plastic_strain(stress, bar.ft, bar.concrete_offset, bar.concrete_exponent)) / bar.psi
+
+
+@kernel
+def law_stresses(address: int, batch: Array, slips: Array, x: float) -> Array:
+    out = np.empty((len(batch), len(slips)))
+    for member in range(len(batch)):
+        for i, s in enumerate(slips):
+            out[member, i] = np.sign(s) * call_law(address, abs(s), x, np.intp(batch[member].ctypes.data))
+    return out

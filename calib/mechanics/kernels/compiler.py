@@ -1,0 +1,101 @@
+"""How kernels are compiled, where they are cached, and how they call a bond law."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import event
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Array = NDArray[np.float64]
+Record = Any  # one row of a structured array
+F = TypeVar("F", bound=Callable[..., Any])
+
+LAW_SIGNATURE = types.float64(types.float64, types.float64, types.CPointer(types.float64))
+
+
+def _cache_folder() -> str | None:
+    # Numba notices a change only in a kernel's own file, so the folder is named after all the sources.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    folder = Path(os.environ.get("CALIB_CACHE") or user_cache_path("bond-calib"))
+    folder /= hashlib.sha256(sources).hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+_CACHE = _cache_folder()
+
+
+@contextmanager
+def _cached() -> Iterator[bool]:
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        yield _CACHE is not None
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    with _cached() as cache:
+        return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function)
+
+
+def inlined(function: F) -> F:
+    """For a function that returns a tuple with a record in it, which a compiled call cannot."""
+    return numba.njit(inline="always")(function)
+
+
+def compile_law(formula: Callable[..., float], cache: bool) -> Any:
+    """Compile tau(s, x, p) to a C function, so that one cached solver serves every law."""
+    with _cached() as possible:
+        return numba.cfunc(LAW_SIGNATURE, cache=cache and possible, error_model="numpy")(formula)
+
+
+@intrinsic
+def call_law(_: Any, address: Any, s: Any, x: Any, values: Any) -> Any:
+    """Call the C function at `address` with the parameter values stored at `values`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        law = ir.FunctionType(double, [double, double, double.as_pointer()])
+        function = builder.inttoptr(arguments[0], law.as_pointer())
+        return builder.call(function, [*arguments[1:3], builder.inttoptr(arguments[3], double.as_pointer())])
+
+    return types.float64(types.intp, types.float64, types.float64, types.intp), generate
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            later = "later runs start at once" if _CACHE else "set CALIB_CACHE to a writable folder to keep it"
+            logging.getLogger("calib").warning("Compiling the solver. This takes some seconds; %s.", later)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,149 @@
+"""What a bond law is, and how a plain Python function becomes one."""
+
+import ctypes
+import inspect
+import logging
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+import numba
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+from numpy.typing import ArrayLike
+
+from calib.errors import InputError, suggest
+from calib.mechanics.kernels.bar import law_stresses
+from calib.mechanics.kernels.compiler import Array, compile_law
+
+Values = Mapping[str, Any]  # numbers, or arrays over a batch
+
+
+@dataclass(frozen=True)
+class Parameter:
+    unit: str
+    start: float
+    low: float  # low to high is the default search range
+    high: float
+    usual: bool = True  # fitted when a study names the law and nothing else
+    least: float = math.ulp(0.0)  # least to most is where the formula holds
+    most: float = math.inf
+    spread: float | None = None  # the width of a normal prior around `start`, for laws with many coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A bond law tau(s, x). Call it with parameter values to get a `Bond`."""
+
+    name: str
+    formula: Callable[..., float]  # tau(s, x, p) for s >= 0; p holds the constants, then the parameters in order
+    parameters: dict[str, Parameter]
+    source: str
+    equation: str = ""
+    # Where the law is straight between these slips (the first piece may be a power), it is solved in closed form.
+    corners: tuple[str | float, ...] | None = None
+    varies_with_x: bool = False
+    x_corner: str | None = None  # the parameter that says where it stops doing so
+    smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
+    ascending: tuple[str, ...] = ()  # parameters that must come in this order
+    combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
+    constants: tuple[float, ...] = ()
+    function: Callable[..., float] | None = None  # a user's own, which `formula` wraps
+
+    def __call__(self, **values: ArrayLike) -> "Bond":
+        for name in values.keys() - self.parameters.keys():
+            raise InputError(f"The {self.name} law has no parameter '{name}'. {suggest(name, self.parameters)}")
+        return Bond(self, {name: values.get(name, p.start) for name, p in self.parameters.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Bond:
+    """A law with one set of values, or a batch of them."""
+
+    law: Law
+    values: Values
+
+    @cached_property
+    def packed(self) -> tuple[int, Array, Array, int, bool]:
+        """The law as the kernels take it: its address, values, corners, which value is x_corner, and `smooth`."""
+        law = self.law
+        size = max(map(np.size, self.values.values()), default=1)
+        ends = () if law.corners is None else (*law.corners, math.inf)
+        corners = [self.values[end] if isinstance(end, str) else end for end in ends]
+        batch = _columns([*law.constants, *self.values.values()], size)
+        x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
+        return _compiled(law.formula, law.function)[0], batch, _columns(corners, size), x_corner, law.smooth
+
+    @property
+    def size(self) -> int:
+        return len(self.packed[1])
+
+    def stress(self, slip: ArrayLike, x: float = 0.0) -> Array:
+        """Bond stress at each slip, at the distance x from a face or crack."""
+        address, batch = self.packed[:2]
+        return law_stresses(address, batch, np.array(slip, float, ndmin=1), float(x))
+
+
+def _columns(columns: list[Any], size: int) -> Array:
+    table = np.empty((size, len(columns)))
+    for i, column in enumerate(columns):
+        table[:, i] = column
+    return table
+
+
+@cache
+def _compiled(formula: Callable[..., float], function: Callable[..., float] | None) -> tuple[int, Any]:
+    """The address of the law's machine code, and the object that keeps it alive."""
+    if function is None:
+        code = compile_law(formula, cache=True)
+        return code.address, code
+    arguments = list(inspect.signature(function).parameters)
+    with_x = arguments[1:2] == ["x"]
+    count = len(arguments) - 1 - with_x
+    try:
+        fast = numba.njit(error_model="numpy")(function)
+        if with_x:
+            code = compile_law(lambda s, x, p: fast(s, x, *to_fixed_tuple(numba.carray(p, count), count)), False)
+        else:
+            code = compile_law(lambda s, x, p: fast(s, *to_fixed_tuple(numba.carray(p, count), count)), False)
+        return code.address, code
+    except Exception:  # Numba refuses plain Python with errors of many kinds
+        logging.getLogger("calib").warning("Numba cannot compile this law, so it runs as Python: right, but slowly.")
+    double = ctypes.c_double
+    code = ctypes.CFUNCTYPE(double, double, double, ctypes.POINTER(double))(formula)
+    return ctypes.cast(code, ctypes.c_void_p).value or 0, code
+
+
+def from_function(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
+    """A law from `tau(s, a=1.0, ...)` or `tau(s, x, a=1.0, ...)`, in MPa and mm, for slips of zero and more.
+
+    A parameter's default is its start. Its search range is `name=(low, high)`, or else a factor of 100 each way.
+    """
+    name = getattr(function, "__name__", "custom")
+    arguments = list(inspect.signature(function).parameters.values())[1:]
+    with_x = bool(arguments) and arguments[0].name == "x"
+    starts = {argument.name: argument.default for argument in arguments[with_x:]}
+    for key in ranges.keys() - starts.keys():
+        raise InputError(f"The law {name} has no parameter '{key}'. {suggest(key, starts)}")
+    parameters = {}
+    for key, start in starts.items():
+        if start is inspect.Parameter.empty and key in ranges:
+            low, high = ranges[key]
+            start = math.sqrt(low * high) if low > 0 else (low + high) / 2
+        if not isinstance(start, int | float) or (start == 0 and key not in ranges):
+            raise InputError(f"The law {name}: give '{key}' a default other than zero, or a range {key}=(low, high).")
+        low, high = ranges.get(key) or sorted((start / 100, start * 100))
+        parameters[key] = Parameter("", float(start), float(low), float(high), least=-math.inf)
+
+    def formula(s: float, x: float, p: Any) -> float:
+        try:
+            return float(function(s, *([x] if with_x else []), *p[: len(parameters)]))
+        except Exception:  # an exception cannot cross compiled code: the solve is reported as failed
+            return math.nan
+
+    probe = function(0.01, *([0.0] if with_x else []), *(p.start for p in parameters.values()))
+    if not 0 <= probe < math.inf:
+        raise InputError(f"The law {name} gives {probe} at a slip of 0.01 mm. It must give a stress of 0 or more.")
+    return Law(name, formula, parameters, "the user's own", varies_with_x=with_x, function=function)

@@ -1,0 +1,179 @@
+"""The built-in bond laws. To add one, write its formula under `@define`; nothing else needs to know of it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from calib.mechanics.law import Law
+from calib.mechanics.law import Parameter as P
+
+LAWS: dict[str, Law] = {}
+
+
+def define(parameters: dict[str, P], **traits: Any) -> Callable[[Callable[..., float]], Law]:
+    def register(formula: Callable[..., float]) -> Law:
+        law = LAWS[formula.__name__] = Law(formula.__name__, formula, parameters, **traits)
+        return law
+
+    return register
+
+
+@define(
+    {"A1": P("MPa/mm", 174, 1, 1e5)},
+    source="Yankelevsky, Karinski and Feldgun (2022)",
+    equation="τ = A1 s",
+    corners=(),
+)
+def linear(s: float, x: float, p: Any) -> float:
+    return p[0] * s
+
+
+@define(
+    {
+        "beta": P("", 10, 0.1, 1e4),
+        "tau_max": P("MPa", 11.83, 1, 50, usual=False),
+        "s1": P("mm", 0.6, 0.05, 5, usual=False),
+    },
+    source="Zabulionis et al. (2012)",
+    equation="τ = beta (tau_max/s1) s",
+    corners=(),
+    combinations={"beta*tau_max/s1": lambda p: p["beta"] * p["tau_max"] / p["s1"]},
+)
+def scaled_secant(s: float, x: float, p: Any) -> float:
+    beta, tau_max, s1 = p[0], p[1], p[2]
+    return beta * tau_max / s1 * s
+
+
+@define(
+    {"A1": P("MPa/mm", 174, 5, 1e5), "A2": P("MPa/mm", 29, 0.1, 2000, least=0), "S1": P("mm", 0.023, 1e-5, 1)},
+    source="Karinski, Yankelevsky and Feldgun (2022)",
+    equation="τ = A1 s up to S1, then A1 S1 + A2 (s − S1)",
+    corners=("S1",),
+    combinations={"A1*S1": lambda p: p["A1"] * p["S1"]},
+)
+def bilinear(s: float, x: float, p: Any) -> float:
+    A1, A2, S1 = p[0], p[1], p[2]
+    return A1 * s if s <= S1 else A1 * S1 + A2 * (s - S1)
+
+
+@define(
+    {
+        "tau_max": P("MPa", 5, 0.2, 60),
+        "u1": P("mm", 0.1, 0.005, 5, usual=False),
+        "alpha": P("", 0.35, 0.05, 1, most=1),
+    },
+    source="Tan et al. (2020)",
+    equation="τ = tau_max (s/u1)^alpha",
+    corners=(),
+    combinations={"tau_max/u1^alpha": lambda p: p["tau_max"] / p["u1"] ** p["alpha"]},
+)
+def power(s: float, x: float, p: Any) -> float:
+    tau_max, u1, alpha = p[0], p[1], p[2]
+    return tau_max * (s / u1) ** alpha
+
+
+@define(
+    {
+        "tau_max": P("MPa", 7.95, 0.5, 60),
+        "s1": P("mm", 1.8, 0.02, 5, usual=False),
+        "s2": P("mm", 3.6, 0.05, 10, usual=False),
+        "s3": P("mm", 10, 0.2, 30, usual=False),
+        "tau_f": P("MPa", 3.18, 0, 30, usual=False, least=0),
+        "alpha": P("", 0.4, 0.05, 1, most=1),
+    },
+    source="fib Model Code 2010, with the values of Croce, Formichi and Landi (2022)",
+    equation="τ = tau_max (s/s1)^alpha up to s1, level to s2, falling straight to tau_f at s3",
+    corners=("s1", "s2", "s3"),
+    ascending=("s1", "s2", "s3"),
+    combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
+)
+def mc2010(s: float, x: float, p: Any) -> float:
+    tau_max, s1, s2, s3, tau_f, alpha = p[0], p[1], p[2], p[3], p[4], p[5]
+    if s <= s1:
+        return tau_max * (s / s1) ** alpha
+    if s <= s2:
+        return tau_max
+    return tau_max + (tau_f - tau_max) * (s - s2) / (s3 - s2) if s < s3 else tau_f
+
+
+@define(
+    {
+        "tau_u": P("MPa", 3.42, 0.5, 50),
+        "delta1": P("mm", 0.21, 0.005, 3),
+        "tau_r": P("MPa", 3.02, 0.05, 30, least=0),
+        "delta2": P("mm", 0.66, 0.05, 20),
+    },
+    source="Wu, Wang and Liu",
+    equation="τ rises straight to tau_u at delta1, runs straight to tau_r at delta2, and stays there",
+    corners=("delta1", "delta2"),
+    ascending=("delta1", "delta2"),
+    combinations={"tau_u/delta1": lambda p: p["tau_u"] / p["delta1"]},
+)
+def trilinear(s: float, x: float, p: Any) -> float:
+    tau_u, delta1, tau_r, delta2 = p[0], p[1], p[2], p[3]
+    if s <= delta1:
+        return tau_u * s / delta1
+    return tau_u + (tau_r - tau_u) * (s - delta1) / (delta2 - delta1) if s < delta2 else tau_r
+
+
+def _published(unit: str, value: float, low: float, high: float, usual: bool = False, **limits: float) -> P:
+    return P(unit, value, low, high, usual, spread=0.3 * abs(value), **({"least": -math.inf} | limits))
+
+
+@define(
+    {
+        "tau0": _published("MPa", 2.778, 0.2, 20, usual=True, least=0),
+        "tau1": _published("MPa/mm", 0.083, 0, 0.4, usual=True),
+        "tau2": _published("MPa/mm^2", 3.542e-4, -2e-3, 2e-3),
+        "tau3": _published("MPa/mm^3", -1.106e-5, -4e-5, 2e-5),
+        "smax0": _published("mm", 0.067, 0.01, 0.5, usual=True, least=1e-6),
+        "smax1": _published("", -5.462e-5, -1.5e-4, 1.5e-4),
+        "b1_a": _published("1/mm^2", -16.06, -100, 0),
+        "b1_k": _published("1/mm", 0.074, 0, 0.15),
+        "b1_c": _published("1/mm^2", -350, -2000, -10),
+        "b2_a": _published("1/mm^2", 6.33e-5, 0, 3e-4),
+        "b2_k": _published("1/mm", 0.171, 0, 0.35),
+        "b2_c": _published("1/mm^2", 222, 10, 2000, least=0),
+        "residual": _published("", 0.4, 0, 1, least=0, most=1),  # not published: taken from the Model Code curve
+        "x_max": _published("mm", 60, 10, 100, least=0),  # the end of the calibrated range
+    },
+    source="Croce, Formichi and Landi (2022); the residual stress is assumed",
+    equation="τ rises as a Gaussian to a peak that is cubic in x, then decays to residual × peak",
+    varies_with_x=True,
+    x_corner="x_max",
+    smooth=True,
+)
+def exponential(s: float, x: float, p: Any) -> float:
+    x = min(x, p[13])
+    peak = max(p[0] + x * (p[1] + x * (p[2] + x * p[3])), 0.0)
+    smax = max(p[4] + p[5] * x, 1e-6)
+    if s <= smax:
+        top = min((p[6] * math.exp(p[7] * x) + p[8]) * smax * smax, -1e-4)  # b1 smax^2
+        z = top * s * (2 * smax - s) / (smax * smax)
+        rise = math.expm1(z) if z > -1e-3 else math.exp(z) - 1  # exp is the faster, and this is the hot spot
+        return peak * rise / (math.exp(top) - 1)
+    b2 = max(p[9] * math.exp(p[10] * x) + p[11], 0.0)
+    return peak * (p[12] + (1 - p[12]) * math.exp(-b2 * (s - smax) ** 2))
+
+
+def _polyline(s: float, x: float, p: Any) -> float:
+    count = int(p[0])
+    slip = stress = 0.0
+    for i in range(1, count + 1):
+        if s <= p[i]:
+            return stress + (p[count + i] - stress) * (s - slip) / (p[i] - slip)
+        slip, stress = p[i], p[count + i]
+    return stress
+
+
+def piecewise(slips: Sequence[float]) -> Law:
+    """Straight lines from the origin through the stresses tau1, tau2, ... at these slips, level after the last."""
+    parameters = {
+        f"tau{i}": P("MPa", round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2), 0.02, 60, least=0)
+        for i, slip in enumerate(slips, start=1)
+    }
+    equation = f"τ runs straight through tau1 to tau{len(slips)} at s = {', '.join(f'{s:g}' for s in slips)} mm"
+    return Law("piecewise", _polyline, parameters, "free form", equation, tuple(slips), constants=(len(slips), *slips))
+
+
+LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])

@@ -1,0 +1,67 @@
+"""What the kinds of specimen share: keys with units and plausible ranges, and batches of values."""
+
+import math
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Values
+
+Number = Any  # a float, or an array over a batch
+NO_YIELD = 0.01  # without fy, the steel is followed up to this strain
+PLOT_STRESS = 500.0  # MPa: and a whole curve is drawn up to this stress
+
+
+@dataclass(frozen=True)
+class Key:
+    """A number that describes a specimen. One outside low to high is taken for a slip of the pen or of the unit."""
+
+    unit: str
+    low: float
+    high: float
+    meaning: str
+
+    def __call__(self, default: Any = MISSING) -> Any:
+        return field(default=default, metadata={"key": self})
+
+
+def length(meaning: str, low: float = 5, high: float = 1e5) -> Key:
+    return Key("mm", low, high, meaning)
+
+
+def area(meaning: str, low: float = 50) -> Key:
+    return Key("mm^2", low, 1e8, meaning)
+
+
+BAR_DIAMETER = length("bar diameter", 0.5, 150)
+ES = Key("MPa", 1e4, 1e6, "the bar's modulus")
+EC = Key("MPa", 1e3, 2e5, "the concrete's modulus")
+FT = Key("MPa", 0.05, 50, "the concrete's tensile strength")
+FY = Key("MPa", 50, 1e4, "the bar's yield stress")
+
+
+def keys(kind: Any) -> dict[str, Key]:
+    return {item.name: item.metadata["key"] for item in fields(kind) if "key" in item.metadata}
+
+
+def records(dtype: np.dtype, values: Values) -> Any:
+    """A structured array for the kernels, as long as the batch. What is not given is zero."""
+    table = np.zeros(max(map(np.size, values.values())), dtype)
+    for name, value in values.items():
+        table[name] = value
+    return table
+
+
+def circle(diameter: Number) -> Number:
+    return math.pi * diameter**2 / 4
+
+
+def in_rising_order(solve: Callable[[Array], Array], values: ArrayLike) -> Array:
+    """Solve at values in any order with a kernel that wants them rising."""
+    targets = np.array(values, float, ndmin=1)
+    order = targets.argsort(kind="stable")
+    return solve(targets[order])[..., order.argsort()]

@@ -1,0 +1,89 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+from calib.mechanics.law import from_function
+from calib.mechanics.laws import LAWS, linear, power, trilinear
+from calib.mechanics.pullout import Pullout
+
+BAR = Pullout(bond_length=400, bar_diameter=6, Es=210000)
+CUBE = Pullout(bond_length=160, bar_diameter=16, Es=210000, concrete_area=25400, Ec=28000)
+STAGES = [  # bond length, free-end slip, loaded-end slip, force
+    (400, 0.01, 0.089009, 3776.02),
+    (400, 0.05, 0.425542, 15369.10),
+    (400, 0.15, 0.911229, 23098.71),
+    (400, 0.40, 1.201742, 23424.49),
+    (400, 0.70, 1.466984, 22770.26),
+    (100, 0.30, 0.352891, 6266.18),
+]
+both_solvers = pytest.mark.parametrize("solver", ["auto", "shooting"])
+
+
+@both_solvers
+@pytest.mark.parametrize(("length", "free_slip", "slip", "force"), STAGES)
+def test_every_stage_of_the_trilinear_law(length, free_slip, slip, force, solver):
+    bar = replace(BAR, bond_length=length, solver=solver)
+    for given_name, value in (("free_slip", free_slip), ("slip", slip)):
+        state = bar.at(trilinear(), given_name, value)
+        found = [state[name][0, 0] for name in ("free_slip", "slip", "force")]
+        assert_allclose(found, [free_slip, slip, force], rtol=1e-4)
+
+
+@both_solvers
+def test_the_free_end_rests_until_the_transfer_length_reaches_it(solver):
+    compliance = 1 / (210000 * CUBE.As) + 1 / (28000 * 25400)
+    gamma = math.pi * 16 * compliance * 5 / (1.35 * 0.1**0.35)
+    threshold = (2 * gamma) ** (1 / 0.65) * (160 * 0.325) ** (1.35 / 0.65) / compliance
+    state = replace(CUBE, solver=solver).at(power(), "force", threshold * np.array([0.3, 0.98, 1.1]))
+    assert state["free_slip"][0, :2].tolist() == [0, 0]
+    assert state["free_slip"][0, 2] > 1e-6
+    assert_allclose(state["slip"][0, :2], ((state["force"][0, :2] * compliance) ** 2 / (2 * gamma)) ** (1 / 1.35))
+
+
+@given(st.sampled_from(sorted(LAWS)), st.floats(-7, 2), st.floats(40, 600))
+def test_any_law_against_an_independent_integrator(name, log_slip, length):
+    bond, bar, u = LAWS[name](), replace(CUBE, bond_length=length), math.exp(log_slip)
+    chi, compliance = bar.bars["chi"][0], bar.bars["compliance"][0]
+    path = solve_ivp(
+        lambda y, z: [z[1], chi * bond.stress(z[0], length - y)[0, 0]], [0, length], [u, 0], rtol=1e-9, atol=1e-15
+    )
+    state = bar.at(bond, "free_slip", u)
+    assert_allclose([state["slip"][0, 0], state["force"][0, 0] * compliance], path.y[:, -1], rtol=1e-4)
+
+
+@both_solvers
+def test_snap_back_is_traced_and_a_given_slip_meets_its_first_state(solver):
+    bar, bond = replace(BAR, bond_length=2000, solver=solver), trilinear(tau_r=1.0)
+    curve = bar.curve(bond, free_slip=3, points=600)
+    turn = np.argmax(np.diff(curve["slip"]) < 0)
+    assert turn > 0 and (np.diff(curve["free_slip"]) >= 0).all()
+    just_before, just_after = bar.at(bond, "slip", curve["slip"][turn] * np.array([0.999, 1.01]))["force"][0]
+    friction = math.pi * 6 * 2000
+    assert just_before > 1.05 * friction
+    assert just_after == pytest.approx(friction, rel=1e-5)
+
+
+@both_solvers
+def test_a_force_above_the_peak_pulls_the_bar_out(solver):
+    peak = BAR.curve(trilinear(), 1.0, 3000)["force"].max()
+    slips = replace(BAR, solver=solver).at(trilinear(), "force", [0.9999 * peak, 1.0001 * peak])["slip"][0]
+    assert np.isfinite(slips[0]) and slips[1] == math.inf
+
+
+def test_strains_along_a_bar_with_linear_bond():
+    rate, x = math.sqrt(4 * 174 / (210000 * 6)), np.linspace(0, 400, 9)
+    expected = 5000 / (210000 * BAR.As) * np.sinh(rate * (400 - x)) / math.sinh(rate * 400)
+    assert_allclose(BAR.profile(linear(), 5000, x)["steel_strain"][0], expected, atol=1e-10)
+
+
+def test_a_users_function_is_a_law():
+    def wu(s, tau_u=3.42, tau_r=3.02):
+        return np.interp(s, np.array([0, 0.21, 0.66]), np.array([0, tau_u, tau_r]))
+
+    assert BAR.at(from_function(wu)(), "slip", 0.911229)["force"][0, 0] == pytest.approx(23098.71, rel=1e-4)
