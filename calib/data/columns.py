@@ -1,0 +1,201 @@
+"""Which column is which quantity, and its values in N, mm and MPa. What is ambiguous is asked, never guessed."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.data import units
+from calib.data.headers import Column
+from calib.data.layout import Table
+from calib.data.options import Options, how
+from calib.data.sheet import column_index
+from calib.data.vocabulary import QUANTITIES, plain
+from calib.errors import InputError, listing, suggest
+
+GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
+_EXAMPLES = {"N": "kN", "": "um/m"}
+
+
+def is_relevant(table: Table, options: Options) -> bool:
+    """Whether the table has anything to offer, so that notes and summaries beside it can be passed over."""
+    asked = [name for names in options.columns.values() for name in (names if isinstance(names, list) else [names])]
+    found = [column.quantity for column in table.columns if column.quantity not in (None, "specimen")]
+    curve = len(found) > 1 or any(QUANTITIES[name].single for name in found if name)
+    return curve or table.digitized or any(_matches(table, name) for name in asked) or bool(_gauges(table.columns))
+
+
+def to_frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+    """The table under the standard names, indexed by its rows in the sheet."""
+    chosen = {
+        quantity: [_find(table, name) for name in (names if isinstance(names, list) else [names])]
+        for quantity, names in options.columns.items()
+    }
+    positions = {_find(table, name).index: _amount(table, x, "mm") for name, x in options.positions.items()}
+    spare = [column for column in table.columns if not any(column in used for used in chosen.values())]
+    gauges = [column for column in spare if column.index in positions] or _gauges(spare)
+    if chosen.keys() & {"steel_strain", "mean_strain"}:
+        gauges = []
+    candidates = defaultdict(list)
+    for column in spare:
+        quantity = column.quantity
+        if quantity and quantity not in chosen and column not in gauges and not table.digitized:
+            candidates[quantity].append(column)
+    for quantity, columns in candidates.items():
+        if settled := _settle(table, quantity, columns, options):
+            chosen[quantity] = settled
+    if "strain" in chosen:
+        located = "x" in chosen or "x" in options.values
+        chosen.setdefault("steel_strain" if located else "mean_strain", chosen.pop("strain"))
+
+    cells: dict[str, Any] = {}
+    for quantity, columns in chosen.items():
+        cells[quantity] = _mean([_convert(table, column, quantity, options) for column in columns])
+        labels = listing(f"'{column.label}'" for column in columns)
+        notes.append(f"{quantity} is {'the mean of ' if len(columns) > 1 else ''}{labels}.")
+    for quantity, amount in options.values.items():
+        cells[quantity] = np.full(len(table.rows), _amount(table, amount, QUANTITIES[quantity].unit or ""))
+    strains = [_convert(table, gauge, "steel_strain", options) for gauge in gauges]
+    if unused := [c for c in spare if c not in gauges and not any(c in used for used in chosen.values())]:
+        notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
+    if not (cells.keys() - {"specimen", "time"} or gauges):
+        raise InputError(f"{table.sheet.place}: {unknown_columns(table)}")
+
+    frame = pd.DataFrame(cells, index=table.rows, copy=False)
+    xs = [positions.get(gauge.index, gauge.position) for gauge in gauges]
+    if gauges and None not in xs:
+        notes.append(f"Gauges: {listing(f'{g.name} at {x:g} mm' for g, x in zip(gauges[:20], xs, strict=False))}.")
+        frame = frame.loc[frame.index.repeat(len(gauges))]
+        return frame.assign(x=np.tile(np.array(xs), len(table.rows)), steel_strain=np.column_stack(strains).ravel())
+    if gauges:
+        notes.append(f"Gauges without positions: {listing(repr(gauge.label) for gauge in gauges[:20])}.")
+    return frame.assign(**{GAUGE + gauge.name: strain for gauge, strain in zip(gauges, strains, strict=True)})
+
+
+def unknown_columns(table: Table) -> str:
+    if table.digitized:
+        return (
+            'a digitized curve does not say what its axes are. Give columns = { elongation = "x", force = "y" } and'
+            ' units = { elongation = "mm", force = "kN" } in the study, or --column and --unit, as fits the figure.'
+        )
+    names = listing(repr(column.label) for column in table.columns[:20])
+    mend = how("columns", "column", "force", table.columns[0].name)
+    return f"no measurement was recognised among {names}. Name the columns, as in {mend}."
+
+
+def _gauges(columns: list[Column]) -> list[Column]:
+    """Columns of strain, one for each gauge, as opposed to a single column beside `x` or a mean strain."""
+    strains = [
+        column
+        for column in columns
+        if column.quantity in ("strain", "steel_strain")
+        or (column.quantity in (None, "x") and column.unit not in (None, "-", "%") and units.factor(column.unit, ""))
+        or (column.position is not None and column.quantity in (None, "x"))
+    ]
+    single = len(strains) == 1 and strains[0].quantity in ("strain", "steel_strain") and strains[0].position is None
+    return [] if single else strains
+
+
+def _settle(table: Table, quantity: str, columns: list[Column], options: Options) -> list[Column]:
+    """The one column that is meant, or none if the quantity can be done without."""
+    unit = QUANTITIES[quantity].unit
+    fitting = [c for c in columns if unit is None or c.unit is None or units.factor(c.unit, unit)]
+    if quantity in ("time", "specimen", "x"):  # often there by the way, and in many forms
+        usable = [c for c in fitting if c.unit or unit is None or _is_text(table, c) or options.units.get(quantity)]
+        if quantity == "time":
+            return usable[:1] if options.load or not (usable and _is_text(table, usable[0])) else []
+        columns = usable if quantity == "specimen" or not _has_strain(table) else columns
+        columns = [] if quantity == "x" and not _has_strain(table) else columns
+        return columns[:1] if quantity == "specimen" or len(columns) < 2 else _ask(table, quantity, columns)
+    columns = fitting or columns
+    return columns if len(columns) == 1 else _ask(table, quantity, columns)
+
+
+def _has_strain(table: Table) -> bool:
+    return any(column.quantity in ("strain", "steel_strain") for column in table.columns)
+
+
+def _ask(table: Table, quantity: str, columns: list[Column]) -> list[Column]:
+    names = listing(f"'{column.label}' (column {column.index + 1})" for column in columns)
+    unique = len({column.name for column in columns}) == len(columns)
+    mend = how("columns", "column", quantity, columns[0].name if unique else str(columns[0].index + 1))
+    raise InputError(
+        f"{table.sheet.place}: {names} could each be {quantity}. Choose with {mend}; several are averaged."
+    )
+
+
+def _matches(table: Table, name: str | int) -> list[Column]:
+    """By name in any case, with or without unit and title; else by number or by a spreadsheet's letter."""
+    wanted = plain(str(name))
+    named = [c for c in table.columns if wanted in map(plain, (c.name, c.label, f"{c.title} {c.name}"))]
+    if named and isinstance(name, str):
+        return named
+    if table.digitized:
+        return table.columns[int(wanted) - 1 : int(wanted)] if wanted in ("1", "2") else []
+    lettered = wanted.isascii() and wanted.isalpha() and len(wanted) < 3
+    index = int(wanted) - 1 if wanted.isdecimal() else column_index(wanted) if lettered else None
+    return [column for column in table.columns if column.index == index]
+
+
+def _find(table: Table, name: str | int) -> Column:
+    found = _matches(table, name)
+    if len(found) > 1:
+        numbers = listing(str(column.index + 1) for column in found)
+        raise InputError(f"{table.sheet.place}: columns {numbers} are all called '{name}'. Give the number instead.")
+    if not found:
+        mend = suggest(str(name), (column.name for column in table.columns[:50]))
+        raise InputError(f"{table.sheet.place}: there is no column '{name}'. {mend}")
+    return found[0]
+
+
+def _is_text(table: Table, column: Column) -> bool:
+    return bool(table.sheet.is_word[table.rows[0], column.index])
+
+
+def _convert(table: Table, column: Column, quantity: str, options: Options) -> Any:
+    target, sheet = QUANTITIES[quantity].unit, table.sheet
+    if target is None:  # a name is often written once, at the top of its rows
+        words, numbers = sheet.words[table.rows, column.index], sheet.numbers[table.rows, column.index]
+        numbered = ~np.isnan(numbers)
+        words[numbered] = [f"{number:.15g}" for number in numbers[numbered]]
+        return pd.Series(words, dtype=object).ffill().to_numpy()
+    if quantity == "time" and _is_text(table, column):
+        return clock_seconds(sheet.words[table.rows, column.index], f"{sheet.place}, column '{column.name}'")
+    said = {plain(key): unit for key, unit in options.units.items()}
+    keys = [plain(column.name), plain(quantity), *(["strain"] if "strain" in quantity else [])]
+    unit = next((said[key] for key in keys if key in said), "" if quantity == "stage" else column.unit)
+    values = table.values(column)
+    if not np.isfinite(values).any():
+        return values
+    mend = how("units", "unit", quantity, _EXAMPLES.get(target, target))
+    if unit is None:
+        raise InputError(
+            f"{sheet.place}: '{column.name}' has no unit. Put it in the header's brackets, or give {mend}."
+        )
+    if (scale := units.factor(unit, target)) is None:
+        raise InputError(
+            f"{sheet.place}: '{unit}' in column '{column.name}' is not a unit of {quantity}. Correct it, or give {mend}."
+        )
+    # A cell that shows 0.2 % holds 0.002.
+    return values if column.index in sheet.percent_columns and scale == 0.01 else values * scale
+
+
+def clock_seconds(stamps: Any, place: str) -> Any:
+    """Dates with times as seconds since 1970."""
+    try:
+        times = pd.to_datetime(pd.Series(stamps), format="ISO8601", utc=True)
+    except ValueError:
+        raise InputError(f"{place}: write times as seconds, or as 2024-05-31 14:03:10.") from None
+    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+
+
+def _mean(columns: list[Any]) -> Any:
+    return columns[0] if len(columns) == 1 else np.mean(columns, axis=0)
+
+
+def _amount(table: Table, amount: float | str, unit: str) -> float:
+    try:
+        return units.quantity(amount, unit)
+    except ValueError as error:
+        raise InputError(f"{table.sheet.file}: {error}") from None

@@ -1,0 +1,38 @@
+"""File formats, told apart by content. Each one turns a file into sheets of cells."""
+
+from pathlib import Path
+
+from calib.data.formats import text, webplotdigitizer, workbook
+from calib.data.options import Options
+from calib.data.sheet import MAX_FILE_BYTES, Sheet
+from calib.errors import InputError, suggest
+
+
+def contents(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            neighbours = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
+            mend = suggest(path.name, neighbours) if 0 < len(neighbours) < 15 else "Check the path."
+            raise InputError(f"{path}: there is no such file. {mend}")
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path}: the file has {size / 1e6:,.0f} MB, above the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB."
+                " Export fewer rows or channels."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Close it in other programs.") from None
+
+
+def load_sheets(raw: bytes, file: str, options: Options, prefer: str | None = None) -> list[Sheet]:
+    """The file's sheets: the one asked for, else the one called `prefer`, else all."""
+    if workbook.is_workbook(raw):
+        return workbook.load(raw, file, options, prefer)
+    if options.sheet is not None:
+        raise InputError(f"{file}: this is a text file, which has no sheets. Leave out sheet.")
+    decoded, notes = text.decode(raw, file, options.encoding)
+    if decoded[:100].lstrip().startswith("{"):
+        return webplotdigitizer.load(decoded, file)
+    sheet = text.load(decoded, file, options)
+    sheet.notes[:0] = notes
+    return [sheet]

@@ -1,0 +1,124 @@
+"""What the fast workbook reader cannot tell: which blank cells are errors or formulas without a value, which
+columns are shown as percentages, and whether a sheet is too large to load.
+"""
+
+import io
+import posixpath
+import re
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+import xlrd
+from xlrd import XLRDError as XLRDError
+
+from calib.data.sheet import check_size, column_index
+
+NO_VALUE = "holds a formula with no stored value. Open the workbook in Excel or LibreOffice and save it again."
+_CELL = re.compile(rb"<(?:\w+:)?c ([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
+_REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
+
+
+@dataclass
+class Audit:
+    faults: dict[tuple[int, int], str] = field(default_factory=dict)
+    percent_columns: set[int] = field(default_factory=set)
+
+
+def _error(text: str) -> str:
+    return f"holds the error {text}. Mend it or clear it."
+
+
+def _attributes(element: ElementTree.Element) -> dict[str, str]:
+    return {key.rpartition("}")[2]: value for key, value in element.items()}
+
+
+def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    parts = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links}
+    percent = _percent_styles(archive)
+    audits = {}
+    for sheet in map(_attributes, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")):
+        xml = archive.read(parts[sheet["id"]])
+        _check_extent(xml, f"{file}, sheet '{sheet['name']}'")
+        found = audits[sheet["name"]] = Audit()
+        if not (percent or b't="e"' in xml or b"<f" in xml or b":f>" in xml):
+            continue
+        for attributes, body in _CELL.findall(xml):
+            if not (reference := _REFERENCE.search(attributes)):
+                continue
+            place = int(reference[2]) - 1, column_index(reference[1].decode())
+            value = re.search(rb"v>([^<]+)</", body)
+            if b't="e"' in attributes:
+                found.faults[place] = _error(value[1].decode() if value else "#N/A")
+            elif not value and re.match(rb"\s*<(\w+:)?f\b", body) and b't="str"' not in attributes:
+                found.faults[place] = NO_VALUE
+            elif any(style in attributes for style in percent) and b't="s"' not in attributes:
+                found.percent_columns.add(place[1])
+    return audits
+
+
+def _check_extent(xml: bytes, place: str) -> None:
+    """The stored dimensions may be wrong, so look at the cells. Only those with content count."""
+    far = re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', xml)
+    last = xml.rfind(b"</c>")
+    reference = _REFERENCE.match(xml, xml.rfind(b' r="', 0, max(last, 0)) + 1)
+    width = max((column_index(letters.decode()) + 1 for letters in set(far)), default=26)
+    check_size(place, width * (int(reference[2]) if reference else xml.count(b"row>")))
+
+
+def _percent_styles(archive: ZipFile) -> list[bytes]:
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {item.get("numFmtId"): item.get("formatCode", "") for item in styles.iterfind(".//{*}numFmt")}
+    formats |= {"9": "%", "10": "%"}
+    cells = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+    return [b' s="%d"' % i for i, style in cells if _is_percent(formats.get(style.get("numFmtId"), ""))]
+
+
+def _is_percent(number_format: str) -> bool:
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
+def ods(archive: ZipFile, file: str) -> dict[str, Audit]:
+    audits, found, row, extent = {}, Audit(), 0, 0
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        tag = element.tag.rpartition("}")[2]
+        if tag == "table":
+            audits[_attributes(element)["name"]], found, row, extent = found, Audit(), 0, 0
+        elif tag == "table-row":
+            column, repeats = 0, int(_attributes(element).get("number-rows-repeated", 1))
+            for cell in element:
+                attributes = _attributes(cell)
+                if attributes.get("value-type") == "error":
+                    found.faults[row, column] = _error("".join(cell.itertext()).strip())
+                elif "formula" in attributes and "value-type" not in attributes and not len(cell):
+                    found.faults[row, column] = NO_VALUE
+                elif attributes.get("value-type") == "percentage":
+                    found.percent_columns.add(column)
+                column += int(attributes.get("number-columns-repeated", 1))
+                if "value-type" in attributes:
+                    extent = max(extent, column)
+                    check_size(file, extent * (row + repeats))
+            row += repeats
+            element.clear()
+    return audits
+
+
+def xls(raw: bytes) -> dict[str, Audit]:
+    try:
+        book = xlrd.open_workbook(file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
+    except Exception as error:  # a damaged file fails anywhere in the parser
+        raise XLRDError(str(error)) from None
+    percent = [_is_percent(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    audits = {}
+    for sheet in book.sheets():
+        found = audits[sheet.name] = Audit()
+        for row in range(sheet.nrows):
+            for column, cell in enumerate(sheet.row(row)):
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    found.faults[row, column] = _error(xlrd.error_text_from_code[cell.value])
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
+                    found.percent_columns.add(column)
+    return audits

@@ -1,0 +1,146 @@
+"""Delimited text in any usual encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from calib.data.options import Options
+from calib.data.sheet import Filler, Sheet, is_number
+from calib.errors import InputError
+
+EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+def decode(raw: bytes, file: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a note if its encoding had to be guessed."""
+    notes = []
+    encoding = encoding or next((name for mark, name in _BOMS.items() if raw.startswith(mark)), None)
+    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:
+        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError):
+        if encoding:
+            raise InputError(f"{file}: this is not {encoding} text. Save it as UTF-8, or correct encoding.") from None
+        text = raw.decode("cp1252", errors="replace")
+        notes.append("The text is not UTF-8, and was read as Windows-1252 (Latin-1).")
+    text = text.rstrip("\x1a\0")
+    if "\0" in text or text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "%pdf")):
+        raise InputError(f"{file}: this is neither a workbook nor a text table. Save it as xlsx or CSV.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, notes
+
+
+def load(text: str, file: str, options: Options) -> Sheet:
+    start, end = _after_lines(text, EDGE), len(text)
+    separator = options.separator or _separator(text[:start].split("\n"), options.decimal)
+    for _ in range(EDGE):
+        end = max(text.rfind("\n", 0, end), 0)
+    try:
+        sheet = _in_bulk(text, start, end + 1, file, separator, options) if end > 10 * start else None
+        if sheet is None:
+            rows = _split(text, separator)
+            sheet = Sheet.empty(file, None, len(rows), max(map(len, rows), default=0))
+            filler = Filler(sheet, options.decimal)
+            filler.put_rows(0, rows)
+            filler.finish(None if separator == ";" else ".")
+    except csv.Error as error:
+        raise InputError(f"{file}: {error}. Look for a quotation mark that is never closed.") from None
+    for row, column in np.argwhere(sheet.is_word[:EDGE]):
+        if sheet.words[row, column].count("\n") > 3:
+            raise InputError(f"{sheet.cell(row, column)}: a quotation mark opens here and swallows the lines below.")
+    sheet.separator = separator
+    sheet.notes.insert(0, f"Text, with columns separated by {_SEPARATORS.get(separator, repr(separator))}.")
+    return sheet
+
+
+def _after_lines(text: str, count: int) -> int:
+    position = 0
+    for _ in range(count):
+        position = text.find("\n", position) + 1 or len(text)
+    return position
+
+
+def _separator(lines: list[str], decimal: str | None) -> str:
+    """The separator that yields the most numbers. The rarer ones come first, since a comma may be a decimal mark."""
+    sample = [line[:500] for line in lines if re.search(r"\d", line) and not line.startswith("#")][-40:]
+    scores = {}
+    for separator in _SEPARATORS:
+        rows = [[cell.strip(" '=\"\u00a0") for cell in row] for line in sample for row in _split(line, separator)]
+        scores[separator] = sum(any(map(is_number, row)) for row in rows if len(row) > 1)
+        if separator in "\t;|" and scores[separator] > len(sample) / 3:
+            return separator
+    spaced = sum(len(cells) > 1 and all(map(is_number, cells)) for cells in map(str.split, sample))
+    if spaced > len(sample) / 2 or scores[" "] > 2 * scores[","]:
+        return " "
+    return ";" if decimal == "," and '"' not in "".join(sample) else ","
+
+
+def _split(text: str, separator: str) -> list[list[str]]:
+    if separator != " ":
+        return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+    rows = []
+    for line in text.removesuffix("\n").split("\n"):
+        cells = line.removeprefix("#").split() if "[" in line or "(" in line or "#" not in line else [line]
+        if not any(map(is_number, cells)):  # a header, whose names may have spaces of their own
+            cells = re.split(r"(?<=[\])])\s+|\s{2,}(?![\[(])", line.strip("# ")) if re.search(r"[\])]", line) else cells
+        rows.append([cell.strip('"') for cell in cells])
+    return rows
+
+
+def _in_bulk(text: str, start: int, end: int, file: str, separator: str, options: Options) -> Sheet | None:
+    """Read a long file's middle with pandas. None if it is too irregular for that."""
+    top, bottom = _split(text[:start], separator), _split(text[end:], separator)
+    width = max(map(len, top + bottom + _split(text[start : text.find("\n", start)], separator)))
+    middle = text[start:end].encode()
+    lines = middle.count(b"\n")
+    sheet = Sheet.empty(file, None, len(top) + lines + len(bottom), width)
+    filler = Filler(sheet, options.decimal)
+    filler.put_rows(0, top)
+    filler.put_rows(len(top) + lines, bottom)
+    decimal = filler.mark() or (None if filler.doubts or separator == ";" else ".")
+    if decimal is None or decimal == separator:
+        return None
+    wordy = sheet.is_word[len(top) - 20 : len(top)].all(axis=0)
+    row = len(top)
+    try:
+        for chunk in pd.read_csv(
+            io.BytesIO(middle),
+            engine="c",
+            sep=r"\s+" if separator == " " else separator,
+            decimal=decimal,
+            names=range(width),
+            dtype=dict.fromkeys(np.flatnonzero(wordy), object),
+            keep_default_na=False,
+            na_values=["", "nan", "NaN"],
+            skip_blank_lines=False,
+            low_memory=False,
+            chunksize=100_000,
+        ):
+            rows = slice(row, row + len(chunk))
+            for column in range(width):
+                cells = chunk[column]
+                if wordy[column]:
+                    sheet.words[rows, column] = cells.to_numpy(object, na_value=None)
+                    sheet.is_word[rows, column] = cells.notna()
+                elif cells.dtype.kind in "fi" and not np.isinf(cells).any():
+                    sheet.numbers[rows, column] = cells
+                else:
+                    for i, cell in enumerate(cells.to_numpy(object, na_value=""), row):
+                        filler.put(i, column, cell)
+            row = rows.stop
+    except pd.errors.ParserError:
+        return None
+    filler.finish(decimal)
+    return sheet if row == len(top) + lines else None

@@ -1,0 +1,31 @@
+"""WebPlotDigitizer's project JSON (version 4): a sheet for each curve."""
+
+import json
+
+from calib.data.sheet import Filler, Sheet
+from calib.errors import InputError
+
+
+def load(text: str, file: str) -> list[Sheet]:
+    try:
+        project = json.loads(text)
+        flat = {axes["name"] for axes in project["axesColl"] if axes["type"] == "XYAxes"}
+        curves = [
+            (str(curve["name"]), [[*point["value"]][:2] for point in curve["data"]])
+            for curve in project["datasetColl"]
+            if curve["axesName"] in flat and curve["data"]
+        ]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{file}, line {error.lineno}: broken JSON ({error.msg}). Export it again.") from None
+    except (KeyError, TypeError, RecursionError):
+        curves = []
+    if not curves:
+        raise InputError(f"{file}: this JSON holds no WebPlotDigitizer curve on XY axes. Export the project again.")
+    sheets = []
+    for name, points in curves:
+        sheet = Sheet.empty(file, name, len(points) + 1, 2)
+        filler = Filler(sheet, ".")
+        filler.put_rows(0, [["X", "Y"], *points])
+        filler.finish(".")
+        sheets.append(sheet)
+    return sheets

@@ -1,0 +1,148 @@
+"""The rows above a table, turned into a name, a unit and perhaps a position for each column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.data import units
+from calib.data.sheet import Sheet
+from calib.data.vocabulary import plain, recognise
+from calib.errors import InputError
+
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)|\{([^{}]*)\}")
+_POSITION = re.compile(
+    r"(?:\bx\s*=?\s*|@\s*|(?<![\w.,]))(-?\d+(?:[.,]\d+)?)\s*(mm|cm|m|in)\b(?!/)|(?:\bx\s*=\s*|@\s*)(-?\d+(?:[.,]\d+)?)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int  # in the sheet
+    name: str
+    unit: str | None = None
+    title: str = ""  # the heading above its name
+    position: float | None = None  # of a gauge, in mm
+
+    @property
+    def quantity(self) -> str | None:
+        alone, titled = recognise(self.name), recognise(f"{self.title} {self.name}")
+        return titled if (alone, titled) == ("slip", "free_slip") or not (alone or self.stands_alone) else alone
+
+    @property
+    def stands_alone(self) -> bool:
+        """A long title is a sentence about the test, not the first half of a column's name."""
+        return len(self.title.split()) > 3
+
+    @property
+    def label(self) -> str:
+        return self.name if self.unit is None else f"{self.name} [{self.unit}]"
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """'Kraft [kN]', 'Load (kN)', 'F / kN', 'Kraft in kN' and 'force_kN' all give a name and a unit."""
+    header = " ".join(header.lstrip("# ").split())
+    for match in reversed(list(_BRACKETS.finditer(header))):
+        inside = match[1] or match[2] or match[3] or ""
+        if units.is_unit(inside) or match[1]:
+            return (header[: match.start()] + header[match.end() :]).strip(), inside.strip()
+    for gap in re.finditer(r"\s+in\s+|\s*[/,]\s*|[_\s]+", header, re.IGNORECASE):
+        name, unit = header[: gap.start()], header[gap.end() :].replace("_per_", "/").replace("_", "/")
+        if name and units.is_unit(unit) and unit not in ("1", "-") and plain(unit) != "strain":
+            return (header, None) if name[-1].isdigit() and gap[0] == " " and "=" in name else (name, unit)
+    return header, None
+
+
+def is_heading(text: str) -> bool:
+    """Whether a cell is a known name or unit, and so belongs to a header."""
+    name, unit = split_unit(text)
+    return unit is not None or units.is_unit(text) or (len(name.split()) < 5 and recognise(name) is not None)
+
+
+def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> tuple[list[Column], str]:
+    """The columns at `indices`, from the rows `above` the data, and the table's title if it has one."""
+    rows = list(above)
+    names = titles = unit_row = [""] * len(indices)
+    positions: list[float | None] = [None] * len(indices)
+    while rows and not any(names):
+        row = rows.pop()
+        cells = [sheet.text(row, i) for i in indices]
+        if not any(unit_row) and _is_unit_row(cells):
+            unit_row = [cell.strip("[]() ") for cell in cells]
+        elif found := _positions(sheet, row, indices):
+            positions = found
+        else:
+            names = cells
+    if rows and (found := _positions(sheet, rows[-1], indices)):
+        positions = found
+        rows.pop()
+    title = ""
+    if rows and rows[-1] == row - 1:
+        upper = [sheet.words[rows[-1], i] if sheet.is_word[rows[-1], i] else "" for i in indices]
+        if sum(map(bool, upper)) > 1 or (any(upper) and not all(names)):
+            titles = _fill_right(upper)
+            names = [name or own for name, own in zip(names, upper, strict=True)]
+        else:
+            title = next(filter(None, upper), "")
+    if sum(map(bool, unit_row)) > sum(map(bool, names)):  # a name merged over several units
+        names = [
+            name or (left if unit else "") for name, left, unit in zip(names, _fill_right(names), unit_row, strict=True)
+        ]
+
+    if sheet.separator in (",", " ") and any(names) and not any(positions):
+        _check_alignment(sheet, row, indices, names)
+    columns = []
+    for i, header, heading, unit, position in zip(indices, names, titles, unit_row, positions, strict=True):
+        name, own = split_unit(header)
+        heading, shared = split_unit(heading)
+        if units.is_unit(name) and heading and not own and name != heading and not recognise(name):
+            name, own = heading, name
+        column = Column(i, name or f"column {i + 1}", own or unit or shared, heading if heading != name else "")
+        columns.append(replace(column, position=_position_in(header) if position is None else position))
+    return columns, title
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell and cell != "-"]
+    known = [units.is_unit(cell) and plain(cell) not in ("strain", "1") for cell in filled]
+    named = [cell for cell, unit in zip(filled, known, strict=True) if not unit and is_heading(cell) and cell[0] != "["]
+    return 2 * sum(known) >= len(filled) > 0 and not named
+
+
+def _fill_right(cells: list[str]) -> list[str]:
+    """A merged heading is stored in its first cell alone."""
+    filled = list(cells)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
+
+
+def _positions(sheet: Sheet, row: int, indices: Sequence[int]) -> list[float | None] | None:
+    """The gauges' positions, if this is a row such as `x [mm], 25, 50, 75`."""
+    numbers, labels = sheet.numbers[row, indices], sheet.words[row, sheet.is_word[row]]
+    if np.isnan(numbers).all() or not len(labels):
+        return None
+    name, unit = split_unit(labels[0])
+    if recognise(name) != "x":
+        return None
+    if not (scale := unit and units.factor(unit, "mm")):
+        raise InputError(f"{sheet.cell(row, 0)}: the row of positions has no unit of length. Write '{name} [mm]'.")
+    return [None if np.isnan(number) else number * scale for number in numbers]
+
+
+def _position_in(header: str) -> float | None:
+    if not (match := _POSITION.search(header.replace("_", " "))):
+        return None
+    return units.quantity(f"{match[1] or match[3]} {match[2] or ''}".replace(",", "."), "mm")
+
+
+def _check_alignment(sheet: Sheet, row: int, indices: Sequence[int], names: list[str]) -> None:
+    """A comma or a space that also occurs inside numbers or names shifts every column after it."""
+    beyond = sheet.separator == " " and sheet.is_word[row, indices[-1] + 1 :].any()
+    if beyond or not names[-1]:
+        raise InputError(
+            f"{sheet.file}, line {row + 1}: the header and the rows below have different numbers of cells. If a comma"
+            " is the decimal mark, or names have spaces, save the file with semicolons or tabs between the columns."
+        )

@@ -1,0 +1,182 @@
+"""Finding the tables in a sheet: below titles, between notes, stacked or side by side."""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calib.data.headers import Column, is_heading, read_columns
+from calib.data.sheet import Sheet, column_index
+from calib.data.vocabulary import is_summary, plain
+from calib.errors import InputError
+
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    rows: Rows
+    columns: list[Column]
+    name: str = ""
+    digitized: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def values(self, column: Column) -> NDArray[np.float64]:
+        """A column's numbers, NaN where a cell is empty. Anything else in it is an error."""
+        sheet, i = self.sheet, column.index
+        faulty = [row for row, index in sheet.faults if index == i]
+        bad = [*np.intersect1d(faulty, self.rows).astype(int), *self.rows[sheet.is_word[self.rows, i]]]
+        if bad:
+            fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it."
+            others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
+            raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
+        return sheet.numbers[self.rows, i]
+
+
+def spans(rows: Any, most: int = 100) -> str:
+    """Row indices as people count them: '3, 7-12'."""
+    numbers = np.unique(rows) + 1
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:most] + 1)
+    texts = [str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:most]]
+    return ", ".join(texts) + (f" and {len(runs[most]):,} more up to {numbers[-1]}" if len(runs) > most else "")
+
+
+def keep_range(sheet: Sheet, cells: str) -> None:
+    """Blank all but a range such as B4:D200."""
+    match = re.fullmatch(r"([A-Z]{1,3})(\d*):([A-Z]{1,3})(\d*)", cells.upper().replace("$", "").strip())
+    if not match:
+        raise InputError(f"{sheet.file}: range '{cells}' is not a range of cells such as B4:D200.")
+    outside = np.ones(sheet.numbers.shape, bool)
+    rows = slice(int(match[2] or 1) - 1, int(match[4] or len(outside)))
+    outside[rows, column_index(match[1]) : column_index(match[3]) + 1] = False
+    sheet.numbers[outside], sheet.words[outside], sheet.is_word[outside] = np.nan, None, False
+    sheet.faults = {place: fault for place, fault in sheet.faults.items() if not outside[place]}
+
+
+def _count(mask: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """True cells in each row. Column by column is several times faster for a tall table."""
+    if mask.shape[1] > 30:
+        return mask.sum(axis=1, dtype=np.int32)
+    return sum((mask[:, i] for i in range(mask.shape[1])), np.zeros(len(mask), np.int32))
+
+
+def find_blocks(sheet: Sheet) -> list[Table]:
+    """The blocks of numbers from top to bottom, each with its header."""
+    is_number = ~np.isnan(sheet.numbers)
+    for place in sheet.faults:
+        is_number[place] = True
+    numbers, words = _count(is_number), _count(sheet.is_word)
+    if not numbers.any():
+        return []
+    # Data rows are the commonest kind, judged by how many words they have. Their columns are the numeric ones.
+    usual = words == np.bincount(words, numbers.astype(float) ** 2).argmax()
+    numeric = np.array([(is_number[:, i] & usual).sum() for i in range(is_number.shape[1])])
+    wordy = np.array([(sheet.is_word[:, i] & usual & (numbers > 0)).sum() for i in range(is_number.shape[1])])
+    numeric = np.flatnonzero(numeric > wordy)
+    strays = _count(sheet.is_word[:, numeric])
+    data = (numbers > 0) & (strays == 0)
+    for row in np.flatnonzero((numbers > 0) & (strays > 0)):
+        data[row] = _is_data(sheet, row, numeric, is_number, data)
+
+    rows, others = np.flatnonzero(data), np.flatnonzero(~data & (words > 0))
+    gaps = np.searchsorted(rows, others)  # other rows before the same data row form one gap
+    tables: list[Table] = []
+    starts = sorted({0, *gaps.tolist()} - {len(rows)})
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+        block, above = rows[start:end], others[gaps == start].tolist()
+        if tables and not any(strays[row] > 1 and _has_heading(sheet, row) for row in above):
+            _extend(tables, block, f"Text between the rows was passed over: row {spans(above)}.")
+            continue
+        if not len(block):
+            continue
+        span = slice(block[0], block[-1] + 1)
+        present = [i for i in range(is_number.shape[1]) if is_number[span, i].any() or sheet.is_word[span, i].any()]
+        named = np.flatnonzero(sheet.is_word[above[-1]]).tolist() if above and sheet.separator != " " else []
+        columns, title = read_columns(sheet, above, sorted({*present, *named}))
+        if tables and columns == tables[-1].columns and not title:
+            _extend(tables, block, f"The header is repeated in row {spans(above)}.")
+        else:
+            tables.append(Table(sheet, block, columns, title))
+    if tables and len(below := others[gaps == len(rows)]):
+        tables[-1].notes.append(f"Text or totals below the table were left out: row {spans(below)}.")
+    return [_without_totals(table) for table in tables]
+
+
+def _has_heading(sheet: Sheet, row: int) -> bool:
+    words = sheet.words[row, sheet.is_word[row]][:50]
+    return any(map(is_heading, words)) or len(words) > 1 and not any(" " in word for word in words)
+
+
+def _is_data(sheet: Sheet, row: int, numeric: Rows, is_number: NDArray[np.bool_], data: NDArray[np.bool_]) -> bool:
+    """Whether a row with text among its numbers is a spoilt row of data, not a header, a note or a total."""
+    words = sheet.words[row, sheet.is_word[row]][:50]
+    if any(is_summary(word) for word in words) or words[0].startswith("#"):
+        return False
+    if row and data[row - 1] and data[row + 1 : row + 2].any():
+        return True
+    return bool(is_number[row, numeric[0]]) and not any(is_heading(word) and not word[0].isdigit() for word in words)
+
+
+def _extend(tables: list[Table], block: Rows, note: str) -> None:
+    last = tables[-1]
+    tables[-1] = replace(last, rows=np.concatenate([last.rows, block]), notes=[*last.notes, note])
+
+
+def _without_totals(table: Table) -> Table:
+    """Drop closing rows that are labelled as a total or a mean, or that are the sum of all the rest."""
+    sheet, rows = table.sheet, table.rows
+    while len(rows) > 1:
+        labels = sheet.words[rows[-1], sheet.is_word[rows[-1]]]
+        labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
+        filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
+        summed = len(rows) > 4 and len(filled) > 0
+        summed = summed and all(
+            np.isclose(np.nansum(sheet.numbers[rows[:-1], i]), sheet.numbers[rows[-1], i], 1e-9, 0) for i in filled
+        )
+        if not (labelled or summed):
+            break
+        rows = rows[:-1]
+    note = [f"Totals were left out: row {spans(table.rows[len(rows) :])}."] if len(rows) < len(table.rows) else []
+    return replace(table, rows=rows, notes=table.notes + note)
+
+
+def side_by_side(table: Table) -> list[Table]:
+    """Split a block that holds several specimens or digitized curves."""
+    columns = table.columns
+    names = [plain(column.name) for column in columns]
+    bare = not any(column.unit for column in columns)
+    if names == ["column 1", "column 2"] and bare:
+        return [_curve(table, *columns, table.name)]
+    if bare and names == ["x", "y"] * (len(names) // 2):  # WebPlotDigitizer
+        pairs = enumerate(zip(columns[::2], columns[1::2], strict=True), 1)
+        return [_curve(table, x, y, x.title or table.name or (str(i) if len(names) > 2 else "")) for i, (x, y) in pairs]
+    if (
+        names[0] == "x" and not columns[0].unit and len(names) > 1 and not any(c.quantity for c in columns[1:])
+    ):  # Engauge
+        return [_curve(table, columns[0], y, f"{y.name} {y.unit or ''}".strip()) for y in columns[1:]]
+
+    quantities = [column.quantity for column in columns]
+    starts = [i for i, quantity in enumerate(quantities) if quantity and quantity == quantities[0]]
+    starts = starts or [i for i, name in enumerate(names) if name == names[0]]
+    groups = [columns[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
+    kinds = [{column.quantity or column.name for column in group} for group in groups]
+    if len(groups) < 2 or any(len(kind & kinds[0]) < 2 for kind in kinds) or _only_time_repeats(kinds):
+        return [table]
+    return [replace(table, columns=group, name=_shared_name(group) or str(i)) for i, group in enumerate(groups, 1)]
+
+
+def _only_time_repeats(kinds: list[set[str]]) -> bool:
+    return not set.intersection(*kinds) & {"force", "steel_stress"} and "time" in kinds[0]
+
+
+def _curve(table: Table, x: Column, y: Column, name: str) -> Table:
+    return replace(table, columns=[Column(x.index, "x"), Column(y.index, "y")], name=name, digitized=True)
+
+
+def _shared_name(group: list[Column]) -> str:
+    """The heading over a specimen's columns, or the word that they share: 'force T1', 'slip T1'."""
+    words = [re.split(r"[\s_]+", column.name) for column in group]
+    return group[0].title or " ".join(word for word in words[0] if all(word in others for others in words))

@@ -1,0 +1,81 @@
+"""From a raw record to the part that is fitted. Every step adds a line to the notes."""
+
+import numpy as np
+import pandas as pd
+
+from calib.data import units
+from calib.data.layout import spans
+from calib.data.options import Options
+from calib.data.vocabulary import ABSCISSAE, QUANTITIES
+from calib.errors import InputError, listing, suggest
+
+CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
+
+
+def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str]) -> pd.DataFrame:
+    if mask.all():
+        return frame
+    notes.append(f"Left out {(~mask).sum():,} of {len(mask):,} points, {reason}: row {spans(frame.index[~mask])}.")
+    return frame[mask]
+
+
+def join_load(frame: pd.DataFrame, log: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
+    """Give each row the force that a separate log shows at its time."""
+    if "time" not in frame or not {"time", "force"} <= set(log):
+        raise InputError(f"{options.file}: to join a load log, both files need a time column, and the log a force.")
+    log = log.dropna(subset=["time", "force"]).sort_values("time")
+    time, log_time = frame["time"].to_numpy(), log["time"].to_numpy()
+    clocks = np.nanmin(time) > CLOCK, log_time[0] > CLOCK
+    if clocks[0] != clocks[1]:
+        time, log_time = (t - np.nanmin(t) * is_date for t, is_date in zip((time, log_time), clocks, strict=True))
+        notes.append("Only one of the two files has dates: its first row was taken for time zero.")
+    force = np.interp(time + options.time_offset, log_time, log["force"], left=np.nan, right=np.nan)
+    if np.isnan(force).all():
+        raise InputError(f"{options.file}: its times lie outside those of the load log. Set time_offset, in seconds.")
+    notes.append(f"force is interpolated from the load log, at these times plus {options.time_offset:g} s.")
+    return keep(frame.assign(force=force), ~np.isnan(force), "outside the time of the load log", notes)
+
+
+def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
+    """Shift, sign, zero, envelope and range, in that order, for one specimen's rows."""
+
+    def present(name: str, option: str) -> str:
+        if name not in frame:
+            raise InputError(f"{options.file}: {option} names {name}, which was not read. {suggest(name, frame)}")
+        return name
+
+    def amount(value: float | str, name: str) -> float:
+        try:
+            return units.quantity(value, QUANTITIES[name].unit or "")
+        except ValueError as error:
+            raise InputError(f"{options.file}: {error}") from None
+
+    frame = frame.copy(deep=False)
+    if shift := amount(options.x_offset, "x"):
+        frame["x"] = frame[present("x", "x_offset")] - shift
+        notes.append(f"x is counted from {shift:g} mm.")
+    for name in (name for name, sign in options.sign.items() if sign < 0):
+        frame[name] = -frame[present(name, "sign")]
+        notes.append(f"The sign of {name} was reversed.")
+    everything = [name for name in (*ABSCISSAE, "steel_strain", "force", "steel_stress") if name in frame]
+    if zeroed := everything if options.zero is True else [present(name, "zero") for name in options.zero or []]:
+        each_gauge = frame["x"].to_numpy() if "x" in frame else np.zeros(len(frame))
+        frame[zeroed] = frame[zeroed] - frame[zeroed].groupby(each_gauge).transform("first")
+        notes.append(f"The first reading was subtracted from {listing(zeroed)}.")
+
+    abscissa = next((name for name in (*ABSCISSAE, "force", "steel_stress") if name in frame), "force")
+    if options.envelope:
+        values = frame[present(abscissa, "envelope")].to_numpy()
+        frame = keep(frame, values >= np.fmax.accumulate(values), f"as unloading and reloading in {abscissa}", notes)
+    ranges = {abscissa: options.range} if isinstance(options.range, list) else options.range
+    for name, ends in ranges.items() if isinstance(ranges, dict) else ():
+        if len(ends) not in (1, 2):
+            raise InputError(f"{options.file}: write the range of {name} as [low, high], or as [low] for no end.")
+        low, high = amount(ends[0], name), amount(ends[1], name) if ends[1:] else np.inf
+        values = frame[present(name, "range")].to_numpy()
+        outside = (values < low) | (values > high)
+        reason = f"with {name} " + (f"outside {low:g} to {high:g}" if ends[1:] else f"below {low:g}")
+        frame = keep(frame, ~outside, f"{reason} {QUANTITIES[name].unit}".rstrip(), notes)
+    if frame.empty:
+        raise InputError(f"{options.file}: no row is left. Check range: its bare numbers are N and mm.")
+    return frame
