@@ -29,7 +29,7 @@ class Beam:
     fy: Number = FY()
     Ec: Number = EC()
     ft: Number = FT()
-    GF: Number = Key("N/mm", 0.005, 20, "fracture energy")()
+    GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12)()
     c_f: bool = False  # the paper's correction to the bar's stress intensity
 
     def check(self) -> None:

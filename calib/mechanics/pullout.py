@@ -9,18 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.errors import InputError
+from calib.mechanics import specimen
 from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FY, Number, area, circle, in_rising_order, length, records
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FY, Number, area, circle, in_rising_order, records
 
 QUANTITIES = ("force", "slip", "free_slip", "shot")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pullout:
-    bond_length: Number = length("bonded length")()
+    bond_length: Number = specimen.length("bonded length")()
     bar_diameter: Number = BAR_DIAMETER()
     Es: Number = ES()
     fy: Number = FY(None)
@@ -31,6 +32,10 @@ class Pullout:
     def check(self) -> None:
         if (self.concrete_area is None) != (self.Ec is None):
             raise InputError("give both concrete_area and Ec, or neither for rigid concrete.")
+
+    @property
+    def length(self) -> Number:
+        return self.bond_length
 
     @property
     def As(self) -> Number:

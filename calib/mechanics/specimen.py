@@ -24,6 +24,8 @@ class Key:
     low: float
     high: float
     meaning: str
+    typical: float | None = None  # the start of a fit, if none is given
+    search: tuple[float, float] | None = None  # its range, if not a factor of four each way
 
     def __call__(self, default: Any = MISSING) -> Any:
         return field(default=default, metadata={"key": self})
@@ -38,10 +40,10 @@ def area(meaning: str, low: float = 50) -> Key:
 
 
 BAR_DIAMETER = length("bar diameter", 0.5, 150)
-ES = Key("MPa", 1e4, 1e6, "the bar's modulus")
-EC = Key("MPa", 1e3, 2e5, "the concrete's modulus")
-FT = Key("MPa", 0.05, 50, "the concrete's tensile strength")
-FY = Key("MPa", 50, 1e4, "the bar's yield stress")
+ES = Key("MPa", 1e4, 1e6, "the bar's modulus", 2e5)
+EC = Key("MPa", 1e3, 2e5, "the concrete's modulus", 3e4)
+FT = Key("MPa", 0.05, 50, "the concrete's tensile strength", 3)
+FY = Key("MPa", 50, 1e4, "the bar's yield stress", 500)
 
 
 def keys(kind: Any) -> dict[str, Key]:

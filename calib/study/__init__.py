@@ -1,0 +1,1 @@
+"""A study: a law, specimens with their measurements, and what is to be fitted."""

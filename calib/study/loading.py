@@ -1,0 +1,102 @@
+"""Where studies come from: a TOML file, a workbook, a built-in campaign or a dictionary."""
+
+import copy
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calib.data.formats import contents, text, workbook
+from calib.errors import InputError, suggest
+from calib.study import template
+from calib.study.build import as_law, build
+from calib.study.study import Study, describe
+
+# Inside the package in a wheel; beside it in a checkout.
+_SHIPPED = Path(__file__).parent / "campaigns"
+CAMPAIGNS = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "datasets"
+
+PathLike = str | os.PathLike[str]
+AnyStudy = Study | PathLike | dict[str, Any]
+
+
+def campaign_names() -> list[str]:
+    return sorted(path.parent.name for path in CAMPAIGNS.glob("*/study.toml"))
+
+
+def load(study: AnyStudy, data: PathLike | None = None) -> Study:
+    """Read and check a study. `data` is a folder with curves that the study lists as missing."""
+    if isinstance(study, Study):
+        if data is not None:
+            raise InputError("Give data when the study is first loaded: calib.load(name, data=folder).")
+        return study
+    if isinstance(study, dict):
+        document, law = copy.deepcopy(study), None
+        if isinstance(document.get("law"), dict) and callable(document["law"].get("name")):
+            law = as_law(study["law"]["name"])
+            document["law"]["name"] = law.name
+        return build(_with_curves(document, "the study", data), "the study", law=law)
+    name = os.fspath(study)
+    path = Path(name)
+    if name in campaign_names() and not path.is_file():
+        path = CAMPAIGNS / name / "study.toml"
+    elif not path.exists() and not path.suffix:
+        raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
+    raw, cells = contents(path), None
+    if workbook.is_workbook(raw):
+        document, cells = template.read(raw, path)
+    else:
+        try:
+            document = tomllib.loads(text.decode(raw, name)[0])
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"
+                " point, and paths forward slashes. A data file is named inside a study, or shown by `calib read`."
+            ) from None
+    return build(_with_curves(document, name, data), name, path.absolute(), cells)
+
+
+def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> dict[str, Any]:
+    """Move each missing curve that the folder holds into its specimen's data."""
+    if data is None:
+        return document
+    folder = Path(data).absolute()
+    if not folder.is_dir():
+        raise InputError(f"{data}: there is no such folder. --data names the folder that holds your digitized curves.")
+    files = [*folder.glob("*.*"), *(folder / Path(name).stem).glob("*.*")]
+    for curve in list(document.get("missing", [])):
+        found = [file for file in files if file.stem.casefold() == curve["name"].casefold()]
+        if len(found) > 1:
+            raise InputError(f"{data}: {found[0].name} and {found[1].name} are both that curve. Keep one.")
+        if found:
+            (x, x_unit), (y, y_unit) = curve["x"], curve["y"]
+            entry = {"file": str(found[0]), "columns": {x: 1, y: 2}, "units": {x: x_unit, y: y_unit}}
+            entry["source"] = f"{curve['paper']}, Figure {curve['figure']} ({found[0].name})"
+            specimen = next(item for item in document["specimen"] if item["name"] == curve["specimen"])
+            specimen["data"] = [*specimen.get("data", []), entry]
+            document["missing"].remove(curve)
+    return document
+
+
+def catalogue(data: PathLike | None = None) -> pd.DataFrame:
+    """The built-in campaigns: what each holds, and which published curves it lacks."""
+    rows = []
+    for name in campaign_names():
+        study = load(name, data)
+        counts: dict[tuple[str, str], int] = {}
+        for series in (series for specimen in study.specimens for series in specimen.record.series):
+            counts[series.subject, series.origin] = counts.get((series.subject, series.origin), 0) + len(series.values)
+        holds = [f"{subject}: {count} {origin}" for (subject, origin), count in counts.items()]
+        rows.append(
+            {
+                "name": name,
+                "title": study.about.title,
+                "specimens": len(study.specimens),
+                "holds": [*holds, *study.about.tables.values()],
+                "missing": [describe(curve) for curve in study.missing],
+                "source": study.about.source,
+            }
+        )
+    return pd.DataFrame(rows).set_index("name")

@@ -1,0 +1,103 @@
+"""The keys of a study file. Those of a law or a specimen follow from its definition in `mechanics`."""
+
+from dataclasses import MISSING, fields
+from functools import cache, partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, create_model, field_validator
+
+from calib.data import units
+from calib.data.options import Strict
+from calib.data.vocabulary import QUANTITIES
+from calib.errors import suggest
+from calib.mechanics.law import Law
+from calib.study.kinds import KINDS
+from calib.study.unknown import value_type
+
+Length = Annotated[float, BeforeValidator(partial(units.quantity, unit="mm"))]
+Force = Annotated[float, BeforeValidator(partial(units.quantity, unit="N")), Field(ge=0)]
+
+
+class Settings(Strict):
+    objective: Literal["least_squares", "dm"] = "least_squares"
+    noise: Literal["correlated", "per_series", "equal"] = "correlated"
+    loss: Literal["linear", "soft_l1", "huber", "cauchy"] = "linear"
+    search: Literal["global", "local"] = "global"
+    starts: Annotated[int, Field(ge=1)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    specimens: list[str] | None = None
+    use: list[str] | None = None
+    points: Annotated[int, Field(ge=10, le=1000)] = 100
+    dm_range: tuple[Length, Length] | None = None
+    dm_cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    plateau: Annotated[float, Field(gt=0, lt=1)] = 0.01
+    walkers: Annotated[int, Field(ge=8)] | None = None
+    max_steps: Annotated[int, Field(ge=20)] = 20_000
+
+    @field_validator("use")
+    @classmethod
+    def _known(cls, names: list[str] | None) -> list[str] | None:
+        for name in set(names or ()) - QUANTITIES.keys():
+            raise ValueError(f"'{name}' is not a quantity. {suggest(name, QUANTITIES)}")
+        return names
+
+
+class About(Strict):
+    title: str = ""
+    source: str = ""
+    notes: str = ""
+    tables: dict[str, str] = {}  # further CSV files beside the study, with what they hold
+
+
+class Missing(Strict):
+    """A published curve that is not shipped, and the name under which `--data` looks for it."""
+
+    name: str
+    specimen: str
+    paper: str
+    figure: str
+    x: tuple[str, str]  # quantity and unit
+    y: tuple[str, str]
+    note: str = ""
+
+
+class Document(Strict):
+    format: Literal[1] = 1
+    about: About = About()
+    law: dict[str, Any]
+    shared: dict[str, Any] = {}
+    specimen: Annotated[list[dict[str, Any]], Field(min_length=1)]
+    fit: dict[str, Any] = {}
+    missing: list[Missing] = []
+
+
+class _Crack(Strict):
+    x: Length
+    force: Force
+
+
+class Slips(Strict):
+    slips: Annotated[list[Annotated[Length, Field(gt=0)]], Field(min_length=1, max_length=30)]
+
+    @field_validator("slips")
+    @classmethod
+    def _rising(cls, slips: list[float]) -> list[float]:
+        if slips != sorted(set(slips)):
+            raise ValueError("the slips must rise.")
+        return slips
+
+
+@cache
+def law_schema(law: Law) -> type[Strict]:
+    keys: dict[str, Any] = {name: (value_type(parameter), None) for name, parameter in law.parameters.items()}
+    return create_model("Law", __base__=Strict, **keys)
+
+
+@cache
+def specimen_schema(kind: str) -> type[Strict]:
+    keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
+    for item in fields(KINDS[kind].model):
+        annotation = value_type(item.metadata["key"]) if item.metadata else item.type
+        annotation = tuple[_Crack, ...] if item.name == "cracks" else annotation
+        keys[item.name] = annotation, ... if item.default is MISSING else item.default
+    return create_model("Specimen", __base__=Strict, **keys)

@@ -1,0 +1,160 @@
+"""A checked study, ready to be solved."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calib.errors import InputError
+from calib.mechanics.law import Bond, Law, Values
+from calib.mechanics.specimen import keys
+from calib.study.kinds import KINDS, Kind
+from calib.study.schema import About, Missing, Settings
+from calib.study.series import Series, reduced
+from calib.study.unknown import Unknown
+
+
+@dataclass(frozen=True)
+class Record:
+    """What was read for one specimen."""
+
+    series: list[Series] = field(default_factory=list)
+    notes: dict[str, list[str]] = field(default_factory=dict)  # by file
+    hashes: dict[Path, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Specimen:
+    name: str
+    kind_name: str
+    model: Any  # at the start values
+    fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
+    assumed: list[str]
+    record: Record
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.kind_name]
+
+    def at(self, values: Values) -> Any:
+        """The model with these fitted values."""
+        changes = {key: values[name] for key, name in self.fitted.items() if name in values}
+        return replace(self.model, **changes) if changes else self.model
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A law, specimens with their measurements, and the settings of the fit. Get one from `calib.load`."""
+
+    name: str
+    path: Path | None
+    document: dict[str, Any]  # as it would be written in TOML
+    about: About
+    law: Law
+    law_values: dict[str, float]  # fixed, or the start
+    specimens: list[Specimen]
+    all_unknowns: dict[str, Unknown]
+    settings: Settings
+    missing: list[Missing]
+    places: Mapping[tuple[Any, ...], str] = field(default_factory=dict, repr=False)  # the cells of a workbook study
+
+    def bond(self, values: Values) -> Bond:
+        return Bond(self.law, {name: values.get(name, value) for name, value in self.law_values.items()})
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """The series that are fitted, reduced. A published model's values count only if there is nothing else."""
+        use, names = self.settings.use, self.settings.specimens
+        chosen = [
+            series
+            for specimen in self.specimens
+            for series in specimen.record.series
+            if (use is None or series.subject in use) and (names is None or specimen.name in names)
+        ]
+        own = [series for series in chosen if series.origin != "published model"]
+        return [reduced(series, self.settings.points) for series in own or chosen]
+
+    @cached_property
+    def active(self) -> list[tuple[Specimen, list[Series]]]:
+        """The specimens that are fitted, each with its series."""
+        by_name: dict[str, list[Series]] = {}
+        for series in self.series:
+            by_name.setdefault(series.specimen, []).append(series)
+        return [(specimen, by_name[specimen.name]) for specimen in self.specimens if specimen.name in by_name]
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknown]:
+        """What a fit varies: the law's values, and those of specimens that have data."""
+        reached = {*self.law.parameters, *(name for specimen, _ in self.active for name in specimen.fitted.values())}
+        return {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
+
+    def require_series(self) -> None:
+        if self.series:
+            return
+        if not self.missing:
+            raise InputError(
+                f'{self.name}: there is nothing to fit. Give a specimen data = ["file.csv"], and check use.'
+            )
+        wanted = "".join(f"\n  {describe(curve)}" for curve in self.missing)
+        raise InputError(
+            f"{self.name}: the curves to fit are published only as figures, and are not shipped. Digitize one or more,"
+            f" put the files (CSV or JSON) in a folder, and pass --data FOLDER:{wanted}"
+        )
+
+    @property
+    def inputs(self) -> dict[Path, str]:
+        return {path: digest for specimen in self.specimens for path, digest in specimen.record.hashes.items()}
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """Every measurement, in N, mm and MPa, with its origin and source."""
+        frames = [
+            series.frame().assign(specimen=series.specimen, origin=series.origin, source=series.source)
+            for specimen in self.specimens
+            for series in specimen.record.series
+        ]
+        table = (
+            pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["specimen", "origin", "source"])
+        )
+        return table[
+            ["specimen", *table.columns.difference(["specimen", "origin", "source"], False), "origin", "source"]
+        ]
+
+    @property
+    def geometry(self) -> pd.DataFrame:
+        """A row for each specimen: dimensions and materials in N, mm and MPa, and which of them are assumed."""
+        rows = []
+        for specimen in self.specimens:
+            model = specimen.model
+            given = {f.name: getattr(model, f.name) for f in fields(model) if getattr(model, f.name) != f.default}
+            given |= {key: getattr(model, key) for key in specimen.fitted}
+            given |= (
+                {"cracks": "; ".join(f"{c.x:g} mm at {c.force:g} N" for c in given["cracks"])}
+                if "cracks" in given
+                else {}
+            )
+            rows.append({"specimen": specimen.name, "kind": specimen.kind_name, **given})
+        table = pd.DataFrame(rows).set_index("specimen")
+        table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in keys(s.kind.model).items()}
+        return table.assign(assumed=[", ".join(specimen.assumed) for specimen in self.specimens])
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The further tables that a campaign ships, such as its material tests."""
+        folder = self.path.parent if self.path else Path()
+        return {Path(file).stem: pd.read_csv(folder / file, engine="c") for file in self.about.tables}
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}: {self.law.name} law, {len(self.specimens)} specimens, {len(self.series)} series>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.geometry.to_html(na_rep='')}"
+
+
+def describe(curve: Missing) -> str:
+    axes = " against ".join(f"{quantity} [{unit}]" for quantity, unit in (curve.y, curve.x))
+    return f"{curve.name}.csv: {curve.paper}, Figure {curve.figure}, {axes}. {curve.note}".strip()

@@ -1,0 +1,116 @@
+"""A value to be fitted: its start, its range and its prior."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from calib.data import units
+from calib.data.options import Amount, Strict
+from calib.mechanics.law import Parameter
+from calib.mechanics.specimen import Key
+
+_PRIOR = re.compile(r"(log[-_ ]?)?(?:(uniform)|(normal)\s*\((.+)[,;](.+)\))")
+
+
+@dataclass(frozen=True)
+class Prior:
+    kind: str  # uniform, log-uniform, normal or log-normal; each is cut off at the range's ends
+    centre: float = math.nan  # the mean, or the median of a log-normal
+    width: float = math.nan  # the standard deviation, of the logarithm for a log-normal
+
+    @property
+    def informative(self) -> bool:
+        return self.kind.endswith("normal")
+
+    def __str__(self) -> str:
+        return f"{self.kind}({self.centre:g}, {self.width:g})" if self.informative else self.kind
+
+
+@dataclass(frozen=True)
+class Unknown:
+    unit: str
+    start: float
+    low: float
+    high: float
+    prior: Prior
+
+    @property
+    def log(self) -> bool:
+        """A positive value is searched by its logarithm, so that its size does not matter."""
+        return self.low > 0
+
+
+class _Table(Strict):
+    start: Amount | None = None
+    min: Amount | None = None
+    max: Amount | None = None
+    prior: str | None = None
+
+
+def _prior(text: str | None, unit: str, low: float) -> Prior:
+    if text is None:
+        return Prior("log-uniform" if low > 0 else "uniform")
+    if not (match := _PRIOR.fullmatch(text.strip().lower())):
+        raise ValueError(
+            f'"{text}" is not a prior. Write "uniform", "log-uniform", "normal(mean, sd)" or'
+            ' "log-normal(median, sd of the logarithm)".'
+        )
+    kind = ("log-" if match[1] else "") + (match[2] or match[3])
+    if match[1] and low <= 0:
+        raise ValueError(f"a {kind} prior needs a min above zero.")
+    if match[2]:
+        return Prior(kind)
+    prior = Prior(kind, units.quantity(match[4], unit), units.quantity(match[5], "" if match[1] else unit))
+    if prior.width <= 0 or (match[1] and prior.centre <= 0):
+        raise ValueError(f'the numbers in "{text}" must be above zero.')
+    return prior
+
+
+def value_type(about: Parameter | Key) -> Any:
+    """The pydantic type of a study's value: a number or a text with a unit is fixed, and a table is fitted."""
+    unit = about.unit
+    least, most = (about.low, about.high) if isinstance(about, Key) else (about.least, about.most)
+
+    def number(given: Any) -> float:
+        value = units.quantity(given, unit)
+        if least <= value <= most and math.isfinite(value):
+            return value
+        floor = "above 0" if 0 < least < 1e-300 else f"at least {least:g}"
+        allowed = f"between {least:g} and {most:g}" if most < math.inf and least > 1e-300 else floor
+        allowed += f" and at most {most:g}" if most < math.inf and least <= 1e-300 else ""
+        larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m", "": "um/m"}.get(unit)
+        slip = larger and not isinstance(given, str) and least <= units.quantity(f"{value:g} {larger}", unit) <= most
+        hint = f' Bare numbers are N, mm and MPa: for {value:g} {larger}, write "{value:g} {larger}".' if slip else ""
+        raise ValueError(f"{value:g} {unit} is not plausible; it must be {allowed} {unit}.{hint}".replace(" .", "."))
+
+    def parse(given: Any) -> float | Unknown:
+        if not isinstance(given, dict):
+            return number(given)
+        table = _Table.model_validate(given)
+        start, low, high = (None if end is None else number(end) for end in (table.start, table.min, table.max))
+        usual, search = _defaults(about, start)
+        if search is None and (low is None or high is None):
+            raise ValueError("give a start, or both min and max.")
+        low, high = (search[i] if end is None and search else end or 0.0 for i, end in enumerate((low, high)))
+        if low >= high:
+            raise ValueError(f"min ({low:g}) must be below max ({high:g}). Give both.")
+        if start is None:
+            middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
+            start = usual if usual is not None and low <= usual <= high else middle
+        if not low <= start <= high:
+            raise ValueError(f"start = {start:g} lies outside its bounds, {low:g} to {high:g}. Move it, or min or max.")
+        return Unknown(unit, start, low, high, _prior(table.prior, unit, low))
+
+    return Annotated[Any, PlainValidator(parse)]
+
+
+def _defaults(about: Parameter | Key, start: float | None) -> tuple[float | None, tuple[float, float] | None]:
+    if isinstance(about, Parameter):
+        return about.start, (about.low, about.high)
+    centre = start or about.typical
+    if about.search or about.high <= 1:
+        return about.typical, about.search or (about.low, about.high)
+    return about.typical, (max(centre / 4, about.low), min(centre * 4, about.high)) if centre else None
