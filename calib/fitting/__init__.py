@@ -1,0 +1,1 @@
+"""Finding the best values, and saying how far they can be trusted."""

@@ -1,0 +1,115 @@
+"""Laws ranked on the same data."""
+
+import html
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from calib.errors import ComputationError, InputError
+from calib.fitting import least_squares
+from calib.fitting.fit import fit
+from calib.fitting.problem import Problem, small_matrices
+from calib.fitting.result import FORMAT, Result
+from calib.study.build import AnyLaw, revise
+from calib.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    table: pd.DataFrame  # a row for each law, best first by AICc
+    results: dict[str, Result]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `calib compare --json` prints."""
+        ranking = json.loads(self.table.reset_index().to_json(orient="records"))
+        results = {law: result.to_dict() for law, result in self.results.items()}
+        return {"format": FORMAT, "ranking": ranking, "warnings": self.warnings, "results": results}
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        warnings = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
+        return f"{self.table.to_html(float_format='{:.4g}'.format, na_rep='')}<ul>{warnings}</ul>"
+
+
+def held_out(study: Study, names: list[str]) -> pd.DataFrame:
+    """The measurements of these specimens beside what a fit to all the others predicts.
+
+    Values fitted for these specimens alone stay at their start, since nothing else knows them.
+    """
+    others = [specimen.name for specimen, _ in study.active if specimen.name not in names]
+    training, values = revise(study, specimens=others), {}
+    if training.unknowns:
+        with small_matrices():
+            problem = Problem(training)
+            values = problem.values(least_squares.solve(problem)[0].u)
+    frames = [
+        pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]})
+        for specimen, own in study.active
+        if specimen.name in names
+        for series, model in zip(own, specimen.kind.observe(specimen.at(values), study.bond(values), own), strict=True)
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def relative_error(table: pd.DataFrame) -> float:
+    """Each series' RMS misfit over its RMS size, averaged over the series."""
+    squares = pd.DataFrame({"misfit": (table["model"] - table["data"]).fillna(np.inf) ** 2, "size": table["data"] ** 2})
+    means = squares.groupby(table["series"]).sum()
+    return float(np.sqrt(means["misfit"] / means["size"]).mean())
+
+
+def _attempt(study: Study) -> Result | str:
+    try:
+        return fit(study)
+    except ComputationError as error:
+        return str(error)
+
+
+def compare(study: Study, laws: list[AnyLaw], jobs: int) -> Comparison:
+    if not laws or jobs == 0:
+        raise InputError("Give one or more laws, as in --laws linear,bilinear,power, and jobs other than 0.")
+    study.require_series()
+    variants = {(one := revise(study, law, objective="least_squares")).law.name: one for law in laws}
+    if len(variants) < len(laws):
+        raise InputError("laws: two of them have the same name. Give each once.")
+    names = [specimen.name for specimen, _ in study.active]
+    folds = names if len(names) > 1 else []
+    tasks = [delayed(_attempt)(one) for one in variants.values()]
+    tasks += [delayed(held_out)(one, [name]) for one in variants.values() for name in folds]
+    done = Parallel(jobs)(tasks)
+
+    rows: dict[str, dict[str, Any]] = {}
+    results, warnings = {}, [] if folds else ["With one specimen, none can be left out: there is no held-out error."]
+    for i, (law, result) in enumerate(zip(variants, done, strict=False)):
+        if isinstance(result, str):
+            warnings.append(f"{law} could not be fitted. {result}")
+            continue
+        results[law], predicted = result, done[len(variants) + i * len(folds) :][: len(folds)]
+        k, n = len(result.parameters), result.metrics["points"]
+        rows[law] = {
+            "parameters": k,
+            "unidentified": int((~result.parameters["identified"]).sum()),
+            "aicc": -2 * result.metrics["log_likelihood"] + 2 * k * n / max(n - k - 1, 0.5),
+            "rms": result.metrics["rms"],
+            "dm": result.metrics["dm"],
+            "error": relative_error(result.curves),
+            "held_out_error": relative_error(pd.concat(predicted)) if folds else np.nan,
+        }
+    if not rows:
+        raise ComputationError(" ".join(warnings))
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("law").sort_values("aicc")
+    table.insert(2, "delta_aicc", table["aicc"] - table.pop("aicc").min())
+    if len(table) > 1 and table["delta_aicc"].iloc[1] < 4:
+        warnings.append(
+            f"The data do not tell {table.index[0]} from {table.index[1]}: their AICc differ by less than 4."
+        )
+    if folds and (best := table["held_out_error"].idxmin()) != table.index[0]:
+        warnings.append(f"AICc prefers {table.index[0]}, but {best} predicts a specimen that it has not seen better.")
+    return Comparison(table, {law: results[law] for law in table.index}, warnings)

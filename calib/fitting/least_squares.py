@@ -1,0 +1,142 @@
+"""Least squares through lmfit, with weights that are learnt from the residuals."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import lmfit
+import numpy as np
+
+from calib.fitting.noise import Noise, covariance
+from calib.fitting.problem import Problem
+from calib.fitting.search import Minimum, search
+from calib.mechanics.kernels.compiler import Array
+
+MAX_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Chi-square under fixed weights, priors included."""
+
+    noise: Noise
+    roots: list[Any]
+
+    @property
+    def problem(self) -> Problem:
+        return self.noise.problem
+
+    def vector(self, u: Array) -> Array:
+        white = self.noise.whiten(self.noise.shaped(self.problem.residuals(u)), self.roots)
+        return np.concatenate([white, self.problem.prior_residuals(u)], axis=1) if self.problem.priors else white
+
+    def cost(self, u: Array) -> Array:
+        return (self.vector(u) ** 2).sum(axis=1)
+
+    def descend(self, start: Array, held: int | None = None, tolerance: float = 1e-7) -> Minimum:
+        """The nearest minimum, with one coordinate held if asked."""
+        problem, u = self.problem, start.copy()
+        free = np.array([i for i in range(len(u)) if i != held], int)
+        if not len(free):
+            return Minimum(u, self.cost(u[None])[0])
+        scale, latest = problem.scale[free], {}
+
+        # Counted from one at the start, in units of a large change: the first trust region is then of a sane size.
+        def move(parameters: lmfit.Parameters) -> Array:
+            u[free] = start[free] + (np.array([p.value for p in parameters.values()]) - 1) * scale
+            if latest.get("u") != u.tobytes():  # a point and its differences cost little more than the point
+                batch, steps = problem.stencil(u, free)
+                vectors = self.vector(batch)
+                slopes = (vectors[1:] - vectors[0]).T * (scale / steps)
+                latest.update(u=u.tobytes(), vector=vectors[0], slopes=slopes)
+            return latest["vector"]
+
+        def jacobian(parameters: lmfit.Parameters) -> Array:
+            move(parameters)
+            return latest["slopes"].copy()
+
+        parameters = lmfit.Parameters()
+        for i, step in zip(free, scale, strict=True):
+            low, high = 1 + (problem.low[i] - u[i]) / step, 1 + (problem.high[i] - u[i]) / step
+            parameters.add(f"u{i}", 1.0, min=low, max=high)
+        minimizer = lmfit.Minimizer(move, parameters, calc_covar=False, max_nfev=MAX_ITERATIONS)
+        with warnings.catch_warnings():  # lmfit's own errors are not used, nor its complaints about them
+            warnings.simplefilter("ignore")
+            found = minimizer.least_squares(jac=jacobian, ftol=tolerance, xtol=tolerance / 10, gtol=1e-10)
+        vector = move(found.params)
+        return Minimum(np.clip(u, problem.low, problem.high), float(vector @ vector))
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A minimum under the weights that its own residuals imply, and the curvature there."""
+
+    objective: Objective
+    u: Array
+    residuals: Array
+    vector: Array  # weighted, with the priors
+    slopes: Array  # of `vector`: a row for each coordinate
+    dof: float
+    log_likelihood: float
+
+    @cached_property
+    def covariance(self) -> Array:
+        return covariance(self.slopes @ self.slopes.T, self.objective.problem.scale)
+
+    @property
+    def deviance(self) -> float:
+        return -2 * self.log_likelihood + float((self.objective.problem.prior_residuals(self.u[None]) ** 2).sum())
+
+
+def linearise(noise: Noise, u: Array) -> Optimum:
+    problem = noise.problem
+    batch, steps = problem.stencil(u, np.arange(len(u)))
+    residuals, priors = problem.residuals(batch), problem.prior_residuals(batch)
+    shaped = noise.shaped(residuals)
+    slopes, prior_slopes = ((rows[1:] - rows[0]) / steps[:, None] for rows in (shaped, priors))
+    roots, dof = noise.estimate(shaped[0], slopes, prior_slopes @ prior_slopes.T)
+    white = np.hstack([noise.whiten(np.vstack([shaped[0], slopes]), roots), np.vstack([priors[0], prior_slopes])])
+    return Optimum(
+        Objective(noise, roots), u, residuals[0], white[0], white[1:], dof, noise.log_likelihood(residuals[:1])[0]
+    )
+
+
+def settle(noise: Noise, u: Array) -> Optimum:
+    """Estimate the noise and fit again in turn, until neither moves."""
+    for _ in range(30):
+        optimum = linearise(noise, u)
+        pull = optimum.slopes @ optimum.vector
+        if pull @ optimum.covariance @ pull < 1e-4:  # the next step, squared, in standard deviations
+            break
+        moved = optimum.objective.descend(u)
+        if optimum.vector @ optimum.vector - moved.cost < 1e-4:
+            break
+        u = moved.u
+    return optimum
+
+
+def solve(problem: Problem) -> list[Optimum]:
+    """The best fit, then its rivals."""
+    noise = Noise(problem, problem.study.settings.noise)
+    objective = Objective(noise, noise.first_roots())
+    minima = search(problem, objective.cost, objective.descend)
+    if noise.loss is not None:
+        for _ in range(3):
+            noise.set_knees(problem.residuals(minima[0].u[None])[0])
+            minima[0] = objective.descend(minima[0].u)
+        minima = search(problem, objective.cost, objective.descend)
+    kept: list[Optimum] = []
+    contenders = [minimum for minimum in minima if minimum.cost <= 10 * minima[0].cost]
+    for optimum in sorted((settle(noise, minimum.u) for minimum in contenders), key=lambda o: o.deviance):
+        if not any(_same_valley(optimum, other) for other in kept):
+            kept.append(optimum)
+    return kept
+
+
+def _same_valley(optimum: Optimum, better: Optimum) -> bool:
+    """Whether the two predict the same within a standard deviation, or no ridge lies between them."""
+    path = optimum.u + np.array([0, 0.1, 0.3, 0.6, 1])[:, None] * (better.u - optimum.u)
+    vectors = optimum.objective.vector(path)
+    costs = (vectors**2).sum(axis=1)
+    return bool(((vectors[0] - vectors[-1]) ** 2).sum() < 1 or costs[1:-1].max() < max(costs[0], costs[-1]) + 0.5)

@@ -1,0 +1,84 @@
+"""How well a set of values meets the data: both error measures, and warnings about the misfit."""
+
+from typing import Any
+
+import numpy as np
+
+from calib.errors import ComputationError, listing
+from calib.fitting.minimax import counted
+from calib.fitting.problem import Problem
+from calib.fitting.result import Notice
+from calib.mechanics.kernels.compiler import Array
+from calib.study.series import FEW_POINTS, has_cycles
+
+OFFSET = 0.03  # a mean misfit above this share of a series' size, mostly on one side, is systematic
+
+
+def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], list[Notice]]:
+    """The model for each series, the metrics and the warnings."""
+    model, mask = problem.model(u[None])[0], counted(problem)
+    for series, rows in zip(problem.series, problem.rows, strict=True):
+        if not np.isfinite(model[rows]).all():
+            raise ComputationError(
+                f"{series.name}: even with the best values found, the bar pulls out or the solve fails at"
+                f" {(~np.isfinite(model[rows])).sum()} points. Widen the ranges, cut the data, or try another law."
+            )
+    difference = model - problem.measured
+
+    def measures(rows: slice, unit: str | None) -> dict[str, Any]:
+        relative = np.abs(difference[rows][mask[rows]] / problem.measured[rows][mask[rows]])
+        return {
+            "rms": None if unit is None else float(np.sqrt(np.mean(difference[rows] ** 2))),
+            "unit": unit,
+            "dm": float(relative.max()) if len(relative) else None,
+            "mean_relative_error": float(relative.mean()) if len(relative) else None,
+            "points": len(difference[rows]),
+        }
+
+    units = {series.unit for series in problem.series}
+    metrics = measures(slice(None), units.pop() if len(units) == 1 else None)
+    metrics["series"] = {
+        series.name: measures(rows, series.unit) | {"origin": series.origin, "source": series.source}
+        for series, rows in zip(problem.series, problem.rows, strict=True)
+    }
+    return [model[rows] for rows in problem.rows], metrics, _misfit(problem, difference) + _caveats(problem, u)
+
+
+def offsets(problem: Problem, difference: Array) -> list[str]:
+    """The curves that the model misses systematically, and by how much."""
+    off = []
+    for series, rows in zip(problem.series, problem.rows, strict=True):
+        mean, rms = difference[rows].mean(), np.sqrt(np.mean(difference[rows] ** 2))
+        if (
+            len(series.values) >= FEW_POINTS
+            and not series.single
+            and abs(mean) > max(OFFSET * problem.size[rows.start], 0.7 * rms)
+        ):
+            off.append(f"{abs(mean) / problem.size[rows.start]:.0%} {'above' if mean > 0 else 'below'} {series.name}")
+    return off
+
+
+def _misfit(problem: Problem, difference: Array) -> list[Notice]:
+    if not (off := offsets(problem, difference)):
+        return []
+    message = (
+        f"On average the model lies {listing(off)}. One law does not describe all these curves, and the intervals"
+        " do not cover the scatter from one specimen to the next."
+    )
+    return [Notice("systematic_misfit", message)]
+
+
+def _caveats(problem: Problem, u: Array) -> list[Notice]:
+    study, values = problem.study, {name: float(value) for name, value in problem.values(u).items()}
+    bond, found, by_caveat = study.bond(values), [], dict[str, list[str]]()
+    for specimen, own in study.active:
+        for caveat in specimen.kind.caveats(specimen.at(values), bond, own):
+            by_caveat.setdefault(caveat, []).append(specimen.name)
+        for series in filter(has_cycles, specimen.record.series):
+            found.append(Notice("unloading", f"{series.name} seems to hold unloading cycles. Set envelope = true."))
+    for first, second in zip(study.law.ascending, study.law.ascending[1:], strict=False):
+        if bond.values[first] > bond.values[second]:
+            found.append(
+                Notice("model", f"{first} has passed {second}, so the law drops in one step. Bound them apart.")
+            )
+    return found + [Notice("model", f"In {listing(names)}, {caveat}.") for caveat, names in by_caveat.items()]

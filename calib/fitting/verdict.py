@@ -1,0 +1,225 @@
+"""What the data fix and what they do not, in numbers and in plain words."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from calib.errors import listing
+from calib.fitting.intervals import Interval, intervals, quantile
+from calib.fitting.least_squares import Optimum
+from calib.fitting.noise import covariance
+from calib.fitting.problem import Problem
+from calib.fitting.result import Notice
+from calib.mechanics.kernels.compiler import Array
+
+WIDE = np.log(10)  # an interval wider than this, in units of `Problem.scale`, says nothing
+WEAK = 1.35  # an interval whose ends differ by more than this factor earns a warning
+UNMOVED = 0.7  # a value whose spread is more than this share of its prior's was not fixed by the data
+CLOSE = 10.0  # a rival within this deviance of the best fit earns a warning
+Combination = Callable[[Array], Array]  # of a batch of coordinates
+
+
+class Verdict:
+    """The table of parameters, the combinations that stand in for unidentified ones, and the warnings.
+
+    `plain` is the same fit with equal weights, for a model that misses the data systematically. What is found then
+    depends on the weights, and only what holds under both is claimed.
+    """
+
+    def __init__(self, optima: list[Optimum], plain: Optimum | None) -> None:
+        self.best, *self.rivals = optima
+        self.views = [self.best, plain] if plain else [self.best]
+        self.problem = problem = self.best.objective.problem
+        self.t, self.deviations = quantile(self.best), np.sqrt(np.diag(self.best.covariance))
+        self.intervals = [self._with_rivals(i, interval) for i, interval in enumerate(intervals(self.best))]
+        self.notices: list[Notice] = []
+        if plain:
+            pairs = zip(self.intervals, intervals(plain), strict=True)
+            self.intervals = [ours and theirs and ours.holding(theirs) for ours, theirs in pairs]
+            values = ", ".join(f"{name} = {value:.4g}" for name, value in problem.values(plain.u).items())
+            self._warn(
+                "weights", f"The result depends on the weights: equal ones give {values}. The intervals hold both fits."
+            )
+        self.combinations: dict[str, Combination] = {}
+        self.notes = [""] * len(problem.names)
+
+        widths = np.array([np.inf if i is None or i.open else i.high - i.low for i in self.intervals])
+        self.identified = widths < WIDE * problem.scale
+        if len(problem.measured) <= len(problem.names) - len(problem.priors):
+            self.identified[:], self.intervals = False, [None] * len(widths)
+            self._warn(
+                "too_few_points", "There are no more measurements than fitted values, so no error can be judged."
+            )
+            return
+        self._bounds()
+        self._unidentified()
+        self._priors()
+        self._weak()
+        self._rivals()
+
+    def _warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
+    def _with_rivals(self, i: int, interval: Interval | None) -> Interval | None:
+        """A rival that fits about as well is as plausible, and the interval must hold it."""
+        for rival in self.rivals:
+            spare = self.t**2 - (rival.deviance - self.best.deviance)
+            if interval and spare > 0:
+                reach = np.sqrt(spare * rival.covariance[i, i])
+                low, high = np.clip([rival.u[i] - reach, rival.u[i] + reach], self.problem.low[i], self.problem.high[i])
+                interval = interval.holding(Interval(low, high, ""))
+        return interval
+
+    def _bounds(self) -> None:
+        for i, side in at_bounds(self.problem, self.best.u).items():
+            self.identified[i], self.notes[i] = False, f"at its {side} bound"
+            self.notices.append(bound_notice(self.problem, i, side))
+
+    def _unidentified(self) -> None:
+        loose = np.flatnonzero(~self.identified)
+        spread = sum(view.covariance for view in self.views)
+        correlation = spread / np.sqrt(np.outer(np.diag(spread), np.diag(spread)))
+        count, labels = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > 0.9)
+        for group in (loose[labels == label] for label in range(count)):
+            names = listing(self.problem.names[i] for i in group)
+            for i in group:
+                self.notes[i] = self.notes[i] or "not identified"
+            if len(group) > 1:
+                fixed = [self._describe(name, function) for name, function in self._fixed_in(group).items()]
+                only = f"; they fix only {listing(fixed)}" if fixed else ""
+                message = (
+                    f"The data cannot separate {names}{only}. Fix one of them, give it a prior, or add other tests."
+                )
+            else:
+                message = (
+                    f"The data do not fix {names}{self._range(group[0])}. Fix it, give it a prior, or add other tests."
+                )
+            self._warn("unidentified", message)
+
+    def _range(self, i: int) -> str:
+        if (interval := self.intervals[i]) is None:
+            return ""
+        low, high = self._ends(i)
+        return f": anything from {low:.3g} to {high:.3g} fits" + (
+            ", which reaches the search range's end" * interval.open
+        )
+
+    def _ends(self, i: int) -> Array:
+        interval = self.intervals[i]
+        ends = np.array([np.nan, np.nan] if interval is None else [interval.low, interval.high])
+        return np.exp(ends) if self.problem.log[i] else ends
+
+    def _fixed_in(self, group: Array) -> dict[str, Combination]:
+        """The law's own combinations that these parameters keep fixed; failing those, a product of their powers."""
+        problem, study = self.problem, self.problem.study
+        candidates: dict[str, Combination] = {
+            name: lambda u, formula=formula: formula(study.bond(problem.values(u)).values) * np.ones(len(u))  # type: ignore[misc]
+            for name, formula in study.law.combinations.items()
+        }
+        if problem.log[group].all():
+            powers = np.linalg.eigh(self.best.covariance[np.ix_(group, group)])[1][:, 0]
+            powers = (powers / powers[np.abs(powers).argmax()]).round(2)
+            terms = [problem.names[i] + (f"^{p:g}" if p != 1 else "") for i, p in zip(group, powers, strict=True) if p]
+            candidates.setdefault("*".join(terms), lambda u: np.exp(u[:, group] @ powers))
+        for name, function in candidates.items():
+            _, low, high = self._estimate(function)
+            if (np.abs(self._log_slopes(function, self.best.u)[group]) > 1e-3).sum() > 1 and 0 < high < 10 * low:
+                self.combinations[name] = function
+                return {name: function}
+        return {}
+
+    def _log_slopes(self, function: Combination, u: Array) -> Array:
+        batch, steps = self.problem.stencil(u, np.arange(len(u)))
+        values = np.log(np.abs(function(batch)) + 1e-300)
+        return (values[1:] - values[0]) / steps
+
+    def _estimate(self, function: Combination) -> tuple[float, float, float]:
+        ends = []
+        for view in self.views:
+            slopes = self._log_slopes(function, view.u)
+            reach = min(quantile(view) * np.sqrt(abs(slopes @ view.covariance @ slopes)), 100)
+            ends += [function(view.u[None])[0] * np.exp(side * reach) for side in (-1, 1)]
+        return function(self.best.u[None])[0], min(ends), max(ends)
+
+    def _describe(self, name: str, function: Combination) -> str:
+        return "{} = {:.4g} ({:.4g} to {:.4g})".format(name, *self._estimate(function))
+
+    def _priors(self) -> None:
+        problem, count = self.problem, len(self.problem.measured)
+        if not problem.priors:
+            return
+        data = self.best.slopes[:, :count]
+        alone = np.sqrt(np.diag(covariance(data @ data.T, problem.scale)))
+        for i in np.flatnonzero(self.identified & (2 * self.t * alone > WIDE * problem.scale)):
+            self.notes[i] = "leans on the priors"
+        unmoved = []
+        for column, (i, _) in enumerate(problem.priors):
+            share = self.deviations[i] * abs(self.best.slopes[i, count + column])
+            self.notes[i] = (
+                f"{'set by its prior' if share > UNMOVED else 'moved by the data'}: {share:.0%} of the prior's spread"
+            )
+            if share > UNMOVED:
+                self.identified[i] = False
+                unmoved.append(problem.names[i])
+        if unmoved:
+            self._warn("prior", f"The priors, not the data, set {listing(unmoved)}. The other intervals lean on them.")
+
+    def _weak(self) -> None:
+        for i in np.flatnonzero(self.identified & self.problem.log):
+            low, high = self._ends(i)
+            if high > WEAK * low:
+                self.notes[i] = self.notes[i] or "weakly determined"
+                self._warn(
+                    "weak", f"{self.problem.names[i]} is weakly determined: anything from {low:.3g} to {high:.3g} fits."
+                )
+
+    def _rivals(self) -> None:
+        for rival in self.rivals:
+            if (worse := rival.deviance - self.best.deviance) < CLOSE:
+                values = ", ".join(f"{name} = {value:.4g}" for name, value in self.problem.values(rival.u).items())
+                held = " The intervals are widened to hold it." * bool(worse < self.t**2)
+                self._warn(
+                    "rival_minimum",
+                    f"Another minimum fits nearly as well (chi-square {worse:.1f} higher): {values}.{held}",
+                )
+
+    def parameters(self) -> pd.DataFrame:
+        table = parameter_table(self.problem, self.best.u)
+        table[["low", "high"]] = [self._ends(i) for i in range(len(table))]
+        table["interval"] = [interval.method if interval else "" for interval in self.intervals]
+        return table.assign(identified=self.identified, note=self.notes)
+
+    def derived(self) -> pd.DataFrame:
+        rows = [self._estimate(function) for function in self.combinations.values()]
+        return pd.DataFrame(rows, list(self.combinations), ["value", "low", "high"], float)
+
+
+def parameter_table(problem: Problem, u: Array) -> pd.DataFrame:
+    unknowns = problem.study.unknowns.values()
+    columns = {
+        "value": problem.natural(u),
+        "low": np.nan,
+        "high": np.nan,
+        "unit": [unknown.unit for unknown in unknowns],
+        "identified": False,
+        "interval": "",
+        "note": "",
+        "min": [unknown.low for unknown in unknowns],
+        "max": [unknown.high for unknown in unknowns],
+        "prior": [str(unknown.prior) for unknown in unknowns],
+    }
+    return pd.DataFrame(columns, pd.Index(problem.names, name="parameter"))
+
+
+def at_bounds(problem: Problem, u: Array) -> dict[int, str]:
+    place = (u - problem.low) / (problem.high - problem.low)
+    return {int(i): "lower" if place[i] < 0.5 else "upper" for i in np.flatnonzero((place < 1e-4) | (place > 1 - 1e-4))}
+
+
+def bound_notice(problem: Problem, index: int, side: str) -> Notice:
+    name = problem.names[index]
+    unknown = problem.study.unknowns[name]
+    bound = unknown.low if side == "lower" else unknown.high
+    return Notice("at_bound", f"{name} ran to its {side} bound, {bound:g}: that value is the bound's, not the data's.")
