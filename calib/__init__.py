@@ -1,0 +1,40 @@
+"""Calibrate bond-slip laws against tie, pull-out and notched-beam tests.
+
+The names below are the public interface; the subpackages are not.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import ComputationError, InputError
+
+if TYPE_CHECKING:
+    from calib.api import compare, datasets, fit, law, load, predict, read, sample, save, simulate, template, validate
+
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "compare",
+    "datasets",
+    "fit",
+    "law",
+    "load",
+    "predict",
+    "read",
+    "sample",
+    "save",
+    "simulate",
+    "template",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'calib' has no attribute '{name}'")
+    from calib import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

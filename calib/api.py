@@ -1,0 +1,184 @@
+"""The Python twins of the commands. Each imports what it needs when it is called, so that none pays for the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from calib.data.reading import Reading
+    from calib.fitting.comparison import Comparison
+    from calib.fitting.result import Result
+    from calib.mechanics.law import Law
+    from calib.study.build import AnyLaw
+    from calib.study.loading import AnyStudy, PathLike
+    from calib.study.prediction import Prediction
+    from calib.study.study import Study
+    from calib.validation.run import Validation
+
+
+def load(
+    study: AnyStudy,
+    *,
+    data: PathLike | None = None,
+    law: AnyLaw | None = None,
+    free: Sequence[str] | None = None,
+    fix: Mapping[str, float | str] | None = None,
+    **settings: Any,
+) -> Study:
+    """Read and check a study: a TOML file, a workbook, a built-in dataset's name, or a dictionary of the same keys.
+
+    `data` is a folder of digitized curves for a built-in dataset. `law` replaces the study's, `free` names further
+    values to fit, `fix` holds values, and any key of [fit] can be given. `fit`, `sample`, `compare`, `predict` and
+    `simulate` take all of these too.
+    """
+    from calib.study import build, loading
+
+    return build.revise(loading.load(study, data), law, list(free or ()), fix, **settings)
+
+
+def fit(study: AnyStudy, *, out: PathLike | None = None, **options: Any) -> Result:
+    """Fit the study, and write the report to the folder `out` if one is given."""
+    from calib.fitting.fit import fit
+
+    return _saved(fit(load(study, **options)), out)
+
+
+def sample(
+    study: AnyStudy, *, out: PathLike | None = None, progress: Callable[[int, int], None] | None = None, **options: Any
+) -> Result:
+    """Sample the posterior. With `out`, the chain is kept there as it grows, and an interrupted run resumes.
+
+    `progress` is called after each step with the steps done and the steps expected.
+    """
+    from calib.fitting.sampling import sample
+
+    return _saved(sample(load(study, **options), None if out is None else Path(out) / "chain.npz", progress), out)
+
+
+def compare(
+    study: AnyStudy, laws: Sequence[AnyLaw], *, jobs: int = 1, out: PathLike | None = None, **options: Any
+) -> Comparison:
+    """Rank laws on the same data by AICc and by their error on specimens left out, in `jobs` processes."""
+    from calib.fitting.comparison import compare
+
+    return _saved(compare(load(study, **options), laws.split(",") if isinstance(laws, str) else list(laws), jobs), out)
+
+
+def predict(
+    study: AnyStudy,
+    force: ArrayLike | None = None,
+    *,
+    x: ArrayLike | None = None,
+    result: Result | PathLike | None = None,
+    **options: Any,
+) -> Prediction:
+    """The forward model at the start values, or at those of a result: at these forces, or along the whole curve.
+
+    With `x`, also the state at those positions along the bar.
+    """
+    from calib.study.prediction import predict
+
+    return predict(*_at_result(load(study, **options), result), force, x)
+
+
+def simulate(
+    study: AnyStudy,
+    *,
+    measure: Sequence[str] | None = None,
+    scatter: float = 0.01,
+    correlation: float = 0.0,
+    rows: int = 60,
+    result: Result | PathLike | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Study:
+    """The study with synthetic data, made with its start values or a result's, ready to be fitted.
+
+    `scatter` is the errors' standard deviation over each series' RMS size, and `correlation` that of neighbours.
+    """
+    from calib.study.simulation import simulate
+
+    loaded, values = _at_result(load(study, **options), result)
+    wanted = [measure] if isinstance(measure, str) else list(measure) if measure else None
+    return _saved(simulate(loaded, values, wanted, scatter, correlation, rows, loaded.settings.seed), out)
+
+
+def read(file: PathLike, **options: Any) -> Reading:
+    """A data file as it is understood. The options are the keys of a study's `data` entry."""
+    from calib.data.options import Options, checked
+    from calib.data.reading import read
+
+    return read(checked(Options, {"file": str(file), **options}, lambda key: f"{file}, {key or 'options'}"))
+
+
+def template(kind: str, file: PathLike) -> Path:
+    """Write a workbook to fill in, for `tie`, `pullout` or `beam` tests."""
+    from calib.report.template import write
+
+    write(kind, Path(file))
+    return Path(file)
+
+
+def datasets(*, data: PathLike | None = None) -> pd.DataFrame:
+    """The built-in campaigns: what each holds, and which published curves it lacks."""
+    from calib.study.loading import catalogue
+
+    return catalogue(data)
+
+
+def validate(
+    papers: Sequence[str] | None = None,
+    *,
+    out: PathLike | None = None,
+    data: PathLike | None = None,
+    markdown: bool = False,
+) -> Validation:
+    """Recompute the papers' numbers. With `out`, also draw their figures and write the report, as HTML or Markdown."""
+    from calib.validation.run import validate
+
+    return validate([papers] if isinstance(papers, str) else papers, None if out is None else Path(out), data, markdown)
+
+
+def law(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
+    """A law from a plain function `tau(s, a=1.0, ...)` or `tau(s, x, a=1.0, ...)`, in MPa and mm.
+
+    A parameter's default is its start. Its search range is `name=(low, high)`, or else a factor of 100 each way.
+    """
+    from calib.mechanics.law import from_function
+
+    return from_function(function, **ranges)
+
+
+def save(item: Result | Comparison | Study, out: PathLike) -> Path:
+    """Write a result's or a comparison's report, or a study with its data, to a folder. Returns the main file."""
+    from calib.fitting.comparison import Comparison
+    from calib.fitting.result import Result
+    from calib.report import saving
+
+    if isinstance(item, Result):
+        return saving.save_result(item, Path(out))
+    if isinstance(item, Comparison):
+        return saving.save_comparison(item, Path(out))
+    return saving.save_study(item, Path(out))
+
+
+def _saved(item: Any, out: PathLike | None) -> Any:
+    if out is not None:
+        save(item, out)
+    return item
+
+
+def _at_result(study: Study, result: Result | PathLike | None) -> tuple[Study, dict[str, float]]:
+    """The study with a result's law, and the values to use."""
+    if result is None:
+        return study, {}
+    from calib.fitting.result import Result, stored_law
+    from calib.study.build import adopt
+
+    law, table, values = result.fitted_law if isinstance(result, Result) else stored_law(Path(result), study.law)
+    return adopt(study, law, table, values), values

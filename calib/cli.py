@@ -1,0 +1,314 @@
+"""The command line: each command calls its twin in `calib.api`, and prints."""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from calib import api
+from calib.errors import ComputationError, InputError
+
+app = typer.Typer(
+    help="Calibrate bond-slip laws against tie, pull-out and notched-beam tests. Bare numbers are N, mm and MPa.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+RESULTS = Path("calib-results")
+Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, a workbook or a built-in dataset's name.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Data = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of curves that you have digitized.")]
+Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, with its defaults.")]
+Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
+Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
+Noise = Annotated[str | None, typer.Option(metavar="MODEL", help="correlated, per_series or equal.")]
+Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
+Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Stored = Annotated[Path | None, typer.Option(metavar="FILE", help="Take the values from this result.json.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Pairs = list[str] | None
+
+
+def _items(text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",")]
+
+
+def _pairs(texts: Pairs, flag: str) -> dict[str, str]:
+    for text in (text for text in texts or () if "=" not in text):
+        raise InputError(f"--{flag} {text}: write it as NAME=VALUE.")
+    return dict(text.split("=", 1) for text in texts or ())
+
+
+def _amounts(text: str | None, unit: str, flag: str) -> list[float] | None:
+    from calib.data.units import quantity
+
+    try:
+        return None if text is None else [quantity(item, unit) for item in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"--{flag}: {error}") from None
+
+
+def _show(table: Any, warnings: list[str]) -> None:
+    from calib.report.pages import number
+
+    print(table.astype(object).map(number).to_string(index=False))
+    for warning in warnings:
+        print(f"Warning: {warning}")
+
+
+def _show_result(result: Any, out: Path) -> None:
+    metrics, origins = result.metrics, " and ".join(dict.fromkeys(series.origin for series in result.study.series))
+    rms = "" if metrics["rms"] is None else f", RMS {metrics['rms']:.4g} {metrics['unit']}".rstrip()
+    dm = "" if metrics["dm"] is None else f", d_m {metrics['dm']:.3g}"
+    print(f"{result.study.law.name} law on {metrics['points']} {origins} points{rms}{dm}")
+    table = result.parameters[["value", "low", "high", "unit", "note"]].rename(
+        columns={"low": "95 % from", "high": "to"}
+    )
+    _show(table.reset_index(), [notice.message for notice in result.warnings])
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def fit(
+    study: Study,
+    out: Out = RESULTS,
+    data: Data = None,
+    law: Law = None,
+    free: Free = None,
+    fix: Fix = None,
+    objective: Annotated[str | None, typer.Option(metavar="NAME", help="least_squares or dm.")] = None,
+    noise: Noise = None,
+    specimens: Specimens = None,
+    use: Use = None,
+    seed: Seed = None,
+) -> None:
+    """Fit the law and write a report."""
+    choices: dict[str, Any] = {
+        "free": _items(free),
+        "fix": _pairs(fix, "fix"),
+        "specimens": _items(specimens),
+        "use": _items(use),
+    }
+    _show_result(
+        api.fit(study, out=out, data=data, law=law, objective=objective, noise=noise, seed=seed, **choices), out
+    )
+
+
+@app.command()
+def sample(
+    study: Study,
+    out: Out = RESULTS,
+    data: Data = None,
+    law: Law = None,
+    free: Free = None,
+    fix: Fix = None,
+    noise: Noise = None,
+    specimens: Specimens = None,
+    use: Use = None,
+    seed: Seed = None,
+    max_steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop here even if the chain is too short.")
+    ] = None,
+) -> None:
+    """Sample the posterior with emcee and write a report. An interrupted run resumes."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    choices: dict[str, Any] = {
+        "free": _items(free),
+        "fix": _pairs(fix, "fix"),
+        "specimens": _items(specimens),
+        "use": _items(use),
+    }
+    loaded = api.load(study, data=data, law=law, noise=noise, seed=seed, max_steps=max_steps, **choices)
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), refresh_per_second=2
+    ) as bar:
+        task = bar.add_task("Sampling", total=None)
+        result = api.sample(loaded, out=out, progress=lambda done, total: bar.update(task, completed=done, total=total))
+    _show_result(result, out)
+
+
+@app.command()
+def compare(
+    study: Study,
+    laws: Annotated[str, typer.Option(metavar="A,B,C", help="The laws to rank.")],
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes to use; -1 for all cores.")] = 1,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report here.")] = None,
+    data: Data = None,
+    noise: Noise = None,
+    specimens: Specimens = None,
+    use: Use = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Rank laws on the same data."""
+    choices: dict[str, Any] = {
+        "data": data,
+        "noise": noise,
+        "seed": seed,
+        "specimens": _items(specimens),
+        "use": _items(use),
+    }
+    compared = api.compare(api.load(study, **choices), _items(laws) or [], jobs=jobs, out=out)
+    if as_json:
+        print(json.dumps(compared.to_dict()))
+        return
+    _show(compared.table.reset_index(), compared.warnings)
+    if out:
+        print(f"Report: {out / 'comparison.html'}")
+
+
+@app.command()
+def predict(
+    study: Study,
+    force: Annotated[str | None, typer.Option(metavar="F1,F2", help="Forces; by default the whole curve.")] = None,
+    x: Annotated[str | None, typer.Option(metavar="X1,X2", help="Also the state at these positions.")] = None,
+    result: Stored = None,
+    law: Law = None,
+    fix: Fix = None,
+    as_json: Json = False,
+) -> None:
+    """Run the forward model alone."""
+    forces, xs = _amounts(force, "N", "force"), _amounts(x, "mm", "x")
+    prediction = api.predict(study, forces, x=xs, result=result, law=law, fix=_pairs(fix, "fix"))
+    if as_json:
+        print(json.dumps(prediction.to_dict()))
+        for warning in prediction.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+        return
+    print("The model, in N, mm and MPa:")
+    _show(prediction.table, prediction.warnings)
+    for name, row in prediction.summary.iterrows():
+        for key, value in row.dropna().items():
+            print(
+                f"{name}, {key}: {', '.join(f'{v:.0f}' for v in (value if isinstance(value, list) else [value])) or 'none'}"
+            )
+    if xs:
+        _show(prediction.profiles, [])
+
+
+@app.command()
+def simulate(
+    study: Study,
+    out: Out = Path("synthetic"),
+    measure: Annotated[str | None, typer.Option(metavar="A,B", help="What to measure, such as steel_strain.")] = None,
+    scatter: Annotated[
+        float, typer.Option("--scatter", "--noise", help="Errors, as a share of each series' size.")
+    ] = 0.01,
+    correlation: Annotated[float, typer.Option(help="Of neighbouring errors.")] = 0.0,
+    rows: Annotated[int, typer.Option(help="Points on a curve.")] = 60,
+    result: Stored = None,
+    law: Law = None,
+    fix: Fix = None,
+    seed: Seed = None,
+) -> None:
+    """Write a synthetic test, as a study that can be fitted."""
+    loaded = api.load(study, law=law, fix=_pairs(fix, "fix"), seed=seed)
+    made = api.simulate(
+        loaded, measure=_items(measure), scatter=scatter, correlation=correlation, rows=rows, result=result
+    )
+    print(f"A study with synthetic data: {api.save(made, out)}")
+
+
+@app.command()
+def read(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A workbook, a text export or a digitizer's file.")],
+    column: Annotated[Pairs, typer.Option(metavar="QUANTITY=NAME", help="Name a column; repeat to average.")] = None,
+    unit: Annotated[Pairs, typer.Option(metavar="QUANTITY=UNIT", help="Give a unit.")] = None,
+    position: Annotated[Pairs, typer.Option(metavar="NAME=X", help="Give a gauge's position.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Its name or number.")] = None,
+    block: Annotated[int | None, typer.Option(help="Which of several tables, from the top.")] = None,
+    specimen: Annotated[str | None, typer.Option(help="Which of several specimens or curves.")] = None,
+    cells: Annotated[str | None, typer.Option("--range", help="The cells to read, such as B4:D200.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    separator: Annotated[str | None, typer.Option(help="The character between columns.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
+    load: Annotated[str | None, typer.Option(metavar="FILE", help="A load log to join by time.")] = None,
+) -> None:
+    """Print a data file as it is understood; the decisions go to standard error."""
+    from calib.data.reading import with_units
+
+    columns: dict[str, list[str]] = {}
+    for text in column or ():
+        for quantity, name in _pairs([text], "column").items():
+            columns.setdefault(quantity, []).append(name)
+    where = {"sheet": sheet, "block": block, "specimen": specimen, "range": cells, "load": load}
+    form = {"decimal": decimal, "separator": separator, "encoding": encoding}
+    reading = api.read(
+        file, columns=columns, units=_pairs(unit, "unit"), positions=_pairs(position, "position"), **where, **form
+    )
+    print(*reading.notes, f"The data will be marked {reading.origin}.", sep="\n", file=sys.stderr)
+    table = with_units(reading.table)
+    if "specimen" in table:  # a spreadsheet that opens this must not run a name
+        table["specimen"] = table["specimen"].str.replace(r"^(?=[=+@-])", "'", regex=True)
+    table.to_csv(sys.stdout, index=False, float_format="%.12g", lineterminator="\n")
+
+
+@app.command()
+def template(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="tie, pullout or beam.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
+) -> None:
+    """Write a workbook to fill in."""
+    print(f"Fill in {api.template(kind, file)}, then run: calib fit {file}")
+
+
+@app.command()
+def datasets(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Only this one.")] = None,
+    data: Data = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Copy the named study here, to edit it.")] = None,
+) -> None:
+    """List the built-in campaigns, what each holds and what it lacks."""
+    table = api.datasets(data=data)
+    if name is not None or out is not None:
+        if name not in table.index:
+            raise InputError(f"Name one of the datasets: {', '.join(table.index)}.")
+        table = table.loc[[name]]
+    for row in table.itertuples():
+        print(f"{row.Index}: {row.title} ({row.specimens} specimen{'s' * (row.specimens > 1)})")
+        print(
+            *(f"  holds   {item}" for item in row.holds), *(f"  missing {item}" for item in row.missing), "", sep="\n"
+        )
+    if name and out:
+        print(f"A copy to edit: {api.save(api.load(name, data=data), out)}")
+
+
+@app.command()
+def validate(
+    papers: Annotated[Pairs, typer.Argument(metavar="[PAPER]...", help="karinski, zabulionis, tan, croce, wu.")] = None,
+    out: Out = Path("calib-validation"),
+    data: Data = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Write Markdown with small images instead.")] = False,
+) -> None:
+    """Recompute the papers' tables and figures, beside the printed values."""
+    validation = api.validate(papers, out=out, data=data, markdown=markdown)
+    print(validation)
+    print(f"Report: {out / ('README.md' if markdown else 'index.html')}")
+    if not validation.passed:
+        raise typer.Exit(1)
+
+
+class _ToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)  # looked up now: the progress bar redirects it
+
+
+def main() -> None:
+    logging.getLogger("calib").handlers = [_ToStderr()]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except (InputError, ComputationError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

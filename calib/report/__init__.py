@@ -1,0 +1,1 @@
+"""Pages, workbooks and figures. A user's text stays text in all of them."""

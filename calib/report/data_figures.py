@@ -1,0 +1,165 @@
+"""Data and model together, and what is left between them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from calib.fitting.result import Result
+from calib.mechanics.kernels.compiler import Array
+from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown, words
+from calib.study.series import Series
+from calib.study.study import Specimen
+
+PER_FIGURE = 6
+DRAWS = 200  # from the posterior, for a band
+LEVELS = 6  # loads at which gauges are drawn
+Panel = tuple[Specimen, list[Series]]
+
+
+def draws(result: Result) -> dict[str, Array] | None:
+    if result.samples is None:
+        return None
+    rows = np.linspace(0, len(result.samples) - 1, DRAWS).astype(int)
+    return {name: column.to_numpy()[rows] for name, column in result.samples.items()}
+
+
+def band(axes: Any, x: Array, batch: Array, colour: str) -> None:
+    low, high = np.quantile(batch, [0.025, 0.975], axis=0)
+    axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+
+
+def _observe(result: Result, specimen: Specimen, series: Series, values: Any) -> Array:
+    model = specimen.kind.observe(specimen.at(values), result.study.bond(values), [series])[0]
+    return model * shown(series.quantity)[0]
+
+
+def _abscissa(series: Series) -> str:
+    return list(series.at)[-1]
+
+
+def _curve_panels(result: Result) -> list[Panel]:
+    """The two ends of a pull-out test share a panel."""
+    found: dict[Any, Panel] = {}
+    for specimen, own in result.study.active:
+        for series in (series for series in own if not series.single):
+            key = specimen.name, series.quantity, _abscissa(series).removeprefix("free_")
+            found.setdefault(key, (specimen, []))[1].append(series)
+    return list(found.values())
+
+
+def plots(result: Result) -> Iterator[Plot]:
+    curves = _curve_panels(result)
+    bands = " Bands hold 95 % of the posterior; they do not include the noise." * (result.samples is not None)
+    for page, first in enumerate(range(0, len(curves), PER_FIGURE)):
+        part, suffix = curves[first : first + PER_FIGURE], f"-{page + 1}" * (page > 0)
+        for name, draw, caption in (
+            (
+                "fit",
+                _draw_fit,
+                f"The data (markers) and the model with the fitted {result.study.law.name} law (lines).{bands}",
+            ),
+            ("residuals", _draw_residuals, "Model less data. A smooth trend is a shortcoming of the model, not noise."),
+        ):
+            figure, axes = panels(len(part))
+            for one, (specimen, own) in zip(axes, part, strict=True):
+                draw(one, result, specimen, own)
+                origins = " and ".join(dict.fromkeys(series.origin for series in own))
+                one.set_title(f"{literal(specimen.name, 28)} ({origins})")
+            yield Plot(name + suffix, figure, caption)
+    if singles := sorted((s for s in result.study.series if s.single), key=lambda series: series.quantity):
+        groups = [list(group) for _, group in groupby(singles, lambda series: series.quantity)]
+        figure, axes = panels(len(groups), 1, (6.8, 2.9))
+        for one, group in zip(axes, groups, strict=True):
+            _draw_singles(one, result, group)
+        caption = f"Single values for each specimen, and the model with the {result.study.law.name} law.{bands}"
+        yield Plot("values" if curves else "fit", figure, caption)
+
+
+def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:
+    x = _abscissa(own[0])
+    axes.set_xlabel(label(x, "slip" if "slip" in x and len(own) > 1 else None))
+    axes.set_ylabel(label(own[0].quantity, y_name or ("end slip" if own[0].quantity == "slip" else None)))
+
+
+def _name(series: Series) -> str:
+    return ("end slip" if series.quantity == "slip" else words(series.subject)) + f" ({series.copy})" * (
+        series.copy > 1
+    )
+
+
+def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
+    posterior, handles = draws(result), []
+    traces = _gauge_traces(specimen, own) if "x" in own[0].at else _curve_traces(own)
+    for i, (name, data, dense) in enumerate(traces):
+        x_name = _abscissa(data)
+        x = dense.at[x_name] * shown(x_name)[0]
+        if posterior:
+            band(axes, x, _observe(result, specimen, dense, posterior), COLOURS[i % len(COLOURS)])
+        axes.plot(x, _observe(result, specimen, dense, result.values)[0], **line(i))
+        axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i))
+        handles.append(Line2D([], [], label=name, **(dots(i) | line(i))))
+    _label_axes(axes, own)
+    from_zero(axes)
+    if "x" in own[0].at:
+        axes.set_ylim(top=1.3 * axes.get_ylim()[1])
+        axes.legend(handles=handles, ncols=3, loc="upper center", columnspacing=0.8)
+    elif len(handles) > 1:
+        axes.legend(handles=handles)
+    else:
+        axes.legend([Line2D([], [], **dots(0)), Line2D([], [], **line(0))], [own[0].origin, "model"])
+
+
+def _curve_traces(own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
+    for series in own:
+        x = series.at[_abscissa(series)].max() * np.linspace(0.01, 1, 200) ** 1.5
+        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x)
+
+
+def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
+    force, x, strain = (np.concatenate([s.frame()[name] for s in own]) for name in ("force", "x", "steel_strain"))
+    loads, along = np.unique(force), np.linspace(0, specimen.model.length, 201)
+    for load in loads[np.unique(np.linspace(len(loads) - 1, 0, LEVELS).round().astype(int))]:
+        data = replace(own[0], at={"force": force[force == load], "x": x[force == load]}, values=strain[force == load])
+        yield f"{load / 1e3:.3g} kN", data, replace(data, at={"force": np.full(201, load), "x": along}, values=along)
+
+
+def _draw_residuals(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
+    axes.axhline(0, color=COLOURS[-1], linewidth=0.7)
+    for i, series in enumerate(own):
+        residual = result.curves["residual"][result.curves["series"] == series.name] * shown(series.quantity)[0]
+        axes.plot(series.at[_abscissa(series)] * shown(_abscissa(series))[0], residual, label=_name(series), **dots(i))
+    _label_axes(axes, own, f"{words(own[0].quantity)}, model − data")
+    if len(own) > 1:
+        axes.legend()
+
+
+def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
+    quantity, posterior = group[0].quantity, draws(result)
+    scale, ticks = shown(quantity)[0], list[str]()
+    specimens = {specimen.name: specimen for specimen in result.study.specimens}
+    handles = {
+        "model": Line2D([], [], color=COLOURS[1], marker="_", markersize=10, markeredgewidth=1.8, linestyle="none")
+    }
+    for series in group:
+        specimen = specimens[series.specimen]
+        stages, which = np.unique(series.at.get("stage", np.zeros(len(series.values))), return_inverse=True)
+        x = len(ticks) + which
+        ticks += [literal(series.specimen, 16) + f", stage {stage:g}" * bool(stage) for stage in stages]
+        model = _observe(result, specimen, series, result.values)[0]
+        axes.plot(x, model, "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
+        if posterior:
+            ends = np.quantile(_observe(result, specimen, series, posterior), [0.025, 0.975], axis=0)
+            axes.vlines(x, *ends, color=COLOURS[1], alpha=0.3, linewidth=7)
+        handles[series.origin] = axes.plot(x, series.values * scale, **dots(0))[0]
+        for other in specimen.record.series:
+            if other.quantity == quantity and other.origin == "published model" != series.origin and not other.at:
+                handles[other.origin] = axes.plot(x[:1], other.values[:1] * scale, **dots(2))[0]
+    axes.set_xticks(
+        range(len(ticks)), ticks, rotation=45 * (len(ticks) > 6), ha="right" if len(ticks) > 6 else "center"
+    )
+    axes.set(xlim=(-0.6, len(ticks) - 0.4), ylim=(0, 1.25 * axes.dataLim.y1), ylabel=label(quantity))
+    axes.legend(handles.values(), handles.keys(), ncols=3, loc="upper left")

@@ -1,0 +1,143 @@
+"""The law itself, and the pictures that show how well it is known."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from calib.fitting.comparison import Comparison
+from calib.fitting.result import Chain, Result
+from calib.report.data_figures import band, draws
+from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels
+
+DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
+IN_CORNER = 7  # parameters
+
+
+def _origins(result: Result) -> str:
+    return " and ".join(dict.fromkeys(series.origin for series in result.study.series))
+
+
+def _parameter(result: Result, name: str) -> str:
+    unit = result.parameters["unit"][name]
+    return literal(name, 20) + f" [{unit}]" * bool(unit)
+
+
+def plots(result: Result) -> Iterator[Plot]:
+    yield _law(result)
+    if len(direct := result.direct):
+        yield _direct(result, direct)
+    if result.sweep is not None:
+        yield sweep(result)
+    if result.chain:
+        yield _corner(result)
+        yield _trace(result, result.chain)
+
+
+def _law(result: Result) -> Plot:
+    law, posterior, slip = result.study.law, draws(result), result.law_table()["slip"].to_numpy()
+    figure, (axes,) = panels(1)
+    for i, x in enumerate(DISTANCES if law.varies_with_x else DISTANCES[:1]):
+        if posterior:
+            band(axes, slip, result.study.bond(posterior).stress(slip, x), COLOURS[i])
+        axes.plot(slip, result.law_table(slip, x)["bond_stress"], label=f"{x:g} mm", **line(i))
+    if law.varies_with_x:
+        axes.legend(title="from a face", loc="center left", bbox_to_anchor=(1, 0.5))
+        figure.set_figwidth(4.4)
+    fitted = bool(law.parameters.keys() & result.values.keys())
+    title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
+    from_zero(axes)
+    bands = " The band holds 95 % of the posterior." * bool(posterior)
+    return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
+
+
+def _direct(result: Result, direct: pd.DataFrame) -> Plot:
+    figure, (axes,) = panels(1, size=(4.8, 3.1))
+    distances = direct["distance"].round(1)
+    shown = np.unique(distances[distances < 0.9 * distances.max()])
+    slip = np.linspace(0, direct["slip"].max(), 200)
+    for i, x in enumerate(shown[np.unique(np.linspace(0, len(shown) - 1, 5).astype(int))] if len(shown) else ()):
+        rows = direct[distances == x]
+        axes.plot(rows["slip"], rows["bond_stress"], label=f"{x:g} mm", **dots(i))
+        if result.study.law.varies_with_x or i == 0:
+            axes.plot(slip, result.law_table(slip, x)["bond_stress"], **line(i))
+    axes.figure.legend(title="from a face", loc="outside right center")
+    origins = " and ".join(direct["origin"].unique())
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Direct method on {origins} strains")
+    caption = (
+        "Bond stress and slip taken straight from the gauges (markers), beside the fitted law (lines). The markers"
+        " come from the slope between neighbouring gauges, which magnifies noise and rounds off peaks."
+    )
+    return Plot("direct", figure, caption)
+
+
+def sweep(result: Result) -> Plot:
+    table: Any = result.sweep
+    figure, all_axes = panels(len(result.values))
+    for axes, (name, value) in zip(all_axes, result.values.items(), strict=True):
+        rows = table[table["parameter"] == name]
+        axes.plot(rows["value"], rows["dm"], **line(0))
+        star = "*" * (result.parameters["note"][name] == "start of a plateau")
+        axes.axvline(value, label=f"{literal(name)}{star} = {value:.3g}", **line(1))
+        axes.set(xlabel=_parameter(result, name), ylabel="$d_m$", title=f"{_origins(result)} data", ylim=(0, None))
+        axes.set_xscale("log" if rows["value"].min() > 0 else "linear")
+        axes.legend()
+    return Plot("dm", figure, "The largest relative difference against each parameter, with the others held.")
+
+
+def _corner(result: Result) -> Plot:
+    import corner
+
+    samples: Any = result.samples
+    names = sorted(result.values, key=lambda name: not result.parameters["identified"][name])[:IN_CORNER]
+    side = max(3.4, 1.5 * len(names) + 0.8)
+    figure = Figure((side, side))
+    corner.corner(
+        samples[names].to_numpy(),
+        fig=figure,
+        labels=[_parameter(result, name) for name in names],
+        range=[(samples[name].quantile(0.001), samples[name].quantile(0.999) + 1e-12) for name in names],
+        color=COLOURS[0],
+        levels=(0.68, 0.95),
+        quantiles=(0.025, 0.5, 0.975),
+        smooth=1.0,
+        max_n_ticks=4,
+        plot_datapoints=False,
+        quiet=True,
+    )
+    figure.subplots_adjust(left=0.8 / side, bottom=0.8 / side, top=1 - 0.3 / side, right=0.98)
+    figure.suptitle(f"Posterior on {_origins(result)} data", x=0.8 / side, y=1 - 0.08 / side, ha="left", fontsize=9)
+    some = f" Only {len(names)} parameters are shown, the identified ones first." * (len(names) < len(result.values))
+    return Plot("corner", figure, f"The posterior, with its 68 and 95 % contours, medians and 95 % intervals.{some}")
+
+
+def _trace(result: Result, chain: Chain) -> Plot:
+    count = len(result.values)
+    figure, all_axes = panels(count, 1 + (count > 3), (6.8 if count <= 3 else 3.4, 1.5))
+    steps = np.arange(0, len(chain.steps), max(len(chain.steps) // 600, 1))
+    for i, (axes, name) in enumerate(zip(all_axes, result.values, strict=True)):
+        axes.axvspan(0, chain.burn, color="0.9", linewidth=0)
+        axes.plot(steps, chain.steps[steps, :12, i], color=COLOURS[0], alpha=0.35, linewidth=0.5)
+        axes.set(ylabel=_parameter(result, name), xlabel="Step", xlim=(0, len(chain.steps)))
+    all_axes[0].set_title(f"Chain on {_origins(result)} data")
+    return Plot("trace", figure, "Twelve of the walkers. The shaded steps are discarded.")
+
+
+def comparison(compared: Comparison) -> Plot:
+    figure, (axes,) = panels(1, size=(4.4, 3.1))
+    slip = np.linspace(0, min(result.largest_slip for result in compared.results.values()), 300)
+    for i, (name, result) in enumerate(compared.results.items()):
+        where = f" at x = {DISTANCES[2]:g} mm" * result.study.law.varies_with_x
+        axes.plot(
+            slip,
+            result.law_table(slip, DISTANCES[2])["bond_stress"],
+            label=f"{i + 1}. {literal(name)}{where}",
+            **line(i),
+        )
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Laws fitted to {_origins(result)} data")
+    axes.legend()
+    from_zero(axes)
+    return Plot("laws", figure, "The fitted laws, best first, over the slips that the tests reach.")

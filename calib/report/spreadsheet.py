@@ -1,0 +1,45 @@
+"""Writing workbooks."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font, PatternFill
+
+
+def add_sheet(book: Any, title: str, header: Iterable[str], rows: Iterable[Iterable[Any]], note: str = "") -> Any:
+    """A sheet with a bold header, under a note if there is one. Text is never taken for a formula."""
+    sheet = book.create_sheet(title)
+    top = 3 if note else 1
+    for r, row in enumerate([header, *rows], top):
+        for c, value in enumerate(row, 1):
+            if isinstance(value, str):
+                sheet.cell(r, c, ILLEGAL_CHARACTERS_RE.sub(" ", value) or None).data_type = "s"
+            elif not (value is None or isinstance(value, float) and not math.isfinite(value)):
+                sheet.cell(r, c, value)
+    for column in sheet.iter_cols(min_row=top, max_row=top + 50 if sheet.max_row > top + 50 else None):
+        column[0].font, column[0].fill = Font(bold=True), PatternFill("solid", fgColor="DCE6F0")
+        widest = max(len(cell.value) for cell in column if isinstance(cell.value, str))
+        sheet.column_dimensions[column[0].column_letter].width = min(max(widest + 3, 12), 90)
+    if note:
+        sheet.cell(1, 1, note).font = Font(italic=True)
+    sheet.freeze_panes = sheet.cell(top + 1, 1).coordinate
+    return sheet
+
+
+def new_book() -> Any:
+    book = Workbook()
+    book.remove(book.active)
+    return book
+
+
+def write(file: Path, tables: dict[str, pd.DataFrame]) -> None:
+    book = new_book()
+    for title, table in tables.items():
+        table = table.reset_index() if table.index.name else table
+        add_sheet(book, title, table.columns, table.astype(object).itertuples(index=False))
+    book.save(file)

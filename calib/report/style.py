@@ -1,0 +1,121 @@
+"""One look for every figure: fit for a journal, and readable in grey."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from calib.data.vocabulary import QUANTITIES
+
+COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", "#8a8a8a")
+LINES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P")
+PANEL = 3.4, 2.7  # inches: a journal's column
+_SETTINGS = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.7,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.min_exponent": 4,
+    "legend.fontsize": 7.5,
+    "legend.title_fontsize": 7.5,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.6,
+    "lines.markeredgewidth": 0.8,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+_NAMES = {
+    "slip": "loaded-end slip",
+    "free_slip": "free-end slip",
+    "cmod": "CMOD",
+    "x": "position along the bar",
+    "crack_spacing": "largest crack spacing",
+}
+_UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()} | {
+    "bond_stress": "MPa",
+    "concrete_stress": "MPa",
+    "concrete_strain": "",
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files; never a user's text
+    figure: Figure
+    caption: str
+
+    def png(self, dpi: int) -> bytes:
+        stream = io.BytesIO()
+        self.figure.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
+        return stream.getvalue()
+
+    def save(self, folder: Path) -> bytes:
+        """Write PNG and PDF, and return the PNG."""
+        folder.mkdir(exist_ok=True)
+        png = self.png(200)
+        self.figure.set_layout_engine("none")  # already laid out
+        self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
+        (folder / f"{self.name}.png").write_bytes(png)
+        return png
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(count: int, columns: int = 2, size: tuple[float, float] = PANEL) -> tuple[Figure, list[Any]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def line(i: int) -> dict[str, Any]:
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": LINES[i % len(LINES)]}
+
+
+def dots(i: int) -> dict[str, Any]:
+    colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
+    return {"color": colour, "marker": marker, "linestyle": "none", "markerfacecolor": "none"}
+
+
+def literal(text: str, most: int = 40) -> str:
+    """A user's text, kept from being read as a formula."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def words(quantity: str) -> str:
+    return _NAMES.get(quantity, quantity.replace("_", " "))
+
+
+def shown(quantity: str) -> tuple[float, str]:
+    """The factor and the unit in which a quantity is drawn."""
+    unit = _UNITS.get(quantity, "mm")
+    return {"N": (1e-3, "kN"), "": (1e6, "µm/m")}.get(unit or "", (1.0, unit or ""))
+
+
+def label(quantity: str, name: str | None = None) -> str:
+    name = name or words(quantity)
+    return f"{name[0].upper()}{name[1:]} [{shown(quantity)[1]}]"
+
+
+def from_zero(axes: Any) -> None:
+    axes.set_xlim(left=min(0, axes.dataLim.x0))
+    axes.set_ylim(bottom=min(0, axes.dataLim.y0))
