@@ -27,7 +27,7 @@ def load(
     data: PathLike | None = None,
     law: AnyLaw | None = None,
     free: Sequence[str] | None = None,
-    fix: Mapping[str, float | str] | None = None,
+    fix: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Study:
     """Read and check a study: a TOML file, a workbook, a built-in dataset's name, or a dictionary of the same keys.

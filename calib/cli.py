@@ -188,9 +188,8 @@ def predict(
     _show(prediction.table, prediction.warnings)
     for name, row in prediction.summary.iterrows():
         for key, value in row.dropna().items():
-            print(
-                f"{name}, {key}: {', '.join(f'{v:.0f}' for v in (value if isinstance(value, list) else [value])) or 'none'}"
-            )
+            numbers = ", ".join(f"{number:.0f}" for number in (value if isinstance(value, list) else [value]))
+            print(f"{name}, {key}: {numbers or 'none'}")
     if xs:
         _show(prediction.profiles, [])
 

@@ -175,7 +175,7 @@ def _convert(table: Table, column: Column, quantity: str, options: Options) -> A
         )
     if (scale := units.factor(unit, target)) is None:
         raise InputError(
-            f"{sheet.place}: '{unit}' in column '{column.name}' is not a unit of {quantity}. Correct it, or give {mend}."
+            f"{sheet.place}: '{unit}' in column '{column.name}' is no unit of {quantity}. Mend it, or give {mend}."
         )
     # A cell that shows 0.2 % holds 0.002.
     return values if column.index in sheet.percent_columns and scale == 0.01 else values * scale

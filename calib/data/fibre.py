@@ -13,7 +13,7 @@ from calib.errors import InputError
 
 
 def _labels(sheet: Sheet) -> dict[str, int]:
-    return {plain(sheet.words[row, 0]): row for row in np.flatnonzero(sheet.is_word[:200, :1])}
+    return {plain(sheet.words[row, 0]): row for row in np.flatnonzero(sheet.is_word[:200, :1]).tolist()}
 
 
 def is_fibre(sheet: Sheet) -> bool:

@@ -60,7 +60,10 @@ def _count(mask: NDArray[np.bool_]) -> NDArray[np.int32]:
     """True cells in each row. Column by column is several times faster for a tall table."""
     if mask.shape[1] > 30:
         return mask.sum(axis=1, dtype=np.int32)
-    return sum((mask[:, i] for i in range(mask.shape[1])), np.zeros(len(mask), np.int32))
+    total = np.zeros(len(mask), np.int32)
+    for column in mask.T:
+        total += column
+    return total
 
 
 def find_blocks(sheet: Sheet) -> list[Table]:
@@ -78,7 +81,7 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     numeric = np.flatnonzero(numeric > wordy)
     strays = _count(sheet.is_word[:, numeric])
     data = (numbers > 0) & (strays == 0)
-    for row in np.flatnonzero((numbers > 0) & (strays > 0)):
+    for row in np.flatnonzero((numbers > 0) & (strays > 0)).tolist():
         data[row] = _is_data(sheet, row, numeric, is_number, data)
 
     rows, others = np.flatnonzero(data), np.flatnonzero(~data & (words > 0))
@@ -149,7 +152,7 @@ def side_by_side(table: Table) -> list[Table]:
     names = [plain(column.name) for column in columns]
     bare = not any(column.unit for column in columns)
     if names == ["column 1", "column 2"] and bare:
-        return [_curve(table, *columns, table.name)]
+        return [_curve(table, columns[0], columns[1], table.name)]
     if bare and names == ["x", "y"] * (len(names) // 2):  # WebPlotDigitizer
         pairs = enumerate(zip(columns[::2], columns[1::2], strict=True), 1)
         return [_curve(table, x, y, x.title or table.name or (str(i) if len(names) > 2 else "")) for i, (x, y) in pairs]

@@ -2,6 +2,7 @@
 
 import html
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +73,7 @@ def _attempt(study: Study) -> Result | str:
         return str(error)
 
 
-def compare(study: Study, laws: list[AnyLaw], jobs: int) -> Comparison:
+def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
     if not laws or jobs == 0:
         raise InputError("Give one or more laws, as in --laws linear,bilinear,power, and jobs other than 0.")
     study.require_series()

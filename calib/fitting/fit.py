@@ -49,7 +49,7 @@ def _by_dm(problem: Problem) -> Result:
         if (start := minimax.plateau(sweep)) is not None:
             u[i], notes[i] = np.log(start) if problem.log[i] else start, "start of a plateau"
             message = (
-                f"d_m has no minimum in {name}: it levels off. The value given, {name}* = {start:.4g}, is where it comes"
+                f"d_m has no minimum in {name}: it levels off. {name}* = {start:.4g} is where it comes"
                 f" within {tolerance:g} of its least and stays there. Any larger value fits as well."
             )
             notices.append(Notice("plateau", message))

@@ -67,7 +67,7 @@ def _profile(optimum: Optimum, index: int, reach: Array, t: float) -> float:
         guesses = np.clip([near_u, near_u + (distance - near) * direction], problem.low, problem.high)
         guesses[:, index] = centre + side * distance
         found = objective.descend(guesses[objective.cost(guesses).argmin()], held=index, tolerance=1e-4)
-        z = np.sqrt(max(found.cost - least, 0.0))
+        z = float(np.sqrt(np.maximum(found.cost - least, 0.0)))
         if z < t and distance >= room:
             return bound
         if abs(z - t) < 0.03 * t:

@@ -40,7 +40,7 @@ class Objective:
         free = np.array([i for i in range(len(u)) if i != held], int)
         if not len(free):
             return Minimum(u, self.cost(u[None])[0])
-        scale, latest = problem.scale[free], {}
+        scale, latest = problem.scale[free], dict[str, Any]()
 
         # Counted from one at the start, in units of a large change: the first trust region is then of a sane size.
         def move(parameters: lmfit.Parameters) -> Array:

@@ -5,6 +5,7 @@ the record, mixed with independent ones. Neither is fitted. Both are averaged ov
 the residuals, so that a smooth misfit counts as the few independent errors that it is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -22,7 +23,7 @@ INDEPENDENT = np.array([0.0, 0.03, 0.2, 0.6])  # share of the variance
 PRIOR_OF_NONE = 0.25  # that the errors are not correlated at all
 RIDGE = 10.0  # a coordinate that nothing fixes gets this standard deviation, in units of `Problem.scale`
 
-LOSSES = {
+LOSSES: dict[str, Callable[[Array], Array]] = {
     "soft_l1": lambda z: 2 * (np.sqrt(1 + z) - 1),
     "huber": lambda z: np.where(z <= 1, z, 2 * np.sqrt(z) - 1),
     "cauchy": np.log1p,
@@ -46,7 +47,7 @@ class Patterns:
         return np.concatenate([plain, *(rotated @ self.precision)], axis=1)
 
     def root(self, weights: Array) -> Any:
-        """A matrix W with W W' = the weighted sum of the inverse correlation matrices; a number if it is that simple."""
+        """W, where W W' is the weighted sum of the inverse correlation matrices; a number if it is that simple."""
         if not len(self.precision):
             return np.sqrt(weights[0])
         diagonal = np.einsum("knj,kj->kn", self.precision, weights[1:].reshape(len(self.precision), -1)).ravel()

@@ -97,15 +97,15 @@ class Walk:
             )
         self.saved = time.monotonic()
 
-    def extend(self, length: int, report: Callable[[int], None]) -> None:
-        more = length - len(self.steps)
-        for self.state in self.sampler.sample(
-            self.state, iterations=max(more, 0), store=False, skip_initial_state_check=True
-        ):  # noqa: B020
-            self.steps.append(self.state.coords.copy())
-            report(len(self.steps))
+    def extend(self, length: int, expected: int, progress: Progress | None) -> None:
+        more = max(length - len(self.steps), 0)
+        for state in self.sampler.sample(self.state, iterations=more, store=False, skip_initial_state_check=True):
+            self.state = state
+            self.steps.append(state.coords.copy())
             if time.monotonic() > self.saved + SAVE_EVERY:
                 self.save()
+            if progress:
+                progress(len(self.steps), max(expected, length))
 
 
 def _ball(optimum: Optimum, walkers: int, random: Any) -> Array:
@@ -126,7 +126,7 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
         # The lengths at which the chain is judged do not depend on where a run was interrupted.
         length, expected = min(300, most), min(600, most)
         while True:
-            walk.extend(length, lambda done: progress and progress(done, max(expected, length)))  # type: ignore[arg-type]  # noqa: B023
+            walk.extend(length, expected, progress)
             steps, burn = np.array(walk.steps[:length]), length // 5
             with np.errstate(invalid="ignore"):
                 times = np.nan_to_num(emcee.autocorr.integrated_time(steps[burn:], tol=0), nan=length).clip(1)
@@ -156,8 +156,8 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
     notices = _carried_over(verdict.notices) + _spread(parameters) + notices
     if not converged:
         message = (
-            f"The chain is too short: {(length - burn) / times.max():.0f} autocorrelation times, where {LONG_ENOUGH} are"
-            " needed. Do not quote its intervals. Run again with a larger max_steps; it goes on where it stopped."
+            f"The chain is too short: {(length - burn) / times.max():.0f} autocorrelation times, where {LONG_ENOUGH}"
+            " are needed. Do not quote its intervals. With a larger max_steps it goes on where it stopped."
         )
         notices.insert(0, Notice("short_chain", message))
     samples = pd.DataFrame(problem.values(kept))

@@ -1,6 +1,7 @@
 """What the data fix and what they do not, in numbers and in plain words."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
 
 WIDE = np.log(10)  # an interval wider than this, in units of `Problem.scale`, says nothing
-WEAK = 1.35  # an interval whose ends differ by more than this factor earns a warning
+WEAK = 1.4  # an interval whose ends differ by more than this factor earns a warning
 UNMOVED = 0.7  # a value whose spread is more than this share of its prior's was not fixed by the data
 CLOSE = 10.0  # a rival within this deviance of the best fit earns a warning
 Combination = Callable[[Array], Array]  # of a batch of coordinates
@@ -103,7 +104,7 @@ class Verdict:
             return ""
         low, high = self._ends(i)
         return f": anything from {low:.3g} to {high:.3g} fits" + (
-            ", which reaches the search range's end" * interval.open
+            ", which reaches the search range's end" if interval.open else ""
         )
 
     def _ends(self, i: int) -> Array:
@@ -111,7 +112,7 @@ class Verdict:
         ends = np.array([np.nan, np.nan] if interval is None else [interval.low, interval.high])
         return np.exp(ends) if self.problem.log[i] else ends
 
-    def _fixed_in(self, group: Array) -> dict[str, Combination]:
+    def _fixed_in(self, group: Any) -> dict[str, Combination]:
         """The law's own combinations that these parameters keep fixed; failing those, a product of their powers."""
         problem, study = self.problem, self.problem.study
         candidates: dict[str, Combination] = {
@@ -139,7 +140,7 @@ class Verdict:
         ends = []
         for view in self.views:
             slopes = self._log_slopes(function, view.u)
-            reach = min(quantile(view) * np.sqrt(abs(slopes @ view.covariance @ slopes)), 100)
+            reach = np.minimum(quantile(view) * np.sqrt(abs(slopes @ view.covariance @ slopes)), 100)
             ends += [function(view.u[None])[0] * np.exp(side * reach) for side in (-1, 1)]
         return function(self.best.u[None])[0], min(ends), max(ends)
 
@@ -152,7 +153,7 @@ class Verdict:
             return
         data = self.best.slopes[:, :count]
         alone = np.sqrt(np.diag(covariance(data @ data.T, problem.scale)))
-        for i in np.flatnonzero(self.identified & (2 * self.t * alone > WIDE * problem.scale)):
+        for i in np.flatnonzero(self.identified & (2 * self.t * alone > WIDE * problem.scale)).tolist():
             self.notes[i] = "leans on the priors"
         unmoved = []
         for column, (i, _) in enumerate(problem.priors):
@@ -167,7 +168,7 @@ class Verdict:
             self._warn("prior", f"The priors, not the data, set {listing(unmoved)}. The other intervals lean on them.")
 
     def _weak(self) -> None:
-        for i in np.flatnonzero(self.identified & self.problem.log):
+        for i in np.flatnonzero(self.identified & self.problem.log).tolist():
             low, high = self._ends(i)
             if high > WEAK * low:
                 self.notes[i] = self.notes[i] or "weakly determined"
@@ -179,7 +180,7 @@ class Verdict:
         for rival in self.rivals:
             if (worse := rival.deviance - self.best.deviance) < CLOSE:
                 values = ", ".join(f"{name} = {value:.4g}" for name, value in self.problem.values(rival.u).items())
-                held = " The intervals are widened to hold it." * bool(worse < self.t**2)
+                held = " The intervals are widened to hold it." if worse < self.t**2 else ""
                 self._warn(
                     "rival_minimum",
                     f"Another minimum fits nearly as well (chi-square {worse:.1f} higher): {values}.{held}",

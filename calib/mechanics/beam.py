@@ -56,7 +56,7 @@ class Beam:
         values = (*geometry, self.Ec, self.ft, self.GF, self.c_f)
         return records(kernels.BEAM, dict(zip(kernels.BEAM.names or (), values, strict=True)))
 
-    def _packed(self, bond: Bond) -> tuple[Any, ...]:
+    def _packed(self, bond: Bond) -> tuple[Any, Any, Any, int]:
         bars = self.anchorage.bars
         return bond.packed, bars, self._beams, max(bond.size, len(bars), len(self._beams))
 

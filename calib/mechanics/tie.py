@@ -102,9 +102,9 @@ class Tie:
         if self.concrete_area is not None:
             return self.concrete_area
         gross = self.width * self.height if self.diameter is None else circle(self.diameter)
-        if self.cover is not None:  # a ring 2.5 (c + d/2) thick
+        if self.cover is not None:  # a ring 2.5 (c + d/2) thick, bars included, as in Eurocode 2
             ring = 5 * (self.cover + self.bar_diameter / 2)
-            gross = gross - np.maximum(self.width - ring, 0) * np.maximum(self.height - ring, 0)
+            return gross - np.maximum(self.width - ring, 0) * np.maximum(self.height - ring, 0)
         return gross - self.bars * circle(self.bar_diameter)
 
     @property

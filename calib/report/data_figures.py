@@ -53,9 +53,9 @@ def _curve_panels(result: Result) -> list[Panel]:
 
 def plots(result: Result) -> Iterator[Plot]:
     curves = _curve_panels(result)
-    bands = " Bands hold 95 % of the posterior; they do not include the noise." * (result.samples is not None)
+    bands = " Bands hold 95 % of the posterior; they do not include the noise." if result.samples is not None else ""
     for page, first in enumerate(range(0, len(curves), PER_FIGURE)):
-        part, suffix = curves[first : first + PER_FIGURE], f"-{page + 1}" * (page > 0)
+        part, suffix = curves[first : first + PER_FIGURE], (f"-{page + 1}" if page > 0 else "")
         for name, draw, caption in (
             (
                 "fit",
@@ -86,8 +86,8 @@ def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None
 
 
 def _name(series: Series) -> str:
-    return ("end slip" if series.quantity == "slip" else words(series.subject)) + f" ({series.copy})" * (
-        series.copy > 1
+    return ("end slip" if series.quantity == "slip" else words(series.subject)) + (
+        f" ({series.copy})" if series.copy > 1 else ""
     )
 
 
@@ -148,7 +148,7 @@ def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
         specimen = specimens[series.specimen]
         stages, which = np.unique(series.at.get("stage", np.zeros(len(series.values))), return_inverse=True)
         x = len(ticks) + which
-        ticks += [literal(series.specimen, 16) + f", stage {stage:g}" * bool(stage) for stage in stages]
+        ticks += [literal(series.specimen, 16) + (f": stage {stage:g}" if stage else "") for stage in stages]
         model = _observe(result, specimen, series, result.values)[0]
         axes.plot(x, model, "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
         if posterior:

@@ -22,7 +22,7 @@ def _origins(result: Result) -> str:
 
 def _parameter(result: Result, name: str) -> str:
     unit = result.parameters["unit"][name]
-    return literal(name, 20) + f" [{unit}]" * bool(unit)
+    return literal(name, 20) + (f" [{unit}]" if unit else "")
 
 
 def plots(result: Result) -> Iterator[Plot]:
@@ -50,7 +50,7 @@ def _law(result: Result) -> Plot:
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
     from_zero(axes)
-    bands = " The band holds 95 % of the posterior." * bool(posterior)
+    bands = " The band holds 95 % of the posterior." if posterior else ""
     return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
 
 
@@ -80,7 +80,7 @@ def sweep(result: Result) -> Plot:
     for axes, (name, value) in zip(all_axes, result.values.items(), strict=True):
         rows = table[table["parameter"] == name]
         axes.plot(rows["value"], rows["dm"], **line(0))
-        star = "*" * (result.parameters["note"][name] == "start of a plateau")
+        star = "*" if result.parameters["note"][name] == "start of a plateau" else ""
         axes.axvline(value, label=f"{literal(name)}{star} = {value:.3g}", **line(1))
         axes.set(xlabel=_parameter(result, name), ylabel="$d_m$", title=f"{_origins(result)} data", ylim=(0, None))
         axes.set_xscale("log" if rows["value"].min() > 0 else "linear")
@@ -110,7 +110,11 @@ def _corner(result: Result) -> Plot:
     )
     figure.subplots_adjust(left=0.8 / side, bottom=0.8 / side, top=1 - 0.3 / side, right=0.98)
     figure.suptitle(f"Posterior on {_origins(result)} data", x=0.8 / side, y=1 - 0.08 / side, ha="left", fontsize=9)
-    some = f" Only {len(names)} parameters are shown, the identified ones first." * (len(names) < len(result.values))
+    some = (
+        f" Only {len(names)} parameters are shown, the identified ones first."
+        if len(names) < len(result.values)
+        else ""
+    )
     return Plot("corner", figure, f"The posterior, with its 68 and 95 % contours, medians and 95 % intervals.{some}")
 
 
@@ -130,7 +134,7 @@ def comparison(compared: Comparison) -> Plot:
     figure, (axes,) = panels(1, size=(4.4, 3.1))
     slip = np.linspace(0, min(result.largest_slip for result in compared.results.values()), 300)
     for i, (name, result) in enumerate(compared.results.items()):
-        where = f" at x = {DISTANCES[2]:g} mm" * result.study.law.varies_with_x
+        where = f" at x = {DISTANCES[2]:g} mm" if result.study.law.varies_with_x else ""
         axes.plot(
             slip,
             result.law_table(slip, DISTANCES[2])["bond_stress"],

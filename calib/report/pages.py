@@ -36,9 +36,12 @@ def grid(table: pd.DataFrame) -> dict[str, Any]:
 
 def embedded(plot: Plot, folder: Path) -> dict[str, Any]:
     """Save a plot, and return what a page needs to show it without the files."""
-    png = base64.b64encode(plot.save(folder)).decode()
+    return shown_from(plot, f"data:image/png;base64,{base64.b64encode(plot.save(folder)).decode()}")
+
+
+def shown_from(plot: Plot, source: str) -> dict[str, Any]:
     width = round(plot.figure.get_figwidth() * 130)
-    return {"name": plot.name, "caption": plot.caption, "source": f"data:image/png;base64,{png}", "width": width}
+    return {"name": plot.name, "caption": plot.caption, "source": source, "width": width}
 
 
 def render(template: str, file: Path, **context: Any) -> None:

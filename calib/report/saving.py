@@ -88,7 +88,7 @@ def save_comparison(compared: Comparison, out: Path) -> Path:
 def save_study(study: Study, out: Path) -> Path:
     """The study as a TOML file with a tidy CSV for each series."""
     shared = {key: value for key, value in study.document.get("shared", {}).items() if key != "data"}
-    document = study.document | {
+    document: dict[str, Any] = study.document | {
         "shared": shared,
         "specimen": [],
         "about": study.about.model_dump(exclude={"tables"}, exclude_defaults=True),

@@ -46,7 +46,7 @@ def law(result: Result) -> pd.DataFrame:
     slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
     table = pd.DataFrame({"slip [mm]": slip})
     for x in DISTANCES if result.study.law.varies_with_x else DISTANCES[:1]:
-        where = f" at x = {x:g} mm" * result.study.law.varies_with_x
+        where = f" at x = {x:g} mm" if result.study.law.varies_with_x else ""
         table[f"bond_stress{where} [MPa]"] = result.law_table(slip, x)["bond_stress"]
     return table.assign(range=np.where(slip <= result.largest_slip, "tested", "extrapolated"))
 

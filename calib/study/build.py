@@ -184,7 +184,7 @@ def revise(
     study: Study,
     law: AnyLaw | None = None,
     free: list[str] | None = None,
-    fix: Mapping[str, float | str] | None = None,
+    fix: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Study:
     """The study with another law, other values free or fixed, or other settings. Its data are not read again."""

@@ -73,7 +73,7 @@ def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> 
         if found:
             (x, x_unit), (y, y_unit) = curve["x"], curve["y"]
             entry = {"file": str(found[0]), "columns": {x: 1, y: 2}, "units": {x: x_unit, y: y_unit}}
-            entry["source"] = f"{curve['paper']}, Figure {curve['figure']} ({found[0].name})"
+            entry["source"] = f"{curve['paper']}, {curve['figure']} ({found[0].name})"
             specimen = next(item for item in document["specimen"] if item["name"] == curve["specimen"])
             specimen["data"] = [*specimen.get("data", []), entry]
             document["missing"].remove(curve)
@@ -95,7 +95,7 @@ def catalogue(data: PathLike | None = None) -> pd.DataFrame:
                 "title": study.about.title,
                 "specimens": len(study.specimens),
                 "holds": [*holds, *study.about.tables.values()],
-                "missing": [describe(curve) for curve in study.missing],
+                "missing": describe(study.missing),
                 "source": study.about.source,
             }
         )

@@ -78,6 +78,6 @@ def _plan(specimen: Specimen, bond: Bond, values: Values, signature: Signature, 
     elif "force" in signature:
         at["force"] = np.linspace(0, top, points + 1)[1:]
     elif "stage" in signature:
-        at["stage"] = np.arange(max(len(forecast.summary["cracking_forces"]), 1)) + 1.0
+        at["stage"] = np.arange(1, max(len(forecast.summary["cracking_forces"]), 1) + 1).astype(float)
     count = max(map(len, at.values()), default=1)
     return Series(specimen.name, signature[0], at, np.ones(count), "synthetic", "")

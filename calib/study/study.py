@@ -99,7 +99,7 @@ class Study:
             raise InputError(
                 f'{self.name}: there is nothing to fit. Give a specimen data = ["file.csv"], and check use.'
             )
-        wanted = "".join(f"\n  {describe(curve)}" for curve in self.missing)
+        wanted = "".join(f"\n  {line}" for line in describe(self.missing))
         raise InputError(
             f"{self.name}: the curves to fit are published only as figures, and are not shipped. Digitize one or more,"
             f" put the files (CSV or JSON) in a folder, and pass --data FOLDER:{wanted}"
@@ -155,6 +155,10 @@ class Study:
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.geometry.to_html(na_rep='')}"
 
 
-def describe(curve: Missing) -> str:
-    axes = " against ".join(f"{quantity} [{unit}]" for quantity, unit in (curve.y, curve.x))
-    return f"{curve.name}.csv: {curve.paper}, Figure {curve.figure}, {axes}. {curve.note}".strip()
+def describe(curves: list[Missing]) -> list[str]:
+    """A line for each figure: the files to supply, and their axes."""
+    files: dict[str, list[str]] = {}
+    for curve in curves:
+        axes = " against ".join(f"{quantity} [{unit}]" for quantity, unit in (curve.y, curve.x))
+        files.setdefault(f"{curve.paper}, {curve.figure}: {axes}. {curve.note}".strip(), []).append(f"{curve.name}.csv")
+    return [f"{', '.join(names)}: {what}" for what, names in files.items()]

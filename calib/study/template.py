@@ -1,4 +1,4 @@
-"""A whole study in one workbook: reading the sheets Law, Specimens and Fit. The measurements have sheets of their own."""
+"""Reading a study from a workbook: the sheets Law, Specimens and Fit. Measurements have sheets of their own."""
 
 import re
 from collections.abc import Iterator
@@ -35,8 +35,8 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells]:
         if key in names
     }
     for sheet in sheets.values():
-        for (row, column), fault in sheet.faults.items():
-            raise InputError(f"{sheet.cell(row, column)}: {fault}")
+        for place, fault in sheet.faults.items():
+            raise InputError(f"{sheet.cell(*place)}: {fault}")
     cells: Cells = {}
     document: dict[str, Any] = {"law": {}, "specimen": [], "fit": {}}
     for row in _rows(sheets["fit"], "setting") if "fit" in sheets else ():
@@ -57,12 +57,8 @@ def _rows(sheet: Sheet, first: str) -> Iterator[dict[str, tuple[Any, str]]]:
         )
     for row in range(header + 1, len(sheet.words)):
         filled = {}
-        for column in np.flatnonzero(sheet.is_word[row] | ~np.isnan(sheet.numbers[row])):
-            key, unit = (
-                split_unit(sheet.text(header, column))
-                if "[" in sheet.text(header, column)
-                else (sheet.text(header, column), None)
-            )
+        for column in np.flatnonzero(sheet.is_word[row] | ~np.isnan(sheet.numbers[row])).tolist():
+            key, unit = split_unit(sheet.text(header, column))
             number = float(sheet.numbers[row, column])
             value = sheet.words[row, column] if np.isnan(number) else f"{number!r} {unit}" if unit else number
             cell = f"sheet '{sheet.name}', cell {column_letters(column)}{row + 1}"

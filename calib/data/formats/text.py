@@ -112,7 +112,7 @@ def _in_bulk(text: str, start: int, end: int, file: str, separator: str, options
     decimal = filler.mark() or (None if filler.doubts or separator == ";" else ".")
     if decimal is None or decimal == separator:
         return None
-    wordy = sheet.is_word[len(top) - 20 : len(top)].all(axis=0)
+    wordy = sheet.is_word[len(top) - 20 : len(top)].min(axis=0)
     row = len(top)
     try:
         for chunk in pd.read_csv(

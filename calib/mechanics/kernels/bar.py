@@ -47,7 +47,7 @@ class Link(NamedTuple):
 
     bar: Record
     law: int  # address of tau(s, x, values)
-    values: int  # address of the values
+    values: Any  # address of the values
     segments: Array  # the law's straight pieces; none if it is integrated numerically
     x_corner: float  # where the law stops varying with x
     alpha: float  # near zero slip, tau grows as s^alpha

@@ -1,3 +1,5 @@
+from typing import Any
+
 import numpy as np
 
 from calib.mechanics.kernels.compiler import Array
@@ -44,7 +46,11 @@ def forecast(tie: Tie, bond: Bond, force: Array | None) -> Forecast:
     stages = pattern.opens[0, 1:]
     stages = stages[stages <= max(top, min(force.max(), tie.limit))]
     reasons = {YIELDED: force > tie.limit * (1 + 1e-12)}
-    return Forecast.of({"force": force} | response, reasons, summary={"cracking_forces": stages.tolist()})
+    summary: dict[str, Any] = {"cracking_forces": stages.tolist()}
+    if tie.cracking == "spacing":
+        spacing = float(tie.crack_spacing(bond)[0])
+        summary |= {"crack_spacing": spacing, "condition": 1 if spacing < tie.length / 2 else 2}
+    return Forecast.of({"force": force} | response, reasons, summary=summary)
 
 
 def largest_slip(tie: Tie, bond: Bond, all_series: list[Series]) -> float:

@@ -1,0 +1,35 @@
+"""How often a fit from a random start reaches the best known minimum: python -m benchmarks.reliability"""
+
+import sys
+import time
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import calib
+from benchmarks.cases import CASES, random_starts, starting_at, synthetic
+
+DATA_SETS = 10  # each is fitted from several starts, with a seed of the search for each
+
+
+def badness(study, **options):
+    metrics = calib.fit(study, **options).metrics
+    return metrics["dm"] * 500 if study.settings.objective == "dm" else -2 * metrics["log_likelihood"]
+
+
+def reached(case, data_set, fits):
+    """For the global search and for a local one: which fits came within 0.1 in chi-square, or 0.0002 in d_m."""
+    study, _ = synthetic(case, data_set)
+    rng = np.random.default_rng(data_set)
+    starts = [starting_at(study, random_starts(study, rng)) for _ in range(fits)]
+    found = np.array([[badness(s, seed=i, search=how) for i, s in enumerate(starts)] for how in ("global", "local")])
+    best = min(found.min(), badness(study, starts=30))  # from the truth too, with a longer search
+    return found < best + 0.1
+
+
+if __name__ == "__main__":
+    for case in sys.argv[1:] or list(CASES)[:5]:
+        began = time.perf_counter()
+        hits = np.hstack(Parallel(-1)(delayed(reached)(case, data_set, 10) for data_set in range(DATA_SETS)))
+        print(f"{case}: global {hits[0].sum()}, local {hits[1].sum()} of {hits.shape[1]}", end="")
+        print(f" ({time.perf_counter() - began:.0f} s)", flush=True)

@@ -1,0 +1,92 @@
+"""What the papers' modules share: a printed number beside ours, and shorthand for running and drawing the model."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from calib.report.style import Plot, dots, label, literal, shown
+from calib.study.loading import load
+from calib.study.prediction import Prediction, predict
+from calib.study.study import Study
+
+AGREES, KNOWN, UNEXPECTED = "agrees", "known difference", "UNEXPECTED"
+Campaigns = Mapping[str, Study]
+Table = dict[str, Any]  # of a study
+
+
+@dataclass(frozen=True)
+class Check:
+    item: str
+    printed: float
+    ours: float
+    tolerance: float  # in percent of the printed value
+    reason: str = ""  # for a known difference,
+    known: float = 0.0  # and its size in percent: a difference of another size is not that one
+
+    @property
+    def difference(self) -> float:
+        return 100 * (self.ours / self.printed - 1)
+
+    @property
+    def verdict(self) -> str:
+        if abs(self.difference) <= self.tolerance + 1e-9:
+            return AGREES
+        return KNOWN if self.reason and abs(self.difference - self.known) <= 0.5 else UNEXPECTED
+
+
+def rounded(item: str, printed: float, ours: float, step: float, reason: str = "", known: float = 0.0) -> Check:
+    """A check to within an absolute step, such as the last printed digit."""
+    return Check(item, printed, ours, 100 * step / printed, reason, known)
+
+
+@dataclass(frozen=True)
+class Paper:
+    title: str
+    remarks: str
+    checks: Callable[[Campaigns], Iterator[Check]]
+    plots: Callable[[Campaigns], Iterator[Plot]]
+    campaigns: tuple[str, ...]
+
+
+def run(law: Table, specimen: Table, force: ArrayLike | None = None, x: ArrayLike | None = None) -> Prediction:
+    study = load({"law": law, "specimen": [{"name": "model", "kind": "tie"} | specimen]})
+    return predict(study, {}, force, x)
+
+
+def stages(law: Table, tie: Table) -> np.ndarray:
+    return np.array(run(law, tie).summary["cracking_forces"].iloc[0])
+
+
+def stress(law: Table, slip: np.ndarray, x: float = 0.0) -> np.ndarray:
+    anything = {"kind": "pullout", "bond_length": 100, "bar_diameter": 10, "Es": 2e5}
+    return load({"law": law, "specimen": [anything]}).bond({}).stress(slip, x)[0]
+
+
+def keys_of(study: Study, name: str) -> Table:
+    """A campaign's specimen as the keys of a study, without its data."""
+    own = next(item for item in study.document["specimen"] if item["name"] == name)
+    return {key: value for key, value in (study.document["shared"] | own).items() if key != "data"}
+
+
+def draw(axes: Any, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+    axes.plot(table[x] * shown(x)[0], table[y] * shown(y)[0], **style)
+    axes.set(xlabel=label(x), ylabel=label(y, "slip" if y == "slip" else None))
+
+
+def overlay(axes: Any, study: Study, name: str, x: str, y: str, look: int = 2, x_scale: float = 1.0) -> None:
+    """Draw a specimen's curve, if the user has supplied it."""
+    specimen = next(specimen for specimen in study.specimens if specimen.name == name)
+    for series in (series for series in specimen.record.series if {x, y} <= set(series.signature)):
+        rows, text = series.frame(), f"{literal(name)} ({series.origin})"
+        axes.plot(rows[x] * shown(x)[0] * x_scale, rows[y] * shown(y)[0], label=text, **dots(look))
+
+
+def plot(paper: str, number: int, figure: Any, caption: str) -> Plot:
+    for letter, axes in zip("abcdefgh", figure.axes if len(figure.axes) > 1 else (), strict=False):
+        axes.set_title(f"({letter}) {axes.get_title('left')}")
+    figure.supxlabel("Lines: published model, recomputed", x=0.99, ha="right", fontsize=6.5, color="0.35")
+    return Plot(f"{paper}-{number:02d}", figure, f"Figure {number}. {caption}")

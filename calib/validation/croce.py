@@ -1,0 +1,113 @@
+"""Croce, Formichi and Landi (2022): the Model Code's law, and one that varies along the bar."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from calib.mechanics import eurocode
+from calib.mechanics.laws import exponential
+from calib.report.law_figures import DISTANCES
+from calib.report.style import Plot, from_zero, label, line, panels
+from calib.validation import common
+from calib.validation.common import Campaigns, Check, Paper, Table, draw, keys_of, overlay, rounded, run, stages, stress
+
+MODEL_CODE = {"name": "mc2010", "tau_max": 7.95, "s1": 1.8, "s2": 3.6, "s3": 10, "tau_f": 3.18, "alpha": 0.4}
+VARYING: Table = {"name": "exponential"}
+LOADS = np.array([1e4, 2e4, 4e4, 6e4, 8e4])
+LINEAR = (
+    "The paper's Ramberg-Osgood constants and Ac(x) are not printed. Ours are linear materials and the full section."
+)
+plot = partial(common.plot, "croce")
+
+
+def _frozen(x: float) -> Table:
+    """The law as it is at one distance, everywhere."""
+    p = {name: parameter.start for name, parameter in exponential.parameters.items()}
+    law: Table = VARYING | dict.fromkeys(("tau1", "tau2", "tau3", "smax1", "b1_a", "b2_a"), 0)
+    law |= {f"{b}_c": p[f"{b}_a"] * math.exp(p[f"{b}_k"] * x) + p[f"{b}_c"] for b in ("b1", "b2")}
+    return law | {"tau0": sum(p[f"tau{i}"] * x**i for i in range(4)), "smax0": p["smax0"] + p["smax1"] * x}
+
+
+def checks(campaigns: Campaigns) -> Iterator[Check]:
+    study = campaigns["pisa"]
+    compression, direct = study.tables["compression"], study.tables["direct_tension"]
+    fcm = compression["fc [MPa]"][compression["ties"] == "1"].mean()
+    yield Check("Table 4, test 3, Eurocode modulus from tie 1's cylinders [MPa]", 33468, eurocode.modulus(fcm), 0.05)
+    for test, *_, strength, modulus in direct.itertuples(index=False):
+        implied = fcm if test == 3 else 10 * (modulus / eurocode.modulus(10)) ** (1 / 0.3)
+        yield rounded(
+            f"Table 4, test {test}, Eurocode strength [MPa]", strength, eurocode.tensile_strength(implied), 0.05
+        )
+    yield rounded("Measured over Eurocode modulus", 0.75, (direct.iloc[:, 3] / direct.iloc[:, 5]).mean(), 0.005)
+    yield rounded("Model Code bond strength [MPa]", 7.95, 1.25 * math.sqrt(fcm), 0.005)
+
+    tie = keys_of(study, "1")
+    forces, spaced = stages(MODEL_CODE, tie), run(MODEL_CODE, tie | {"cracking": "spacing"}, 0)
+    yield rounded("Tie 1, first crack [kN]", 32.4, forces[0] / 1e3, 0.05)
+    yield Check("Tie 1, transfer length [mm]", 435, spaced.summary["crack_spacing"].iloc[0], 1, LINEAR, 12.2)
+    yield Check("Tie 1, second stage [kN]", 62.9, forces[1] / 1e3, 1, LINEAR, -13.5)
+    yield Check("Tie 1, cracks at yield", 3, run(MODEL_CODE, tie).table["cracks"].max(), 0)
+
+
+def _along(number: int, quantity: str, laws: dict[str, Table], campaigns: Campaigns) -> Plot:
+    study = campaigns["pisa"]
+    supplied = [series.at["force"] for series in study.series if series.specimen == "3"]
+    loads = np.unique(supplied[0]) if supplied else LOADS
+    figure, all_axes = panels(len(laws), size=(3.4 if len(laws) > 1 else 4.4, 2.9))
+    for axes, (name, law) in zip(all_axes, laws.items(), strict=True):
+        along = run(law, keys_of(study, "3"), loads, np.linspace(0, 235, 236)).profiles
+        for i, (force, rows) in enumerate(along.groupby("force")):
+            draw(axes, rows, "x", quantity, label=f"{force / 1e3:.3g} kN", **line(i))
+        overlay(axes, study, "3", "x", quantity)
+        axes.set_title(name)
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside right center")
+    what = quantity.replace("_", " ").capitalize()
+    return plot(number, figure, f"{what} along tie 3, at {'the supplied' if supplied else 'chosen'} loads.")
+
+
+def plots(campaigns: Campaigns) -> Iterator[Plot]:
+    figure, (axes,) = panels(1)
+    slip = 12 * np.linspace(0, 1, 400) ** 2
+    axes.plot(slip, stress(MODEL_CODE, slip), **line(0))
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"))
+    from_zero(axes)
+    yield plot(13, figure, "The Model Code 2010 law, with the straight falling branch that the code gives.")
+
+    figure, (left, right) = panels(2)
+    tie = keys_of(campaigns["pisa"], "1")
+    rows = run(MODEL_CODE, tie).table
+    draw(left, rows.assign(steel_strain=rows["force"] / (2e5 * 184)), "steel_strain", "end_slip", **line(0))
+    left.set_xlabel(label("steel_strain", "strain of the bare bar"))
+    from_zero(left)
+    for k, force in enumerate(stages(MODEL_CODE, tie)):
+        right.vlines(1000 * (np.arange(2**k) + 0.5) / 2**k, force / 1e3, 82.8, label=f"stage {k + 1}", **line(k))
+    right.set(xlim=(0, 1000), ylim=(0, None), xlabel=label("x"), ylabel=label("force"))
+    right.legend(loc="lower center", ncols=2)
+    yield plot(14, figure, "Tie 1 under the Model Code law: the end slip, and where and when it cracks.")
+
+    quantities = ("steel_strain", "slip", "bond_stress")
+    for number, quantity in enumerate(quantities, 17):
+        yield _along(number, quantity, {"Model Code 2010": MODEL_CODE}, campaigns)
+    figure, (axes,) = panels(1, size=(4.4, 2.9))
+    slip = np.linspace(0, 0.25, 300)
+    for i, x in enumerate(DISTANCES):
+        axes.plot(slip, stress(VARYING, slip, x), label=f"x = {x:g} mm", **line(i))
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"))
+    from_zero(axes)
+    figure.legend(loc="outside right center")
+    yield plot(20, figure, "The proposed law. Its residual stress, 0.4 of the peak, is assumed.")
+    for number, quantity in enumerate(quantities, 21):
+        yield _along(number, quantity, {"fixed at x = 60 mm": _frozen(60), "varying with x": VARYING}, campaigns)
+
+
+PAPER = Paper(
+    "Croce, Formichi and Landi (2022)",
+    "Table 4 does not print the compressive strengths behind its Eurocode values. That of test 3 is the mean of tie 1's"
+    " cylinders; those of tests 1 and 2 are worked back from the printed moduli, so those rows check the two columns"
+    " against each other. Es, fy and the choice of tension test are assumed, as the pisa dataset says.",
+    checks,
+    plots,
+    ("pisa",),
+)

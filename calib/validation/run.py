@@ -1,0 +1,99 @@
+"""`calib validate`: every check, and the report."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from PIL import Image
+
+from calib.errors import InputError, suggest
+from calib.files import staging
+from calib.report import pages
+from calib.report.style import Plot, styled
+from calib.study.loading import PathLike, campaign_names, load
+from calib.study.study import describe
+from calib.validation import croce, karinski, tan, wu, zabulionis
+from calib.validation.calibration import calibrations
+from calib.validation.common import AGREES, KNOWN, UNEXPECTED, Campaigns
+
+PAPERS = {
+    "karinski": karinski.PAPER,
+    "zabulionis": zabulionis.PAPER,
+    "tan": tan.PAPER,
+    "croce": croce.PAPER,
+    "wu": wu.PAPER,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    table: pd.DataFrame  # a row for each printed number
+
+    @property
+    def passed(self) -> bool:
+        """Whether every difference is a known one."""
+        return not (self.table["verdict"] == UNEXPECTED).any()
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        counts = pd.crosstab(self.table["paper"], self.table["verdict"]).rename_axis(columns=None)
+        counts = counts.reindex(self.table["paper"].unique(), columns=[AGREES, KNOWN, UNEXPECTED], fill_value=0)
+        return counts.rename(columns=str.lower)
+
+    def __repr__(self) -> str:
+        unexpected = self.table[self.table["verdict"] == UNEXPECTED]
+        return self.summary.to_string() + ("" if self.passed else "\n" + unexpected.to_string(index=False))
+
+    def _repr_html_(self) -> str:
+        return self.summary.to_html()
+
+
+def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | None, markdown: bool) -> Validation:
+    names = list(dict.fromkeys(name.lower() for name in papers or PAPERS))
+    for name in (name for name in names if name not in PAPERS):
+        raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
+    campaigns = {name: load(name, data) for name in campaign_names()}
+    rows = [
+        {"paper": name, "item": check.item, "printed": check.printed, "ours": float(check.ours)}
+        | {"difference [%]": round(check.difference, 2) + 0.0, "tolerance [%]": round(check.tolerance, 2)}
+        | {"verdict": check.verdict, "reason": check.reason if check.verdict == KNOWN else ""}
+        for name in names
+        for check in PAPERS[name].checks(campaigns)
+    ]
+    validation = Validation(pd.DataFrame(rows))
+    if out is not None:
+        inputs = [path for study in campaigns.values() for path in study.inputs]
+        with staging(out, inputs) as folder, styled():
+            sections = [_section(name, validation, campaigns, folder / "figures", markdown) for name in names]
+            template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
+            pages.render(template, folder / page, validation=validation, sections=sections)
+    return validation
+
+
+def _section(name: str, validation: Validation, campaigns: Campaigns, folder: Path, small: bool) -> dict[str, Any]:
+    paper = PAPERS[name]
+    return {
+        "name": name,
+        "paper": paper,
+        "checks": validation.table[validation.table["paper"] == name].drop(columns="paper"),
+        "missing": [line for campaign in paper.campaigns for line in describe(campaigns[campaign].missing)],
+        "figures": [_stored(plot, folder, small) for plot in paper.plots(campaigns)],
+        "calibrations": [
+            (calibration, [_stored(plot, folder, small) for plot in calibration.plots()])
+            for calibration in calibrations(name, paper.campaigns, campaigns)
+        ],
+    }
+
+
+def _stored(plot: Plot, folder: Path, small: bool) -> dict[str, Any]:
+    if small:
+        folder.mkdir(exist_ok=True)
+        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(
+            folder / f"{plot.name}.png", optimize=True
+        )
+    else:
+        plot.save(folder)
+    return pages.shown_from(plot, f"figures/{plot.name}.png")
