@@ -1,5 +1,6 @@
 """Which column is which quantity, and its values in N, mm and MPa. What is ambiguous is asked, never guessed."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -101,13 +102,14 @@ def _settle(table: Table, quantity: str, columns: list[Column], options: Options
     """The one column that is meant, or none if the quantity can be done without."""
     unit = QUANTITIES[quantity].unit
     fitting = [c for c in columns if unit is None or c.unit is None or units.factor(c.unit, unit)]
-    if quantity in ("time", "specimen", "x"):  # often there by the way, and in many forms
-        usable = [c for c in fitting if c.unit or unit is None or _is_text(table, c) or options.units.get(quantity)]
-        if quantity == "time":
-            return usable[:1] if options.load or not (usable and _is_text(table, usable[0])) else []
-        columns = usable if quantity == "specimen" or not _has_strain(table) else columns
-        columns = [] if quantity == "x" and not _has_strain(table) else columns
-        return columns[:1] if quantity == "specimen" or len(columns) < 2 else _ask(table, quantity, columns)
+    if quantity == "specimen":
+        return columns[:1]
+    if quantity == "time":  # often there by the way, several times over, and in any form
+        return [
+            c for c in fitting if _is_date(table, c) or (c.unit or "time" in options.units) and not _is_text(table, c)
+        ][:1]
+    if quantity == "x" and not _has_strain(table):  # a machine's own position
+        return []
     columns = fitting or columns
     return columns if len(columns) == 1 else _ask(table, quantity, columns)
 
@@ -151,6 +153,10 @@ def _find(table: Table, name: str | int) -> Column:
 
 def _is_text(table: Table, column: Column) -> bool:
     return bool(table.sheet.is_word[table.rows[0], column.index])
+
+
+def _is_date(table: Table, column: Column) -> bool:
+    return bool(re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", table.sheet.text(table.rows[0], column.index)))
 
 
 def _convert(table: Table, column: Column, quantity: str, options: Options) -> Any:

@@ -96,7 +96,7 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
     columns = []
     for i, header, heading, unit, position in zip(indices, names, titles, unit_row, positions, strict=True):
         name, own = split_unit(header)
-        heading, shared = split_unit(heading)
+        heading, shared = split_unit(heading) if recognise(heading) else (heading, None)
         if units.is_unit(name) and heading and not own and name != heading and not recognise(name):
             name, own = heading, name
         column = Column(i, name or f"column {i + 1}", own or unit or shared, heading if heading != name else "")

@@ -30,7 +30,7 @@ class Table:
         faulty = [row for row, index in sheet.faults if index == i]
         bad = [*np.intersect1d(faulty, self.rows).astype(int), *self.rows[sheet.is_word[self.rows, i]]]
         if bad:
-            fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it."
+            fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it; a unit goes in the header."
             others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
             raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
         return sheet.numbers[self.rows, i]
@@ -109,18 +109,27 @@ def find_blocks(sheet: Sheet) -> list[Table]:
 
 
 def _has_heading(sheet: Sheet, row: int) -> bool:
-    words = sheet.words[row, sheet.is_word[row]][:50]
+    words = _words(sheet, row)
     return any(map(is_heading, words)) or len(words) > 1 and not any(" " in word for word in words)
 
 
 def _is_data(sheet: Sheet, row: int, numeric: Rows, is_number: NDArray[np.bool_], data: NDArray[np.bool_]) -> bool:
     """Whether a row with text among its numbers is a spoilt row of data, not a header, a note or a total."""
-    words = sheet.words[row, sheet.is_word[row]][:50]
+    words = _words(sheet, row)
     if any(is_summary(word) for word in words) or words[0].startswith("#"):
         return False
     if row and data[row - 1] and data[row + 1 : row + 2].any():
         return True
-    return bool(is_number[row, numeric[0]]) and not any(is_heading(word) and not word[0].isdigit() for word in words)
+    if any(is_heading(word) and not word[0].isdigit() for word in words):
+        return False
+    # At the top or bottom: it has a cell in each numeric column, and lies between the header and the rest.
+    whole = (is_number[row] | sheet.is_word[row])[numeric].all()
+    under_header = row > 0 and not is_number[row - 1].any() and any(map(is_heading, _words(sheet, row - 1)))
+    return bool(is_number[row, numeric[0]] or whole and (under_header or row > 0 and data[row - 1]))
+
+
+def _words(sheet: Sheet, row: int) -> list[str]:
+    return sheet.words[row, sheet.is_word[row]][:50].tolist()
 
 
 def _extend(tables: list[Table], block: Rows, note: str) -> None:
@@ -132,7 +141,7 @@ def _without_totals(table: Table) -> Table:
     """Drop closing rows that are labelled as a total or a mean, or that are the sum of all the rest."""
     sheet, rows = table.sheet, table.rows
     while len(rows) > 1:
-        labels = sheet.words[rows[-1], sheet.is_word[rows[-1]]]
+        labels = _words(sheet, rows[-1])
         labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
         filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
         summed = len(rows) > 4 and len(filled) > 0

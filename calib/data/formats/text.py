@@ -23,6 +23,15 @@ _BOMS = {
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, since a file that two programs have written to can hold both encodings."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("calib-cp1252", _as_windows)
+
+
 def decode(raw: bytes, file: str, encoding: str | None = None) -> tuple[str, list[str]]:
     """The text with plain line ends, and a note if its encoding had to be guessed."""
     notes = []
@@ -34,8 +43,8 @@ def decode(raw: bytes, file: str, encoding: str | None = None) -> tuple[str, lis
     except (UnicodeError, LookupError):
         if encoding:
             raise InputError(f"{file}: this is not {encoding} text. Save it as UTF-8, or correct encoding.") from None
-        text = raw.decode("cp1252", errors="replace")
-        notes.append("The text is not UTF-8, and was read as Windows-1252 (Latin-1).")
+        text = raw.decode("utf-8", errors="calib-cp1252")
+        notes.append("Text that is not UTF-8 was read as Windows-1252 (Latin-1).")
     text = text.rstrip("\x1a\0")
     if "\0" in text or text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "%pdf")):
         raise InputError(f"{file}: this is neither a workbook nor a text table. Save it as xlsx or CSV.")

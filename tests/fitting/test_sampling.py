@@ -1,0 +1,76 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from scipy.stats import truncnorm
+
+import calib
+from benchmarks import coverage
+from benchmarks.cases import synthetic
+from tests.helpers import codes
+
+
+@pytest.fixture(scope="module")
+def study():
+    return synthetic("bilinear on gauges", seed=0)[0]
+
+
+def test_the_chain_runs_until_it_is_long_enough_and_agrees_with_the_fit(study):
+    sampled, fitted = calib.sample(study), calib.fit(study).parameters
+    chain = sampled.chain
+    assert chain.converged and len(chain.steps) - chain.burn >= 50 * chain.autocorrelation.max()
+    for end in ("low", "high"):
+        assert (np.abs(sampled.parameters[end] - fitted[end]) < 0.2 * (fitted["high"] - fitted["low"])).all()
+
+
+def test_a_short_chain_says_so_and_the_seed_decides_it(study):
+    first, again, other = (calib.sample(study, seed=seed, max_steps=60) for seed in (1, 1, 2))
+    assert "short_chain" in codes(first) and not first.to_dict()["chain"]["converged"]
+    assert np.array_equal(first.chain.steps, again.chain.steps)
+    assert not np.array_equal(first.chain.steps, other.chain.steps)
+
+
+@pytest.mark.parametrize(
+    ("prior", "quantiles"),
+    [
+        ("uniform", [1.225, 5.5, 9.775]),
+        ("log-uniform", 10 ** np.array([0.025, 0.5, 0.975])),
+        ("normal(4, 1)", truncnorm.ppf([0.025, 0.5, 0.975], -3, 6, 4, 1)),
+        ("log-normal(3, 0.25)", 3 * np.exp(0.25 * 1.96 * np.array([-1, 0, 1]))),
+    ],
+)
+def test_a_value_that_the_data_cannot_see_keeps_its_prior(prior, quantiles):
+    study, _ = synthetic("trilinear on a pull-out", seed=0, rows=10)
+    held = {"tau_u": 12, "delta1": 20, "delta2": 30, "tau_r": {"min": 1, "max": 10, "prior": prior}}  # never reached
+    row = calib.sample(study, fix=held, walkers=128).parameters.loc["tau_r"]
+    assert row[["low", "value", "high"]].tolist() == pytest.approx(list(quantiles), rel=0.06)
+    assert not row["identified"] and row["prior"] == prior
+
+
+def test_the_posterior_holds_the_truth():
+    assert np.mean([coverage.holds("sample", "bilinear on gauges", 0.8, seed) for seed in range(1000, 1005)]) >= 0.8
+
+
+def test_a_killed_run_resumes_to_the_same_chain(tmp_path):
+    script = f"""
+import time, calib
+calib.sample("rilem-pullout", out={str(tmp_path)!r}, seed=5, progress=lambda done, total: time.sleep(0.02))
+"""
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        while not (tmp_path / "chain.npz").exists():
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.kill()
+    stopped, steps = len(np.load(tmp_path / "chain.npz")["chain"]), []
+    resumed = calib.sample("rilem-pullout", out=tmp_path, seed=5, progress=lambda done, total: steps.append(done))
+    assert steps[0] == stopped + 1
+    assert np.array_equal(resumed.chain.steps, calib.sample("rilem-pullout", seed=5).chain.steps)
+    assert {"corner.pdf", "trace.png"} <= {file.name for file in (tmp_path / "figures").iterdir()}
+
+
+def test_another_studys_chain_is_not_resumed(study, tmp_path):
+    calib.sample(study, out=tmp_path, max_steps=30, seed=1)
+    other = calib.sample(study, out=tmp_path, max_steps=30, seed=2)
+    assert np.array_equal(other.chain.steps, calib.sample(study, max_steps=30, seed=2).chain.steps)
