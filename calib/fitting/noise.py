@@ -178,7 +178,7 @@ class Noise:
         shares = np.array([((spread @ w) ** 2).sum() for w in white])
         doubt = 1e-9
         for group, mix, quadratic, extra, share in zip(self.groups, mixes, own, absorbed, shares, strict=True):
-            variance = np.log((quadratic + extra + group.floor) / (extra + 1e-300))
+            variance = np.log(quadratic + extra + group.floor) - np.log(extra + 1e-300)
             between = mix @ (variance - mix @ variance) ** 2
             doubt += (share / (shares.sum() + 1e-300)) ** 2 * (2 / max(group.count - share, 0.5) + between)
         return roots, max(2 / doubt, 1.0)

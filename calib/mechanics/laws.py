@@ -10,9 +10,14 @@ from calib.mechanics.law import Parameter as P
 LAWS: dict[str, Law] = {}
 
 
+class _BuiltIn(Law):
+    def __reduce__(self) -> str:  # another process takes its own, whose machine code is cached
+        return self.name
+
+
 def define(parameters: dict[str, P], **traits: Any) -> Callable[[Callable[..., float]], Law]:
     def register(formula: Callable[..., float]) -> Law:
-        law = LAWS[formula.__name__] = Law(formula.__name__, formula, parameters, **traits)
+        law = LAWS[formula.__name__] = _BuiltIn(formula.__name__, formula, parameters, **traits)
         return law
 
     return register

@@ -75,7 +75,8 @@ def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> 
             entry = {"file": str(found[0]), "columns": {x: 1, y: 2}, "units": {x: x_unit, y: y_unit}}
             entry["source"] = f"{curve['paper']}, {curve['figure']} ({found[0].name})"
             specimen = next(item for item in document["specimen"] if item["name"] == curve["specimen"])
-            specimen["data"] = [*specimen.get("data", []), entry]
+            had = specimen.get("data", document.get("shared", {}).get("data", []))
+            specimen["data"] = [*(had if isinstance(had, list) else [had]), entry]
             document["missing"].remove(curve)
     return document
 

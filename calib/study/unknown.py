@@ -82,8 +82,8 @@ def value_type(about: Parameter | Key) -> Any:
         allowed = f"between {least:g} and {most:g}" if most < math.inf and least > 1e-300 else floor
         allowed += f" and at most {most:g}" if most < math.inf and least <= 1e-300 else ""
         larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m", "": "um/m"}.get(unit)
-        slip = larger and not isinstance(given, str) and least <= units.quantity(f"{value:g} {larger}", unit) <= most
-        hint = f' Bare numbers are N, mm and MPa: for {value:g} {larger}, write "{value:g} {larger}".' if slip else ""
+        slip = larger and least <= value * units.quantity(f"1 {larger}", unit) <= most and math.isfinite(value)
+        hint = f' Check the unit: for {value:g} {larger}, write "{value:g} {larger}".' if slip else ""
         raise ValueError(f"{value:g} {unit} is not plausible; it must be {allowed} {unit}.{hint}".replace(" .", "."))
 
     def parse(given: Any) -> float | Unknown:
@@ -102,7 +102,7 @@ def value_type(about: Parameter | Key) -> Any:
             start = usual if usual is not None and low <= usual <= high else middle
         if not low <= start <= high:
             raise ValueError(f"start = {start:g} lies outside its bounds, {low:g} to {high:g}. Move it, or min or max.")
-        return Unknown(unit, start, low, high, _prior(table.prior, unit, low))
+        return Unknown(unit, float(start), float(low), float(high), _prior(table.prior, unit, low))
 
     return Annotated[Any, PlainValidator(parse)]
 

@@ -9,6 +9,7 @@ from scipy.stats import t
 import calib
 from benchmarks import coverage, reliability
 from benchmarks.cases import CASES, CUBE, LONG_TIE, PRISM, SHORT_TIE, starting_at, synthetic
+from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.laws import exponential
 from calib.study.kinds import KINDS
 from calib.study.study import Record
@@ -171,7 +172,18 @@ def test_the_direct_method_returns_the_law():
     study, _ = synthetic("bilinear on gauges", seed=0, scatter=0)
     direct = calib.fit(study, search="local").direct.query("distance < 100")
     law = np.minimum(250 * direct["slip"], 4.5 + 35 * (direct["slip"] - 0.018))
-    assert len(direct) == 64 and np.abs(direct["bond_stress"] / law - 1).max() < 0.05
+    assert len(direct) == 64 and np.abs(direct["bond_stress"] / law - 1).median() < 0.01
+
+
+def test_the_direct_method_converges_at_a_corner_of_the_law():
+    study, _ = synthetic("bilinear on gauges", seed=0)
+    tie, bond, errors = study.specimens[0].model, study.bond({}), []
+    for gauges in (9, 40, 200):
+        x = (np.arange(gauges) + 0.5) * tie.length / gauges
+        exact = {name: rows[0] for name, rows in tie.profile(bond, 30e3, x).items()}
+        found = slip_and_stress(tie, 30e3, x, exact["steel_strain"])
+        errors.append(np.abs(found["bond_stress"] - np.abs(exact["bond_stress"])).max() / exact["bond_stress"].max())
+    assert errors[0] > 2 * errors[1] > 4 * errors[2] and errors[2] < 0.005
 
 
 def test_a_users_law_is_fitted_and_ranked():
