@@ -142,7 +142,9 @@ def _check_alignment(sheet: Sheet, row: int, indices: Sequence[int], names: list
     """A comma or a space that also occurs inside numbers or names shifts every column after it."""
     beyond = sheet.separator == " " and sheet.is_word[row, indices[-1] + 1 :].any()
     if beyond or not names[-1]:
+        last = sheet.is_word[row + 1 :, indices[-1]] | ~np.isnan(sheet.numbers[row + 1 :, indices[-1]])
         raise InputError(
-            f"{sheet.file}, line {row + 1}: the header and the rows below have different numbers of cells. If a comma"
-            " is the decimal mark, or names have spaces, save the file with semicolons or tabs between the columns."
+            f"{sheet.file}, line {row + 2 + last.argmax()}: it and the header in line {row + 1} have different numbers"
+            " of cells. If a comma is the decimal mark, or names have spaces, save the file with semicolons or tabs"
+            " between the columns."
         )

@@ -28,12 +28,13 @@ class Table:
         """A column's numbers, NaN where a cell is empty. Anything else in it is an error."""
         sheet, i = self.sheet, column.index
         faulty = [row for row, index in sheet.faults if index == i]
-        bad = [*np.intersect1d(faulty, self.rows).astype(int), *self.rows[sheet.is_word[self.rows, i]]]
-        if bad:
+        spoilt = sheet.is_word[:, i].copy()
+        spoilt[faulty] = True
+        if spoilt[self.rows[0] : self.rows[-1] + 1].any() and (bad := self.rows[spoilt[self.rows]].tolist()):
             fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it; a unit goes in the header."
             others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
             raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
-        return sheet.numbers[self.rows, i]
+        return sheet.numbers[:, i].take(self.rows)
 
 
 def spans(rows: Any, most: int = 100) -> str:

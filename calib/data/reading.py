@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,8 +55,10 @@ def read(options: Options, folder: Path = Path(), owner: str | None = None) -> R
 def _read(options: Options, folder: Path, owner: str | None) -> Reading:
     path = folder / Path(options.file.replace("\\", "/")).expanduser()
     raw = contents(path)
-    hashes = {path: hashlib.sha256(raw).hexdigest()}
-    sheets = load_sheets(raw, options.file, options, options.specimen or owner)
+    with ThreadPoolExecutor(1) as pool:  # hashing takes a tenth of the time, and needs no GIL
+        digest = pool.submit(hashlib.sha256, raw)
+        sheets = load_sheets(raw, options.file, options, options.specimen or owner)
+    hashes = {path: digest.result().hexdigest()}
     notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notes))
     digitized = False
     if len(sheets) == 1 and fibre.is_fibre(sheets[0]):

@@ -40,8 +40,8 @@ class Sheet:
     @classmethod
     def empty(cls, file: str, name: str | None, height: int, width: int) -> "Sheet":
         check_size(file, height * width)
-        shape = height, width
-        return cls(file, name, np.full(shape, np.nan), np.empty(shape, object), np.zeros(shape, bool))
+        shape = height, width  # stored column by column, as they are read
+        return cls(file, name, np.full(shape, np.nan, order="F"), np.empty(shape, object), np.zeros(shape, bool, "F"))
 
     @property
     def place(self) -> str:

@@ -69,7 +69,7 @@ def _by_dm(problem: Problem) -> Result:
         Notice("no_interval", "d_m has no model of the errors, and so gives no intervals. Least squares does.")
     )
     models, metrics, misfit = assess(problem, u)
-    parameters = parameter_table(problem, u).assign(identified=[not note for note in notes], note=notes)
+    parameters = parameter_table(problem, u, identified=[not note for note in notes], note=notes)
     table = pd.DataFrame([problem.values(minimum.u) | {"dm": minimum.cost} for minimum in minima])
     derived = pd.DataFrame(columns=["value", "low", "high"], dtype=float)
     sweep = pd.concat(sweeps, ignore_index=True)

@@ -79,7 +79,8 @@ class Verdict:
             self.notices.append(bound_notice(self.problem, i, side))
 
     def _unidentified(self) -> None:
-        loose = np.flatnonzero(~self.identified)
+        if not len(loose := np.flatnonzero(~self.identified)):
+            return
         spread = sum(view.covariance for view in self.views)
         correlation = spread / np.sqrt(np.outer(np.diag(spread), np.diag(spread)))
         count, labels = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > 0.9)
@@ -187,17 +188,18 @@ class Verdict:
                 )
 
     def parameters(self) -> pd.DataFrame:
-        table = parameter_table(self.problem, self.best.u)
-        table[["low", "high"]] = [self._ends(i) for i in range(len(table))]
-        table["interval"] = [interval.method if interval else "" for interval in self.intervals]
-        return table.assign(identified=self.identified, note=self.notes)
+        low, high = np.transpose([self._ends(i) for i in range(len(self.notes))])
+        methods = [interval.method if interval else "" for interval in self.intervals]
+        return parameter_table(
+            self.problem, self.best.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
+        )
 
     def derived(self) -> pd.DataFrame:
         rows = [self._estimate(function) for function in self.combinations.values()]
         return pd.DataFrame(rows, list(self.combinations), ["value", "low", "high"], float)
 
 
-def parameter_table(problem: Problem, u: Array) -> pd.DataFrame:
+def parameter_table(problem: Problem, u: Array, **known: Any) -> pd.DataFrame:
     unknowns = problem.study.unknowns.values()
     columns = {
         "value": problem.natural(u),
@@ -211,7 +213,7 @@ def parameter_table(problem: Problem, u: Array) -> pd.DataFrame:
         "max": [unknown.high for unknown in unknowns],
         "prior": [str(unknown.prior) for unknown in unknowns],
     }
-    return pd.DataFrame(columns, pd.Index(problem.names, name="parameter"))
+    return pd.DataFrame(columns | known, pd.Index(problem.names, name="parameter"))
 
 
 def at_bounds(problem: Problem, u: Array) -> dict[int, str]:

@@ -49,7 +49,7 @@ def load(study: AnyStudy, data: PathLike | None = None) -> Study:
         document, cells = template.read(raw, path)
     else:
         try:
-            document = tomllib.loads(text.decode(raw, name)[0])
+            document = tomllib.loads(text.to_utf8(raw, name)[0].decode())
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"

@@ -157,6 +157,17 @@ def test_a_fault_deep_in_a_long_file_is_found(read, spoilt):
         read(HEADER + "".join(rows))
 
 
+@pytest.mark.parametrize("row", range(400, 412))
+def test_a_long_file_is_the_same_wherever_its_pieces_are_cut(read, monkeypatch, row):
+    monkeypatch.setattr("calib.data.formats.text.PIECE", 100)
+    rows = [f"{i},{i / 1000}\n" for i in range(4000)]
+    rows[row] = "\n"
+    assert_allclose(read(HEADER + "".join(rows)).table["force"], 1000 * np.delete(np.arange(4000), row))
+    rows[row] = "0,5,0.1\n"
+    with pytest.raises(calib.InputError, match=f"line {row + 2}: it and the header"):
+        read(HEADER + "".join(rows))
+
+
 def test_options_settle_what_was_ambiguous(read):
     assert read("force [N];slip [um]\n1.234;12\n", decimal=",").table["force"].tolist() == [1234]
     assert read("force [N];slip [um]\n1.234;12\n", decimal=".").table["force"].tolist() == [1.234]

@@ -30,9 +30,9 @@ def load_sheets(raw: bytes, file: str, options: Options, prefer: str | None = No
         return workbook.load(raw, file, options, prefer)
     if options.sheet is not None:
         raise InputError(f"{file}: this is a text file, which has no sheets. Leave out sheet.")
-    decoded, notes = text.decode(raw, file, options.encoding)
-    if decoded[:100].lstrip().startswith("{"):
-        return webplotdigitizer.load(decoded, file)
-    sheet = text.load(decoded, file, options)
+    utf8, notes = text.to_utf8(raw, file, options.encoding)
+    if utf8[:100].lstrip().startswith(b"{"):
+        return webplotdigitizer.load(utf8.decode(), file)
+    sheet = text.load(utf8, file, options)
     sheet.notes[:0] = notes
     return [sheet]

@@ -3,16 +3,21 @@
 import codecs
 import csv
 import io
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from calib.data.options import Options
 from calib.data.sheet import Filler, Sheet, is_number
 from calib.errors import InputError
 
 EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
+PIECE = 2_000_000  # bytes
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,34 +37,34 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("calib-cp1252", _as_windows)
 
 
-def decode(raw: bytes, file: str, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a note if its encoding had to be guessed."""
+def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> tuple[bytes, list[str]]:
+    """The text in UTF-8 with plain line ends, and a note if its encoding had to be guessed."""
     notes = []
     encoding = encoding or next((name for mark, name in _BOMS.items() if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:
         encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
     try:
-        text = raw.decode(encoding or "utf-8")
+        text = raw if encoding is None and raw.isascii() else raw.decode(encoding or "utf-8").encode()
     except (UnicodeError, LookupError):
         if encoding:
             raise InputError(f"{file}: this is not {encoding} text. Save it as UTF-8, or correct encoding.") from None
-        text = raw.decode("utf-8", errors="calib-cp1252")
+        text = raw.decode("utf-8", errors="calib-cp1252").encode()
         notes.append("Text that is not UTF-8 was read as Windows-1252 (Latin-1).")
-    text = text.rstrip("\x1a\0")
-    if "\0" in text or text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "%pdf")):
+    text = text.rstrip(b"\x1a\0")
+    if b"\0" in text or text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b"%pdf")):
         raise InputError(f"{file}: this is neither a workbook nor a text table. Save it as xlsx or CSV.")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, notes
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text, notes
 
 
-def load(text: str, file: str, options: Options) -> Sheet:
+def load(text: bytes, file: str, options: Options) -> Sheet:
     start, end = _after_lines(text, EDGE), len(text)
-    separator = options.separator or _separator(text[:start].split("\n"), options.decimal)
+    separator = options.separator or _separator(text[:start].decode().split("\n"), options.decimal)
     for _ in range(EDGE):
-        end = max(text.rfind("\n", 0, end), 0)
+        end = max(text.rfind(b"\n", 0, end), 0)
     try:
         sheet = _in_bulk(text, start, end + 1, file, separator, options) if end > 10 * start else None
         if sheet is None:
-            rows = _split(text, separator)
+            rows = _split(text.decode(), separator)
             sheet = Sheet.empty(file, None, len(rows), max(map(len, rows), default=0))
             filler = Filler(sheet, options.decimal)
             filler.put_rows(0, rows)
@@ -74,10 +79,10 @@ def load(text: str, file: str, options: Options) -> Sheet:
     return sheet
 
 
-def _after_lines(text: str, count: int) -> int:
+def _after_lines(text: bytes, count: int) -> int:
     position = 0
     for _ in range(count):
-        position = text.find("\n", position) + 1 or len(text)
+        position = text.find(b"\n", position) + 1 or len(text)
     return position
 
 
@@ -108,48 +113,58 @@ def _split(text: str, separator: str) -> list[list[str]]:
     return rows
 
 
-def _in_bulk(text: str, start: int, end: int, file: str, separator: str, options: Options) -> Sheet | None:
-    """Read a long file's middle with pandas. None if it is too irregular for that."""
-    top, bottom = _split(text[:start], separator), _split(text[end:], separator)
-    width = max(map(len, top + bottom + _split(text[start : text.find("\n", start)], separator)))
-    middle = text[start:end].encode()
-    lines = middle.count(b"\n")
-    sheet = Sheet.empty(file, None, len(top) + lines + len(bottom), width)
+def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, options: Options) -> Sheet | None:
+    """Read a long file's middle with pandas, several pieces at a time. None if it is too irregular for that."""
+    top, bottom = _split(text[:start].decode(), separator), _split(text[end:].decode(), separator)
+    width = max(map(len, top + bottom + _split(text[start : text.find(b"\n", start)].decode(), separator)))
+    cuts = sorted({start, end, *(text.find(b"\n", at) + 1 for at in range(start + PIECE, end, PIECE))})
+    pieces = [memoryview(text)[a:b] for a, b in pairwise(cuts)]
+    rows = np.cumsum([len(top), *(np.count_nonzero(np.frombuffer(piece, np.uint8) == 10) for piece in pieces)])
+    sheet = Sheet.empty(file, None, rows[-1] + len(bottom), width)
     filler = Filler(sheet, options.decimal)
     filler.put_rows(0, top)
-    filler.put_rows(len(top) + lines, bottom)
+    filler.put_rows(rows[-1], bottom)
     decimal = filler.mark() or (None if filler.doubts or separator == ";" else ".")
     if decimal is None or decimal == separator:
         return None
     wordy = sheet.is_word[len(top) - 20 : len(top)].min(axis=0)
-    row = len(top)
-    try:
-        for chunk in pd.read_csv(
-            io.BytesIO(middle),
+
+    # A header and a row of the full width: pandas would take surplus cells in the first row for an index.
+    ruler = 2 * (separator.join(map(str, range(width))) + "\n").encode()
+
+    def parse(piece: memoryview) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(ruler + piece),
             engine="c",
             sep=r"\s+" if separator == " " else separator,
             decimal=decimal,
-            names=range(width),
-            dtype=dict.fromkeys(np.flatnonzero(wordy), object),
+            dtype={str(column): object for column in np.flatnonzero(wordy)},
             keep_default_na=False,
             na_values=["", "nan", "NaN"],
             skip_blank_lines=False,
             low_memory=False,
-            chunksize=100_000,
-        ):
-            rows = slice(row, row + len(chunk))
-            for column in range(width):
-                cells = chunk[column]
-                if wordy[column]:
-                    sheet.words[rows, column] = cells.to_numpy(object, na_value=None)
-                    sheet.is_word[rows, column] = cells.notna()
-                elif cells.dtype.kind in "fi" and not np.isinf(cells).any():
-                    sheet.numbers[rows, column] = cells
-                else:
-                    for i, cell in enumerate(cells.to_numpy(object, na_value=""), row):
-                        filler.put(i, column, cell)
-            row = rows.stop
+        )[1:]
+
+    try:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            for (first, last), table in zip(pairwise(rows), pool.map(parse, pieces), strict=True):
+                if len(table) != last - first:
+                    return None
+                _put_table(filler, table, first, wordy)
     except pd.errors.ParserError:
         return None
     filler.finish(decimal)
-    return sheet if row == len(top) + lines else None
+    return sheet
+
+
+def _put_table(filler: Filler, table: pd.DataFrame, first: int, wordy: NDArray[np.bool_]) -> None:
+    sheet, rows = filler.sheet, slice(first, first + len(table))
+    for column, (_, cells) in enumerate(table.items()):
+        if wordy[column]:
+            sheet.words[rows, column] = cells.to_numpy(object, na_value=None)
+            sheet.is_word[rows, column] = cells.notna()
+        elif cells.dtype.kind in "fi" and not np.isinf(cells.to_numpy()).any():
+            sheet.numbers[rows, column] = cells.to_numpy()
+        else:
+            for row, cell in enumerate(cells.to_numpy(object, na_value=""), first):
+                filler.put(row, column, cell)

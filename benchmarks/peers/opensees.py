@@ -1,0 +1,54 @@
+"""An uncracked tie in OpenSeesPy: a steel bar and a concrete bar, joined at each node by a bilinear spring."""
+
+import ctypes
+import importlib.util
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+# The Linux wheel brings its own BLAS and Fortran libraries, but does not look for them.
+if wheel := importlib.util.find_spec("openseespylinux"):
+    for name in ("libquadmath", "libgfortran", "libblas", "liblapack"):
+        for library in (Path(wheel.origin).parent / "lib").glob(f"{name}.so*"):
+            with suppress(OSError):
+                ctypes.CDLL(str(library))
+
+import openseespy.opensees as ops  # noqa: E402
+
+
+def end_slips(tie, top, steps, elements, A1=174.0, A2=29.0, S1=0.023):
+    """The slip at the face at `steps` equal forces up to `top`. Node 1 is the bar at the centre."""
+    ops.wipe()
+    ops.logFile(os.devnull, "-noEcho")
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    h, nodes = tie.half / elements, elements + 1
+    ops.uniaxialMaterial("Elastic", 1, 1.0)
+    for tag, length in ((2, h), (3, h / 2)):
+        ops.uniaxialMaterial("ElasticBilin", tag, A1 * tie.perimeter * length, A2 * tie.perimeter * length, S1)
+    for i in range(nodes):
+        steel, concrete = 2 * i + 1, 2 * i + 2
+        ops.node(steel, i * h)
+        ops.node(concrete, i * h)
+        if i:
+            ops.element("Truss", 3 * i, steel - 2, steel, tie.EA, 1)
+            ops.element("Truss", 3 * i + 1, concrete - 2, concrete, tie.EcAc, 1)
+            ops.element("zeroLength", 3 * i + 2, concrete, steel, "-mat", 2 + (i == elements), "-dir", 1)
+    ops.fix(1, 1)
+    ops.fix(2, 1)
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(steel, top)
+    ops.constraints("Plain")
+    ops.numberer("Plain")
+    ops.system("BandSPD")
+    ops.test("NormDispIncr", 1e-7, 30)
+    ops.algorithm("Newton")
+    ops.integrator("LoadControl", 1 / steps)
+    ops.analysis("Static")
+    slips = []
+    for _ in range(steps):
+        failed = ops.analyze(1)
+        slips.append(np.nan if failed else ops.nodeDisp(steel, 1) - ops.nodeDisp(concrete, 1))
+    return np.array(slips)
