@@ -183,8 +183,8 @@ def _convert(table: Table, column: Column, quantity: str, options: Options) -> A
         raise InputError(
             f"{sheet.place}: '{unit}' in column '{column.name}' is no unit of {quantity}. Mend it, or give {mend}."
         )
-    # A cell that shows 0.2 % holds 0.002.
-    return values if column.index in sheet.percent_columns and scale == 0.01 else values * scale
+    as_stored = scale == 1 or (scale == 0.01 and column.index in sheet.percent_columns)  # shown 0.2 %, stored 0.002
+    return values if as_stored else values * scale
 
 
 def clock_seconds(stamps: Any, place: str) -> Any:

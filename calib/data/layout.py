@@ -76,10 +76,9 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     if not numbers.any():
         return []
     # Data rows are the commonest kind, judged by how many words they have. Their columns are the numeric ones.
-    usual = words == np.bincount(words, numbers.astype(float) ** 2).argmax()
-    numeric = np.array([(is_number[:, i] & usual).sum() for i in range(is_number.shape[1])])
-    wordy = np.array([(sheet.is_word[:, i] & usual & (numbers > 0)).sum() for i in range(is_number.shape[1])])
-    numeric = np.flatnonzero(numeric > wordy)
+    usual = (words == np.bincount(words, np.square(numbers, dtype=float)).argmax()) & (numbers > 0)
+    pairs = zip(is_number.T, sheet.is_word.T, strict=True)
+    numeric = np.flatnonzero([np.count_nonzero(a & usual) > np.count_nonzero(b & usual) for a, b in pairs])
     strays = _count(sheet.is_word[:, numeric])
     data = (numbers > 0) & (strays == 0)
     for row in np.flatnonzero((numbers > 0) & (strays > 0)).tolist():
@@ -146,9 +145,8 @@ def _without_totals(table: Table) -> Table:
         labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
         filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
         summed = len(rows) > 4 and len(filled) > 0
-        summed = summed and all(
-            np.isclose(np.nansum(sheet.numbers[rows[:-1], i]), sheet.numbers[rows[-1], i], 1e-9, 0) for i in filled
-        )
+        cells = (sheet.numbers[:, i].take(rows) for i in filled)
+        summed = summed and all(np.isclose(c[:-1].sum(where=~np.isnan(c[:-1])), c[-1], 1e-9, 0) for c in cells)
         if not (labelled or summed):
             break
         rows = rows[:-1]

@@ -62,7 +62,7 @@ def inner(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """For a function that returns a tuple with a record in it, which a compiled call cannot."""
+    """For a function in the hottest loop, or one that returns a record in a tuple, which a compiled call cannot."""
     return numba.njit(inline="always")(function)
 
 

@@ -7,25 +7,30 @@ linear bar), and the steel's stretch u beyond that of the bar at rest.
 import math
 
 from calib.mechanics.kernels.bar import Link, bond_stress, concrete_area, concrete_strain, plastic_strain
-from calib.mechanics.kernels.compiler import inner
+from calib.mechanics.kernels.compiler import Record, inlined, inner
 
 Rest = tuple[float, float]  # the forces in steel and concrete where they strain alike
 State = tuple[float, float, float]
 
 
-@inner
+@inlined
 def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
-    bar = link.bar
-    pull = bar.chi * bond_stress(link, s, x)
-    if not bar.nonlinear:
+    pull = link.bar.chi * bond_stress(link, s, x)
+    if not link.bar.nonlinear:
         return v, pull, 0.0
+    gradient, stretch = _nonlinear_strains(link.bar, rest, v, x)
+    return gradient, pull, stretch
+
+
+@inner
+def _nonlinear_strains(bar: Record, rest: Rest, v: float, x: float) -> tuple[float, float]:
     steel, concrete = rest
     moved = v / bar.compliance
     flow = plastic_strain((steel + moved) / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
     flow -= plastic_strain(steel / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
     relief = concrete_strain(bar, concrete / bar.Ac) - concrete_strain(bar, (concrete - moved) / concrete_area(bar, x))
     stretch = moved / bar.EA + flow
-    return stretch + relief, pull, stretch
+    return stretch + relief, stretch
 
 
 @inner
@@ -42,7 +47,7 @@ def integrate(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_
             return s * (1 + x), v * (1 + x), u
         x_new = max(x - h, link.x_corner if x_end < link.x_corner < x else x_end)
         wanted, h = h, x - x_new
-        a2, b2, _c = _rates(link, rest, s + h * (a1 / 5), v + h * (b1 / 5), x - h * 0.2)
+        a2, b2, _c = _rates(link, rest, s + 0.2 * h * a1, v + 0.2 * h * b1, x - h * 0.2)
         a3, b3, c3 = _rates(link, rest, s + h * _third(a1, a2), v + h * _third(b1, b2), x - h * 0.3)
         a4, b4, c4 = _rates(link, rest, s + h * _fourth(a1, a2, a3), v + h * _fourth(b1, b2, b3), x - h * 0.8)
         ds, dv = _fifth(a1, a2, a3, a4), _fifth(b1, b2, b3, b4)
