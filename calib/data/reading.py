@@ -13,7 +13,7 @@ from calib.data import columns, fibre, units
 from calib.data.formats import contents, load_sheets
 from calib.data.layout import Table, find_blocks, keep_range, side_by_side, spans
 from calib.data.options import Options, Origin
-from calib.data.prepare import CLOCK, join_load, prepare
+from calib.data.prepare import CLOCK, join_load, keep, prepare
 from calib.data.sheet import Sheet
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES
 from calib.errors import InputError, listing, suggest
@@ -175,7 +175,8 @@ def _frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     if not table.digitized:
         return frame
     notes.append("Digitized points were sorted.")
-    return frame.dropna().sort_values([name for name in ("x", *ABSCISSAE, "force") if name in frame], kind="stable")
+    frame = keep(frame, frame.notna().all(axis=1).to_numpy(), "with one coordinate only", notes)
+    return frame.sort_values([name for name in ("x", *ABSCISSAE, "force") if name in frame], kind="stable")
 
 
 def _load_level(name: str) -> dict[str, float]:

@@ -22,11 +22,11 @@ def add_sheet(book: Any, title: str, header: Iterable[str], rows: Iterable[Itera
             elif not (value is None or isinstance(value, float) and not math.isfinite(value)):
                 sheet.cell(r, c, value)
     for column in sheet.iter_cols(min_row=top, max_row=top + 50 if sheet.max_row > top + 50 else None):
-        column[0].font, column[0].fill = Font(bold=True), PatternFill("solid", fgColor="DCE6F0")
+        column[0].font, column[0].fill = Font("Calibri", 11, bold=True), PatternFill("solid", fgColor="DCE6F0")
         widest = max(len(cell.value) for cell in column if isinstance(cell.value, str))
         sheet.column_dimensions[column[0].column_letter].width = min(max(widest + 3, 12), 90)
     if note:
-        sheet.cell(1, 1, note).font = Font(italic=True)
+        sheet.cell(1, 1, note).font = Font("Calibri", 11, italic=True)
     sheet.freeze_panes = sheet.cell(top + 1, 1).coordinate
     return sheet
 

@@ -1,6 +1,6 @@
 """What the papers did not do: calibrate on the measured numbers, and see whether that predicts better."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +9,8 @@ import pandas as pd
 
 from calib.fitting.comparison import held_out
 from calib.fitting.fit import fit
+from calib.fitting.minimax import counted
 from calib.fitting.problem import Problem
-from calib.fitting.quality import assess
 from calib.fitting.result import Result
 from calib.mechanics import eurocode
 from calib.report import data_figures, law_figures
@@ -49,21 +49,25 @@ def _errors(rows: pd.DataFrame) -> dict[str, float]:
 
 
 def _calibrate(
-    key: str, title: str, remarks: str, study: Study, fold: Callable[[str], str] = str, **yardsticks: Any
+    key: str,
+    title: str,
+    remarks: str,
+    study: Study,
+    fold: Callable[[str], str] = str,
+    ceiling: float = np.inf,
+    yardsticks: Mapping[str, Any] | None = None,
 ) -> Calibration:
     """Fit, and fit again without each fold of specimens. The errors are over the points that enter d_m."""
     result, problem = fit(study), Problem(study)
-    rows = {"published values": assess(problem, problem.start)[1], "calibrated, in sample": result.metrics}
-    errors = {
-        name: {"mean error [%]": 100 * metrics["mean_relative_error"], "largest error [%]": 100 * metrics["dm"]}
-        for name, metrics in rows.items()
-    }
+    published = result.curves.assign(model=np.minimum(problem.model(problem.start[None])[0], ceiling))
+    rows = {"published values": published, "calibrated, in sample": result.curves}
+    errors = {name: _errors(table[counted(problem)]) for name, table in rows.items()}
     folds: dict[str, list[str]] = {}
     for specimen, _ in study.active:
         folds.setdefault(fold(specimen.name), []).append(specimen.name)
     if len(folds) > 1 and not key.startswith("supplied"):
         errors["calibrated, held out"] = _errors(pd.concat([held_out(study, names) for names in folds.values()]))
-    for name, model in yardsticks.items():
+    for name, model in (yardsticks or {}).items():
         errors[name] = _errors(result.curves.assign(model=model))
     origins = " and ".join(dict.fromkeys(series.origin for series in study.series))
     table = pd.DataFrame(errors).T.rename_axis(f"against {len(problem.measured)} {origins} values")
@@ -80,8 +84,8 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
         "One tie is left out at a time. Tan's and the Eurocode's values are meant to be on the safe side, so their"
         " errors are margins by intent; the calibrated law is a best estimate, and not for design."
     )
-    yardstick: dict[str, Any] = {"Eurocode 2": np.array(code)}
-    yield _calibrate("spacings", "The largest crack spacings of six ties", remarks, study, **yardstick)
+    title = "The largest crack spacings of six ties"
+    yield _calibrate("spacings", title, remarks, study, yardsticks={"Eurocode 2": np.array(code)})
     remarks = (
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
         " weigh the same here."
@@ -95,10 +99,11 @@ def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
     study = revise(campaigns["pisa"], "mc2010", ["ft"], law, use=["cracking_force"])
     remarks = (
         "One tie under the Model Code law, so nothing can be held out. Its six cracks are matched to the halving stages"
-        " by their count. With the published values the third stage is not reached, and counts as three times the"
-        " yield force."
+        " by their count. With the published values the third stage does not come before yield. It is counted at"
+        " the yield force, so their errors are lower limits."
     )
-    yield _calibrate("crack-loads", "The crack loads of Pisa's tie 1", remarks, study)
+    limit = study.specimens[0].model.limit
+    yield _calibrate("crack-loads", "The crack loads of Pisa's tie 1", remarks, study, ceiling=limit)
 
 
 def _wu(campaigns: Campaigns) -> Iterator[Calibration]:

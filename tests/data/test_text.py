@@ -168,6 +168,13 @@ def test_a_long_file_is_the_same_wherever_its_pieces_are_cut(read, monkeypatch, 
         read(HEADER + "".join(rows))
 
 
+def test_a_digitized_point_that_is_dropped_is_listed(read):
+    options = {"columns": {"slip": 1, "force": 2}, "units": {"slip": "mm", "force": "N"}}
+    reading = read("0.3,8\nnan,12.5\n0.1,3.25\n", **options)
+    assert reading.table["force"].tolist() == [3.25, 8]
+    assert "Left out 1 of 3 points, with one coordinate only: row 2." in reading.notes
+
+
 def test_options_settle_what_was_ambiguous(read):
     assert read("force [N];slip [um]\n1.234;12\n", decimal=",").table["force"].tolist() == [1234]
     assert read("force [N];slip [um]\n1.234;12\n", decimal=".").table["force"].tolist() == [1.234]

@@ -1,0 +1,73 @@
+"""The examples of the README, the docs and the notebooks run, and the manual's tables match the code."""
+
+import re
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import calib
+from calib.data.options import Options
+from calib.mechanics.laws import LAWS
+from calib.study.kinds import KINDS
+from calib.study.schema import Settings
+from tests.helpers import command
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# A block is a file if the line before it ends with `name.ext`:, and a command's output if that line ends with "prints:".
+BLOCK = re.compile(r"(?:`(\w+\.\w+)`:\n\n|(prints):\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+NUMBER = re.compile(r"\d+\.?\d*")
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names, run = path.read_text(encoding="utf-8"), {}, None
+    for file, prints, language, body in BLOCK.findall(text):
+        if file:
+            Path(file).write_text(body, encoding="utf-8")
+        elif prints:
+            shown = run.out[: len(body) + 100].splitlines()[: body.count("\n")]
+            ours, theirs = ([float(n) for n in NUMBER.findall(lines)] for lines in ("\n".join(shown), body))
+            assert ours == pytest.approx(theirs, rel=2e-3)
+        elif language == "python":
+            exec(body, names)
+        elif language == "sh":
+            for line in (line for line in body.splitlines() if line.startswith("calib ")):
+                run = command(*shlex.split(line, comments=True)[1:])
+                assert run.status == 0, run.err
+        else:
+            assert language != "toml", "name the study, so that it is run"
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text(encoding="utf-8").lower()
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs(path, tmp_path):
+    notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
+    assert any("image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ()))
+
+
+def test_every_key_is_in_the_manual():
+    keys = {item.name for kind in KINDS.values() for item in fields(kind.model)} | set(Settings.model_fields)
+    assert [key for key in keys if f"`{key}`" not in page("study.md")] == []
+    assert [key for key in Options.model_fields if f"`{key}`" not in page("data.md")] == []
+    assert [name for name in calib.__all__ if not re.search(rf"`{name}\(|calib\.{name}`", page("python.md"))] == []
+
+
+@pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
+def test_the_manual_has_each_laws_defaults(name):
+    listed = (
+        f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}" for key, p in LAWS[name].parameters.items()
+    )
+    assert f"| {', '.join(listed)} |" in page("models.md")
