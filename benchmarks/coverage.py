@@ -22,9 +22,11 @@ def holds(command, case, correlation, seed):
 
 if __name__ == "__main__":
     for command in sys.argv[1:] or REPEATS:
-        for case in CASES:
-            for correlation in CORRELATIONS:
-                seeds = range(REPEATS[command])
+        for correlation in CORRELATIONS:
+            seeds, pooled = range(REPEATS[command]), []
+            for case in CASES:
                 held = np.array(Parallel(-1)(delayed(holds)(command, case, correlation, seed) for seed in seeds))
                 each = ", ".join(f"{100 * share:.1f}" for share in held.mean(axis=0))
                 print(f"{command}, {case}, correlation {correlation}: {100 * held.mean():.1f} % ({each})", flush=True)
+                pooled += held.ravel().tolist()
+            print(f"{command}, all cases, correlation {correlation}: {100 * np.mean(pooled):.1f} %", flush=True)

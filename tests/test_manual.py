@@ -18,7 +18,7 @@ from tests.helpers import command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# A block is a file if the line before it ends with `name.ext`:, and a command's output if that line ends with "prints:".
+# A block is a file if the text before it ends with `name.ext`:, and a command's output if it ends with "prints:".
 BLOCK = re.compile(r"(?:`(\w+\.\w+)`:\n\n|(prints):\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"\d+\.?\d*")
 
@@ -67,7 +67,5 @@ def test_every_key_is_in_the_manual():
 
 @pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
 def test_the_manual_has_each_laws_defaults(name):
-    listed = (
-        f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}" for key, p in LAWS[name].parameters.items()
-    )
+    listed = (f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}" for key, p in LAWS[name].parameters.items())
     assert f"| {', '.join(listed)} |" in page("models.md")

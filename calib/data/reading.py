@@ -3,7 +3,7 @@
 import hashlib
 import html
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,7 @@ class Reading:
     table: pd.DataFrame  # under the standard names, in N, mm, MPa and s; indexed by row in the file, from zero
     notes: list[str]  # what was decided, done and left out
     origin: Origin
-    hashes: dict[Path, str]  # SHA-256 of each file that was read
+    hashes: dict[Path, str] = field(repr=False)  # SHA-256 of each file that was read
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)

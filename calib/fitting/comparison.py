@@ -11,8 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from calib.errors import ComputationError, InputError
-from calib.fitting import least_squares
-from calib.fitting.fit import fit
+from calib.fitting.fit import estimate, fit
 from calib.fitting.problem import Problem, small_matrices
 from calib.fitting.result import FORMAT, Result
 from calib.study.build import AnyLaw, revise
@@ -49,7 +48,7 @@ def held_out(study: Study, names: list[str]) -> pd.DataFrame:
     if training.unknowns:
         with small_matrices():
             problem = Problem(training)
-            values = problem.values(least_squares.solve(problem)[0].u)
+            values = problem.values(estimate(problem).u)
     frames = [
         pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]})
         for specimen, own in study.active

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from calib.fitting import least_squares
+from calib.fitting.least_squares import Optimum
 from calib.fitting.minimax import Minimax
 from calib.fitting.noise import Noise
 from calib.fitting.problem import Problem, small_matrices
 from calib.fitting.quality import assess, offsets
 from calib.fitting.result import Notice, Result
-from calib.fitting.verdict import Verdict, at_bounds, bound_notice, parameter_table
+from calib.fitting.verdict import Estimate, Verdict, at_bounds, bound_notice, parameter_table
 from calib.study.study import Study
 
 
@@ -19,17 +20,32 @@ def fit(study: Study) -> Result:
         return _by_dm(problem) if study.settings.objective == "dm" else result_of(judge(problem))
 
 
+def estimate(problem: Problem) -> Estimate:
+    """The best fit and, where it misses a curve systematically, a second one under simpler weights."""
+    optima, mode = least_squares.solve(problem), problem.study.settings.noise
+    best = optima[0]
+
+    def misses(optimum: Optimum) -> bool:
+        return bool(offsets(problem, optimum.residuals * problem.divisor))
+
+    def refit(mode: str) -> Optimum:
+        return least_squares.settle(Noise(problem, mode, best.objective.noise.knees), best.u)
+
+    if mode == "equal" or not misses(best):
+        return Estimate(optima, None, best.u)
+    # Correlated errors make an offset cheap, so a law of not quite the right shape can end up beside its curve.
+    if mode == "correlated" and not misses(closer := refit("per_series")):
+        return Estimate(optima, closer, closer.u)
+    return Estimate(optima, refit("equal"), best.u)
+
+
 def judge(problem: Problem) -> Verdict:
-    optima = least_squares.solve(problem)
-    best, plain = optima[0], None
-    if problem.study.settings.noise != "equal" and offsets(problem, best.residuals * problem.divisor):
-        plain = least_squares.settle(Noise(problem, "equal", best.objective.noise.knees), best.u)
-    return Verdict(optima, plain)
+    return Verdict(estimate(problem))
 
 
 def result_of(verdict: Verdict) -> Result:
     problem, best = verdict.problem, verdict.best
-    models, metrics, notices = assess(problem, best.u)
+    models, metrics, notices = assess(problem, verdict.u)
     metrics["log_likelihood"] = float(best.log_likelihood)
     optima = [best, *verdict.rivals]
     minima = pd.DataFrame([problem.values(o.u) | {"chi_square_above_best": o.deviance - best.deviance} for o in optima])
@@ -61,7 +77,7 @@ def _by_dm(problem: Problem) -> Result:
             notices.append(Notice("unidentified", f"The data do not fix {name}. Fix it, or add other tests."))
     for rival in minima[1:]:
         if rival.cost < minima[0].cost + tolerance and not any(notes):
-            values = ", ".join(f"{name} = {value:.4g}" for name, value in problem.values(rival.u).items())
+            values = problem.spelt(rival.u)
             notices.append(
                 Notice("rival_minimum", f"Another minimum has nearly the same d_m ({rival.cost:.3f}): {values}.")
             )

@@ -73,6 +73,9 @@ class Problem:
     def values(self, u: Array) -> dict[str, Any]:
         return dict(zip(self.names, self.natural(u).T, strict=True))
 
+    def spelt(self, u: Array) -> str:
+        return ", ".join(f"{name} = {value:.4g}" for name, value in self.values(u).items())
+
     def _solve(self, u: Array) -> Array:
         values = self.values(u)
         bond, out, rows = self.study.bond(values), np.empty((len(u), len(self.measured))), iter(self.rows)

@@ -62,8 +62,8 @@ def _misfit(problem: Problem, difference: Array) -> list[Notice]:
     if not (off := offsets(problem, difference)):
         return []
     message = (
-        f"On average the model lies {listing(off)}. One law does not describe all these curves, and the intervals"
-        " do not cover the scatter from one specimen to the next."
+        f"On average the model lies {listing(off)}. The intervals do not cover that misfit, nor the scatter from"
+        " one specimen to the next."
     )
     return [Notice("systematic_misfit", message)]
 

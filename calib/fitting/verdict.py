@@ -1,7 +1,7 @@
 """What the data fix and what they do not, in numbers and in plain words."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,17 @@ CLOSE = 10.0  # a rival within this deviance of the best fit earns a warning
 Combination = Callable[[Array], Array]  # of a batch of coordinates
 
 
+class Estimate(NamedTuple):
+    optima: list[Optimum]  # the best fit, then its rivals
+    plain: Optimum | None  # the same under simpler weights, if they matter: only what holds under both is claimed
+    u: Array  # the one of the two that is reported
+
+
 class Verdict:
-    """The table of parameters, the combinations that stand in for unidentified ones, and the warnings.
+    """The table of parameters, the combinations that stand in for unidentified ones, and the warnings."""
 
-    `plain` is the same fit with equal weights, for a model that misses the data systematically. What is found then
-    depends on the weights, and only what holds under both is claimed.
-    """
-
-    def __init__(self, optima: list[Optimum], plain: Optimum | None) -> None:
-        self.best, *self.rivals = optima
+    def __init__(self, estimate: Estimate) -> None:
+        (self.best, *self.rivals), plain, self.u = estimate
         self.views = [self.best, plain] if plain else [self.best]
         self.problem = problem = self.best.objective.problem
         self.t, self.deviations = quantile(self.best), np.sqrt(np.diag(self.best.covariance))
@@ -39,10 +41,11 @@ class Verdict:
         if plain:
             pairs = zip(self.intervals, intervals(plain), strict=True)
             self.intervals = [ours and theirs and ours.holding(theirs) for ours, theirs in pairs]
-            values = ", ".join(f"{name} = {value:.4g}" for name, value in problem.values(plain.u).items())
-            self._warn(
-                "weights", f"The result depends on the weights: equal ones give {values}. The intervals hold both fits."
-            )
+            other = f"equal ones give {problem.spelt(plain.u)}"
+            if self.u is plain.u:
+                other = f"independent errors give {problem.spelt(plain.u)}; correlated ones give"
+                other += f" {problem.spelt(self.best.u)}, which lies beside the data"
+            self._warn("weights", f"The result depends on the weights: {other}. The intervals hold both fits.")
         self.combinations: dict[str, Combination] = {}
         self.notes = [""] * len(problem.names)
 
@@ -74,7 +77,7 @@ class Verdict:
         return interval
 
     def _bounds(self) -> None:
-        for i, side in at_bounds(self.problem, self.best.u).items():
+        for i, side in at_bounds(self.problem, self.u).items():
             self.identified[i], self.notes[i] = False, f"at its {side} bound"
             self.notices.append(bound_notice(self.problem, i, side))
 
@@ -143,7 +146,7 @@ class Verdict:
             slopes = self._log_slopes(function, view.u)
             reach = np.minimum(quantile(view) * np.sqrt(abs(slopes @ view.covariance @ slopes)), 100)
             ends += [function(view.u[None])[0] * np.exp(side * reach) for side in (-1, 1)]
-        return function(self.best.u[None])[0], min(ends), max(ends)
+        return function(self.u[None])[0], min(ends), max(ends)
 
     def _describe(self, name: str, function: Combination) -> str:
         return "{} = {:.4g} ({:.4g} to {:.4g})".format(name, *self._estimate(function))
@@ -180,7 +183,7 @@ class Verdict:
     def _rivals(self) -> None:
         for rival in self.rivals:
             if (worse := rival.deviance - self.best.deviance) < CLOSE:
-                values = ", ".join(f"{name} = {value:.4g}" for name, value in self.problem.values(rival.u).items())
+                values = self.problem.spelt(rival.u)
                 held = " The intervals are widened to hold it." if worse < self.t**2 else ""
                 self._warn(
                     "rival_minimum",
@@ -191,7 +194,7 @@ class Verdict:
         low, high = np.transpose([self._ends(i) for i in range(len(self.notes))])
         methods = [interval.method if interval else "" for interval in self.intervals]
         return parameter_table(
-            self.problem, self.best.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
+            self.problem, self.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
         )
 
     def derived(self) -> pd.DataFrame:

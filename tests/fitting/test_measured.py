@@ -85,3 +85,13 @@ def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
     assert result.metrics["mean_relative_error"] == pytest.approx(0.0862, abs=1e-4)
     freed = calib.fit("yang", free=["tau_u", "delta1"], search="local").parameters.loc[["tau_u", "delta1"]]
     assert not freed["identified"].any() and (freed["high"] > 5 * freed["low"]).all()
+
+
+@pytest.mark.parametrize("law", ["power", "bilinear"])
+def test_one_smooth_curve_is_met_as_closely_as_by_plain_least_squares(law):
+    study = calib.load("rilem-pullout", law=law, specimens=["d16_lb80"], use=["slip"])
+    result, plain = calib.fit(study), calib.fit(study, noise="equal")
+    assert result.metrics["rms"] == pytest.approx(plain.metrics["rms"], rel=0.01)
+    assert "weights" in codes(result) and "systematic_misfit" not in codes(result)
+    widths, plain_widths = (r.parameters["high"] - r.parameters["low"] for r in (result, plain))
+    assert (widths > 1.5 * plain_widths).all()
