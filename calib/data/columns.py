@@ -16,6 +16,7 @@ from calib.data.vocabulary import QUANTITIES, plain
 from calib.errors import InputError, listing, suggest
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
+_FACTOR = re.compile(r"(\bx|[×*·/])\s*(10+|0[.,]0*1)\b|10\^|10[⁻³⁶]|\b1e[-+]?\d|\b0[.,]0*1$", re.IGNORECASE)
 _EXAMPLES = {"N": "kN", "": "um/m"}
 
 
@@ -57,18 +58,21 @@ def to_frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
         notes.append(f"{quantity} is {'the mean of ' if len(columns) > 1 else ''}{labels}.")
     for quantity, amount in options.values.items():
         cells[quantity] = np.full(len(table.rows), _amount(table, amount, QUANTITIES[quantity].unit or ""))
-    strains = [_convert(table, gauge, "steel_strain", options) for gauge in gauges]
+    strains = [_convert(table, gauge, "steel_strain", options, is_gauge=True) for gauge in gauges]
     if unused := [c for c in spare if c not in gauges and not any(c in used for used in chosen.values())]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
     if not (cells.keys() - {"specimen", "time"} or gauges):
         raise InputError(f"{table.sheet.place}: {unknown_columns(table)}")
 
     frame = pd.DataFrame(cells, index=table.rows, copy=False)
-    xs = [positions.get(gauge.index, gauge.position) for gauge in gauges]
-    if gauges and None not in xs:
-        notes.append(f"Gauges: {listing(f'{g.name} at {x:g} mm' for g, x in zip(gauges[:20], xs, strict=False))}.")
-        frame = frame.loc[frame.index.repeat(len(gauges))]
-        return frame.assign(x=np.tile(np.array(xs), len(table.rows)), steel_strain=np.column_stack(strains).ravel())
+    # A column for each gauge and a row for each load, or the other way round.
+    across = "force" if "x" in cells and "force" not in cells else "x"
+    at = [positions.get(gauge.index, gauge.position) if across == "x" else gauge.load for gauge in gauges]
+    if gauges and None not in at:
+        unit = QUANTITIES[across].unit
+        notes.append(f"Strains: {listing(f'{g.name} at {a:g} {unit}' for g, a in zip(gauges[:20], at, strict=False))}.")
+        long = {across: np.tile(np.array(at), len(table.rows)), "steel_strain": np.column_stack(strains).ravel()}
+        return frame.loc[frame.index.repeat(len(gauges))].assign(**long)
     if gauges:
         notes.append(f"Gauges without positions: {listing(repr(gauge.label) for gauge in gauges[:20])}.")
     return frame.assign(**{GAUGE + gauge.name: strain for gauge, strain in zip(gauges, strains, strict=True)})
@@ -159,7 +163,7 @@ def _is_date(table: Table, column: Column) -> bool:
     return bool(re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", table.sheet.text(table.rows[0], column.index)))
 
 
-def _convert(table: Table, column: Column, quantity: str, options: Options) -> Any:
+def _convert(table: Table, column: Column, quantity: str, options: Options, is_gauge: bool = False) -> Any:
     target, sheet = QUANTITIES[quantity].unit, table.sheet
     if target is None:  # a name is often written once, at the top of its rows
         words, numbers = sheet.words[table.rows, column.index], sheet.numbers[table.rows, column.index]
@@ -179,6 +183,8 @@ def _convert(table: Table, column: Column, quantity: str, options: Options) -> A
         raise InputError(
             f"{sheet.place}: '{column.name}' has no unit. Put it in the header's brackets, or give {mend}."
         )
+    if not said.keys() & keys and not is_gauge and _FACTOR.search(column.name):
+        raise InputError(f"{sheet.place}: '{column.name}' seems to hold a factor. Give the cells' own unit: {mend}.")
     if (scale := units.factor(unit, target)) is None:
         raise InputError(
             f"{sheet.place}: '{unit}' in column '{column.name}' is no unit of {quantity}. Mend it, or give {mend}."

@@ -16,6 +16,7 @@ _POSITION = re.compile(
     r"(?:\bx\s*=?\s*|@\s*|(?<![\w.,]))(-?\d+(?:[.,]\d+)?)\s*(mm|cm|m|in)\b(?!/)|(?:\bx\s*=\s*|@\s*)(-?\d+(?:[.,]\d+)?)",
     re.IGNORECASE,
 )
+_LOAD = re.compile(r"(?<![\w.,])(\d+(?:[.,]\d\d?)?)\s*(kN|N|kips?|lbf)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,16 @@ class Column:
         return len(self.title.split()) > 3
 
     @property
+    def unnamed(self) -> bool:
+        return self.name == f"column {self.index + 1}"
+
+    @property
+    def load(self) -> float | None:
+        """The force in a name such as 'strain at 20 kN'."""
+        match = _LOAD.search(self.name.replace("_", " "))
+        return match and units.quantity(f"{match[1].replace(',', '.')} {match[2]}", "N")
+
+    @property
     def label(self) -> str:
         return self.name if self.unit is None else f"{self.name} [{self.unit}]"
 
@@ -50,6 +61,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
             return (header[: match.start()] + header[match.end() :]).strip(), inside.strip()
     for gap in re.finditer(r"\s+in\s+|\s*[/,]\s*|[_\s]+", header, re.IGNORECASE):
         name, unit = header[: gap.start()], header[gap.end() :].replace("_per_", "/").replace("_", "/")
+        if name.count("(") > name.count(")"):  # the end of '(0.01 mm)' is not the unit
+            continue
         if name and units.is_unit(unit) and unit not in ("1", "-") and plain(unit) != "strain":
             return (header, None) if name[-1].isdigit() and gap[0] == " " and "=" in name else (name, unit)
     return header, None
@@ -96,6 +109,12 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
     columns = []
     for i, header, heading, unit, position in zip(indices, names, titles, unit_row, positions, strict=True):
         name, own = split_unit(header)
+        if own and units.is_unit(unit) and unit != "-" and units.factor(own, unit) != 1:
+            if not name[-1:].isdigit() or not header.endswith(own):
+                raise InputError(
+                    f"{sheet.cell(row, i)}: '{header}' has the unit '{unit}' below it. Keep one of the two."
+                )
+            name, own = header, None  # a load cell's capacity or a gauge's position: 'Force 100 kN' over 'N'
         heading, shared = split_unit(heading) if recognise(heading) else (heading, None)
         if units.is_unit(name) and heading and not own and name != heading and not recognise(name):
             name, own = heading, name

@@ -36,6 +36,23 @@ class Table:
             raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
         return sheet.numbers[:, i].take(self.rows)
 
+    def check_alignment(self) -> None:
+        """In text, a cell too few or too many moves the others into the wrong column."""
+        sheet, first, last = self.sheet, self.columns[0], self.columns[-1]
+        if sheet.separator == " " and not sheet.is_word[self.rows, last.index].any():
+            empty = self.rows[np.isnan(sheet.numbers[self.rows, last.index])]
+            for row in (row for row in empty if sheet.words[row, last.index] is None):
+                raise InputError(
+                    f"{sheet.file}, line {row + 1}: a value is missing, and spaces do not show which. Write nan there."
+                )
+        if sheet.separator and last.unnamed and not first.unnamed and len(rows := self.rows[:100]) > 1:
+            counts = np.array_equal(sheet.numbers[rows, first.index], np.arange(len(rows)) + 1)
+            if counts and first.quantity != "time" and not np.isnan(sheet.numbers[rows, last.index]).any():
+                raise InputError(
+                    f"{sheet.file}, line {rows[0] + 1}: the rows are numbered, but the header is one cell short, as R"
+                    " writes it. Put a name for the numbers at its start."
+                )
+
 
 def spans(rows: Any, most: int = 100) -> str:
     """Row indices as people count them: '3, 7-12'."""

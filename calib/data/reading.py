@@ -169,6 +169,7 @@ def _frames(tables: list[Table], options: Options, owner: str | None, notes: lis
 def _frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     where = "" if table.sheet.name is None else f" of '{table.sheet.name}'"
     notes += [f"The data are in rows {table.rows[0] + 1}-{table.rows[-1] + 1}{where}.", *table.notes]
+    table.check_alignment()
     frame = columns.to_frame(table, options, notes)
     empty = np.logical_and.reduce([frame[name].isna().to_numpy() for name in frame if name != "specimen"])
     frame = frame[~empty] if empty.any() else frame

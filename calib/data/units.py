@@ -40,6 +40,7 @@ microstrain = 1e-6 = ue = ustrain = ueps = ppm = microdeformazioni = microdeform
 """
 _SPELLINGS = {"μ": "u", "ε": "e", "‰": "permille", "o/oo": "permille", "%": "percent", "·": "*", "**": "^"}
 _EXPRESSION = re.compile(r"(1|[a-z]+(\^?[23])?)([/*][a-z]+(\^?[23])?){0,3}")
+_FRACTION = re.compile(r"[x×*]?(?:(?:10\^?[-−]|1e-0?)([1-9])|1/1(0+))(?!\d)\*?")  # 10^-6, or 1/100 mm
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 
@@ -59,13 +60,16 @@ def _parse(text: str) -> Any:
     for written, meant in _SPELLINGS.items():
         plain = plain.replace(written, meant)
     plain = re.sub(r"[\s.]|(?<=micro)-", "", plain)
-    plain = {"": "one", "-": "one", "1": "one", "strain": "one", "10^-6": "ppm", "1e-6": "ppm"}.get(plain, plain)
+    scale = 1.0
+    if fraction := _FRACTION.match(plain):
+        scale, plain = 10.0 ** -int(fraction[1] or len(fraction[2])), plain[fraction.end() :]
+    plain = {"": "one", "-": "one", "1": "one", "strain": "one"}.get(plain, plain)
     if not _EXPRESSION.fullmatch(plain):
         return None
     names = re.findall("[a-z]+", plain)
     if not all(name in _registry() for name in names):
         return None
-    return _registry().Quantity(1.0, re.sub(r"\^?([23])", r"**\1", plain))
+    return _registry().Quantity(scale, re.sub(r"\^?([23])", r"**\1", plain))
 
 
 def is_unit(text: str) -> bool:

@@ -89,6 +89,11 @@ def test_headers(read, header):
         ("slip at the unloaded end [mm]", "free_slip", 2),
         ("loaded end slip [mm]", "slip", 2),
         ("glissement [mm]", "slip", 2),
+        ("glissement (1/100 mm)", "slip", 0.02),
+        ("Schlupf in 1/1000 mm", "slip", 0.002),
+        ("slip [10^-3 mm]", "slip", 0.002),
+        ("strain (×10⁻⁶)", "mean_strain", 2e-6),
+        ("strain [1e-6]", "mean_strain", 2e-6),
         ("ancho de fisura [mm]", "crack_width", 2),
         ("crack mouth opening [mm]", "cmod", 2),
         ("cracking load [kN]", "cracking_force", 2000),
@@ -173,6 +178,46 @@ def test_a_digitized_point_that_is_dropped_is_listed(read):
     reading = read("0.3,8\nnan,12.5\n0.1,3.25\n", **options)
     assert reading.table["force"].tolist() == [3.25, 8]
     assert "Left out 1 of 3 points, with one coordinate only: row 2." in reading.notes
+
+
+@pytest.mark.parametrize(
+    "header", ["slip (0.01 mm)", "slip x100 [mm]", "slip [mm] × 10^3", "slip (mm x 100)", "slip*100 mm", "slip 0,01 mm"]
+)
+def test_a_factor_in_a_header_is_never_passed_over(read, header):
+    text = f"force [N];{header}\n1;2\n"
+    with pytest.raises(calib.InputError, match="--unit slip="):
+        read(text)
+    assert read(text, units={"slip": "1/100 mm"}).table["slip"].tolist() == [0.02]
+
+
+def test_a_units_row_and_a_unit_in_the_name(read):
+    assert read("Force 100 kN;Slip 10 mm\nN;µm\n5;20\n").table.to_dict("list") == {"force": [5], "slip": [0.02]}
+    gauges = read("Force;SG 25 mm;SG 50 mm\nN;µm/m;µm/m\n5;1;2\n").table
+    assert_allclose(gauges[["x", "steel_strain"]], [[25, 1e-6], [50, 2e-6]])
+    with pytest.raises(calib.InputError, match="line 1, column 1: 'Force .kN.' has the unit 'N' below it"):
+        read("Force [kN];Slip\nN;mm\n5;20\n")
+
+
+@pytest.mark.parametrize("count", [5, 5000])
+def test_a_gap_between_spaces_needs_a_placeholder(read, count):
+    def text(row):
+        return "force[N] slip[mm] free_slip[mm]\n" + "1.5 0.2 0.1\n" * count + row + "1.5 0.2 0.1\n" * count
+
+    assert read(text("2.5 0.3 nan\n")).table.iloc[count].tolist() == pytest.approx([2.5, 0.3, np.nan], nan_ok=True)
+    with pytest.raises(calib.InputError, match=f"line {count + 2}: a value is missing"):
+        read(text("2.5     0.1\n"))
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+def test_row_numbers_without_a_header_are_not_taken_for_forces(read, separator):
+    with pytest.raises(calib.InputError, match="line 2: .*header"):
+        read("force_kN,slip_mm\n1,1.5,0.1\n2,2.5,0.2\n".replace(",", separator))
+
+
+def test_strains_with_a_column_for_each_load(read):
+    table = read("x [mm];strain at 10 kN [µm/m];strain at 22,5 kN [µm/m]\n25;1;2\n50;3;4\n").table
+    expected = [[1e4, 25, 1e-6], [22500, 25, 2e-6], [1e4, 50, 3e-6], [22500, 50, 4e-6]]
+    assert_allclose(table[["force", "x", "steel_strain"]], expected)
 
 
 def test_options_settle_what_was_ambiguous(read):

@@ -140,7 +140,7 @@ def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, optio
             decimal=decimal,
             dtype={str(column): object for column in np.flatnonzero(wordy)},
             keep_default_na=False,
-            na_values=["", "nan", "NaN"],
+            na_values=[""] if separator == " " else ["", "nan", "NaN"],  # between spaces, nan holds a place
             skip_blank_lines=False,
             low_memory=False,
         )[1:]
