@@ -11,6 +11,7 @@ from benchmarks.cases import synthetic
 CASES = ("power on a pull-out", "bilinear on a cracking tie", "bilinear on gauges")
 REPEATS = {"fit": 200, "sample": 50}
 CORRELATIONS = (0.0, 0.8)  # of neighbouring errors
+FIRST_SEED = 1000  # the noise model's prior was chosen on the seeds below 200
 
 
 def holds(command, case, correlation, seed):
@@ -23,7 +24,7 @@ def holds(command, case, correlation, seed):
 if __name__ == "__main__":
     for command in sys.argv[1:] or REPEATS:
         for correlation in CORRELATIONS:
-            seeds, pooled = range(REPEATS[command]), []
+            seeds, pooled = range(FIRST_SEED, FIRST_SEED + REPEATS[command]), []
             for case in CASES:
                 held = np.array(Parallel(-1)(delayed(holds)(command, case, correlation, seed) for seed in seeds))
                 each = ", ".join(f"{100 * share:.1f}" for share in held.mean(axis=0))

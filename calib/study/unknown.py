@@ -81,10 +81,12 @@ def value_type(about: Parameter | Key) -> Any:
         floor = "above 0" if 0 < least < 1e-300 else f"at least {least:g}"
         allowed = f"between {least:g} and {most:g}" if most < math.inf and least > 1e-300 else floor
         allowed += f" and at most {most:g}" if most < math.inf and least <= 1e-300 else ""
-        larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m", "": "um/m"}.get(unit)
+        larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m"}.get(unit)
+        larger = "um/m" if not unit and most < 0.1 else larger  # a strain
         slip = larger and least <= value * units.quantity(f"1 {larger}", unit) <= most and math.isfinite(value)
         hint = f' Check the unit: for {value:g} {larger}, write "{value:g} {larger}".' if slip else ""
-        raise ValueError(f"{value:g} {unit} is not plausible; it must be {allowed} {unit}.{hint}".replace(" .", "."))
+        suffix = f" {unit}".rstrip()
+        raise ValueError(f"{value:g}{suffix} is not plausible; it must be {allowed}{suffix}.{hint}")
 
     def parse(given: Any) -> float | Unknown:
         if not isinstance(given, dict):
