@@ -34,7 +34,7 @@ class Table:
             fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it; a unit goes in the header."
             others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
             raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
-        return sheet.numbers[:, i].take(self.rows)
+        return _cells(sheet, self.rows, i)
 
     def check_alignment(self) -> None:
         """In text, a cell too few or too many moves the others into the wrong column."""
@@ -52,6 +52,12 @@ class Table:
                     f"{sheet.file}, line {rows[0] + 1}: the rows are numbered, but the header is one cell short, as R"
                     " writes it. Put a name for the numbers at its start."
                 )
+
+
+def _cells(sheet: Sheet, rows: Rows, column: int) -> NDArray[np.float64]:
+    """Without a copy, if the rows have no gap."""
+    whole = rows[-1] - rows[0] + 1 == len(rows)
+    return sheet.numbers[rows[0] : rows[-1] + 1, column] if whole else sheet.numbers[:, column].take(rows)
 
 
 def spans(rows: Any, most: int = 100) -> str:
@@ -93,7 +99,9 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     if not numbers.any():
         return []
     # Data rows are the commonest kind, judged by how many words they have. Their columns are the numeric ones.
-    usual = (words == np.bincount(words, np.square(numbers, dtype=float)).argmax()) & (numbers > 0)
+    some = np.flatnonzero(numbers)
+    some = some[:: len(some) // 20_000 + 1]  # enough of a long log
+    usual = (words == np.bincount(words[some], np.square(numbers[some], dtype=float)).argmax()) & (numbers > 0)
     pairs = zip(is_number.T, sheet.is_word.T, strict=True)
     numeric = np.flatnonzero([np.count_nonzero(a & usual) > np.count_nonzero(b & usual) for a, b in pairs])
     strays = _count(sheet.is_word[:, numeric])
@@ -162,7 +170,7 @@ def _without_totals(table: Table) -> Table:
         labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
         filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
         summed = len(rows) > 4 and len(filled) > 0
-        cells = (sheet.numbers[:, i].take(rows) for i in filled)
+        cells = (_cells(sheet, rows, i) for i in filled)
         summed = summed and all(np.isclose(c[:-1].sum(where=~np.isnan(c[:-1])), c[-1], 1e-9, 0) for c in cells)
         if not (labelled or summed):
             break
