@@ -40,7 +40,10 @@ def intervals(optimum: Optimum) -> list[Interval | None]:
     inside = ((ends >= problem.low) & (ends <= problem.high)).all(axis=(0, 2))
     costs = optimum.objective.cost(np.clip(ends, problem.low, problem.high).reshape(-1, len(reach)))
     rise = (costs.reshape(2, -1) - optimum.vector @ optimum.vector) / t**2
-    symmetric = inside & ((rise > PARABOLA[0]) & (rise < PARABOLA[1])).all(axis=0)
+    parabolic = inside & ((rise > PARABOLA[0]) & (rise < PARABOLA[1])).all(axis=0)
+    # The straight way to an end can miss a valley that bends, and a partner's interval then shows the bend.
+    partners = np.abs(covariance / np.outer(deviations, deviations)) > 0.5
+    symmetric = (parabolic | ~partners).all(axis=1)
     unfixed = (covariance**2 @ (RIDGE * problem.scale) ** -2) / deviations**2 > 0.5  # the variance is the ridge's
     traded = deviations * np.linalg.norm(optimum.slopes, axis=1) > 10  # though it would be fixed if the others were
     found: list[Interval | None] = []

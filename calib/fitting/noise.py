@@ -20,7 +20,9 @@ from calib.study.series import FEW_POINTS, Series
 LENGTHS = (1.0, 2.5, 6.0, 15.0, 40.0, 100.0)  # over which errors fade, in points
 GAUGE_LENGTHS = ((2, 0), (8, 0), (40, 0), (0, 2), (0, 8), (3, 2), (20, 2), (20, 8))  # in loads, and in gauges
 INDEPENDENT = np.array([0.0, 0.03, 0.2, 0.6])  # share of the variance
-PRIOR_OF_NONE = 0.6  # that the errors are not correlated at all: with less, intervals on white noise are too wide
+# That the errors are not correlated at all. With less, the intervals on white noise are too wide; with more, they
+# change too much when a curve is resampled.
+PRIOR_OF_NONE = 0.4
 RIDGE = 10.0  # a coordinate that nothing fixes gets this standard deviation, in units of `Problem.scale`
 
 LOSSES: dict[str, Callable[[Array], Array]] = {

@@ -208,3 +208,9 @@ def test_unloading_cycles_are_noticed():
     series, rows = own_series(study)[0], np.r_[0:40, 40:10:-1, 10:60]
     cycled = with_series(study, replace(series, at={"slip": series.at["slip"][rows]}, values=series.values[rows]))
     assert "unloading" in codes(calib.fit(cycled)) - codes(calib.fit(study))
+
+
+def test_an_interval_follows_a_valley_that_bends():
+    study, truth = synthetic("bilinear on a cracking tie", seed=1192, correlation=0.8)
+    S1 = calib.fit(study).parameters.loc["S1"]
+    assert S1["interval"] == "profile" and S1["low"] < truth["S1"] < S1["high"]
