@@ -170,7 +170,7 @@ def _without_totals(table: Table) -> Table:
         labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
         filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
         summed = len(rows) > 4 and len(filled) > 0
-        cells = (_cells(sheet, rows, i) for i in filled)
+        cells = (_cells(sheet, rows, i) for i in filled.tolist())
         summed = summed and all(np.isclose(c[:-1].sum(where=~np.isnan(c[:-1])), c[-1], 1e-9, 0) for c in cells)
         if not (labelled or summed):
             break
