@@ -46,6 +46,11 @@ def _pairs(texts: Pairs, flag: str) -> dict[str, str]:
     return dict(text.split("=", 1) for text in texts or ())
 
 
+def _choices(specimens: str | None, use: str | None, free: str | None = None, fix: Pairs = None) -> dict[str, Any]:
+    """What is fitted, as `load` takes it."""
+    return {"specimens": _items(specimens), "use": _items(use), "free": _items(free), "fix": _pairs(fix, "fix")}
+
+
 def _amounts(text: str | None, unit: str, flag: str) -> list[float] | None:
     from calib.data.units import quantity
 
@@ -90,12 +95,7 @@ def fit(
     seed: Seed = None,
 ) -> None:
     """Fit the law and write a report."""
-    choices: dict[str, Any] = {
-        "free": _items(free),
-        "fix": _pairs(fix, "fix"),
-        "specimens": _items(specimens),
-        "use": _items(use),
-    }
+    choices = _choices(specimens, use, free, fix)
     _show_result(
         api.fit(study, out=out, data=data, law=law, objective=objective, noise=noise, seed=seed, **choices), out
     )
@@ -121,12 +121,7 @@ def sample(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    choices: dict[str, Any] = {
-        "free": _items(free),
-        "fix": _pairs(fix, "fix"),
-        "specimens": _items(specimens),
-        "use": _items(use),
-    }
+    choices = _choices(specimens, use, free, fix)
     loaded = api.load(study, data=data, law=law, noise=noise, seed=seed, max_steps=max_steps, **choices)
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), refresh_per_second=2
@@ -150,14 +145,8 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Rank laws on the same data."""
-    choices: dict[str, Any] = {
-        "data": data,
-        "noise": noise,
-        "seed": seed,
-        "specimens": _items(specimens),
-        "use": _items(use),
-    }
-    compared = api.compare(api.load(study, **choices), _items(laws) or [], jobs=jobs, out=out)
+    loaded = api.load(study, data=data, noise=noise, seed=seed, **_choices(specimens, use))
+    compared = api.compare(loaded, _items(laws) or [], jobs=jobs, out=out)
     if as_json:
         print(json.dumps(compared.to_dict()))
         return
