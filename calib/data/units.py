@@ -40,7 +40,7 @@ microstrain = 1e-6 = ue = ustrain = ueps = ppm = microdeformazioni = microdeform
 """
 _SPELLINGS = {"μ": "u", "ε": "e", "‰": "permille", "o/oo": "permille", "%": "percent", "·": "*", "**": "^"}
 _EXPRESSION = re.compile(r"(1|[a-z]+(\^?[23])?)([/*][a-z]+(\^?[23])?){0,3}")
-_FRACTION = re.compile(r"[x×*]?(?:(?:10\^?[-−]|1e-0?)([1-9])|1/1(0+))(?!\d)\*?")  # 10^-6, or 1/100 mm
+_FRACTION = re.compile(r"[x×*]?(?:(?:10\^[-−]|10−|1e-0?)([1-9])|1/1(0+))(?!\d)\*?")  # 10^-6, or 1/100 mm
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
 

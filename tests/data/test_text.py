@@ -214,6 +214,11 @@ def test_row_numbers_without_a_header_are_not_taken_for_forces(read, separator):
         read("force_kN,slip_mm\n1,1.5,0.1\n2,2.5,0.2\n".replace(",", separator))
 
 
+def test_a_gauges_number_is_not_a_power_of_ten(read):
+    with pytest.raises(calib.InputError, match="'strain 10-1' has no unit"):
+        read("force [kN],strain 10-1\n1,2\n")
+
+
 def test_strains_with_a_column_for_each_load(read):
     table = read("x [mm];strain at 10 kN [µm/m];strain at 22,5 kN [µm/m]\n25;1;2\n50;3;4\n").table
     expected = [[1e4, 25, 1e-6], [22500, 25, 2e-6], [1e4, 50, 3e-6], [22500, 50, 4e-6]]
