@@ -89,7 +89,8 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None)  # a function made by exec has none
+        if not self.said and str(module).startswith(__package__):
             self.said = True
             later = "later runs start at once" if _CACHE else "set CALIB_CACHE to a writable folder to keep it"
             logging.getLogger("calib").warning("Compiling the solver. This takes some seconds; %s.", later)
