@@ -19,6 +19,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.commands
 
 reports: $(READY)
+	rm -rf reports
 	$(BIN)/calib validate --out reports --markdown
 
 $(READY): pyproject.toml

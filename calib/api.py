@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
     from calib.mechanics.law import Law
-    from calib.study.build import AnyLaw
     from calib.study.loading import AnyStudy, PathLike
     from calib.study.prediction import Prediction
+    from calib.study.source import AnyLaw
     from calib.study.study import Study
     from calib.validation.run import Validation
 
@@ -36,9 +36,9 @@ def load(
     values to fit, `fix` holds values, and any key of [fit] can be given. `fit`, `sample`, `compare`, `predict` and
     `simulate` take all of these too.
     """
-    from calib.study import build, loading
+    from calib.study import loading
 
-    return build.revise(loading.load(study, data), law, list(free or ()), fix, **settings)
+    return loading.load(study, data, law=law, free=free, fix=fix, **settings)
 
 
 def fit(study: AnyStudy, *, out: PathLike | None = None, **options: Any) -> Result:
@@ -79,11 +79,11 @@ def predict(
 ) -> Prediction:
     """The forward model at the start values, or at those of a result: at these forces, or along the whole curve.
 
-    With `x`, also the state at those positions along the bar.
+    With `x`, also the state at those positions along the bar. `fix` wins over a result, and `specimens` picks some.
     """
     from calib.study.prediction import predict
 
-    return predict(*_at_result(load(study, **options), result), force, x)
+    return predict(*_at_result(study, result, **options), force, x, options.get("specimens"))
 
 
 def simulate(
@@ -103,7 +103,7 @@ def simulate(
     """
     from calib.study.simulation import simulate
 
-    loaded, values = _at_result(load(study, **options), result)
+    loaded, values = _at_result(study, result, **options)
     wanted = [measure] if isinstance(measure, str) else list(measure) if measure else None
     return _saved(simulate(loaded, values, wanted, scatter, correlation, rows, loaded.settings.seed), out)
 
@@ -158,13 +158,13 @@ def save(item: Result | Comparison | Study, out: PathLike) -> Path:
     """Write a result's or a comparison's report, or a study with its data, to a folder. Returns the main file."""
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
-    from calib.report import saving
+    from calib.report import folder, rendering
 
     if isinstance(item, Result):
-        return saving.save_result(item, Path(out))
+        return folder.store(Path(out), rendering.result_files(item), item.study.files)
     if isinstance(item, Comparison):
-        return saving.save_comparison(item, Path(out))
-    return saving.save_study(item, Path(out))
+        return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
+    return folder.store_study(Path(out), rendering.study_files(item))
 
 
 def _saved(item: Any, out: PathLike | None) -> Any:
@@ -173,12 +173,14 @@ def _saved(item: Any, out: PathLike | None) -> Any:
     return item
 
 
-def _at_result(study: Study, result: Result | PathLike | None) -> tuple[Study, dict[str, float]]:
+def _at_result(
+    study: AnyStudy, result: Result | PathLike | None, data: PathLike | None = None, **overrides: Any
+) -> tuple[Study, dict[str, float]]:
     """The study with a result's law, and the values to use."""
     if result is None:
-        return study, {}
-    from calib.fitting.result import Result, stored_law
-    from calib.study.build import adopt
+        return load(study, data=data, **overrides), {}
+    from calib.fitting.fitted import study_at
+    from calib.fitting.result import Result
+    from calib.study.loading import source_of
 
-    law, table, values = result.fitted_law if isinstance(result, Result) else stored_law(Path(result), study.law)
-    return adopt(study, law, table, values), values
+    return study_at(source_of(study, data), result if isinstance(result, Result) else Path(result), **overrides)

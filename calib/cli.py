@@ -76,7 +76,10 @@ def _show_result(result: Any, out: Path) -> None:
     table = result.parameters[["value", "low", "high", "unit", "note"]].rename(
         columns={"low": "95 % from", "high": "to"}
     )
-    _show(table.reset_index(), [notice.message for notice in result.warnings])
+    _show(table.reset_index(), [])
+    for line in (result.held_line, *(f"Warning: {notice.message}" for notice in result.warnings)):
+        if line:
+            print(line)
     print(f"Report: {out / 'report.html'}")
 
 
@@ -199,10 +202,8 @@ def simulate(
     seed: Seed = None,
 ) -> None:
     """Write a synthetic test, as a study that can be fitted."""
-    loaded = api.load(study, law=law, fix=_pairs(fix, "fix"), seed=seed)
-    made = api.simulate(
-        loaded, measure=_items(measure), scatter=scatter, correlation=correlation, rows=rows, result=result
-    )
+    plan: dict[str, Any] = {"measure": _items(measure), "scatter": scatter, "correlation": correlation, "rows": rows}
+    made = api.simulate(study, result=result, law=law, fix=_pairs(fix, "fix"), seed=seed, **plan)
     print(f"A study with synthetic data: {api.save(made, out)}")
 
 

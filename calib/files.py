@@ -1,41 +1,47 @@
-"""Outputs are written whole or not at all, and never over an input."""
+"""Outputs are written whole or not at all."""
 
+import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from calib.errors import InputError
 
+Files = Mapping[str, bytes]  # by their paths within a folder
+
 
 @contextmanager
-def staging(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all are written."""
+def _explained(place: Path) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        try:
-            yield scratch
-            moves = {file: folder / file.relative_to(scratch) for file in scratch.rglob("*") if file.is_file()}
-            for clash in {path.resolve() for path in moves.values()} & {path.resolve() for path in inputs}:
-                raise InputError(f"{clash} is an input, and would be overwritten. Choose another folder with --out.")
-            for target in moves.values():
-                target.parent.mkdir(exist_ok=True)
-                if target.exists():
-                    target.open("ab").close()  # fails now, before any move, if a spreadsheet holds it open
-            for file, target in moves.items():
-                os.replace(file, target)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        yield
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder}: cannot be written ({error.strerror}). Close it, or choose another place."
+            f"{error.filename or place}: cannot be written ({error.strerror}). Close it, or choose another place."
         ) from None
 
 
-@contextmanager
-def writing(file: Path) -> Iterator[Path]:
-    with staging(file.parent) as scratch:
-        yield scratch / file.name
+def write(folder: Path, files: Files) -> None:
+    """Write to a scratch folder, and move the files in once all are there."""
+    with _explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        try:
+            for index, (name, content) in enumerate(files.items()):
+                (scratch / str(index)).write_bytes(content)
+                (folder / name).parent.mkdir(exist_ok=True)
+                if (folder / name).exists():
+                    (folder / name).open("ab").close()  # fails now, before any move, if a spreadsheet holds it open
+            for index, name in enumerate(files):
+                os.replace(scratch / str(index), folder / name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def set_aside(file: Path) -> Path:
+    """Rename a file to the first of NAME-1, NAME-2 and so on that is free."""
+    names = (file.with_stem(f"{file.stem}-{number}") for number in itertools.count(1))
+    with _explained(file):
+        return file.rename(next(name for name in names if not name.exists()))

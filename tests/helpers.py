@@ -1,12 +1,16 @@
 import io
 import sys
+import tempfile
 from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
 import openpyxl
 
+import calib
 from calib.cli import main
+from calib.data.reading import with_units
 
 
 class Run(NamedTuple):
@@ -41,3 +45,15 @@ def workbook(path, merge=(), **sheets):
 
 def codes(result):
     return {notice.code for notice in result.warnings}
+
+
+def with_series(study, *series):
+    """The study with these as its first specimen's data, by way of files."""
+    with tempfile.TemporaryDirectory() as folder:
+        data = []
+        for index, one in enumerate(series):
+            file = Path(folder) / f"{index}.csv"
+            with_units(one.frame()).to_csv(file, index=False)
+            data.append(one.data_entry(str(file)))
+        specimens = [study.document["specimen"][0] | {"data": data}]
+        return calib.load(study.document | {"specimen": specimens})

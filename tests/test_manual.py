@@ -67,5 +67,9 @@ def test_every_key_is_in_the_manual():
 
 @pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
 def test_the_manual_has_each_laws_defaults(name):
-    listed = (f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}" for key, p in LAWS[name].parameters.items())
+    listed = (
+        f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}"
+        for key, p in LAWS[name].parameters.items()
+        if not p.share
+    )
     assert f"| {', '.join(listed)} |" in page("models.md")

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -10,7 +11,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import calib
-from calib.report import spreadsheet
 from calib.study.loading import CAMPAIGNS
 from tests.helpers import command
 
@@ -89,7 +89,7 @@ def test_a_failed_write_leaves_the_old_report_whole(fitted, tmp_path, monkeypatc
 
     shutil.copytree(fitted, tmp_path, dirs_exist_ok=True)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
-    monkeypatch.setattr(spreadsheet, "write", full_disk)
+    monkeypatch.setattr(Path, "write_bytes", full_disk)
     run = command("fit", "rilem-pullout", "--law", "linear", "--out", tmp_path)
     assert run.status == 2 and "No space left" in run.err
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before

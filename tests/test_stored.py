@@ -4,7 +4,6 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import calib
@@ -26,9 +25,7 @@ def test_a_result_predicts(stored):
     assert by_file.to_dict() == calib.predict(stored / "study.toml", 2e4, fix=values).to_dict()
 
 
-def test_a_chain_resumes(stored, caplog):
-    with np.load(stored / "chain.npz") as file:
-        before = file["chain"]
-    chain = calib.sample(stored / "study.toml", max_steps=30, out=stored).chain
-    assert "Resuming" in caplog.text and len(chain.steps) == 30
-    np.testing.assert_allclose(chain.steps[: len(before)], before, rtol=1e-12)
+def test_a_chain_of_another_posterior_is_kept_whole(stored):
+    before = (stored / "chain.npz").read_bytes()
+    assert len(calib.sample(stored / "study.toml", max_steps=30, out=stored).chain.steps) == 30
+    assert (stored / "chain-1.npz").read_bytes() == before

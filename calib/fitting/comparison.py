@@ -11,10 +11,14 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from calib.errors import ComputationError, InputError
-from calib.fitting.fit import estimate, fit
-from calib.fitting.problem import Problem, small_matrices
+from calib.fitting.fit import fit
+from calib.fitting.least_squares import rises
+from calib.fitting.problem import small_matrices
+from calib.fitting.reach import estimate
 from calib.fitting.result import FORMAT, Result
-from calib.study.build import AnyLaw, revise
+from calib.mechanics.kernels.compiler import Array
+from calib.study.build import revise
+from calib.study.source import AnyLaw
 from calib.study.study import Study
 
 
@@ -47,14 +51,13 @@ def held_out(study: Study, names: list[str]) -> pd.DataFrame:
     training, values = revise(study, specimens=others), {}
     if training.unknowns:
         with small_matrices():
-            problem = Problem(training)
-            values = problem.values(estimate(problem).u)
-    frames = [
-        pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]})
-        for specimen, own in study.active
-        if specimen.name in names
-        for series, model in zip(own, specimen.kind.observe(specimen.at(values), study.bond(values), own), strict=True)
-    ]
+            best = estimate(training)[0]
+        values = best.problem.values(best.u)
+    frames = []
+    for specimen, own in (pair for pair in study.active if pair[0].name in names):
+        models = specimen.kind.observe(specimen.at(values), study.bond(values, specimen), own)
+        for series, model in zip(own, models, strict=True):
+            frames.append(pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]}))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -63,6 +66,15 @@ def relative_error(table: pd.DataFrame) -> float:
     squares = pd.DataFrame({"misfit": (table["model"] - table["data"]).fillna(np.inf) ** 2, "size": table["data"] ** 2})
     means = squares.groupby(table["series"]).sum()
     return float(np.sqrt(means["misfit"] / means["size"]).mean())
+
+
+def _delta_aicc(results: list[Result]) -> Array:
+    """The closest fit shows the errors best. Its effective parameters say by how much they inflate every deviance."""
+    deviances = [-2 * result.metrics["log_likelihood"] for result in results]
+    counts, closest = np.array([len(result.parameters) for result in results]), results[np.argmin(deviances)]
+    n, share = closest.metrics["points"], len(closest.parameters) / closest.metrics["effective_parameters"]
+    aicc = rises(deviances, share, n) + 2 * counts * n / np.maximum(n - counts - 1, 0.5)
+    return aicc - aicc.min()
 
 
 def _attempt(study: Study) -> Result | str:
@@ -76,7 +88,7 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
     if not laws or jobs == 0:
         raise InputError("Give one or more laws, as in --laws linear,bilinear,power, and jobs other than 0.")
     study.require_series()
-    variants = {(one := revise(study, law, objective="least_squares")).law.name: one for law in laws}
+    variants = {(one := revise(study, law=law, objective="least_squares")).law.name: one for law in laws}
     if len(variants) < len(laws):
         raise InputError("laws: two of them have the same name. Give each once.")
     names = [specimen.name for specimen, _ in study.active]
@@ -92,11 +104,9 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
             warnings.append(f"{law} could not be fitted. {result}")
             continue
         results[law], predicted = result, done[len(variants) + i * len(folds) :][: len(folds)]
-        k, n = len(result.parameters), result.metrics["points"]
         rows[law] = {
-            "parameters": k,
+            "parameters": len(result.parameters),
             "unidentified": int((~result.parameters["identified"]).sum()),
-            "aicc": -2 * result.metrics["log_likelihood"] + 2 * k * n / max(n - k - 1, 0.5),
             "rms": result.metrics["rms"],
             "dm": result.metrics["dm"],
             "error": relative_error(result.curves),
@@ -104,8 +114,9 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
         }
     if not rows:
         raise ComputationError(" ".join(warnings))
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("law").sort_values("aicc")
-    table.insert(2, "delta_aicc", table["aicc"] - table.pop("aicc").min())
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("law")
+    table.insert(2, "delta_aicc", _delta_aicc(list(results.values())))
+    table = table.sort_values(["delta_aicc", "unidentified"], key=lambda column: column.round(3))
     if len(table) > 1 and table["delta_aicc"].iloc[1] < 4:
         warnings.append(
             f"The data do not tell {table.index[0]} from {table.index[1]}: their AICc differ by less than 4."

@@ -33,9 +33,11 @@ def quantile(optimum: Optimum) -> float:
 
 
 def intervals(optimum: Optimum) -> list[Interval | None]:
-    problem, covariance, t = optimum.objective.problem, optimum.covariance, quantile(optimum)
+    problem, covariance = optimum.problem, optimum.naive
     deviations = np.sqrt(np.diag(covariance))
-    reach = t * covariance / deviations[:, None]  # row i: to the end of interval i, the others following
+    # Correlated errors raise the level of chi-square at which each interval ends.
+    t = quantile(optimum) * np.sqrt(np.diag(optimum.covariance)) / deviations
+    reach = covariance * (t / deviations)[:, None]  # row i: to the end of interval i, the others following
     ends = optimum.u + np.array([-reach, reach])
     inside = ((ends >= problem.low) & (ends <= problem.high)).all(axis=(0, 2))
     costs = optimum.objective.cost(np.clip(ends, problem.low, problem.high).reshape(-1, len(reach)))
@@ -53,14 +55,14 @@ def intervals(optimum: Optimum) -> list[Interval | None]:
         elif unfixed[i] and traded[i]:
             found.append(None)  # it trades off freely: its profile would end at another parameter's bound
         else:
-            low, high = (_profile(optimum, i, side * reach[i], t) for side in (-1, 1))
+            low, high = (_profile(optimum, i, side * reach[i], t[i]) for side in (-1, 1))
             found.append(Interval(low, high, "profile", low <= problem.low[i] or high >= problem.high[i]))
     return found
 
 
 def _profile(optimum: Optimum, index: int, reach: Array, t: float) -> float:
     """Walk one coordinate outwards, fitting the others, until chi-square has risen by t squared."""
-    objective, problem, centre = optimum.objective, optimum.objective.problem, optimum.u[index]
+    objective, problem, centre = optimum.objective, optimum.problem, optimum.u[index]
     side = np.sign(reach[index])
     bound = problem.high[index] if side > 0 else problem.low[index]
     room, least = abs(bound - centre), optimum.vector @ optimum.vector

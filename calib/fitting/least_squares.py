@@ -8,10 +8,12 @@ from typing import Any
 import lmfit
 import numpy as np
 
+from calib.fitting.correlation import scatter
 from calib.fitting.noise import Noise, covariance
 from calib.fitting.problem import Problem
 from calib.fitting.search import Minimum, search
 from calib.mechanics.kernels.compiler import Array
+from calib.study.series import FEW_POINTS
 
 MAX_ITERATIONS = 100
 
@@ -21,14 +23,14 @@ class Objective:
     """Chi-square under fixed weights, priors included."""
 
     noise: Noise
-    roots: list[Any]
+    factors: Array  # from residuals to standard deviations
 
     @property
     def problem(self) -> Problem:
         return self.noise.problem
 
     def vector(self, u: Array) -> Array:
-        white = self.noise.whiten(self.noise.shaped(self.problem.residuals(u)), self.roots)
+        white = self.noise.shaped(self.problem.residuals(u)) * self.factors
         return np.concatenate([white, self.problem.prior_residuals(u)], axis=1) if self.problem.priors else white
 
     def cost(self, u: Array) -> Array:
@@ -78,15 +80,66 @@ class Optimum:
     vector: Array  # weighted, with the priors
     slopes: Array  # of `vector`: a row for each coordinate
     dof: float
-    log_likelihood: float
+    log_likelihood: float  # for independent errors
 
-    @cached_property
-    def covariance(self) -> Array:
-        return covariance(self.slopes @ self.slopes.T, self.objective.problem.scale)
+    @property
+    def problem(self) -> Problem:
+        return self.objective.problem
 
     @property
     def deviance(self) -> float:
-        return -2 * self.log_likelihood + float((self.objective.problem.prior_residuals(self.u[None]) ** 2).sum())
+        return -2 * self.log_likelihood + float((self.problem.prior_residuals(self.u[None]) ** 2).sum())
+
+    @cached_property
+    def naive(self) -> Array:
+        """The covariance of the coordinates if the errors were independent."""
+        return covariance(self.slopes @ self.slopes.T, self.problem.scale)
+
+    @cached_property
+    def _widening(self) -> tuple[Array, Array]:
+        """Axes along which independent errors give a unit variance, and the variance that the errors do give."""
+        problem, root = self.problem, np.linalg.cholesky(self.naive)
+        excess = np.zeros_like(root)
+        model = problem.measured + self.residuals * problem.divisor
+        for group in self.objective.noise.groups if problem.study.settings.noise == "correlated" else ():
+            series, rows = group.series[0], group.rows
+            if len(series.values) >= FEW_POINTS and not series.single:
+                slopes = self.slopes[:, rows].T @ root
+                residuals = self.vector[rows] / np.sqrt(group.weight)
+                excess += scatter(series, model[rows], residuals, slopes) - slopes.T @ slopes
+        spectrum, basis = np.linalg.eigh(excess)
+        return root @ basis, 1 + spectrum.clip(0)
+
+    @cached_property
+    def covariance(self) -> Array:
+        axes, inflation = self._widening
+        return (axes * inflation) @ axes.T
+
+    @property
+    def effective_parameters(self) -> float:
+        """Varin and Vidoni (2005)."""
+        return float(self._widening[1].sum())
+
+    def rise(self, u: Array, deviance: Array) -> Array:
+        """How far these points, with these independent deviances, lie above this one once correlation is allowed for.
+
+        Each rise is scaled by the ratio of the two curvatures in its direction (Chandler and Bate 2007). That leaves
+        the minimum where it is, and a curved valley as well.
+        """
+        axes, inflation = self._widening
+        if (inflation == 1).all():
+            return deviance - self.deviance
+        squares = np.linalg.solve(axes, (u - self.u).T).T ** 2 + 1e-300
+        return tempered(deviance - self.deviance, squares @ (1 / inflation) / squares.sum(axis=1), len(self.residuals))
+
+
+def tempered(rise: Array, share: Array | float, points: int) -> Array:
+    """The rise of a deviance n ln(sum of squares), if only this share of the rise in that sum counts."""
+    return points * np.log1p(share * np.expm1(np.minimum(rise / points, 500)))
+
+
+def rises(deviances: list[float], share: float, points: int) -> Array:
+    return tempered(np.array(deviances) - min(deviances), share, points)
 
 
 def linearise(noise: Noise, u: Array) -> Optimum:
@@ -95,10 +148,10 @@ def linearise(noise: Noise, u: Array) -> Optimum:
     residuals, priors = problem.residuals(batch), problem.prior_residuals(batch)
     shaped = noise.shaped(residuals)
     slopes, prior_slopes = ((rows[1:] - rows[0]) / steps[:, None] for rows in (shaped, priors))
-    roots, dof = noise.estimate(shaped[0], slopes, prior_slopes @ prior_slopes.T)
-    white = np.hstack([noise.whiten(np.vstack([shaped[0], slopes]), roots), np.vstack([priors[0], prior_slopes])])
+    factors, dof = noise.estimate(shaped[0], slopes, prior_slopes @ prior_slopes.T)
+    vector, slopes = np.r_[shaped[0] * factors, priors[0]], np.c_[slopes * factors, prior_slopes]
     return Optimum(
-        Objective(noise, roots), u, residuals[0], white[0], white[1:], dof, noise.log_likelihood(residuals[:1])[0]
+        Objective(noise, factors), u, residuals[0], vector, slopes, dof, float(noise.log_likelihood(residuals[0]))
     )
 
 
@@ -107,7 +160,7 @@ def settle(noise: Noise, u: Array) -> Optimum:
     for _ in range(30):
         optimum = linearise(noise, u)
         pull = optimum.slopes @ optimum.vector
-        if pull @ optimum.covariance @ pull < 1e-4:  # the next step, squared, in standard deviations
+        if pull @ optimum.naive @ pull < 1e-4:  # the next step, squared, in standard deviations
             break
         moved = optimum.objective.descend(u)
         if optimum.vector @ optimum.vector - moved.cost < 1e-4:
@@ -118,8 +171,9 @@ def settle(noise: Noise, u: Array) -> Optimum:
 
 def solve(problem: Problem) -> list[Optimum]:
     """The best fit, then its rivals."""
-    noise = Noise(problem, problem.study.settings.noise)
-    objective = Objective(noise, noise.first_roots())
+    noise = Noise(problem)
+    # Until there are residuals, errors are taken in proportion to each group's size.
+    objective = Objective(noise, noise.factors([0.02 * group.size for group in noise.groups]))
     minima = search(problem, objective.cost, objective.descend)
     if noise.loss is not None:
         for _ in range(3):

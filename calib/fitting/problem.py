@@ -78,9 +78,9 @@ class Problem:
 
     def _solve(self, u: Array) -> Array:
         values = self.values(u)
-        bond, out, rows = self.study.bond(values), np.empty((len(u), len(self.measured))), iter(self.rows)
+        out, rows = np.empty((len(u), len(self.measured))), iter(self.rows)
         for specimen, series in self.study.active:
-            for model in specimen.kind.observe(specimen.at(values), bond, series):
+            for model in specimen.kind.observe(specimen.at(values), self.study.bond(values, specimen), series):
                 out[:, next(rows)] = model
         return out
 

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from calib.errors import ComputationError, listing
+from calib.fitting import misfit
 from calib.fitting.minimax import counted
 from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
-from calib.study.series import FEW_POINTS, has_cycles
-
-OFFSET = 0.03  # a mean misfit above this share of a series' size, mostly on one side, is systematic
+from calib.study.series import has_cycles
 
 
 def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], list[Notice]]:
@@ -44,26 +43,16 @@ def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], lis
     return [model[rows] for rows in problem.rows], metrics, _misfit(problem, difference) + _caveats(problem, u)
 
 
-def offsets(problem: Problem, difference: Array) -> list[str]:
-    """The curves that the model misses systematically, and by how much."""
-    off = []
-    for series, rows in zip(problem.series, problem.rows, strict=True):
-        mean, rms = difference[rows].mean(), np.sqrt(np.mean(difference[rows] ** 2))
-        if (
-            len(series.values) >= FEW_POINTS
-            and not series.single
-            and abs(mean) > max(OFFSET * problem.size[rows.start], 0.7 * rms)
-        ):
-            off.append(f"{abs(mean) / problem.size[rows.start]:.0%} {'above' if mean > 0 else 'below'} {series.name}")
-    return off
-
-
 def _misfit(problem: Problem, difference: Array) -> list[Notice]:
-    if not (off := offsets(problem, difference)):
+    found = [
+        misfit.describe(series, difference[rows]) for series, rows in zip(problem.series, problem.rows, strict=True)
+    ]
+    if not (off := [text for text in found if text]):
         return []
     message = (
-        f"On average the model lies {listing(off)}. The intervals do not cover that misfit, nor the scatter from"
-        " one specimen to the next."
+        f"The model misses the data by well more than their noise. It lies {'; '.join(off[:6])}"
+        f"{f'; and beside {len(off) - 6} more series' if off[6:] else ''} (as shares of each series' RMS size)."
+        " The intervals allow for a smooth misfit at most, not for a wrong model or the scatter between specimens."
     )
     return [Notice("systematic_misfit", message)]
 
@@ -72,7 +61,7 @@ def _caveats(problem: Problem, u: Array) -> list[Notice]:
     study, values = problem.study, {name: float(value) for name, value in problem.values(u).items()}
     bond, found, by_caveat = study.bond(values), [], dict[str, list[str]]()
     for specimen, own in study.active:
-        for caveat in specimen.kind.caveats(specimen.at(values), bond, own):
+        for caveat in specimen.kind.caveats(specimen.at(values), study.bond(values, specimen), own):
             by_caveat.setdefault(caveat, []).append(specimen.name)
         for series in filter(has_cycles, specimen.record.series):
             found.append(Notice("unloading", f"{series.name} seems to hold unloading cycles. Set envelope = true."))

@@ -1,28 +1,20 @@
 """What a fit returns."""
 
-import hashlib
 import html
-import json
 import platform
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from calib.data.formats import contents
-from calib.errors import InputError
 from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Law
-from calib.mechanics.laws import LAWS, piecewise
 from calib.study.study import Study
 
 FORMAT = 1
-FittedLaw = tuple[Law, dict[str, Any], dict[str, float]]  # with its table in the study, and every value
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -67,9 +59,16 @@ class Result:
         """The fitted values by name."""
         return {name: float(value) for name, value in self.parameters["value"].items()}
 
+    @cached_property
+    def held(self) -> dict[str, float]:
+        """The law's values that were not fitted, by name."""
+        return {row.parameter: row.value for row in self.study.held(self.values).itertuples()}
+
     @property
-    def fitted_law(self) -> FittedLaw:
-        return self.study.law, self.study.document["law"], self.study.law_values | self.values
+    def held_line(self) -> str:
+        rows = self.study.held(self.values).itertuples()
+        items = [f"{row.parameter} = {row.value:.4g} {row.unit}".rstrip() + f" ({row.note})" for row in rows]
+        return f"Held: {', '.join(items)}." if items else ""
 
     @cached_property
     def direct(self) -> pd.DataFrame:
@@ -82,7 +81,7 @@ class Result:
                     series.frame().assign(specimen=specimen.name, origin=series.origin),
                 )
                 if tie.cracking in ("halving", "spacing"):
-                    rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(self.values))[0, 0]]
+                    rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(self.values, specimen))[0, 0]]
                 for force, level in rows.groupby("force"):
                     found = slip_and_stress(tie, force, level["x"].to_numpy(), level["steel_strain"].to_numpy())
                     frames.append(level.assign(**found).dropna())
@@ -104,8 +103,7 @@ class Result:
     @cached_property
     def largest_slip(self) -> float:
         """The largest slip in the tests, by the model. Beyond it the law is an extrapolation."""
-        bond = self.study.bond(self.values)
-        return max(s.kind.largest_slip(s.at(self.values), bond, own) for s, own in self.study.active)
+        return self.study.largest_slip(self.values)
 
     def law_table(self, slip: Any = None, x: float = 0.0) -> pd.DataFrame:
         """The fitted law as slip against bond stress: by default over the tested slips, corners included."""
@@ -130,12 +128,13 @@ class Result:
         out = {
             "format": FORMAT,
             "method": self.method,
-            "law": {"name": study.law.name, "values": study.bond(self.values).values}
+            "law": {"name": study.law.name, "values": {k: float(v) for k, v in study.bond(self.values).values.items()}}
             | ({"slips": study.law.corners} if study.law.constants else {}),
             "parameters": {
                 row.Index: entry(row) | {"unit": row.unit, "note": row.note, "prior": row.prior}
                 for row in self.parameters.itertuples()
             },
+            "held": self.held,
             "derived": {row.Index: entry(row) for row in self.derived.itertuples()},
             "metrics": self.metrics,
             "warnings": [notice._asdict() for notice in self.warnings],
@@ -160,7 +159,7 @@ class Result:
     @property
     def hashes(self) -> dict[str, str]:
         """SHA-256 of each data file, by its path from the study."""
-        folder = self.study.path.parent if self.study.path else Path()
+        folder = self.study.source.folder
         return {
             (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix(): digest
             for path, digest in self.study.inputs.items()
@@ -170,13 +169,15 @@ class Result:
         return self.parameters[["value", "low", "high", "unit", "identified", "note"]]
 
     def __repr__(self) -> str:
-        return "\n".join([self._summary().to_string(), *(notice.message for notice in self.warnings)])
+        lines = [self._summary().to_string(), self.held_line, *(notice.message for notice in self.warnings)]
+        return "\n".join(filter(None, lines))
 
     def _repr_html_(self) -> str:
         origins = " and ".join(dict.fromkeys(series.origin for series in self.study.series))
         head = html.escape(f"{self.study.law.name} law on {origins} data, with 95 % intervals")
         warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in self.warnings)
-        return f"<p>{head}</p>{self._summary().to_html(float_format='{:.4g}'.format, na_rep='')}<ul>{warnings}</ul>"
+        table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
+        return f"<p>{head}</p>{table}<p>{html.escape(self.held_line)}</p><ul>{warnings}</ul>"
 
 
 def versions() -> dict[str, str]:
@@ -187,39 +188,3 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
     return found
-
-
-def stored_law(path: Path, own: Law) -> FittedLaw:
-    """The law of a result.json. `own` is the study's, which may be a user's function of the same name."""
-    try:
-        stored = json.loads(contents(path))
-        if stored["format"] > FORMAT:
-            raise InputError(
-                f"{path}: it was written by a newer calib (format {stored['format']}). Upgrade to read it."
-            )
-        name, slips = stored["law"]["name"], stored["law"].get("slips")
-        law = piecewise(slips) if slips else own if name == own.name else LAWS.get(name)
-        if law is None:
-            raise InputError(f"{path}: its law, {name}, is a Python function. Pass it: calib.predict(..., law={name}).")
-        values = stored["law"]["values"] | {name: entry["value"] for name, entry in stored["parameters"].items()}
-        return law, stored["study"]["law"], {name: float(values[name]) for name in (*law.parameters, *values)}
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{path}: this is not a result.json as `calib fit` writes it.") from None
-
-
-def fingerprint(study: Study) -> str:
-    """Changes whenever the posterior or the walk through it would."""
-    code = getattr(study.law.function, "__code__", None)
-    parts = [
-        study.law.name,
-        study.law.constants,
-        code and (code.co_code, code.co_consts),
-        study.law_values,
-        study.unknowns,
-        study.settings.model_dump(exclude={"max_steps"}),
-        [(specimen.model, specimen.fitted) for specimen, _ in study.active],
-        [(s.name, s.weight, s.relative, s.frame().to_numpy().tobytes()) for s in study.series],
-    ]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()

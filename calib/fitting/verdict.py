@@ -1,13 +1,14 @@
 """What the data fix and what they do not, in numbers and in plain words."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from calib.errors import listing
+from calib.fitting import reach
 from calib.fitting.intervals import Interval, intervals, quantile
 from calib.fitting.least_squares import Optimum
 from calib.fitting.noise import covariance
@@ -22,31 +23,18 @@ CLOSE = 10.0  # a rival within this deviance of the best fit earns a warning
 Combination = Callable[[Array], Array]  # of a batch of coordinates
 
 
-class Estimate(NamedTuple):
-    optima: list[Optimum]  # the best fit, then its rivals
-    plain: Optimum | None  # the same under simpler weights, if they matter: only what holds under both is claimed
-    u: Array  # the one of the two that is reported
-
-
 class Verdict:
     """The table of parameters, the combinations that stand in for unidentified ones, and the warnings."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        (self.best, *self.rivals), plain, self.u = estimate
-        self.views = [self.best, plain] if plain else [self.best]
-        self.problem = problem = self.best.objective.problem
-        self.t, self.deviations = quantile(self.best), np.sqrt(np.diag(self.best.covariance))
-        self.intervals = [self._with_rivals(i, interval) for i, interval in enumerate(intervals(self.best))]
+    def __init__(self, optima: list[Optimum]) -> None:
+        self.best = best = optima[0]
+        self.problem = problem = best.problem
+        self.rivals = [(rival, float(best.rise(rival.u[None], np.array([rival.deviance]))[0])) for rival in optima[1:]]
+        self.t, self.deviations = quantile(best), np.sqrt(np.diag(best.covariance))
+        self.intervals = [self._with_rivals(i, interval) for i, interval in enumerate(intervals(best))]
         self.notices: list[Notice] = []
-        if plain:
-            pairs = zip(self.intervals, intervals(plain), strict=True)
-            self.intervals = [ours and theirs and ours.holding(theirs) for ours, theirs in pairs]
-            other = f"equal ones give {problem.spelt(plain.u)}"
-            if self.u is plain.u:
-                other = f"independent errors give {problem.spelt(plain.u)}; correlated ones give"
-                other += f" {problem.spelt(self.best.u)}, which lies beside the data"
-            self._warn("weights", f"The result depends on the weights: {other}. The intervals hold both fits.")
         self.combinations: dict[str, Combination] = {}
+        self.restated: list[int] = []
         self.notes = [""] * len(problem.names)
 
         widths = np.array([np.inf if i is None or i.open else i.high - i.low for i in self.intervals])
@@ -60,6 +48,7 @@ class Verdict:
         self._bounds()
         self._unidentified()
         self._priors()
+        self._held()
         self._weak()
         self._rivals()
 
@@ -68,24 +57,23 @@ class Verdict:
 
     def _with_rivals(self, i: int, interval: Interval | None) -> Interval | None:
         """A rival that fits about as well is as plausible, and the interval must hold it."""
-        for rival in self.rivals:
-            spare = self.t**2 - (rival.deviance - self.best.deviance)
+        for rival, rise in self.rivals:
+            spare = self.t**2 - rise
             if interval and spare > 0:
-                reach = np.sqrt(spare * rival.covariance[i, i])
-                low, high = np.clip([rival.u[i] - reach, rival.u[i] + reach], self.problem.low[i], self.problem.high[i])
+                ends = rival.u[i] + np.array([-1, 1]) * np.sqrt(spare * rival.covariance[i, i])
+                low, high = np.clip(ends, self.problem.low[i], self.problem.high[i])
                 interval = interval.holding(Interval(low, high, ""))
         return interval
 
     def _bounds(self) -> None:
-        for i, side in at_bounds(self.problem, self.u).items():
+        for i, side in at_bounds(self.problem, self.best.u).items():
             self.identified[i], self.notes[i] = False, f"at its {side} bound"
             self.notices.append(bound_notice(self.problem, i, side))
 
     def _unidentified(self) -> None:
         if not len(loose := np.flatnonzero(~self.identified)):
             return
-        spread = sum(view.covariance for view in self.views)
-        correlation = spread / np.sqrt(np.outer(np.diag(spread), np.diag(spread)))
+        correlation = self.best.covariance / np.outer(self.deviations, self.deviations)
         count, labels = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > 0.9)
         for group in (loose[labels == label] for label in range(count)):
             names = listing(self.problem.names[i] for i in group)
@@ -118,11 +106,8 @@ class Verdict:
 
     def _fixed_in(self, group: Any) -> dict[str, Combination]:
         """The law's own combinations that these parameters keep fixed; failing those, a product of their powers."""
-        problem, study = self.problem, self.problem.study
-        candidates: dict[str, Combination] = {
-            name: lambda u, formula=formula: formula(study.bond(problem.values(u)).values) * np.ones(len(u))  # type: ignore[misc]
-            for name, formula in study.law.combinations.items()
-        }
+        problem = self.problem
+        candidates = {name: self._of_law(name) for name in problem.study.law.combinations}
         if problem.log[group].all():
             powers = np.linalg.eigh(self.best.covariance[np.ix_(group, group)])[1][:, 0]
             powers = (powers / powers[np.abs(powers).argmax()]).round(2)
@@ -130,23 +115,22 @@ class Verdict:
             candidates.setdefault("*".join(terms), lambda u: np.exp(u[:, group] @ powers))
         for name, function in candidates.items():
             _, low, high = self._estimate(function)
-            if (np.abs(self._log_slopes(function, self.best.u)[group]) > 1e-3).sum() > 1 and 0 < high < 10 * low:
+            if (np.abs(self._log_slopes(function)[group]) > 1e-3).sum() > 1 and 0 < high < 10 * low:
                 self.combinations[name] = function
                 return {name: function}
         return {}
 
-    def _log_slopes(self, function: Combination, u: Array) -> Array:
-        batch, steps = self.problem.stencil(u, np.arange(len(u)))
+    def _log_slopes(self, function: Combination) -> Array:
+        batch, steps = self.problem.stencil(self.best.u, np.arange(len(self.best.u)))
         values = np.log(np.abs(function(batch)) + 1e-300)
         return (values[1:] - values[0]) / steps
 
     def _estimate(self, function: Combination) -> tuple[float, float, float]:
-        ends = []
-        for view in self.views:
-            slopes = self._log_slopes(function, view.u)
-            reach = np.minimum(quantile(view) * np.sqrt(abs(slopes @ view.covariance @ slopes)), 100)
-            ends += [function(view.u[None])[0] * np.exp(side * reach) for side in (-1, 1)]
-        return function(self.u[None])[0], min(ends), max(ends)
+        value, slopes = function(self.best.u[None])[0], self._log_slopes(function)
+        spread = self.t * np.sqrt(abs(slopes @ self.best.covariance @ slopes))
+        ends = np.array([-spread, spread])
+        low, high = sorted(value * (np.exp(ends) if spread < 1 else 1 + ends))  # a slope may have either sign
+        return value, low, high
 
     def _describe(self, name: str, function: Combination) -> str:
         return "{} = {:.4g} ({:.4g} to {:.4g})".format(name, *self._estimate(function))
@@ -171,6 +155,32 @@ class Verdict:
         if unmoved:
             self._warn("prior", f"The priors, not the data, set {listing(unmoved)}. The other intervals lean on them.")
 
+    def _held(self) -> None:
+        study, names, values = self.problem.study, self.problem.names, self.problem.values(self.best.u)
+        law, beyond = study.bond(values).values, reach.branches(study, values)[1]
+        if passed := reach.passed(self.best):
+            held = listing(f"{name} = {law[name]:.4g}" for name in passed)
+            self._warn("held", f"The result rests on {held}: assumed, though the tests reach that far. Fit or give it.")
+        if not beyond or len(fitted := [name for name in beyond[0].pair if name in names]) != 1:
+            return
+        branch, name = beyond[0], fitted[0]
+        (other,), i = set(branch.pair) - {name}, names.index(name)
+        self.combinations[branch.combination] = function = self._of_law(branch.combination)
+        self.restated.append(i)
+        self.notes[i] = self.notes[i] or f"restates the held {other}"
+        self.identified[i] &= other in study.law_table.stated
+        message = (
+            f"{name} only restates the held {other} = {law[other]:.4g}: the slips end at"
+            f" {study.largest_slip(values):.3g} mm, short of {branch.start}."
+            f" The data fix {self._describe(branch.combination, function)}."
+        )
+        self._warn("held", message)
+
+    def _of_law(self, combination: str) -> Combination:
+        problem = self.problem
+        formula = problem.study.law.combinations[combination]
+        return lambda u: formula(problem.study.bond(problem.values(u)).values) * np.ones(len(u))
+
     def _weak(self) -> None:
         for i in np.flatnonzero(self.identified & self.problem.log).tolist():
             low, high = self._ends(i)
@@ -181,20 +191,18 @@ class Verdict:
                 )
 
     def _rivals(self) -> None:
-        for rival in self.rivals:
-            if (worse := rival.deviance - self.best.deviance) < CLOSE:
+        for rival, rise in self.rivals:
+            if rise < CLOSE:
                 values = self.problem.spelt(rival.u)
-                held = " The intervals are widened to hold it." if worse < self.t**2 else ""
                 self._warn(
-                    "rival_minimum",
-                    f"Another minimum fits nearly as well (chi-square {worse:.1f} higher): {values}.{held}",
+                    "rival_minimum", f"Another minimum fits nearly as well (chi-square {rise:.1f} higher): {values}."
                 )
 
     def parameters(self) -> pd.DataFrame:
         low, high = np.transpose([self._ends(i) for i in range(len(self.notes))])
         methods = [interval.method if interval else "" for interval in self.intervals]
         return parameter_table(
-            self.problem, self.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
+            self.problem, self.best.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
         )
 
     def derived(self) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from calib.mechanics.kernels import beam as kernels
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.pullout import Pullout
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FT, FY, Key, Number, in_rising_order, length, records
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, Key, Number, in_rising_order, length, records
 
 PEAKS = ("first_peak", "first_peak_slip", "second_peak", "second_peak_slip", "shoulder", "yield_slip")
 
@@ -28,6 +28,7 @@ class Beam:
     Es: Number = ES()
     fy: Number = FY()
     Ec: Number = EC()
+    fc: Number = FC(None)
     ft: Number = FT()
     GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12)()
     c_f: bool = False  # the paper's correction to the bar's stress intensity

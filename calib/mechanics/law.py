@@ -1,22 +1,19 @@
 """What a bond law is, and how a plain Python function becomes one."""
 
-import ctypes
 import inspect
-import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import ArrayLike
 
 from calib.errors import InputError, suggest
 from calib.mechanics.kernels.bar import law_stresses
-from calib.mechanics.kernels.compiler import Array, compile_law
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.machine_code import address
 
 Values = Mapping[str, Any]  # numbers, or arrays over a batch
 
@@ -31,6 +28,16 @@ class Parameter:
     least: float = math.ulp(0.0)  # least to most is where the formula holds
     most: float = math.inf
     spread: float | None = None  # the width of a normal prior around `start`, for laws with many coefficients
+    share: tuple[str, float] | None = None  # if left out, it is this share of that other parameter
+
+
+class Branch(NamedTuple):
+    """A stretch of a law that a test may or may not reach."""
+
+    start: str  # the parameter at whose slip it begins
+    parameters: tuple[str, ...]  # that only a test which reaches it can fix
+    pair: tuple[str, ...] = ()  # two parameters that a test which stops just short of it cannot separate
+    combination: str = ""  # and what it fixes instead
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +56,18 @@ class Law:
     smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
     ascending: tuple[str, ...] = ()  # parameters that must come in this order
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
+    branches: tuple[Branch, ...] = ()  # in the order of their slips
+    options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
     constants: tuple[float, ...] = ()
     function: Callable[..., float] | None = None  # a user's own, which `formula` wraps
 
-    def __call__(self, **values: ArrayLike) -> "Bond":
+    def __call__(self, /, **values: Any) -> "Bond":
         for name in values.keys() - self.parameters.keys():
             raise InputError(f"The {self.name} law has no parameter '{name}'. {suggest(name, self.parameters)}")
-        return Bond(self, {name: values.get(name, p.start) for name, p in self.parameters.items()})
+        full: dict[str, Any] = {}
+        for name, p in self.parameters.items():
+            full[name] = values.get(name, p.share[1] * np.asarray(full[p.share[0]])[()] if p.share else p.start)
+        return Bond(self, full)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +86,7 @@ class Bond:
         corners = [self.values[end] if isinstance(end, str) else end for end in ends]
         batch = _columns([*law.constants, *self.values.values()], size)
         x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
-        return _compiled(law.formula, law.function)[0], batch, _columns(corners, size), x_corner, law.smooth
+        return address(law.formula, law.function), batch, _columns(corners, size), x_corner, law.smooth
 
     @property
     def size(self) -> int:
@@ -82,8 +94,7 @@ class Bond:
 
     def stress(self, slip: ArrayLike, x: float = 0.0) -> Array:
         """Bond stress at each slip, at the distance x from a face or crack."""
-        address, batch = self.packed[:2]
-        return law_stresses(address, batch, np.array(slip, float, ndmin=1), float(x))
+        return law_stresses(*self.packed[:2], np.array(slip, float, ndmin=1), float(x))
 
 
 def _columns(columns: list[Any], size: int) -> Array:
@@ -91,29 +102,6 @@ def _columns(columns: list[Any], size: int) -> Array:
     for i, column in enumerate(columns):
         table[:, i] = column
     return table
-
-
-@cache
-def _compiled(formula: Callable[..., float], function: Callable[..., float] | None) -> tuple[int, Any]:
-    """The address of the law's machine code, and the object that keeps it alive."""
-    if function is None:
-        code = compile_law(formula, cache=True)
-        return code.address, code
-    arguments = list(inspect.signature(function).parameters)
-    with_x = arguments[1:2] == ["x"]
-    count = len(arguments) - 1 - with_x
-    try:
-        fast = numba.njit(error_model="numpy")(function)
-        if with_x:
-            code = compile_law(lambda s, x, p: fast(s, x, *to_fixed_tuple(numba.carray(p, count), count)), False)
-        else:
-            code = compile_law(lambda s, x, p: fast(s, *to_fixed_tuple(numba.carray(p, count), count)), False)
-        return code.address, code
-    except Exception:  # Numba refuses plain Python with errors of many kinds
-        logging.getLogger("calib").warning("Numba cannot compile this law, so it runs as Python: right, but slowly.")
-    double = ctypes.c_double
-    code = ctypes.CFUNCTYPE(double, double, double, ctypes.POINTER(double))(formula)
-    return ctypes.cast(code, ctypes.c_void_p).value or 0, code
 
 
 def from_function(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:

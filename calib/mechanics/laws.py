@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from calib.mechanics.law import Law
+from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
 
 LAWS: dict[str, Law] = {}
@@ -55,6 +55,7 @@ def scaled_secant(s: float, x: float, p: Any) -> float:
     equation="τ = A1 s up to S1, then A1 S1 + A2 (s − S1)",
     corners=("S1",),
     combinations={"A1*S1": lambda p: p["A1"] * p["S1"]},
+    branches=(Branch("S1", ("A2", "S1")),),
 )
 def bilinear(s: float, x: float, p: Any) -> float:
     A1, A2, S1 = p[0], p[1], p[2]
@@ -83,14 +84,23 @@ def power(s: float, x: float, p: Any) -> float:
         "s1": P("mm", 1.8, 0.02, 5, usual=False),
         "s2": P("mm", 3.6, 0.05, 10, usual=False),
         "s3": P("mm", 10, 0.2, 30, usual=False),
-        "tau_f": P("MPa", 3.18, 0, 30, usual=False, least=0),
+        "tau_f": P("MPa", 3.18, 0, 30, usual=False, least=0, share=("tau_max", 0.4)),
         "alpha": P("", 0.4, 0.05, 1, most=1),
     },
     source="fib Model Code 2010, with the values of Croce, Formichi and Landi (2022)",
     equation="τ = tau_max (s/s1)^alpha up to s1, level to s2, falling straight to tau_f at s3",
     corners=("s1", "s2", "s3"),
     ascending=("s1", "s2", "s3"),
-    combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
+    combinations={
+        "tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"],
+        "(tau_max-tau_f)/(s3-s2)": lambda p: (p["tau_max"] - p["tau_f"]) / (p["s3"] - p["s2"]),
+    },
+    branches=(
+        Branch("s1", ("s1",), ("tau_max", "s1"), "tau_max/s1^alpha"),
+        Branch("s2", ("s2", "s3")),
+        Branch("s3", ("tau_f",), ("s3", "tau_f"), "(tau_max-tau_f)/(s3-s2)"),
+    ),
+    options=("bond",),
 )
 def mc2010(s: float, x: float, p: Any) -> float:
     tau_max, s1, s2, s3, tau_f, alpha = p[0], p[1], p[2], p[3], p[4], p[5]
@@ -99,6 +109,12 @@ def mc2010(s: float, x: float, p: Any) -> float:
     if s <= s2:
         return tau_max
     return tau_max + (tau_f - tau_max) * (s - s2) / (s3 - s2) if s < s3 else tau_f
+
+
+def model_code(bond: str, fc: float | None) -> dict[str, float]:
+    """Model Code 2010, Table 6.1-1, for failure by pull-out. Its s3 is the bar's clear rib spacing."""
+    factor, s1, s2 = {"good": (2.5, 1.0, 2.0), "other": (1.25, 1.8, 3.6)}[bond]
+    return {"s1": s1, "s2": s2} | ({} if fc is None else {"tau_max": factor * math.sqrt(fc)})
 
 
 @define(
@@ -112,7 +128,14 @@ def mc2010(s: float, x: float, p: Any) -> float:
     equation="τ rises straight to tau_u at delta1, runs straight to tau_r at delta2, and stays there",
     corners=("delta1", "delta2"),
     ascending=("delta1", "delta2"),
-    combinations={"tau_u/delta1": lambda p: p["tau_u"] / p["delta1"]},
+    combinations={
+        "tau_u/delta1": lambda p: p["tau_u"] / p["delta1"],
+        "(tau_u-tau_r)/(delta2-delta1)": lambda p: (p["tau_u"] - p["tau_r"]) / (p["delta2"] - p["delta1"]),
+    },
+    branches=(
+        Branch("delta1", ("delta1", "tau_r"), ("tau_u", "delta1"), "tau_u/delta1"),
+        Branch("delta2", ("delta2",), ("tau_r", "delta2"), "(tau_u-tau_r)/(delta2-delta1)"),
+    ),
 )
 def trilinear(s: float, x: float, p: Any) -> float:
     tau_u, delta1, tau_r, delta2 = p[0], p[1], p[2], p[3]
@@ -121,8 +144,16 @@ def trilinear(s: float, x: float, p: Any) -> float:
     return tau_u + (tau_r - tau_u) * (s - delta1) / (delta2 - delta1) if s < delta2 else tau_r
 
 
-def _published(unit: str, value: float, low: float, high: float, usual: bool = False, **limits: float) -> P:
-    return P(unit, value, low, high, usual, spread=0.3 * abs(value), **({"least": -math.inf} | limits))
+def _published(
+    unit: str,
+    value: float,
+    low: float,
+    high: float,
+    usual: bool = False,
+    least: float = -math.inf,
+    most: float = math.inf,
+) -> P:
+    return P(unit, value, low, high, usual, spread=0.3 * abs(value), least=least, most=most)
 
 
 @define(
@@ -178,7 +209,8 @@ def piecewise(slips: Sequence[float]) -> Law:
         for i, slip in enumerate(slips, start=1)
     }
     equation = f"τ runs straight through tau1 to tau{len(slips)} at s = {', '.join(f'{s:g}' for s in slips)} mm"
-    return Law("piecewise", _polyline, parameters, "free form", equation, tuple(slips), constants=(len(slips), *slips))
+    traits: dict[str, Any] = {"options": ("slips",), "constants": (len(slips), *slips)}
+    return Law("piecewise", _polyline, parameters, "free form", equation, tuple(slips), **traits)
 
 
 LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])

@@ -14,7 +14,7 @@ from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FY, Number, area, circle, in_rising_order, records
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Number, area, circle, in_rising_order, records
 
 QUANTITIES = ("force", "slip", "free_slip", "shot")
 
@@ -27,6 +27,7 @@ class Pullout:
     fy: Number = FY(None)
     concrete_area: Number = area("net concrete area; without it the concrete is rigid")(None)
     Ec: Number = EC(None)
+    fc: Number = FC(None)
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
 
     def check(self) -> None:

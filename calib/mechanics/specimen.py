@@ -43,6 +43,7 @@ BAR_DIAMETER = length("bar diameter", 0.5, 150)
 ES = Key("MPa", 1e4, 1e6, "the bar's modulus", 2e5)
 EC = Key("MPa", 1e3, 2e5, "the concrete's modulus", 3e4)
 FT = Key("MPa", 0.05, 50, "the concrete's tensile strength", 3)
+FC = Key("MPa", 5, 300, "the concrete's mean cylinder strength, for the Model Code's tau_max")
 FY = Key("MPa", 50, 1e4, "the bar's yield stress", 500)
 
 

@@ -14,7 +14,7 @@ from calib.mechanics.kernels import tie as kernels
 from calib.mechanics.kernels.bar import BAR
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FT, FY, NO_YIELD, Key, Number, area, circle, records
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, NO_YIELD, Key, Number, area, circle, records
 
 STAGES = 20  # a million blocks
 ENDLESS = 1e6  # mm: a tie whose ends do not feel each other
@@ -50,6 +50,7 @@ class Tie:
     cover: Number = specimen.length("cover; with it, only the effective area of Eurocode 2 counts", 1)(None)
     Es: Number = ES()
     Ec: Number = EC()
+    fc: Number = FC(None)
     ft: Number = FT(None)
     fy: Number = FY(None)
     psi: Number = Key("", 0.05, 1, "mean concrete strain over that at the bar")(1.0)

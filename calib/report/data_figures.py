@@ -33,7 +33,7 @@ def band(axes: Any, x: Array, batch: Array, colour: str) -> None:
 
 
 def _observe(result: Result, specimen: Specimen, series: Series, values: Any) -> Array:
-    model = specimen.kind.observe(specimen.at(values), result.study.bond(values), [series])[0]
+    model = specimen.kind.observe(specimen.at(values), result.study.bond(values, specimen), [series])[0]
     return model * shown(series.quantity)[0]
 
 

@@ -2,7 +2,6 @@
 
 import base64
 import math
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -34,9 +33,10 @@ def grid(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def embedded(plot: Plot, folder: Path) -> dict[str, Any]:
-    """Save a plot, and return what a page needs to show it without the files."""
-    return shown_from(plot, f"data:image/png;base64,{base64.b64encode(plot.save(folder)).decode()}")
+def embedded(plot: Plot, files: dict[str, bytes]) -> dict[str, Any]:
+    """Add a plot's files to these, and return what a page needs to show it without them."""
+    files |= plot.files()
+    return shown_from(plot, f"data:image/png;base64,{base64.b64encode(files[plot.path('png')]).decode()}")
 
 
 def shown_from(plot: Plot, source: str) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def shown_from(plot: Plot, source: str) -> dict[str, Any]:
     return {"name": plot.name, "caption": plot.caption, "source": source, "width": width}
 
 
-def render(template: str, file: Path, **context: Any) -> None:
+def render(template: str, **context: Any) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("calib.report"),
         autoescape=jinja2.select_autoescape(),
@@ -54,4 +54,4 @@ def render(template: str, file: Path, **context: Any) -> None:
         keep_trailing_newline=True,
     )
     environment.filters |= {"number": number, "grid": grid}
-    file.write_text(environment.get_template(template).render(context), encoding="utf-8")
+    return environment.get_template(template).render(context).encode()

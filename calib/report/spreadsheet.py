@@ -1,8 +1,8 @@
 """Writing workbooks."""
 
+import io
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -37,9 +37,15 @@ def new_book() -> Any:
     return book
 
 
-def write(file: Path, tables: dict[str, pd.DataFrame]) -> None:
+def as_bytes(book: Any) -> bytes:
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def of_tables(tables: dict[str, pd.DataFrame]) -> bytes:
     book = new_book()
     for title, table in tables.items():
         table = table.reset_index() if table.index.name else table
         add_sheet(book, title, table.columns, table.astype(object).itertuples(index=False))
-    book.save(file)
+    return as_bytes(book)

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -62,14 +61,14 @@ class Plot:
         self.figure.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
         return stream.getvalue()
 
-    def save(self, folder: Path) -> bytes:
-        """Write PNG and PDF, and return the PNG."""
-        folder.mkdir(exist_ok=True)
-        png = self.png(200)
+    def path(self, kind: str) -> str:
+        return f"figures/{self.name}.{kind}"
+
+    def files(self) -> dict[str, bytes]:
+        png, pdf = self.png(200), io.BytesIO()
         self.figure.set_layout_engine("none")  # already laid out
-        self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
-        (folder / f"{self.name}.png").write_bytes(png)
-        return png
+        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return {self.path("png"): png, self.path("pdf"): pdf.getvalue()}
 
 
 @contextmanager

@@ -12,22 +12,6 @@ def series(result: Result) -> pd.DataFrame:
     return table[["origin", "points", "rms", "unit", "dm", "mean_relative_error", "source"]]
 
 
-def fixed(result: Result) -> pd.DataFrame:
-    """The law's values that were not fitted. One that the study does not state is assumed."""
-    study = result.study
-    rows = [
-        (
-            name,
-            value,
-            study.law.parameters[name].unit,
-            "given" if name in study.document["law"] else "assumed: the default",
-        )
-        for name, value in study.law_values.items()
-        if name not in result.values
-    ]
-    return pd.DataFrame(rows, columns=["parameter", "value", "unit", "note"])
-
-
 def specimens(result: Result) -> pd.DataFrame:
     table = result.study.geometry
     units, active = table.attrs["units"], [specimen for specimen, _ in result.study.active]

@@ -9,13 +9,13 @@ from openpyxl.formatting.rule import FormulaRule
 from openpyxl.styles import Font
 from openpyxl.worksheet.datavalidation import DataValidation
 
+from calib import files
 from calib.data.options import Origin
 from calib.data.reading import with_units
 from calib.errors import InputError, suggest
-from calib.files import writing
 from calib.mechanics.laws import LAWS
 from calib.mechanics.specimen import keys
-from calib.report.spreadsheet import add_sheet, new_book
+from calib.report.spreadsheet import add_sheet, as_bytes, new_book
 from calib.study.kinds import KINDS
 from calib.study.loading import load
 from calib.study.schema import Settings
@@ -66,8 +66,7 @@ def write(kind_name: str, file: Path) -> None:
         table.itertuples(index=False),
         "Example values, synthetic. Replace them and this line.",
     )
-    with writing(file) as scratch:
-        book.save(scratch)
+    files.write(file.parent, {file.name: as_bytes(book)})
 
 
 def _guide(book: Any, kind_name: str) -> None:
@@ -75,7 +74,7 @@ def _guide(book: Any, kind_name: str) -> None:
     steps = [
         "Specimens: a row for each. Leave empty what does not apply, and set origin to what your data are.",
         "Measurements: a sheet for each specimen, named after it, with units in the headers' brackets.",
-        "Law: choose one, and say which values are fitted.",
+        "Law: choose one, and say which values are fitted. With auto, a value is fitted if the test reaches it.",
         "Save, then run: calib fit THIS-FILE.xlsx",
     ]
     measured = [" and ".join(name for name in signature if name != "stage") for signature in kind.signatures]
@@ -116,12 +115,17 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
             rows.append(("slips", None, "no", None, None, None, None, law.name))
             continue
         for name, p in law.parameters.items():
-            fitted = "yes" if p.usual and not shared else "no"
-            rows.append((name, p.start, fitted, p.low, p.high, None, p.unit, law.name))
+            if "bond" in law.options and not shared:
+                rows.append((name, None, "auto", None, None, None, p.unit, law.name))
+            else:
+                fitted = "yes" if p.usual and not shared else "no"
+                rows.append((name, None if p.share else p.start, fitted, p.low, p.high, None, p.unit, law.name))
+        if "bond" in law.options:
+            rows.append(("bond", None, "no", None, None, None, None, law.name))
     header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law"]
     sheet = add_sheet(
         book, "Law", header, rows, "Choose the law in B4; rows of other laws are ignored. A fitted value is the start."
     )
     _choices(sheet, "B4", LAWS)
-    _choices(sheet, f"C5:C{ROWS}", ["yes", "no"])
+    _choices(sheet, f"C5:C{ROWS}", ["yes", "no", "auto"])
     sheet.conditional_formatting.add(f"A5:H{ROWS}", FormulaRule(['AND($H5<>"",$H5<>$B$4)'], font=Font(color="A0A0A0")))

@@ -11,7 +11,8 @@ import pandas as pd
 from calib.data.formats import contents, text, workbook
 from calib.errors import InputError, suggest
 from calib.study import template
-from calib.study.build import as_law, build
+from calib.study.build import build
+from calib.study.source import Source, as_law
 from calib.study.study import Study, describe
 
 # Inside the package in a wheel; beside it in a checkout.
@@ -26,25 +27,29 @@ def campaign_names() -> list[str]:
     return sorted(path.parent.name for path in CAMPAIGNS.glob("*/study.toml"))
 
 
-def load(study: AnyStudy, data: PathLike | None = None) -> Study:
+def load(study: AnyStudy, data: PathLike | None = None, **overrides: Any) -> Study:
     """Read and check a study. `data` is a folder with curves that the study lists as missing."""
+    return build(source_of(study, data).edited(**overrides))
+
+
+def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
     if isinstance(study, Study):
         if data is not None:
             raise InputError("Give data when the study is first loaded: calib.load(name, data=folder).")
-        return study
+        return study.source
     if isinstance(study, dict):
         document, law = copy.deepcopy(study), None
         if isinstance(document.get("law"), dict) and callable(document["law"].get("name")):
             law = as_law(study["law"]["name"])
             document["law"]["name"] = law.name
-        return build(_with_curves(document, "the study", data), "the study", law=law)
+        return Source(_with_curves(document, "the study", data), "the study", own_law=law)
     name = os.fspath(study)
     path = Path(name)
     if name in campaign_names() and not path.is_file():
         path = CAMPAIGNS / name / "study.toml"
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
-    raw, cells = contents(path), None
+    raw, cells = contents(path), template.Cells()
     if workbook.is_workbook(raw):
         document, cells = template.read(raw, path)
     else:
@@ -55,7 +60,7 @@ def load(study: AnyStudy, data: PathLike | None = None) -> Study:
                 f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"
                 " point, and paths forward slashes. A data file is named inside a study, or shown by `calib read`."
             ) from None
-    return build(_with_curves(document, name, data), name, path.absolute(), cells)
+    return Source(_with_curves(document, name, data), name, path.absolute(), cells)
 
 
 def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> dict[str, Any]:

@@ -71,15 +71,18 @@ def _lists(columns: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def predict(study: Study, values: Values, force: ArrayLike | None, x: ArrayLike | None) -> Prediction:
+def predict(
+    study: Study, values: Values, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
+) -> Prediction:
+    """For the specimens of these names, or else for all."""
     forces = None if force is None else np.array(force, float, ndmin=1)
     if forces is not None and not (forces.ndim == 1 and len(forces) and (np.isfinite(forces) & (forces >= 0)).all()):
         raise InputError("force: give one or more tensile forces in N, none below zero.")
     if x is not None and forces is None:
         raise InputError("x: give the forces too at which the state along the bar is wanted.")
-    bond, forecasts, profiles = study.bond(values), {}, {}
-    for specimen in study.specimens:
-        model = specimen.at(values)
+    forecasts, profiles = {}, {}
+    for specimen in (specimen for specimen in study.specimens if not names or specimen.name in names):
+        model, bond = specimen.at(values), study.bond(values, specimen)
         forecast = forecasts[specimen.name] = specimen.kind.forecast(model, bond, forces)
         if x is not None and hasattr(model, "profile"):
             xs = np.array(x, float, ndmin=1)

@@ -90,6 +90,8 @@ class Slips(Strict):
 @cache
 def law_schema(law: Law) -> type[Strict]:
     keys: dict[str, Any] = {name: (value_type(parameter), None) for name, parameter in law.parameters.items()}
+    if "bond" in law.options:
+        keys["bond"] = Literal["good", "other"], None
     return create_model("Law", __base__=Strict, **keys)
 
 

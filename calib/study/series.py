@@ -1,10 +1,11 @@
 """A series: one measured quantity of one specimen, as it enters a fit."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
 from calib.data.columns import GAUGE
 from calib.data.options import Options, Origin, how
@@ -14,10 +15,12 @@ from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, listing
 from calib.mechanics.kernels.compiler import Array
 
+if TYPE_CHECKING:
+    from calib.study.kinds import Kind
+
 Signature = tuple[str, ...]  # the quantity that is compared, then those at which it is taken
 FEW_POINTS = 8  # a series with fewer cannot show its own noise level, and shares one with its like
-GAUGE_POINTS = 400  # more gauge readings than this are thinned to
-GAUGE_LOADS, GAUGE_POSITIONS = 10, 40
+IN_ORDER = 0.05  # rows are in the order of time if the abscissa strays from a rising line by less than this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Series:
     source: str
     weight: float = 1.0
     relative: bool | None = None
+    past_peak: int = 0  # readings that were left out for that reason
     copy: int = 1  # counts series of one specimen that measure the same
 
     @property
@@ -56,9 +60,15 @@ class Series:
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame({**self.at, self.quantity: self.values})
 
+    def data_entry(self, file: str) -> dict[str, Any]:
+        """How a study names this series, if its frame stands in that file."""
+        entry: dict[str, Any] = {"file": file, "origin": self.origin, "source": self.source}
+        entry |= {} if self.weight == 1 else {"weight": self.weight}
+        return entry | ({} if self.relative is None else {"relative": self.relative})
+
 
 def extract(
-    reading: Reading, options: Options, specimen: str, model: Any, signatures: list[Signature], notes: list[str]
+    reading: Reading, options: Options, specimen: str, model: Any, kind: "Kind", notes: list[str]
 ) -> list[Series]:
     """Every series that this kind of specimen finds in a table."""
     table, place = reading.table, f"{options.file} (specimen {specimen})"
@@ -72,16 +82,17 @@ def extract(
         table = table.assign(stage=table["cracking_force"].rank(method="dense"))
     if "crack_spacing" in table:
         notes.append("crack_spacing is taken for the largest spacing; a mean goes under mean_crack_spacing.")
-    found = []
+    found, signatures = [], kind.signatures
     for signature in signatures:
         if not set(signature) <= set(table) or table[list(signature)].dropna().empty:
             continue
         rows = _usable(table[list(signature)], model, place, notes)
+        rising = _before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
+        rows = keep(rows, rising, "after the peak load", notes)
         at = {name: rows[name].to_numpy(float) for name in signature[1:]}
         values, source = rows[signature[0]].to_numpy(float), options.source or options.file
-        found.append(
-            Series(specimen, signature[0], at, values, reading.origin, source, options.weight, options.relative)
-        )
+        marks = reading.origin, source, options.weight, options.relative
+        found.append(Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum())))
     gauges = [name.removeprefix(GAUGE) for name in table if name.startswith(GAUGE)]
     if gauges and not found:
         mend = how("positions", "position", gauges[0], "25 mm")
@@ -106,7 +117,10 @@ def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str]) -> pd.
     if "stage" in rows and not rows["stage"].isin(range(1, 21)).all():
         raise InputError(f"{place}: cracking stages are counted 1, 2, 3 and so on, up to 20.")
     # At rest a model has no one force, and the origin would pass for a perfectly fitted point.
-    loaded = rows[rows.columns.difference(["x", "steel_strain", "crack_width"])].min(axis=1).to_numpy() > 0
+    loads = rows[rows.columns.difference(["x", "steel_strain", "crack_width"])]
+    if rows.columns[0] == "force":  # leaving out only the negative half of the noise would bias the rest
+        loads = loads.assign(**{rows.columns[1]: trend(rows.iloc[:, 1].to_numpy(float))})
+    loaded = loads.min(axis=1).to_numpy() > 0
     rows = keep(rows, loaded, f"at or below zero in {what}", notes)
     if "x" in rows:
         inside = rows["x"].between(0, model.length * (1 + 1e-9)).to_numpy()
@@ -119,6 +133,23 @@ def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str]) -> pd.
     return rows
 
 
+def _before_peak(rows: pd.DataFrame) -> Any:
+    """Gauges are matched to the model by their force, which tells the state only while the load still rises."""
+    force, rising = rows["force"].to_numpy(), np.ones(len(rows), bool)
+    for gauge in rows.groupby("x").indices.values():
+        peak = force[gauge].argmax()
+        rising[gauge[peak + 1 :]] = peak == 0  # loads that only fall are a list, not a record
+    return rising
+
+
+def trend(x: Array) -> Array:
+    """A logged abscissa without the noise that makes it step back. Rows in any other order are left as they are."""
+    rising = isotonic_regression(x).x
+    back = np.diff(x) < 0
+    noisy = back.sum() >= FEW_POINTS and np.median(np.diff(np.flatnonzero(back))) > 1  # unloading goes on falling
+    return rising if noisy and np.std(x - rising) < IN_ORDER * np.ptp(x) else x
+
+
 def has_cycles(series: Series) -> bool:
     """Whether force and displacement both go back by a fifth or more, and the record goes on beyond that."""
     if series.single or "x" in series.at:
@@ -126,41 +157,3 @@ def has_cycles(series: Series) -> bool:
     x, y = next(iter(series.at.values())), series.values
     back = (np.maximum.accumulate(x) - x > 0.2 * np.ptp(x)) & (np.maximum.accumulate(y) - y > 0.2 * np.ptp(y))
     return bool(back.any()) and (np.diff(x) > 0).mean() > 0.55 and np.median(np.abs(np.diff(x))) < 0.1 * np.ptp(x)
-
-
-def reduced(series: Series, points: int) -> Series:
-    """The series in order, without repeated rows, and thinned if it is a dense log."""
-    if series.single:
-        return series
-    table = series.frame().drop_duplicates()
-    if "x" in series.at:
-        table = _thin_gauges(table).sort_values(["force", "x"], kind="stable")
-    else:
-        table = table.sort_values(next(iter(series.at)), kind="stable")
-        if len(table) > points:
-            table = _thin_curve(table, points)
-    at = {name: table[name].to_numpy(float) for name in series.at}
-    return replace(series, at=at, values=table[series.quantity].to_numpy(float))
-
-
-def _thin_curve(table: pd.DataFrame, points: int) -> pd.DataFrame:
-    """Means over short windows. Means over whole bins would cut the corners of the curve."""
-    x, count = table.iloc[:, 0].to_numpy(), len(table)
-    progress = np.linspace(0, 1, count) + (x - x[0]) / (np.ptp(x) or 1)  # half by row, half by distance
-    centres = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], points)).clip(0, count - 1))
-    reach = np.minimum(np.diff(centres, prepend=0), np.diff(centres, append=count - 1)) // 10
-    rows = table.to_numpy()
-    means = [rows[centre - n : centre + n + 1].mean(axis=0) for centre, n in zip(centres, reach, strict=True)]
-    return pd.DataFrame(means, columns=table.columns)
-
-
-def _thin_gauges(table: pd.DataFrame) -> pd.DataFrame:
-    if len(table) <= GAUGE_POINTS:
-        return table
-    for name, count in (("x", GAUGE_POSITIONS), ("force", GAUGE_LOADS)):
-        levels = table[name].drop_duplicates().to_numpy()
-        if len(levels) > count:
-            rising = np.maximum.accumulate(levels) if name == "force" else np.sort(levels)  # as first reached
-            goals = np.linspace(rising[0], rising[-1], count + (name == "force"))[-count:]
-            table = table[table[name].isin(rising[np.searchsorted(rising, goals).clip(0, len(rising) - 1)])]
-    return table.groupby(["force", "x"], as_index=False).mean()

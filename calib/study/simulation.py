@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
+from calib.data.options import Options
+from calib.data.reading import Reading
 from calib.errors import ComputationError, InputError, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
-from calib.study.series import Series, Signature, reduced
-from calib.study.study import Record, Specimen, Study
+from calib.study.build import build
+from calib.study.reduction import reduced
+from calib.study.series import Series, Signature
+from calib.study.study import Specimen, Study
 
 GAUGES, LOADS = 9, 8
 
@@ -23,29 +27,29 @@ def simulate(
     known = {_subject(signature) for specimen in study.specimens for signature in specimen.kind.signatures}
     for name in set(measure or ()) - known:
         raise InputError(f"measure: these specimens have no '{name}'. {suggest(name, sorted(known))}")
-    rng, bond = np.random.default_rng(seed), study.bond(values)
-    truth = ", ".join(f"{name} = {value:g}" for name, value in (dict(bond.values) | dict(values)).items())
-    source = f"simulated with the {study.law.name} law ({truth}), noise {100 * noise:g} %, seed {seed}"
-    specimens = []
-    for specimen in study.specimens:
-        model, own = specimen.at(values), [s for s in specimen.record.series if s.origin != "published model"]
+    rng, entries, readings = np.random.default_rng(seed), [], {}
+    for entry, specimen in zip(study.document["specimen"], study.specimens, strict=True):
+        model, bond = specimen.at(values), study.bond(values, specimen)
+        truth = ", ".join(f"{name} = {value:g}" for name, value in (dict(bond.values) | dict(values)).items())
+        source = f"simulated with the {study.law.name} law ({truth}), noise {100 * noise:g} %, seed {seed}"
+        own = [series for series in specimen.record.series if series.origin != "published model"]
         plans = [reduced(series, study.settings.points) for series in own if measure is None]
         wanted = [s for s in specimen.kind.signatures if _subject(s) in (measure or ())]
         if measure is None and not plans:
             wanted = specimen.kind.signatures[:1]
         plans += [_plan(specimen, bond, values, signature, points) for signature in wanted]
-        made = []
+        data = []
         for plan, exact in zip(plans, specimen.kind.observe(model, bond, plans), strict=True):
             if not np.isfinite(exact).all():
                 raise ComputationError(f"{plan.name}: the model has no value at some points. Lower the loads.")
             level = noise * (exact[0] if plan.single else np.sqrt(np.mean(exact**2)))
             errors = _errors(rng, plan, 0.0 if plan.single else correlation)
-            made.append(replace(plan, values=exact[0] + level * errors, origin="synthetic", source=source))
-        specimens.append(replace(specimen, record=Record(made)))
-    fit = study.document.get("fit", {}) | {"use": None} if measure else study.document.get("fit", {})
-    document = study.document | {"fit": {key: value for key, value in fit.items() if value is not None}, "missing": []}
-    settings = study.settings.model_copy(update={"use": fit.get("use")})
-    return replace(study, specimens=specimens, document=document, settings=settings, missing=[])
+            table = replace(plan, values=exact[0] + level * errors).frame()
+            data.append(plan.data_entry(f"simulated {plan.name}") | {"origin": "synthetic", "source": source})
+            readings[specimen.name, repr(Options.model_validate(data[-1]))] = Reading(table, [], "synthetic", {})
+        entries.append(entry | {"data": data})
+    fit = {key: value for key, value in study.document.get("fit", {}).items() if key != "use" or not measure}
+    return build(replace(study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings))
 
 
 def _subject(signature: Signature) -> str:

@@ -1,7 +1,6 @@
 """A checked study, ready to be solved."""
 
 import html
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +12,11 @@ from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.specimen import keys
 from calib.study.kinds import KINDS, Kind
+from calib.study.law_table import LawTable
+from calib.study.reduction import reduced
 from calib.study.schema import About, Missing, Settings
-from calib.study.series import Series, reduced
+from calib.study.series import Series
+from calib.study.source import Source, label
 from calib.study.unknown import Unknown
 
 
@@ -50,20 +52,56 @@ class Specimen:
 class Study:
     """A law, specimens with their measurements, and the settings of the fit. Get one from `calib.load`."""
 
-    name: str
-    path: Path | None
-    document: dict[str, Any]  # as it would be written in TOML
+    source: Source
     about: About
-    law: Law
-    law_values: dict[str, float]  # fixed, or the start
+    law_table: LawTable
     specimens: list[Specimen]
     all_unknowns: dict[str, Unknown]
     settings: Settings
     missing: list[Missing]
-    places: Mapping[tuple[Any, ...], str] = field(default_factory=dict, repr=False)  # the cells of a workbook study
 
-    def bond(self, values: Values) -> Bond:
-        return Bond(self.law, {name: values.get(name, value) for name, value in self.law_values.items()})
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def path(self) -> Path | None:
+        return self.source.path
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """As it would be written in TOML."""
+        return self.source.document
+
+    @property
+    def law(self) -> Law:
+        return self.law_table.law
+
+    @property
+    def law_values(self) -> dict[str, float]:
+        """Each of the law's values: held, or the start."""
+        return dict(self.bond({}).values)
+
+    def bond(self, values: Values, specimen: Specimen | None = None) -> Bond:
+        """The law with these fitted values. What is held may depend on the specimen: by default, the first fitted."""
+        specimen = specimen or (self.active[0][0] if self.active else self.specimens[0])
+        fitted = {name: value for name, value in values.items() if name in self.law.parameters}
+        return self.law(**self.law_table.values(specimen.model.fc) | fitted)
+
+    def held(self, values: Values) -> pd.DataFrame:
+        """The law's values that are not among these fitted ones, by specimen where they differ."""
+        rows = []
+        for name, parameter in self.law.parameters.items():
+            found = [(s, float(self.bond(values, s).values[name])) for s, _ in self.active if name not in values]
+            alike = len({value for _, value in found}) == 1
+            for specimen, value in found[:1] if alike else found:
+                basis = self.law_table.basis(name, specimen.model.fc)
+                rows.append((name if alike else label(specimen.name, name), value, parameter.unit, basis))
+        return pd.DataFrame(rows, columns=["parameter", "value", "unit", "note"])
+
+    def largest_slip(self, values: Values) -> float:
+        """The largest slip in the tests, by the model."""
+        return max(s.kind.largest_slip(s.at(values), self.bond(values, s), own) for s, own in self.active)
 
     @cached_property
     def series(self) -> list[Series]:
@@ -110,6 +148,10 @@ class Study:
         return {path: digest for specimen in self.specimens for path, digest in specimen.record.hashes.items()}
 
     @property
+    def files(self) -> list[Path]:
+        return [*self.inputs, *([self.path] if self.path else [])]
+
+    @property
     def data(self) -> pd.DataFrame:
         """Every measurement, in N, mm and MPa, with its origin and source."""
         frames = [
@@ -145,8 +187,7 @@ class Study:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The further tables that a campaign ships, such as its material tests."""
-        folder = self.path.parent if self.path else Path()
-        return {Path(file).stem: pd.read_csv(folder / file, engine="c") for file in self.about.tables}
+        return {Path(file).stem: pd.read_csv(self.source.folder / file, engine="c") for file in self.about.tables}
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {self.law.name} law, {len(self.specimens)} specimens, {len(self.series)} series>"

@@ -15,9 +15,11 @@ from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.study.kinds import KINDS
 from calib.study.schema import specimen_schema
+from calib.study.source import names_alone
 
 Cells = dict[tuple[Any, ...], str]
 DATA_KEYS = ("data", "origin", "source")  # columns of Specimens that describe the measurements
+CHOICES = ("yes", "no", "auto")  # under fit; auto is a value left out of [law]
 LISTS = ("specimens", "use", "dm_range", "slips", "assumed")  # written with semicolons between the items
 
 
@@ -110,6 +112,7 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
     document["law"]["name"] = name
     own = LAWS[name.lower()].parameters if name.lower() in LAWS else {}
     shared = {key for kind in KINDS for key in specimen_schema(kind).model_fields} - own.keys()
+    usual = []
     for row in rows:
         key, cell = _text(row["parameter"][0]), row.get("value", row["parameter"])[1]
         given = {header: value for header, (value, _) in row.items()}
@@ -119,8 +122,10 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
         if _text(given.get("of law", name)).lower() != name.lower():
             continue
         choice = _text(given.get("fit", "no")).lower()
-        if choice not in ("yes", "no"):
-            raise InputError(f"{sheet.file}, {row['fit'][1]}: {suggest('', ['yes', 'no'])}")
+        if choice not in CHOICES:
+            raise InputError(f"{sheet.file}, {row['fit'][1]}: {suggest('', CHOICES)}")
+        if choice == "auto" and "value" not in given and key in own and own[key].usual:
+            usual.append(key)
         unit = f" {given['unit']}" if "unit" in given else ""
         amounts = {k: f"{v!r}{unit}" if unit and isinstance(v, float) else v for k, v in given.items()}
         table = {new: amounts[old] for old, new in (("value", "start"), ("min", "min"), ("max", "max")) if old in given}
@@ -131,3 +136,5 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
         for specimen in document["specimen"] if key in shared else ():
             if key in specimen:
                 raise InputError(f"{sheet.file}, {cell}: {key} is also given under Specimens. Clear one of the two.")
+    if not names_alone(document["law"]):
+        document["law"] |= {key: {} for key in usual}

@@ -96,7 +96,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
 
 def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
     law = {name: value for name, value in MODEL_CODE.items() if name != "name"} | {"tau_max": {"start": 7.95}}
-    study = revise(campaigns["pisa"], "mc2010", ["ft"], law, use=["cracking_force"])
+    study = revise(campaigns["pisa"], law="mc2010", free=["ft"], fix=law, use=["cracking_force"])
     remarks = (
         "One tie under the Model Code law, so nothing can be held out. Its six cracks are matched to the halving stages"
         " by their count. With the published values the third stage does not come before yield. It is counted at"

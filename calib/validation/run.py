@@ -10,8 +10,8 @@ import pandas as pd
 from PIL import Image
 
 from calib.errors import InputError, suggest
-from calib.files import staging
 from calib.report import pages
+from calib.report.folder import store
 from calib.report.style import Plot, styled
 from calib.study.loading import PathLike, campaign_names, load
 from calib.study.study import describe
@@ -66,34 +66,36 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     validation = Validation(pd.DataFrame(rows))
     if out is not None:
         inputs = [path for study in campaigns.values() for path in study.inputs]
-        with staging(out, inputs) as folder, styled():
-            sections = [_section(name, validation, campaigns, folder / "figures", markdown) for name in names]
-            template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
-            pages.render(template, folder / page, validation=validation, sections=sections)
+        images: dict[str, bytes] = {}
+        with styled():
+            sections = [_section(name, validation, campaigns, images, markdown) for name in names]
+        template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
+        store(out, {page: pages.render(template, validation=validation, sections=sections), **images}, inputs)
     return validation
 
 
-def _section(name: str, validation: Validation, campaigns: Campaigns, folder: Path, small: bool) -> dict[str, Any]:
+def _section(
+    name: str, validation: Validation, campaigns: Campaigns, images: dict[str, bytes], small: bool
+) -> dict[str, Any]:
     paper = PAPERS[name]
     return {
         "name": name,
         "paper": paper,
         "checks": validation.table[validation.table["paper"] == name].drop(columns="paper"),
         "missing": [line for campaign in paper.campaigns for line in describe(campaigns[campaign].missing)],
-        "figures": [_stored(plot, folder, small) for plot in paper.plots(campaigns)],
+        "figures": [_drawn(plot, images, small) for plot in paper.plots(campaigns)],
         "calibrations": [
-            (calibration, [_stored(plot, folder, small) for plot in calibration.plots()])
+            (calibration, [_drawn(plot, images, small) for plot in calibration.plots()])
             for calibration in calibrations(name, paper.campaigns, campaigns)
         ],
     }
 
 
-def _stored(plot: Plot, folder: Path, small: bool) -> dict[str, Any]:
+def _drawn(plot: Plot, images: dict[str, bytes], small: bool) -> dict[str, Any]:
     if small:
-        folder.mkdir(exist_ok=True)
-        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(
-            folder / f"{plot.name}.png", optimize=True
-        )
+        stream = io.BytesIO()
+        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(stream, "png", optimize=True)
+        images[plot.path("png")] = stream.getvalue()
     else:
-        plot.save(folder)
-    return pages.shown_from(plot, f"figures/{plot.name}.png")
+        images |= plot.files()
+    return pages.shown_from(plot, plot.path("png"))

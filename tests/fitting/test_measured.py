@@ -1,5 +1,7 @@
 """Fits to the built-in measurements, against answers found independently."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -33,7 +35,7 @@ def test_the_bilinear_law_has_two_minima_on_the_short_specimen():
     assert result.parameters["low"]["A1"] < 313 < result.parameters["high"]["A1"]
 
 
-def rigid_then_linear(values, data):
+def rigid_then_linear(values, data, levels):
     """The bilinear law as A1 goes to infinity, in closed form."""
     area = 64 * np.pi
     compliance = 1 / (210000 * area) + 1 / (28000 * (25600 - area))
@@ -41,13 +43,15 @@ def rigid_then_linear(values, data):
     phase, slip = rate * np.where(data["specimen"] == "d16_lb80", 80, 160), data["slip"] + shift
     loaded = np.where(slip < shift * np.cosh(phase), np.sqrt(slip**2 - shift**2), slip * np.tanh(phase))
     gradient = rate * np.where(data["slip"].isna(), (data["free_slip"] + shift) * np.sinh(phase), loaded)
-    return gradient / compliance - data["data"]
+    return (gradient / compliance - data["data"]) / levels
 
 
 @pytest.mark.parametrize("noise", ["equal", "correlated"])
 def test_on_both_specimens_only_A1_S1_and_A2_are_fixed(noise):
     result = calib.fit("rilem-pullout", law="bilinear", noise=noise)
-    limit = least_squares(rigid_then_linear, [3, 30], args=[result.curves])
+    squares = (result.curves["residual"] ** 2).groupby(result.curves["series"])
+    levels = 1 if noise == "equal" else squares.transform("mean") ** 0.5
+    limit = least_squares(rigid_then_linear, [3, 30], args=[result.curves, levels])
     assert result.parameters["identified"].to_dict() == {"A1": False, "A2": True, "S1": False}
     assert result.derived["low"]["A1*S1"] < limit.x[0] < result.derived["high"]["A1*S1"]
     assert result.parameters["low"]["A2"] < limit.x[1] < result.parameters["high"]["A2"]
@@ -66,10 +70,9 @@ def test_tau_max_and_u1_cannot_be_separated(noise):
     assert free.derived["value"]["tau_max/u1^alpha"] == pytest.approx(expected, rel=1e-3)
 
 
-def test_when_specimens_disagree_the_intervals_hold_both_weightings():
-    result = calib.fit("rilem-pullout")
-    assert {"systematic_misfit", "weights"} <= codes(result)
-    assert result.parameters["low"]["alpha"] < 0.355 < result.values["alpha"]
+def test_where_specimens_disagree_the_misfit_is_located():
+    message = dict(calib.fit("rilem-pullout").warnings)["systematic_misfit"]
+    assert re.search(r"1\d % below d16_lb160: slip at 0.0\d+ to 0.111 mm", message)
 
 
 def test_the_short_specimen_predicts_the_long_one():
@@ -91,7 +94,6 @@ def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
 def test_one_smooth_curve_is_met_as_closely_as_by_plain_least_squares(law):
     study = calib.load("rilem-pullout", law=law, specimens=["d16_lb80"], use=["slip"])
     result, plain = calib.fit(study), calib.fit(study, noise="equal")
-    assert result.metrics["rms"] == pytest.approx(plain.metrics["rms"], rel=0.01)
-    assert "weights" in codes(result) and "systematic_misfit" not in codes(result)
+    assert result.values == pytest.approx(plain.values, rel=1e-6)
     widths, plain_widths = (r.parameters["high"] - r.parameters["low"] for r in (result, plain))
     assert (widths > 1.5 * plain_widths).all()

@@ -50,7 +50,8 @@ def test_a_value_that_the_data_cannot_see_keeps_its_prior(prior, quantiles):
 
 
 def test_the_posterior_holds_the_truth():
-    assert np.mean([coverage.holds("sample", "bilinear on gauges", 0.8, seed) for seed in range(1000, 1005)]) >= 0.8
+    trials = [coverage.trial("sample", "bilinear on gauges, correlated", seed) for seed in range(1000, 1005)]
+    assert np.mean([held for held, _ in trials]) >= 0.8
 
 
 def test_a_killed_run_resumes_to_the_same_chain(tmp_path):
@@ -70,7 +71,29 @@ calib.sample("rilem-pullout", out={str(tmp_path)!r}, seed=5, progress=lambda don
     assert {"corner.pdf", "trace.png"} <= {file.name for file in (tmp_path / "figures").iterdir()}
 
 
-def test_another_studys_chain_is_not_resumed(study, tmp_path):
-    calib.sample(study, out=tmp_path, max_steps=30, seed=1)
-    other = calib.sample(study, out=tmp_path, max_steps=30, seed=2)
-    assert np.array_equal(other.chain.steps, calib.sample(study, max_steps=30, seed=2).chain.steps)
+@pytest.mark.parametrize("change", [{"seed": 2}, {"fix": {"A1": {"start": 250, "max": 900}}}, {"fix": {"Ec": 31e3}}])
+def test_another_studys_chain_is_set_aside(study, tmp_path, change):
+    calib.sample(study, out=tmp_path, max_steps=30)
+    before = (tmp_path / "chain.npz").read_bytes()
+    other = calib.sample(study, out=tmp_path, max_steps=30, **change)
+    assert np.array_equal(other.chain.steps, calib.sample(study, max_steps=30, **change).chain.steps)
+    assert (tmp_path / "chain-1.npz").read_bytes() == before
+
+
+def test_a_chain_is_not_resumed_after_the_users_law_has_changed(tmp_path):
+    study, _ = synthetic("power on a pull-out", seed=0, rows=12)
+    (tmp_path / "chain.npz").write_bytes(b"not a chain")
+    chains = []
+    for function in ("tanh", "log1p"):
+        scope = {"np": np}
+        exec(f"def mine(s, top=5.0, reach=0.1): return top * np.{function}(s / reach)", scope)
+        chains.append(calib.sample(study, law=scope["mine"], out=tmp_path, max_steps=20).chain.steps)
+    assert not np.allclose(*chains) and (tmp_path / "chain-1.npz").read_bytes() == b"not a chain"
+    assert np.array_equal(np.load(tmp_path / "chain-2.npz")["chain"], chains[0])
+
+
+def test_the_posterior_lies_around_the_fit_where_the_law_misses():
+    study = calib.load("rilem-pullout", specimens=["d16_lb80"], use=["slip"])
+    sampled, fitted = calib.sample(study).parameters, calib.fit(study).parameters
+    for column in ("low", "value", "high"):
+        assert (np.abs(sampled[column] - fitted[column]) < 0.15 * (fitted["high"] - fitted["low"])).all()

@@ -12,12 +12,7 @@ from benchmarks.cases import CASES, CUBE, LONG_TIE, PRISM, SHORT_TIE, starting_a
 from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.laws import exponential
 from calib.study.kinds import KINDS
-from calib.study.study import Record
-from tests.helpers import codes
-
-
-def with_series(study, *series):
-    return replace(study, specimens=[replace(study.specimens[0], record=Record(list(series)))])
+from tests.helpers import codes, with_series
 
 
 def own_series(study):
@@ -53,10 +48,10 @@ def test_random_starts_reach_the_best_minimum(case):
     assert reliability.reached(case, data_set=20, fits=2)[0].all()
 
 
-@pytest.mark.parametrize("correlation", coverage.CORRELATIONS)
-def test_intervals_hold_the_truth(correlation):
-    held = [coverage.holds("fit", "bilinear on gauges", correlation, seed) for seed in range(1000, 1030)]
-    assert 0.85 <= np.mean(held) < 1
+@pytest.mark.parametrize("case", ["bilinear on gauges, independent", "bilinear on gauges, correlated", "a small toe"])
+def test_intervals_hold_the_truth(case):
+    held, misfits = zip(*(coverage.trial("fit", case, seed) for seed in range(1000, 1030)), strict=True)
+    assert np.mean(held) >= 0.85 and max(misfits) < 1.001
 
 
 def test_a_linear_problem_has_the_textbook_interval():

@@ -40,3 +40,4 @@ class Kind:
     largest_slip: Callable[[Any, Bond, list[Series]], float]  # how much of the law these series explore
     caveats: Callable[[Any, Bond, list[Series]], list[str]]  # where `observe` had to stand in for a missing value
     example: dict[str, Any]  # for the template: a specimen, its `law`, and the keys that are `fitted` if not the law's
+    softens: bool = False  # past a peak, the same force belongs to another state

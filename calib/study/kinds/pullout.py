@@ -42,7 +42,10 @@ def largest_slip(bar: Pullout, bond: Bond, all_series: list[Series]) -> float:
 
 def caveats(bar: Pullout, bond: Bond, all_series: list[Series]) -> list[str]:
     count = sum((model >= bar.limit).sum() for model in observe(bar, bond, all_series))
-    return [f"the model has yielded at {count} points, where the yield force stands in"] if count else []
+    found = [f"the model has yielded at {count} points, where the yield force stands in"] if count else []
+    if late := sum(series.past_peak for series in all_series):
+        found.append(f"the gauges are cut at the peak load, which leaves out {late} later readings")
+    return found
 
 
 KIND = Kind(
@@ -53,4 +56,5 @@ KIND = Kind(
     largest_slip,
     caveats,
     {"law": "power", "bond_length": 80, "bar_diameter": 16, "Es": 210e3, "fy": 500, "concrete_area": 25400, "Ec": 30e3},
+    softens=True,
 )

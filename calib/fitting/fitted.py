@@ -1,0 +1,77 @@
+"""A result's values, carried into a study for prediction or simulation."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from calib.data.formats import contents
+from calib.errors import InputError
+from calib.fitting.result import FORMAT, Result
+from calib.mechanics.laws import LAWS
+from calib.study.build import build
+from calib.study.kinds import KINDS
+from calib.study.schema import specimen_schema
+from calib.study.source import AnyLaw, Source, kind_of, label, name_of
+from calib.study.study import Study
+
+
+def study_at(
+    source: Source, result: Result | Path, law: AnyLaw | None = None, **overrides: Any
+) -> tuple[Study, dict[str, float]]:
+    """The study with a result's law, and the values of what it would fit. An override wins over the result."""
+    source = source.edited(law)
+    if isinstance(result, Result):
+        place, own = "The result", result.study.source.own_law
+        name, table, values = _law_and_values(result.to_dict())
+    else:
+        place, own = str(result), source.own_law
+        name, table, values = _stored(result)
+    if law is not None and source.law.name != name:
+        raise InputError(f"{place} holds the {name} law, not {source.law.name}. Leave out the law, or the result.")
+    own = source.own_law if law is not None and source.own_law else own if own and own.name == name else None
+    if own is None and name not in LAWS:
+        raise InputError(f"{place}: its law, {name}, is a Python function. Pass it: calib.predict(..., law={name}).")
+    source = replace(source.with_tables(law=table), own_law=own).edited()
+    _write_in(source.document, {key: value for key, value in values.items() if key not in table})
+    fixed = overrides.get("fix") or {}
+    study = build(source.edited(**overrides))
+    return study, {key: value for key, value in values.items() if key in study.all_unknowns and key not in fixed}
+
+
+def _write_in(document: dict[str, Any], values: dict[str, float]) -> None:
+    """Put the specimens' values where they were fitted: a shared one does not replace a specimen's own."""
+    shared = document.setdefault("shared", {})
+    for index, specimen in enumerate(document["specimen"]):
+        for key in _keys(kind_of(specimen, shared)):
+            for table, name in ((shared, key), (specimen, label(name_of(specimen, index), key))):
+                if name in values and not isinstance(table.get(key), dict):
+                    table[key] = values[name]
+
+
+def _keys(kind: str) -> Iterable[str]:
+    return specimen_schema(kind).model_fields if kind in KINDS else ()
+
+
+def _law_and_values(stored: dict[str, Any]) -> tuple[str, dict[str, Any], dict[str, float]]:
+    """The law's name, its table, and the fitted values."""
+    law, table = stored["law"], dict(stored["study"]["law"])
+    values = {name: float(entry["value"]) for name, entry in stored["parameters"].items()}
+    for name, value in law["values"].items():
+        if name in values:
+            table.setdefault(name, {})
+        elif "held" not in stored:  # its defaults need not be today's
+            table[name] = float(value)
+    return law["name"], table | ({"slips": list(law["slips"])} if "slips" in law else {}), values
+
+
+def _stored(path: Path) -> tuple[str, dict[str, Any], dict[str, float]]:
+    raw = contents(path)
+    try:
+        stored = json.loads(raw)
+        if stored["format"] <= FORMAT:
+            return _law_and_values(stored)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: this is not a result.json as `calib fit` writes it.") from None
+    raise InputError(f"{path}: it was written by a newer calib (format {stored['format']}). Upgrade to read it.")

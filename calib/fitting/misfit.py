@@ -1,0 +1,58 @@
+"""Where the model misses a record by well more than the record's own noise."""
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import label, median_filter
+
+from calib.fitting.correlation import steepness
+from calib.mechanics.kernels.compiler import Array
+from calib.study.series import FEW_POINTS, Series
+
+# A misfit counts if it exceeds both members of either pair: a multiple of the noise, and a share of the series' size.
+LIMITS = ((3.0, 0.03), (8.0, 0.01))
+UNSEEN_NOISE = 0.03  # of the size, for a series too short to show its own
+
+
+def describe(series: Series, difference: Array) -> str | None:
+    """The worst stretch in words, if there is one. `difference` is the model less the data."""
+    if series.single:
+        return None
+    order, size = _along(series), np.sqrt(np.mean(series.values**2))
+    smooth, noise = difference[order], np.array(UNSEEN_NOISE * size)
+    if len(order) >= FEW_POINTS:
+        noise = _noise(series, difference, order)
+        smooth = median_filter(smooth, 3, mode="mirror")
+    limit = np.min([np.maximum(times * noise, share * size) for times, share in LIMITS], axis=0)
+    missed = np.abs(smooth) > limit
+    if not missed.any():
+        return None
+    worst = np.abs(smooth * missed).argmax()
+    stretches = label(smooth * np.sign(smooth[worst]) > limit / 2)[0]
+    rows = order[stretches == stretches[worst]]
+    where = " and ".join(_span(name, values[rows]) for name, values in series.at.items())
+    side = "above" if smooth[worst] > 0 else "below"
+    return f"{100 * abs(smooth[worst]) / size:.0f} % {side} {series.name} at {where}"
+
+
+def _noise(series: Series, difference: Array, order: Any) -> Array:
+    """From one point to the next a misfit hardly changes, and noise does."""
+    steps = np.abs(np.diff(difference[order], prepend=difference[order[1]])) / (0.6745 * np.sqrt(2))
+    usual, local = np.median(steps), median_filter(steps, 15, mode="mirror")
+    if "x" not in series.at:  # along a curve, only its steepness can magnify the noise
+        slopes = steepness(series, series.values + difference)
+        local = np.minimum(local, usual * slopes / (np.median(slopes) or np.inf))
+    return np.maximum(local, usual)
+
+
+def _along(series: Series) -> Any:
+    """The points in an order in which neighbours are alike: gauge by gauge, if each was read often enough."""
+    if "x" in series.at and len(np.unique(series.at["force"])) >= 5:
+        return np.lexsort((series.at["force"], series.at["x"]))
+    return np.arange(len(series.values))
+
+
+def _span(name: str, values: Array) -> str:
+    factor, unit = (1e-3, "kN") if name == "force" else (1.0, "mm")
+    ends = dict.fromkeys(f"{float(f'{end * factor:.3g}'):g}" for end in (values.min(), values.max()))
+    return f"{' to '.join(ends)} {unit}" if name != "x" else f"x = {' to '.join(ends)} {unit}"

@@ -1,0 +1,56 @@
+"""A dense log reduced to the points that are fitted, so that it counts for no more than a short one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+from calib.study.series import Series, trend
+
+GAUGE_POINTS = 400  # more gauge readings than this are thinned to
+GAUGE_LOADS, GAUGE_POSITIONS = 10, 40
+
+
+def reduced(series: Series, points: int) -> Series:
+    """The series in order, without repeated rows, and thinned if it is a dense log."""
+    if series.single:
+        return series
+    table = series.frame().drop_duplicates()
+    if "x" in series.at:
+        table = _thin_gauges(table).sort_values(["force", "x"], kind="stable")
+    else:
+        abscissa = next(iter(series.at))
+        table = _thin_curve(table, points) if len(table) > points else table
+        table = table[table[abscissa] > 0].sort_values(abscissa, kind="stable")
+    at = {name: table[name].to_numpy(float) for name in series.at}
+    return replace(series, at=at, values=table[series.quantity].to_numpy(float))
+
+
+def _thin_curve(table: pd.DataFrame, points: int) -> pd.DataFrame:
+    """Means over short windows of time. Means over whole bins would cut the corners of the curve."""
+    rows, count = table.to_numpy(), len(table)
+    x = trend(rows[:, 0])
+    order = x.argsort(kind="stable")  # that of time, if the rows have one
+    rows, x = rows[order], x[order]
+    if noisy := (x != rows[:, 0]).any():  # the trend steps up where the noise does, and would draw the windows there
+        x = uniform_filter1d(x, 4 * count // points, mode="nearest")
+    progress = np.linspace(0, 1, count) + (x - x[0]) / (np.ptp(x) or 1)  # half by row, half by distance
+    centres = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], points)).clip(0, count - 1))
+    reach = np.minimum(np.diff(centres, prepend=0), np.diff(centres, append=count - 1)) // 10
+    if noisy:  # the ends have no window, and so all of the abscissa's noise
+        centres, reach = centres[1:-1], reach[1:-1]
+    means = [rows[centre - n : centre + n + 1].mean(axis=0) for centre, n in zip(centres, reach, strict=True)]
+    return pd.DataFrame(means, columns=table.columns)
+
+
+def _thin_gauges(table: pd.DataFrame) -> pd.DataFrame:
+    if len(table) <= GAUGE_POINTS:
+        return table
+    for name, count in (("x", GAUGE_POSITIONS), ("force", GAUGE_LOADS)):
+        levels = table[name].drop_duplicates().to_numpy()
+        if len(levels) > count:
+            rising = np.maximum.accumulate(levels) if name == "force" else np.sort(levels)  # as first reached
+            goals = np.linspace(rising[0], rising[-1], count + (name == "force"))[-count:]
+            table = table[table[name].isin(rising[np.searchsorted(rising, goals).clip(0, len(rising) - 1)])]
+    return table.groupby(["force", "x"], as_index=False).mean()
