@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import label, median_filter
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import label
 
 from calib.fitting.correlation import steepness
 from calib.mechanics.kernels.compiler import Array
@@ -22,7 +23,7 @@ def describe(series: Series, difference: Array) -> str | None:
     smooth, noise = difference[order], np.array(UNSEEN_NOISE * size)
     if len(order) >= FEW_POINTS:
         noise = _noise(series, difference, order)
-        smooth = median_filter(smooth, 3, mode="mirror")
+        smooth = _running_median(smooth, 3)
     limit = np.min([np.maximum(times * noise, share * size) for times, share in LIMITS], axis=0)
     missed = np.abs(smooth) > limit
     if not missed.any():
@@ -38,11 +39,16 @@ def describe(series: Series, difference: Array) -> str | None:
 def _noise(series: Series, difference: Array, order: Any) -> Array:
     """From one point to the next a misfit hardly changes, and noise does."""
     steps = np.abs(np.diff(difference[order], prepend=difference[order[1]])) / (0.6745 * np.sqrt(2))
-    usual, local = np.median(steps), median_filter(steps, 15, mode="mirror")
+    usual, local = np.median(steps), _running_median(steps, 15)
     if "x" not in series.at:  # along a curve, only its steepness can magnify the noise
         slopes = steepness(series, series.values + difference)
         local = np.minimum(local, usual * slopes / (np.median(slopes) or np.inf))
     return np.maximum(local, usual)
+
+
+def _running_median(values: Array, size: int) -> Array:
+    """SciPy 1.15's median_filter crashes on short arrays."""
+    return np.median(sliding_window_view(np.pad(values, size // 2, "reflect"), size), axis=1)
 
 
 def _along(series: Series) -> Any:
