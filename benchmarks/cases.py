@@ -6,6 +6,8 @@ LONG_TIE = {"length": 1500, "bar_diameter": 10, "concrete_area": 7775, "Es": 210
 PRISM = {"length": 960, "bar_diameter": 16, "concrete_area": 12343, "Es": 210e3, "Ec": 28e3, "ft": 3.0, "fy": 630}
 ROUND_TIE = {"length": 800, "bar_diameter": 16, "diameter": 76, "Es": 200e3, "Ec": 32e3, "ft": 3.3, "fy": 424}
 SHORT_TIE = {"length": 235, "bar_diameter": 16, "diameter": 132, "Es": 200e3, "Ec": 29e3, "fy": 500, "cracking": "none"}
+RANDOM_TIE = {"length": 1000, "bar_diameter": 16, "concrete_area": 9799, "Es": 2e5, "Ec": 3e4, "ft": 3.0}
+RANDOM_TIE |= {"cracking": "random"}
 CUBE = {"bond_length": 80, "bar_diameter": 16, "Es": 210e3, "concrete_area": 25400, "Ec": 28e3}
 
 # The law with its true values, the specimen, what is measured, and the settings of the fit.

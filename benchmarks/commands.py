@@ -49,6 +49,9 @@ if __name__ == "__main__":
     show("calib --help (target 0.5 s)", "--help")
     show("calib fit rilem-pullout (target 10 s, 500 MB)", "fit", "rilem-pullout", report=True)
     show("calib sample rilem-pullout (target 60 s, 500 MB)", "sample", "rilem-pullout", report=True)
+    ties = str(Path(__file__).parents[1] / "tests/trials/shrunk-ties/curves-only.toml")
+    show("calib fit, three ties that crack at random (target 15 s, 600 MB)", "fit", ties, report=True)
+    show("calib sample, the same (target 120 s)", "sample", ties, report=True)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-c", PREPARE, folder], check=True)
         for name in ("specimens-2", "specimens-20", "rows-100000", "rows-1000000"):

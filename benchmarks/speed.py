@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import calib
-from benchmarks.cases import SHORT_TIE, starting_at, synthetic
+from benchmarks.cases import RANDOM_TIE, SHORT_TIE, starting_at, synthetic
 from benchmarks.peers import beam, bvp
 
 ACCURACY = 1e-4
@@ -145,6 +145,23 @@ def notched_beam():
     show("100-point beam curve, plain NumPy", ours, theirs, 20, remark)
 
 
+def ensemble():
+    """A member's cost is what 4,000 more of them add: cracking it, and following its curve at 100 points."""
+    from calib.study.kinds.random_tie import grow
+
+    for length in (1000, 2000, 4000, 8000):
+        study = one("power", "tie", RANDOM_TIE | {"length": length})
+        model, bond, elongations = study.specimens[0].model, study.bond({}), np.linspace(0, 2e-3 * length, 100)
+
+        def follow(members, model=model, bond=bond, elongations=elongations):
+            return grow(model, bond, 1e5, members).force_at(elongations)
+
+        few, many = race(partial(follow, 1000), partial(follow, 5000))
+        cracks = grow(model, bond, 1e5).at_force(1e5)["cracks"].mean()
+        cost = 1e6 * (many - few) / 4000
+        print(f"a member with {cracks:.1f} cracks: {cost:.0f} µs, {cost / cracks:.1f} µs a crack", flush=True)
+
+
 def log(rows):
     """A synthetic log of a testing machine."""
     rng, t = np.random.default_rng(0), np.linspace(0, 1, rows)
@@ -167,7 +184,7 @@ def reading():
         show("100,000-row workbook", ours, theirs, 1 / 3, "against pandas with calamine, its fastest engine")
 
 
-JOBS = {job.__name__: job for job in (ties, opensees, fits, sampling, notched_beam, reading)}
+JOBS = {job.__name__: job for job in (ties, opensees, fits, sampling, notched_beam, ensemble, reading)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or JOBS:

@@ -41,11 +41,16 @@ def load(
     return loading.load(study, data, law=law, free=free, fix=fix, **settings)
 
 
-def fit(study: AnyStudy, *, out: PathLike | None = None, **options: Any) -> Result:
-    """Fit the study, and write the report to the folder `out` if one is given."""
+def fit(
+    study: AnyStudy, *, out: PathLike | None = None, progress: Callable[[int, int], None] | None = None, **options: Any
+) -> Result:
+    """Fit the study, and write the report to the folder `out` if one is given.
+
+    Under random cracking, `progress` is called with the ensembles grown so far and the number expected.
+    """
     from calib.fitting.fit import fit
 
-    return _saved(fit(load(study, **options)), out)
+    return _saved(fit(load(study, **options), progress), out)
 
 
 def sample(

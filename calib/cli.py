@@ -3,6 +3,9 @@
 import json
 import logging
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -77,10 +80,26 @@ def _show_result(result: Any, out: Path) -> None:
         columns={"low": "95 % from", "high": "to"}
     )
     _show(table.reset_index(), [])
-    for line in (result.held_line, *(f"Warning: {notice.message}" for notice in result.warnings)):
-        if line:
-            print(line)
+    for line in (*result.assumptions, *(f"Warning: {notice.message}" for notice in result.warnings)):
+        print(line)
     print(f"Report: {out / 'report.html'}")
+
+
+@contextmanager
+def _progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, which appears with the first report."""
+    with ExitStack() as stack:
+
+        @cache
+        def bar() -> Any:
+            from rich.console import Console
+            from rich.progress import MofNCompleteColumn, Progress
+
+            columns = *Progress.get_default_columns(), MofNCompleteColumn()
+            shown = stack.enter_context(Progress(*columns, console=Console(stderr=True), refresh_per_second=2))
+            return partial(shown.update, shown.add_task(title, total=None))
+
+        yield lambda done, total: bar()(completed=done, total=total)
 
 
 @app.command()
@@ -99,9 +118,10 @@ def fit(
 ) -> None:
     """Fit the law and write a report."""
     choices = _choices(specimens, use, free, fix)
-    _show_result(
-        api.fit(study, out=out, data=data, law=law, objective=objective, noise=noise, seed=seed, **choices), out
-    )
+    loaded = api.load(study, data=data, law=law, objective=objective, noise=noise, seed=seed, **choices)
+    with _progress("Growing ensembles") as progress:
+        result = api.fit(loaded, out=out, progress=progress)
+    _show_result(result, out)
 
 
 @app.command()
@@ -121,16 +141,10 @@ def sample(
     ] = None,
 ) -> None:
     """Sample the posterior with emcee and write a report. An interrupted run resumes."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     choices = _choices(specimens, use, free, fix)
     loaded = api.load(study, data=data, law=law, noise=noise, seed=seed, max_steps=max_steps, **choices)
-    with Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), refresh_per_second=2
-    ) as bar:
-        task = bar.add_task("Sampling", total=None)
-        result = api.sample(loaded, out=out, progress=lambda done, total: bar.update(task, completed=done, total=total))
+    with _progress("Sampling") as progress:
+        result = api.sample(loaded, out=out, progress=progress)
     _show_result(result, out)
 
 

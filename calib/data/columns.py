@@ -24,7 +24,7 @@ def is_relevant(table: Table, options: Options) -> bool:
     """Whether the table has anything to offer, so that notes and summaries beside it can be passed over."""
     asked = [name for names in options.columns.values() for name in (names if isinstance(names, list) else [names])]
     found = [column.quantity for column in table.columns if column.quantity not in (None, "specimen")]
-    curve = len(found) > 1 or any(QUANTITIES[name].single for name in found if name)
+    curve = len(found) > 1 or any(QUANTITIES[name].single or name == "crack_count" for name in found if name)
     return curve or table.digitized or any(_matches(table, name) for name in asked) or bool(_gauges(table.columns))
 
 
@@ -174,7 +174,7 @@ def _convert(table: Table, column: Column, quantity: str, options: Options, is_g
         return clock_seconds(sheet.words[table.rows, column.index], f"{sheet.place}, column '{column.name}'")
     said = {plain(key): unit for key, unit in options.units.items()}
     keys = [plain(column.name), plain(quantity), *(["strain"] if "strain" in quantity else [])]
-    unit = next((said[key] for key in keys if key in said), "" if quantity == "stage" else column.unit)
+    unit = next((said[key] for key in keys if key in said), "" if quantity in ("stage", "crack_count") else column.unit)
     values = table.values(column)
     if not np.isfinite(values).any():
         return values

@@ -1,15 +1,19 @@
 """What a user can say about a file, in a study's `data` entry or on the command line."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from calib.data import units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, suggest
 
 Origin = Literal["measured", "digitized", "published model", "synthetic"]
 Amount = float | str  # a number in N, mm, MPa and s, or a text with its unit
+Length = Annotated[float, BeforeValidator(partial(units.quantity, unit="mm"))]
+Force = Annotated[float, BeforeValidator(partial(units.quantity, unit="N")), Field(ge=0)]
 
 
 class Strict(BaseModel):

@@ -27,15 +27,25 @@ _FREE = (
 _STRAIN = "strain,dehnung,deformazione,deformation,deformacion"
 _SPACING = "crack spacing,spacing,rissabstand,distanza fessure,interasse fessure,espacement fissures,separacion fisuras"
 _MEAN = "mean,average,avg,mittlere,mittlerer,mittel,media,medio,moyen,moyenne"
+_MAX = "max,maximum,maximal,largest,widest,maximale,grosste,massima,maxima,maximo"
+_CRACKS = "crack,cracks,riss,risse,fessura,fessure,fissure,fissures,fisura,fisuras,grieta,grietas"
+_WIDTH = "crack width,crack opening,rissbreite,rissweite,rissoffnung," + _phrases(
+    "apertura,ampiezza,ouverture,largeur,ancho,abertura", "fessura,fessure,fissure,fissures,fisura,fisuras,grieta"
+)
 
 QUANTITIES = {
     "force": Quantity("N", "force,load,kraft,zugkraft,prufkraft,standardkraft,last,forza,carico,charge,effort,"
                       "fuerza,carga", "f p"),
     "elongation": Quantity("mm", "elongation,extension,verlangerung,langenanderung,allungamento,allongement,"
                            "alargamiento,elongacion", "δl dl"),
-    "crack_width": Quantity("mm", "crack width,crack opening,rissbreite,rissweite,rissoffnung,"
-                            + _phrases("apertura,ampiezza,ouverture,largeur,ancho,abertura",
-                                       "fessura,fessure,fissure,fissures,fisura,fisuras,grieta"), "w"),
+    "crack_width": Quantity("mm", _WIDTH, "w"),
+    "max_crack_width": Quantity("mm", _phrases(_WIDTH + ",w", _MAX)),
+    # "Crack no." and "crack number" only name a crack.
+    "crack_count": Quantity("", "crack count,count cracks,number cracks,no cracks,n cracks,rissanzahl,risszahl,"
+                            "anzahl risse,numero fessure,nombre fissures,numero fisuras,numero grietas",
+                            "cracks risse fessure fissures fisuras"),
+    "crack_position": Quantity("mm", _phrases(_CRACKS, "position,positions,location,x,lage,posizione,posicion"),
+                               single=True),
     "slip": Quantity("mm", _SLIP),
     "free_slip": Quantity("mm", _phrases(_SLIP, _FREE)),
     "cmod": Quantity("mm", "cmod,crack mouth opening,crack mouth opening displacement,kerboffnung"),

@@ -11,11 +11,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from calib.errors import ComputationError, InputError
-from calib.fitting.fit import fit
+from calib.fitting.cracking import decided
+from calib.fitting.fit import result_of
 from calib.fitting.least_squares import rises
 from calib.fitting.problem import small_matrices
 from calib.fitting.reach import estimate
 from calib.fitting.result import FORMAT, Result
+from calib.fitting.verdict import Verdict
 from calib.mechanics.kernels.compiler import Array
 from calib.study.build import revise
 from calib.study.source import AnyLaw
@@ -79,7 +81,8 @@ def _delta_aicc(results: list[Result]) -> Array:
 
 def _attempt(study: Study) -> Result | str:
     try:
-        return fit(study)
+        with small_matrices():
+            return result_of(Verdict(estimate(study)))
     except ComputationError as error:
         return str(error)
 
@@ -91,6 +94,8 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
     variants = {(one := revise(study, law=law, objective="least_squares")).law.name: one for law in laws}
     if len(variants) < len(laws):
         raise InputError("laws: two of them have the same name. Give each once.")
+    with small_matrices():
+        variants = dict(zip(variants, decided(list(variants.values()))[0], strict=True))
     names = [specimen.name for specimen, _ in study.active]
     folds = names if len(names) > 1 else []
     tasks = [delayed(_attempt)(one) for one in variants.values()]

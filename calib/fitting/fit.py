@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from calib.fitting.cracking import settled
 from calib.fitting.minimax import Minimax
 from calib.fitting.problem import Problem, small_matrices
+from calib.fitting.progress import Progress, reported_to
 from calib.fitting.quality import assess
 from calib.fitting.reach import estimate
 from calib.fitting.result import Notice, Result
@@ -12,10 +14,10 @@ from calib.fitting.verdict import Verdict, at_bounds, bound_notice, parameter_ta
 from calib.study.study import Study
 
 
-def fit(study: Study) -> Result:
-    with small_matrices():
+def fit(study: Study, progress: Progress | None = None) -> Result:
+    with small_matrices(), reported_to(progress):
         if study.settings.objective == "least_squares":
-            return result_of(Verdict(estimate(study)))
+            return result_of(Verdict(settled(study)))
         # What the test reaches, and whether it separates the parameters, does not depend on the measure of misfit.
         if len(study.unknowns) == 1 and not study.law.branches:
             return _by_dm(Problem(study), None)

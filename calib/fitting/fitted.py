@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.data.formats import contents
 from calib.errors import InputError
+from calib.fitting.cracking import at_random, left_open
 from calib.fitting.result import FORMAT, Result
 from calib.mechanics.laws import LAWS
 from calib.study.build import build
@@ -17,26 +18,35 @@ from calib.study.source import AnyLaw, Source, kind_of, label, name_of
 from calib.study.study import Study
 
 
+class Fitted(NamedTuple):
+    law: str
+    table: dict[str, Any]  # of the law
+    values: dict[str, float]
+    cracking: dict[str, str]  # by specimen
+
+
 def study_at(
     source: Source, result: Result | Path, law: AnyLaw | None = None, **overrides: Any
 ) -> tuple[Study, dict[str, float]]:
     """The study with a result's law, and the values of what it would fit. An override wins over the result."""
     source = source.edited(law)
     if isinstance(result, Result):
-        place, own = "The result", result.study.source.own_law
-        name, table, values = _law_and_values(result.to_dict())
+        place, own, fitted = "The result", result.study.source.own_law, _fitted(result.to_dict())
     else:
-        place, own = str(result), source.own_law
-        name, table, values = _stored(result)
+        place, own, fitted = str(result), source.own_law, _stored(result)
+    name, values = fitted.law, fitted.values
     if law is not None and source.law.name != name:
         raise InputError(f"{place} holds the {name} law, not {source.law.name}. Leave out the law, or the result.")
     own = source.own_law if law is not None and source.own_law else own if own and own.name == name else None
     if own is None and name not in LAWS:
         raise InputError(f"{place}: its law, {name}, is a Python function. Pass it: calib.predict(..., law={name}).")
-    source = replace(source.with_tables(law=table), own_law=own).edited()
-    _write_in(source.document, {key: value for key, value in values.items() if key not in table})
+    source = replace(source.with_tables(law=fitted.table), own_law=own).edited()
+    _write_in(source.document, {key: value for key, value in values.items() if key not in fitted.table})
     fixed = overrides.get("fix") or {}
     study = build(source.edited(**overrides))
+    if "random" in fitted.cracking.values():  # the law belongs to that model, for a new tie too
+        open_ties = [specimen.name for specimen in study.specimens if left_open(specimen)]
+        study = at_random(study, [tie for tie in open_ties if fitted.cracking.get(tie, "random") == "random"])
     return study, {key: value for key, value in values.items() if key in study.all_unknowns and key not in fixed}
 
 
@@ -54,8 +64,7 @@ def _keys(kind: str) -> Iterable[str]:
     return specimen_schema(kind).model_fields if kind in KINDS else ()
 
 
-def _law_and_values(stored: dict[str, Any]) -> tuple[str, dict[str, Any], dict[str, float]]:
-    """The law's name, its table, and the fitted values."""
+def _fitted(stored: dict[str, Any]) -> Fitted:
     law, table = stored["law"], dict(stored["study"]["law"])
     values = {name: float(entry["value"]) for name, entry in stored["parameters"].items()}
     for name, value in law["values"].items():
@@ -63,15 +72,16 @@ def _law_and_values(stored: dict[str, Any]) -> tuple[str, dict[str, Any], dict[s
             table.setdefault(name, {})
         elif "held" not in stored:  # its defaults need not be today's
             table[name] = float(value)
-    return law["name"], table | ({"slips": list(law["slips"])} if "slips" in law else {}), values
+    table |= {"slips": list(law["slips"])} if "slips" in law else {}
+    return Fitted(law["name"], table, values, dict(stored.get("cracking", {})))
 
 
-def _stored(path: Path) -> tuple[str, dict[str, Any], dict[str, float]]:
+def _stored(path: Path) -> Fitted:
     raw = contents(path)
     try:
         stored = json.loads(raw)
         if stored["format"] <= FORMAT:
-            return _law_and_values(stored)
+            return _fitted(stored)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: this is not a result.json as `calib fit` writes it.") from None
     raise InputError(f"{path}: it was written by a newer calib (format {stored['format']}). Upgrade to read it.")

@@ -16,6 +16,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS
 
 MAX_ITERATIONS = 100
+ROUGH = 1e-3  # an ensemble's mean does not bear a finer tolerance
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Objective:
         free = np.array([i for i in range(len(u)) if i != held], int)
         if not len(free):
             return Minimum(u, self.cost(u[None])[0])
+        tolerance = max(tolerance, ROUGH) if problem.twins else tolerance
         scale, latest = problem.scale[free], dict[str, Any]()
 
         # Counted from one at the start, in units of a large change: the first trust region is then of a sane size.
@@ -103,7 +105,7 @@ class Optimum:
         model = problem.measured + self.residuals * problem.divisor
         for group in self.objective.noise.groups if problem.study.settings.noise == "correlated" else ():
             series, rows = group.series[0], group.rows
-            if len(series.values) >= FEW_POINTS and not series.single:
+            if len(series.values) >= FEW_POINTS and not series.single and not group.random:
                 slopes = self.slopes[:, rows].T @ root
                 residuals = self.vector[rows] / np.sqrt(group.weight)
                 excess += scatter(series, model[rows], residuals, slopes) - slopes.T @ slopes
@@ -146,8 +148,14 @@ def linearise(noise: Noise, u: Array) -> Optimum:
     problem = noise.problem
     batch, steps = problem.stencil(u, np.arange(len(u)))
     residuals, priors = problem.residuals(batch), problem.prior_residuals(batch)
+
+    def slope(rows: Array) -> Array:
+        return (rows[1:] - rows[0]) / steps[:, None]
+
+    prior_slopes = slope(priors)
+    noise = noise.at(u, residuals[0], slope(residuals), prior_slopes @ prior_slopes.T)
     shaped = noise.shaped(residuals)
-    slopes, prior_slopes = ((rows[1:] - rows[0]) / steps[:, None] for rows in (shaped, priors))
+    slopes = slope(shaped)
     factors, dof = noise.estimate(shaped[0], slopes, prior_slopes @ prior_slopes.T)
     vector, slopes = np.r_[shaped[0] * factors, priors[0]], np.c_[slopes * factors, prior_slopes]
     return Optimum(
@@ -157,13 +165,14 @@ def linearise(noise: Noise, u: Array) -> Optimum:
 
 def settle(noise: Noise, u: Array) -> Optimum:
     """Estimate the noise and fit again in turn, until neither moves."""
-    for _ in range(30):
+    rounds, still = (5, 0.03) if noise.summaries else (30, 1e-4)  # an ensemble has a little noise of its own
+    for _ in range(rounds):
         optimum = linearise(noise, u)
         pull = optimum.slopes @ optimum.vector
-        if pull @ optimum.naive @ pull < 1e-4:  # the next step, squared, in standard deviations
+        if pull @ optimum.naive @ pull < still:  # the next step, squared, in standard deviations
             break
         moved = optimum.objective.descend(u)
-        if optimum.vector @ optimum.vector - moved.cost < 1e-4:
+        if optimum.vector @ optimum.vector - moved.cost < still:
             break
         u = moved.u
     return optimum
@@ -173,7 +182,7 @@ def solve(problem: Problem) -> list[Optimum]:
     """The best fit, then its rivals."""
     noise = Noise(problem)
     # Until there are residuals, errors are taken in proportion to each group's size.
-    objective = Objective(noise, noise.factors([0.02 * group.size for group in noise.groups]))
+    objective = Objective(noise, noise.factors([1.0 if group.random else 0.02 * group.size for group in noise.groups]))
     minima = search(problem, objective.cost, objective.descend)
     if noise.loss is not None:
         for _ in range(3):

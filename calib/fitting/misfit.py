@@ -6,12 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import label
 
+from calib.fitting import luck
 from calib.fitting.correlation import steepness
 from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS, Series
 
 # A misfit counts if it exceeds both members of either pair: a multiple of the noise, and a share of the series' size.
 LIMITS = ((3.0, 0.03), (8.0, 0.01))
+UNLIKELY = 4.0  # standard deviations of an ensemble
 UNSEEN_NOISE = 0.03  # of the size, for a series too short to show its own
 
 
@@ -19,7 +21,7 @@ def describe(series: Series, difference: Array) -> str | None:
     """The worst stretch in words, if there is one. `difference` is the model less the data."""
     if series.single:
         return None
-    order, size = _along(series), np.sqrt(np.mean(series.values**2))
+    order, size = along(series), np.sqrt(np.mean(series.values**2))
     smooth, noise = difference[order], np.array(UNSEEN_NOISE * size)
     if len(order) >= FEW_POINTS:
         noise = _noise(series, difference, order)
@@ -32,8 +34,27 @@ def describe(series: Series, difference: Array) -> str | None:
     stretches = label(smooth * np.sign(smooth[worst]) > limit / 2)[0]
     rows = order[stretches == stretches[worst]]
     where = " and ".join(_span(name, values[rows]) for name, values in series.at.items())
-    side = "above" if smooth[worst] > 0 else "below"
-    return f"{100 * abs(smooth[worst]) / size:.0f} % {side} {series.name} at {where}"
+    return f"{_told(smooth[worst] / size, series)} at {where}"
+
+
+def outside(series: Series, members: Array) -> str | None:
+    """The same for a tie that cracks at random: the worst window, if hardly any of the members is as far off."""
+    weights, size = luck.windows(series), np.sqrt(np.mean(series.values**2)) or 1.0
+    gaps = (members - series.values) @ weights.T
+    gap, allowed = gaps.mean(axis=0), np.sqrt(np.diag(luck.misfit_shape(series) + luck.reading(series)))
+    beyond = np.maximum(gaps.min(axis=0), -gaps.max(axis=0)) > allowed
+    beyond |= np.abs(gap) > UNLIKELY * np.hypot(gaps.std(axis=0), allowed)
+    if not (missed := np.abs(gap) * beyond * (np.abs(gap) > LIMITS[0][1] * size)).any():
+        return None
+    worst = missed.argmax()
+    where = " and ".join(
+        _span(name, values[weights[worst] > 0]) for name, values in series.at.items() if name != "stage"
+    )
+    return _told(gap[worst] / size, series) + f" at {where}" * bool(where)
+
+
+def _told(share: float, series: Series) -> str:
+    return f"{100 * abs(share):.0f} % {'above' if share > 0 else 'below'} {series.name}"
 
 
 def _noise(series: Series, difference: Array, order: Any) -> Array:
@@ -51,7 +72,7 @@ def _running_median(values: Array, size: int) -> Array:
     return np.median(sliding_window_view(np.pad(values, size // 2, "reflect"), size), axis=1)
 
 
-def _along(series: Series) -> Any:
+def along(series: Series) -> Any:
     """The points in an order in which neighbours are alike: gauge by gauge, if each was read often enough."""
     if "x" in series.at and len(np.unique(series.at["force"])) >= 5:
         return np.lexsort((series.at["force"], series.at["x"]))

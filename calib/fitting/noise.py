@@ -1,11 +1,13 @@
 """How large the errors are: each group of points has its own level, which is learnt from its residuals."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from calib.fitting import luck
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS, Series
@@ -27,6 +29,7 @@ class Group:
     count: float  # of points, with the pseudo-observation
     floor: float  # its square: keeps a level from collapsing onto a few points that happen to fit
     weight: float  # 1 for the heaviest group: no series counts for more than its own noise warrants
+    random: bool = False  # its residuals are those of a summary, in standard deviations
 
     def squares(self, shaped: Array) -> Array:
         return (shaped[..., self.rows] ** 2).sum(axis=-1) + self.floor
@@ -45,42 +48,72 @@ class Noise:
         settings = problem.study.settings
         self.problem, self.loss = problem, LOSSES.get(settings.loss)
         self.knees: Array | None = None  # where a robust loss begins to discount a residual
+        self.summaries = [luck.Summary.of(problem, s, own) for s, own in problem.study.active if s.random]
+        self.whitenings = [summary.rough() for summary in self.summaries]
+        random = {summary.specimen.name for summary in self.summaries}
         members: dict[Any, list[int]] = {}
         for i, series in enumerate(problem.series):
-            members.setdefault(_group_key(series, problem.relative[i], settings.noise), []).append(i)
+            if series.specimen not in random:
+                members.setdefault(_group_key(series, problem.relative[i], settings.noise), []).append(i)
         weights = np.concatenate([np.full(len(series.values), series.weight) for series in problem.series])
         self.groups, self.emphasis = [], np.ones(len(weights))
         for indices in members.values():
             rows = np.concatenate([np.arange(problem.rows[i].start, problem.rows[i].stop) for i in indices])
             self.emphasis[rows] = np.sqrt(weights[rows] / weights[rows].max())
             size = float(np.sqrt(np.mean((problem.measured / problem.divisor)[rows] ** 2))) or 1.0
-            scarce = len(rows) < FEW_POINTS and len(members) > 1
+            scarce = len(rows) < FEW_POINTS and len(members) + len(random) > 1
             floor = (0.05 * size) ** 2 if scarce else len(rows) * (1e-5 * size) ** 2
             own, weight = [problem.series[i] for i in indices], weights[rows].max() / weights.max()
             self.groups.append(Group(own, rows, size, len(rows) + scarce, floor, weight))
+        for summary in self.summaries:  # pseudo-observations of one standard deviation each make it Student's t
+            rows, weight = summary.rows[: len(summary.weights)], weights[summary.rows].max() / weights.max()
+            self.groups.append(Group(summary.series, rows, 1.0, len(rows) + luck.TAILS, luck.TAILS, weight, True))
+
+    @property
+    def points(self) -> int:
+        """How many numbers the errors are judged by."""
+        return sum(int(group.count) if group.random else len(group.rows) for group in self.groups)
+
+    def at(self, u: Array, residuals: Array, slopes: Array, known: Array) -> "Noise":
+        """With the luck of the crack patterns as it is at this point."""
+        if not self.summaries:
+            return self
+        here = copy.copy(self)
+        here.whitenings = luck.whitenings(self.problem, self.summaries, u, residuals, slopes, known)
+        return here
+
+    def _weighted(self, residuals: Array) -> Array:
+        """A summary takes the first of its tie's rows, and leaves the rest empty."""
+        out = residuals * self.emphasis
+        for summary, whitening in zip(self.summaries, self.whitenings, strict=True):
+            white = residuals[..., summary.rows] @ summary.weights.T @ whitening.matrix.T
+            out[..., summary.rows] = 0.0
+            out[..., summary.rows[: white.shape[-1]]] = white
+        return out
 
     def shaped(self, residuals: Array) -> Array:
         """Residuals with their weights within a group, and the robust loss, applied."""
-        r = residuals * self.emphasis
+        r = self._weighted(residuals)
         if self.loss is None or self.knees is None:
             return r
         return np.sign(r) * self.knees * np.sqrt(self.loss((r / self.knees) ** 2))
 
     def set_knees(self, residuals: Array) -> None:
         """Two robust standard deviations in each group."""
-        self.knees = np.empty(len(residuals))
-        for group in self.groups:
+        self.knees = np.full(len(residuals), 2.0)
+        for group in (group for group in self.groups if not group.random):
             spread = 1.4826 * np.median(np.abs(residuals * self.emphasis)[group.rows])
             self.knees[group.rows] = 2 * max(spread, 1e-5 * group.size)
 
     def log_likelihood(self, residuals: Array) -> Array:
         """For independent errors, with the levels integrated out, up to a constant that is the same for every law."""
         shaped = self.shaped(residuals)
-        return -0.5 * np.sum([g.weight * g.count * np.log(g.squares(shaped)) for g in self.groups], axis=0)
+        deviance = np.sum([g.weight * g.count * np.log(g.squares(shaped)) for g in self.groups], axis=0)
+        return -0.5 * (deviance + sum(whitening.log_determinant for whitening in self.whitenings))
 
     def factors(self, levels: Any) -> Array:
         """What turns each shaped residual into standard deviations, if the groups have these levels."""
-        out = np.empty(len(self.emphasis))
+        out = np.zeros(len(self.emphasis))
         for group, level in zip(self.groups, levels, strict=True):
             out[group.rows] = np.sqrt(group.weight) / level
         return out

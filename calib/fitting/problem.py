@@ -2,19 +2,26 @@
 
 import os
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from calib.errors import InputError
+from calib.fitting.lattice import Lattice
+from calib.fitting.progress import tick
 from calib.mechanics.kernels.compiler import Array
-from calib.study.study import Study
+from calib.study.build import LUCK
+from calib.study.series import Series
+from calib.study.study import Specimen, Study
 
 STEP = 1e-5  # of a finite difference, in units of `Problem.scale`
 UNSOLVED = 10.0  # the residual of a point that has no solution, in units of its series' size
+MEMBERS = 256  # for an ensemble's mean
+STRIDE, LONG_STRIDE = 0.1, 0.35  # of its lattice, in the same units; the second is for the strength's scatter
 WORTH_A_THREAD = 2e-4  # seconds of work
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -32,6 +39,20 @@ def _libraries() -> ThreadpoolController:
 def small_matrices() -> Any:
     """A context in which BLAS leaves the cores to the solvers."""
     return _libraries().limit(limits=1, user_api="blas")
+
+
+def _in_threads(solve: Callable[[Array], Array], points: list[Array]) -> Iterator[Array]:
+    for solved in (_pool(os.getpid()).map if points[1:] else map)(solve, points):
+        tick()
+        yield solved
+
+
+class Twins(NamedTuple):
+    """Specimens that differ only by luck, and so share an ensemble."""
+
+    lattice: Lattice
+    columns: list[int]  # the coordinates that they feel
+    rows: Any
 
 
 class Problem:
@@ -63,6 +84,41 @@ class Problem:
             floor = study.settings.dm_cutoff * np.abs(series.values).max() * (not series.single) + 1e-300
             self.divisor[rows] = np.maximum(np.abs(series.values), floor) if self.relative[-1] else 1.0
         self._seconds = 0.0  # for one member of a batch
+        alike: dict[Any, tuple[Specimen, list[Series]]] = {}
+        for specimen, own in (pair for pair in study.active if pair[0].random):
+            alike.setdefault((specimen.model, *specimen.fitted.items()), (specimen, []))[1].extend(own)
+        self.twins = [self._twins(specimen, own) for specimen, own in alike.values()]
+        self._certain = [(s, own, self.rows_of(own)) for s, own in study.active if not s.random]
+
+    def rows_of(self, own: list[Series]) -> Any:
+        return np.r_[*(self.rows[self.series.index(series)] for series in own)]
+
+    def _twins(self, specimen: Specimen, own: list[Series]) -> Twins:
+        if any("x" in series.at for series in own):
+            raise InputError(
+                f"{self.study.name}, specimen {specimen.name}: strains along the bar belong to one pattern of cracks,"
+                " so no ensemble can be fitted to them. Give each crack's x and force, or leave them out with use."
+            )
+        felt = {name: name for name in self.study.law.parameters} | {n: key for key, n in specimen.fitted.items()}
+        columns = [i for i, name in enumerate(self.names) if name in felt]
+
+        def mean(point: Array) -> Array:
+            u = self.start.copy()
+            u[columns] = point
+            values = self.values(u)
+            assert specimen.kind.members
+            found = specimen.kind.members(specimen.at(values), self.study.bond(values, specimen), own, MEMBERS)
+            return np.concatenate([members.mean(axis=0) for members in found])
+
+        strides = self.scale[columns] * [LONG_STRIDE if felt[self.names[i]] in LUCK else STRIDE for i in columns]
+        return Twins(Lattice(mean, self.low[columns], self.high[columns], strides), columns, self.rows_of(own))
+
+    def cheap(self, u: Array) -> Array:
+        """Points close to these at which the model costs least."""
+        u = u.copy()
+        for twins in self.twins:
+            u[:, twins.columns] = twins.lattice.nearest(u[:, twins.columns])
+        return u.clip(self.low, self.high)
 
     def coordinates(self, values: Array) -> Array:
         return np.where(self.log, np.log(np.where(self.log, values, 1.0)), values)
@@ -78,10 +134,10 @@ class Problem:
 
     def _solve(self, u: Array) -> Array:
         values = self.values(u)
-        out, rows = np.empty((len(u), len(self.measured))), iter(self.rows)
-        for specimen, series in self.study.active:
-            for model in specimen.kind.observe(specimen.at(values), self.study.bond(values, specimen), series):
-                out[:, next(rows)] = model
+        out = np.empty((len(u), len(self.measured)))
+        for specimen, own, rows in self._certain:
+            models = specimen.kind.observe(specimen.at(values), self.study.bond(values, specimen), own)
+            out[:, rows] = np.concatenate([np.broadcast_to(m, (len(u), m.shape[1])) for m in models], axis=1)
         return out
 
     def model(self, u: Array) -> Array:
@@ -92,7 +148,10 @@ class Problem:
         began = time.perf_counter()
         out = self._solve(first)
         self._seconds = (time.perf_counter() - began) / len(first)
-        return np.concatenate([out, *(other.result() for other in others)]) if others else out
+        out = np.concatenate([out, *(other.result() for other in others)]) if others else out
+        for twins in self.twins:
+            out[:, twins.rows] = twins.lattice.at(u[:, twins.columns], _in_threads)
+        return out
 
     def residuals(self, u: Array) -> Array:
         difference = self.model(u) - self.measured

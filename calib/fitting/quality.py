@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import ComputationError, listing
-from calib.fitting import misfit
+from calib.fitting import luck, misfit
 from calib.fitting.minimax import counted
 from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
@@ -40,17 +40,43 @@ def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], lis
         series.name: measures(rows, series.unit) | {"origin": series.origin, "source": series.source}
         for series, rows in zip(problem.series, problem.rows, strict=True)
     }
-    return [model[rows] for rows in problem.rows], metrics, _misfit(problem, difference) + _caveats(problem, u)
+    notices = _not_halving(problem, difference) + _misfit(problem, u, difference) + _caveats(problem, u)
+    return [model[rows] for rows in problem.rows], metrics, notices
 
 
-def _misfit(problem: Problem, difference: Array) -> list[Notice]:
-    found = [
-        misfit.describe(series, difference[rows]) for series, rows in zip(problem.series, problem.rows, strict=True)
-    ]
+def _not_halving(problem: Problem, difference: Array) -> list[Notice]:
+    counts, curves, cracking = [], [], problem.study.cracking
+    for series, rows in zip(problem.series, problem.rows, strict=True):
+        if cracking.get(series.specimen) != "halving":
+            continue
+        if series.quantity == "crack_count" and np.abs(difference[rows]).max() > 0.5:
+            worst = np.abs(difference[rows]).argmax()
+            seen, model = series.values[worst], series.values[worst] + difference[rows][worst]
+            counts.append(f"{series.specimen} has {seen:g} cracks where the model has {model:.0f}")
+        elif series.quantity == "force" and misfit.describe(series, difference[rows]):
+            curves.append(series.specimen)
+    if not counts and not curves:
+        return []
+    evidence = counts[:3] + [f"the curve of {listing(curves)} does not follow its steps"] * bool(curves)
+    message = (
+        f"The record contradicts halving, which gives 1, 3, 7, 15 cracks: {'; '.join(evidence)}. Real ties crack where"
+        ' they are weakest, and a law fitted to the wrong pattern can be far off. Set cracking = "random".'
+    )
+    return [Notice("not_halving", message)]
+
+
+def _misfit(problem: Problem, u: Array, difference: Array) -> list[Notice]:
+    found: list[str | None] = []
+    for specimen, own in problem.study.active:
+        if specimen.random:
+            found += map(misfit.outside, own, luck.members(problem, specimen, own, u))
+        else:
+            found += [misfit.describe(series, difference[problem.rows_of([series])]) for series in own]
     if not (off := [text for text in found if text]):
         return []
+    luck_too = " and the luck of the cracks" if problem.twins else ""
     message = (
-        f"The model misses the data by well more than their noise. It lies {'; '.join(off[:6])}"
+        f"The model misses the data by well more than their noise{luck_too}. It lies {'; '.join(off[:6])}"
         f"{f'; and beside {len(off) - 6} more series' if off[6:] else ''} (as shares of each series' RMS size)."
         " The intervals allow for a smooth misfit at most, not for a wrong model or the scatter between specimens."
     )

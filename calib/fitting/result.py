@@ -12,9 +12,11 @@ import pandas as pd
 
 from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.patterns import Halving
 from calib.study.study import Study
 
 FORMAT = 1
+CONTROLLED = ("random", "observed")  # patterns whose curve depends on the control
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -70,6 +72,20 @@ class Result:
         items = [f"{row.parameter} = {row.value:.4g} {row.unit}".rstrip() + f" ({row.note})" for row in rows]
         return f"Held: {', '.join(items)}." if items else ""
 
+    @property
+    def cracking_line(self) -> str:
+        ties: dict[str, list[str]] = {}
+        for specimen, _ in self.study.active:
+            if specimen.cracking:
+                control = f" under {specimen.model.control} control" if specimen.cracking in CONTROLLED else ""
+                ties.setdefault(specimen.cracking + control, []).append(specimen.name)
+        items = [pattern + f" ({', '.join(names)})" * (len(ties) > 1) for pattern, names in ties.items()]
+        return f"Cracking: {'; '.join(items)}." if items else ""
+
+    @property
+    def assumptions(self) -> list[str]:
+        return list(filter(None, (self.held_line, self.cracking_line)))
+
     @cached_property
     def direct(self) -> pd.DataFrame:
         """Slip and bond stress straight from a tie's gauges, at the loads at which its cracks are known."""
@@ -80,7 +96,7 @@ class Result:
                     specimen.at(self.values),
                     series.frame().assign(specimen=specimen.name, origin=series.origin),
                 )
-                if tie.cracking in ("halving", "spacing"):
+                if isinstance(tie.cracking, Halving):
                     rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(self.values, specimen))[0, 0]]
                 for force, level in rows.groupby("force"):
                     found = slip_and_stress(tie, force, level["x"].to_numpy(), level["steel_strain"].to_numpy())
@@ -135,6 +151,7 @@ class Result:
                 for row in self.parameters.itertuples()
             },
             "held": self.held,
+            "cracking": study.cracking,
             "derived": {row.Index: entry(row) for row in self.derived.itertuples()},
             "metrics": self.metrics,
             "warnings": [notice._asdict() for notice in self.warnings],
@@ -169,15 +186,14 @@ class Result:
         return self.parameters[["value", "low", "high", "unit", "identified", "note"]]
 
     def __repr__(self) -> str:
-        lines = [self._summary().to_string(), self.held_line, *(notice.message for notice in self.warnings)]
-        return "\n".join(filter(None, lines))
+        return "\n".join([self._summary().to_string(), *self.assumptions, *(item.message for item in self.warnings)])
 
     def _repr_html_(self) -> str:
         origins = " and ".join(dict.fromkeys(series.origin for series in self.study.series))
         head = html.escape(f"{self.study.law.name} law on {origins} data, with 95 % intervals")
         warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in self.warnings)
         table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
-        return f"<p>{head}</p>{table}<p>{html.escape(self.held_line)}</p><ul>{warnings}</ul>"
+        return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.assumptions))}</p><ul>{warnings}</ul>"
 
 
 def versions() -> dict[str, str]:

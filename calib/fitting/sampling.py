@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import listing
+from calib.fitting.cracking import settled
 from calib.fitting.fit import result_of
 from calib.fitting.least_squares import Optimum
 from calib.fitting.problem import small_matrices
+from calib.fitting.progress import Progress
 from calib.fitting.quality import assess
-from calib.fitting.reach import estimate
 from calib.fitting.result import Chain, Notice, Result
 from calib.fitting.verdict import Verdict
-from calib.fitting.walk import Progress, Walk
+from calib.fitting.walk import Walk
 from calib.mechanics.kernels.compiler import Array
 from calib.study.study import Study
 
@@ -41,7 +42,7 @@ def log_posterior(optimum: Optimum) -> Callable[[Array], Array]:
 
 def sample(study: Study, checkpoint: Path | None = None, progress: Progress | None = None) -> Result:
     with small_matrices():
-        verdict = Verdict(estimate(study))
+        verdict = Verdict(settled(study))
         problem, most = verdict.problem, study.settings.max_steps
         walk = Walk(verdict.best, log_posterior(verdict.best), checkpoint)
         # The lengths at which the chain is judged do not depend on where a run was interrupted.
@@ -74,7 +75,8 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
         median = kept[(((kept - median) / (kept.std(axis=0) + 1e-300)) ** 2).sum(axis=1).argmin()]
         parameters["value"] = problem.natural(median)
     models, metrics, notices = assess(problem, problem.coordinates(parameters["value"].to_numpy()))
-    spread = _spread(parameters, [problem.names[i] for i in verdict.restated])
+    implied = [name for name, unknown in problem.study.unknowns.items() if unknown.implied]
+    spread = _spread(parameters, [problem.names[i] for i in verdict.restated] + implied)
     notices = [notice for notice in verdict.notices if notice.code != "weak"] + spread + notices
     if any(notice.code == "rival_minimum" for notice in notices):
         notices.append(
@@ -91,9 +93,9 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
     return replace(result, method="emcee", _models=models, samples=samples, chain=chain, **changes)
 
 
-def _spread(parameters: pd.DataFrame, restated: list[str]) -> list[Notice]:
+def _spread(parameters: pd.DataFrame, explained: list[str]) -> list[Notice]:
     weak = parameters[parameters["note"] == "weakly determined"]
-    loose = parameters.index[~parameters["identified"]].difference(restated, sort=False)
+    loose = parameters.index[~parameters["identified"]].difference(explained, sort=False)
     notices = [
         Notice("weak", f"{r.Index} is weakly determined: {r.low:.3g} to {r.high:.3g}.") for r in weak.itertuples()
     ]

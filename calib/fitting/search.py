@@ -26,6 +26,12 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
         return found
     rng, width = np.random.default_rng(settings.seed), problem.high - problem.low
     sobol = qmc.Sobol(count, rng=rng)
+    if problem.twins:  # an ensemble's mean is dear, and has no false minima
+        points = problem.cheap(problem.low + width * sobol.random_base2(min(2 + count, 7)))
+        costs = cost(points)
+        starts = settings.starts or int(costs.min() < cost(problem.start[None])[0])
+        found += [descend(u) for u in _best_apart(points, costs, width, starts, 0.2)[:starts]]
+        return distinct(found, cost)
     points = problem.low + width * sobol.random_base2(min(5 + 2 * count, 11))
     starts = settings.starts or min(1 + 3 * count, 14)
     found += [descend(u) for u in _best_apart(points, cost(points), width, starts, 0.2)]

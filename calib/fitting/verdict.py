@@ -39,7 +39,7 @@ class Verdict:
 
         widths = np.array([np.inf if i is None or i.open else i.high - i.low for i in self.intervals])
         self.identified = widths < WIDE * problem.scale
-        if len(problem.measured) <= len(problem.names) - len(problem.priors):
+        if best.objective.noise.points <= len(problem.names) - len(problem.priors):
             self.identified[:], self.intervals = False, [None] * len(widths)
             self._warn(
                 "too_few_points", "There are no more measurements than fitted values, so no error can be judged."
@@ -51,9 +51,14 @@ class Verdict:
         self._held()
         self._weak()
         self._rivals()
+        self._uncounted()
 
     def _warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
+
+    def _implied(self, i: int) -> bool:
+        """Nobody asked for such a value, so its note is enough."""
+        return self.problem.study.unknowns[self.problem.names[i]].implied
 
     def _with_rivals(self, i: int, interval: Interval | None) -> Interval | None:
         """A rival that fits about as well is as plausible, and the interval must hold it."""
@@ -151,7 +156,7 @@ class Verdict:
             )
             if share > UNMOVED:
                 self.identified[i] = False
-                unmoved.append(problem.names[i])
+                unmoved += [problem.names[i]] * (not self._implied(i))
         if unmoved:
             self._warn("prior", f"The priors, not the data, set {listing(unmoved)}. The other intervals lean on them.")
 
@@ -184,7 +189,7 @@ class Verdict:
     def _weak(self) -> None:
         for i in np.flatnonzero(self.identified & self.problem.log).tolist():
             low, high = self._ends(i)
-            if high > WEAK * low:
+            if high > WEAK * low and not self._implied(i):
                 self.notes[i] = self.notes[i] or "weakly determined"
                 self._warn(
                     "weak", f"{self.problem.names[i]} is weakly determined: anything from {low:.3g} to {high:.3g} fits."
@@ -197,6 +202,22 @@ class Verdict:
                 self._warn(
                     "rival_minimum", f"Another minimum fits nearly as well (chi-square {rise:.1f} higher): {values}."
                 )
+
+    def _uncounted(self) -> None:
+        study, names = self.problem.study, self.problem.names
+        ties = [(s.name, {series.quantity for series in own}) for s, own in study.active if s.random]
+        blind = [name for name, measured in ties if not measured & {"crack_count", "mean_crack_spacing"}]
+        loose = [
+            name
+            for i, name in enumerate(names)
+            if name in study.law.parameters and (not self.identified[i] or self._ends(i)[1] > WEAK * self._ends(i)[0])
+        ]
+        if blind and loose:
+            message = (
+                f"A count of the cracks in {listing(blind)} would help to fix {listing(loose)}: the more cracks a tie"
+                " has, the less its curve says about the bond. Add a column crack_count, or the cracks' positions."
+            )
+            self._warn("no_count", message)
 
     def parameters(self) -> pd.DataFrame:
         low, high = np.transpose([self._ends(i) for i in range(len(self.notes))])

@@ -13,11 +13,11 @@ import numpy as np
 
 from calib.files import set_aside, write
 from calib.fitting.least_squares import Optimum
+from calib.fitting.progress import Progress
 from calib.fitting.result import FORMAT
 from calib.mechanics.kernels.compiler import Array
 
 SAVE_EVERY = 2.0  # seconds
-Progress = Callable[[int, int], None]  # steps done, and steps expected
 log = logging.getLogger("calib")
 
 

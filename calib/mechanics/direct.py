@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, make_smoothing_spline
 
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.patterns import Observed
 from calib.mechanics.tie import Tie
 
 DENSE = 15  # with more points than this in a block, differences of raw readings are mostly noise
@@ -19,7 +20,8 @@ def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array) -> dict[str
     """
     out = {name: np.full(len(x), np.nan) for name in ("distance", "slip", "bond_stress")}
     bare = force / (tie.Es * tie.As)
-    edges = [0, *sorted(crack.x for crack in tie.cracks if crack.force <= force), tie.length]
+    cracks = tie.cracking.cracks if isinstance(tie.cracking, Observed) else ()
+    edges = [0, *sorted(crack.x for crack in cracks if crack.force <= force), tie.length]
     for left, right in zip(edges, edges[1:], strict=False):
         inside = np.flatnonzero((x > left + 1e-6) & (x < right - 1e-6))
         positions, which = np.unique(x[inside], return_inverse=True)

@@ -11,11 +11,14 @@ from matplotlib.lines import Line2D
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
 from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown, words
+from calib.study.kinds.random_tie import BAND
 from calib.study.series import Series
 from calib.study.study import Specimen
 
 PER_FIGURE = 6
 DRAWS = 200  # from the posterior, for a band
+POSTERIOR = 0.025, 0.975
+MEMBERS = 1000  # of an ensemble, for a band
 LEVELS = 6  # loads at which gauges are drawn
 Panel = tuple[Specimen, list[Series]]
 
@@ -27,14 +30,29 @@ def draws(result: Result) -> dict[str, Array] | None:
     return {name: column.to_numpy()[rows] for name, column in result.samples.items()}
 
 
-def band(axes: Any, x: Array, batch: Array, colour: str) -> None:
-    low, high = np.quantile(batch, [0.025, 0.975], axis=0)
-    axes.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+def band(axes: Any, x: Array, ends: Array, colour: str) -> None:
+    axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
 
 
-def _observe(result: Result, specimen: Specimen, series: Series, values: Any) -> Array:
-    model = specimen.kind.observe(specimen.at(values), result.study.bond(values, specimen), [series])[0]
-    return model * shown(series.quantity)[0]
+def _model(result: Result, specimen: Specimen, series: Series) -> tuple[Array, Array | None]:
+    """The model as it is drawn, and the ends of its band: of an ensemble, or of the posterior."""
+    kind, scale = specimen.kind, shown(series.quantity)[0]
+
+    def at(values: Any) -> tuple[Any, Any, list[Series]]:
+        return specimen.at(values), result.study.bond(values, specimen), [series]
+
+    if kind.members:
+        members = kind.members(*at(result.values), MEMBERS)[0] * scale
+        return members.mean(axis=0), np.quantile(members, BAND, axis=0)
+    model, posterior = kind.observe(*at(result.values))[0][0] * scale, draws(result)
+    return model, np.quantile(kind.observe(*at(posterior))[0] * scale, POSTERIOR, axis=0) if posterior else None
+
+
+def _about_bands(result: Result) -> str:
+    random = [specimen.random for specimen, _ in result.study.active]
+    luck = " Under random cracking the model is the mean of an ensemble, and its band holds 90 % of the ties."
+    posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior, without the noise."
+    return luck * any(random) + posterior * (result.samples is not None and not all(random))
 
 
 def _abscissa(series: Series) -> str:
@@ -53,7 +71,12 @@ def _curve_panels(result: Result) -> list[Panel]:
 
 def plots(result: Result) -> Iterator[Plot]:
     curves = _curve_panels(result)
-    bands = " Bands hold 95 % of the posterior; they do not include the noise." if result.samples is not None else ""
+    bands = _about_bands(result)
+    trend = (
+        "The luck of the cracks, or a shortcoming of the model,"
+        if result.study.random
+        else "A shortcoming of the model"
+    )
     for page, first in enumerate(range(0, len(curves), PER_FIGURE)):
         part, suffix = curves[first : first + PER_FIGURE], (f"-{page + 1}" if page > 0 else "")
         for name, draw, caption in (
@@ -62,7 +85,7 @@ def plots(result: Result) -> Iterator[Plot]:
                 _draw_fit,
                 f"The data (markers) and the model with the fitted {result.study.law.name} law (lines).{bands}",
             ),
-            ("residuals", _draw_residuals, "Model less data. A smooth trend is a shortcoming of the model, not noise."),
+            ("residuals", _draw_residuals, f"Model less data. {trend} shows as a smooth trend."),
         ):
             figure, axes = panels(len(part))
             for one, (specimen, own) in zip(axes, part, strict=True):
@@ -92,14 +115,16 @@ def _name(series: Series) -> str:
 
 
 def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
-    posterior, handles = draws(result), []
+    handles = []
     traces = _gauge_traces(specimen, own) if "x" in own[0].at else _curve_traces(own)
     for i, (name, data, dense) in enumerate(traces):
         x_name = _abscissa(data)
         x = dense.at[x_name] * shown(x_name)[0]
-        if posterior:
-            band(axes, x, _observe(result, specimen, dense, posterior), COLOURS[i % len(COLOURS)])
-        axes.plot(x, _observe(result, specimen, dense, result.values)[0], **line(i))
+        model, ends = _model(result, specimen, dense)
+        look = line(i) | ({"color": COLOURS[1]} if specimen.random else {})  # a narrow band must show among the data
+        if ends is not None:
+            band(axes, x, ends, look["color"])
+        axes.plot(x, model, **look)
         axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i))
         handles.append(Line2D([], [], label=name, **(dots(i) | line(i))))
     _label_axes(axes, own)
@@ -110,13 +135,13 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
     elif len(handles) > 1:
         axes.legend(handles=handles)
     else:
-        axes.legend([Line2D([], [], **dots(0)), Line2D([], [], **line(0))], [own[0].origin, "model"])
+        axes.legend([Line2D([], [], **dots(0)), axes.lines[0]], [own[0].origin, "model"])
 
 
 def _curve_traces(own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
     for series in own:
         x = series.at[_abscissa(series)].max() * np.linspace(0.01, 1, 200) ** 1.5
-        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x)
+        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x * np.nan)
 
 
 def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
@@ -138,7 +163,7 @@ def _draw_residuals(axes: Any, result: Result, specimen: Specimen, own: list[Ser
 
 
 def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
-    quantity, posterior = group[0].quantity, draws(result)
+    quantity = group[0].quantity
     scale, ticks = shown(quantity)[0], list[str]()
     specimens = {specimen.name: specimen for specimen in result.study.specimens}
     handles = {
@@ -149,10 +174,9 @@ def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
         stages, which = np.unique(series.at.get("stage", np.zeros(len(series.values))), return_inverse=True)
         x = len(ticks) + which
         ticks += [literal(series.specimen, 16) + (f": stage {stage:g}" if stage else "") for stage in stages]
-        model = _observe(result, specimen, series, result.values)[0]
+        model, ends = _model(result, specimen, series)
         axes.plot(x, model, "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
-        if posterior:
-            ends = np.quantile(_observe(result, specimen, series, posterior), [0.025, 0.975], axis=0)
+        if ends is not None:
             axes.vlines(x, *ends, color=COLOURS[1], alpha=0.3, linewidth=7)
         handles[series.origin] = axes.plot(x, series.values * scale, **dots(0))[0]
         for other in specimen.record.series:

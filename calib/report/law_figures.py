@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
-from calib.report.data_figures import band, draws
+from calib.report.data_figures import POSTERIOR, band, draws
 from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
@@ -41,7 +41,7 @@ def _law(result: Result) -> Plot:
     figure, (axes,) = panels(1)
     for i, x in enumerate(DISTANCES if law.varies_with_x else DISTANCES[:1]):
         if posterior:
-            band(axes, slip, result.study.bond(posterior).stress(slip, x), COLOURS[i])
+            band(axes, slip, np.quantile(result.study.bond(posterior).stress(slip, x), POSTERIOR, axis=0), COLOURS[i])
         axes.plot(slip, result.law_table(slip, x)["bond_stress"], label=f"{x:g} mm", **line(i))
     if law.varies_with_x:
         axes.legend(title="from a face", loc="center left", bbox_to_anchor=(1, 0.5))

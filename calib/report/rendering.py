@@ -13,7 +13,7 @@ from calib.data.reading import with_units
 from calib.files import Files
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Result, versions
-from calib.report import data_figures, law_figures, pages, spreadsheet, tables
+from calib.report import cracks, data_figures, law_figures, pages, spreadsheet, tables
 from calib.report.style import styled
 from calib.study.study import Study
 
@@ -24,7 +24,7 @@ def _json(content: Any) -> bytes:
 
 
 def result_files(result: Result) -> Files:
-    study = result.study
+    study, ties = result.study, cracks.cracking_ties(result)
     sheets = {
         "Parameters": result.parameters,
         "Combinations": result.derived.rename_axis("combination"),
@@ -36,11 +36,13 @@ def result_files(result: Result) -> Files:
         "Direct": result.direct.rename(columns={"distance": "distance [mm]", "bond_stress": "bond_stress [MPa]"}).pipe(
             with_units
         ),
+        "Codes": cracks.table(ties),
+        "Code inputs": cracks.inputs(ties),
         "Specimens": tables.specimens(result),
     }
     images: dict[str, bytes] = {}
     with styled():
-        plots = [*data_figures.plots(result), *law_figures.plots(result)]
+        plots = [*data_figures.plots(result), *law_figures.plots(result), *cracks.plots(ties)]
         figures = {plot.name: pages.embedded(plot, images) for plot in plots}
     context = {"preparation": tables.preparation(result), "versions": versions(), "toml": _toml(study.document)}
     return {

@@ -42,6 +42,8 @@ _NAMES = {
     "cmod": "CMOD",
     "x": "position along the bar",
     "crack_spacing": "largest crack spacing",
+    "max_crack_width": "largest crack width",
+    "crack_count": "number of cracks",
 }
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()} | {
     "bond_stress": "MPa",
@@ -106,13 +108,15 @@ def words(quantity: str) -> str:
 
 def shown(quantity: str) -> tuple[float, str]:
     """The factor and the unit in which a quantity is drawn."""
+    if quantity == "crack_count":
+        return 1.0, ""
     unit = _UNITS.get(quantity, "mm")
     return {"N": (1e-3, "kN"), "": (1e6, "µm/m")}.get(unit or "", (1.0, unit or ""))
 
 
 def label(quantity: str, name: str | None = None) -> str:
-    name = name or words(quantity)
-    return f"{name[0].upper()}{name[1:]} [{shown(quantity)[1]}]"
+    name, unit = name or words(quantity), shown(quantity)[1]
+    return f"{name[0].upper()}{name[1:]}" + f" [{unit}]" * bool(unit)
 
 
 def from_zero(axes: Any) -> None:

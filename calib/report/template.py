@@ -1,7 +1,7 @@
 """The workbook that `calib template` writes: a whole study, filled in with a synthetic example."""
 
 from collections.abc import Iterable
-from dataclasses import MISSING, fields
+from dataclasses import MISSING
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -77,10 +77,9 @@ def _guide(book: Any, kind_name: str) -> None:
         "Law: choose one, and say which values are fitted. With auto, a value is fitted if the test reaches it.",
         "Save, then run: calib fit THIS-FILE.xlsx",
     ]
-    measured = [" and ".join(name for name in signature if name != "stage") for signature in kind.signatures]
-    rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in measured]
+    rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in kind.measurements]
     rows += [(name, key.meaning) for name, key in keys(kind.model).items()]
-    rows += [("cracks", 'observed cracks, as in "310 at 30 kN; 640 at 58 kN"')] * hasattr(kind.model, "cracks")
+    rows += [("cracks", 'as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces')] * ("cracks" in kind.keys)
     rows += [("data", "other sheets or files with the measurements, separated by semicolons")]
     rows += [("assumed", "keys whose values were not measured, separated by semicolons")]
     add_sheet(
@@ -94,16 +93,22 @@ def _guide(book: Any, kind_name: str) -> None:
 
 def _specimens(book: Any, kind_name: str, given: dict[str, Any], shared: dict[str, float]) -> None:
     model = KINDS[kind_name].model
-    items = [item for item in fields(model) if item.name not in (*shared, "solver")]
-    items.sort(key=lambda item: (item.name not in given, item.default is not MISSING))
+    about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
+    names = sorted(about, key=lambda name: (name not in given, about[name][1] is not MISSING))
     units = {name: key.unit for name, key in keys(model).items()}
-    header = ["name", "kind", "origin", *(i.name + (f" [{units[i.name]}]" if units.get(i.name) else "") for i in items)]
-    row = ["S1", kind_name, "synthetic", *(given.get(item.name) for item in items)]
+    header = ["name", "kind", "origin", *(name + (f" [{units[name]}]" if units.get(name) else "") for name in names)]
+    row = ["S1", kind_name, "synthetic", *map(given.get, names)]
     sheet = add_sheet(book, "Specimens", [*header, "data", "source", "assumed"], [row])
-    options = [KINDS, get_args(Origin), *(get_args(i.type) if get_origin(i.type) is Literal else () for i in items)]
+    options = [KINDS, get_args(Origin), *(_words(about[name][0]) for name in names)]
     for cell, choices in zip(sheet[1][1:], options, strict=False):
         if choices:
             _choices(sheet, f"{cell.column_letter}2:{cell.column_letter}{ROWS}", choices)
+
+
+def _words(annotation: Any) -> tuple[str, ...]:
+    """Those that a key can be, if it is a choice that may be left out."""
+    literals = [part for part in (annotation, *get_args(annotation)) if get_origin(part) is Literal]
+    return get_args(literals[0]) if literals else ()
 
 
 def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> None:

@@ -1,26 +1,31 @@
 """From its source to a `Study`: every check, with the place of what is wrong."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any
 
 from calib.data.options import Options, checked
 from calib.errors import InputError, suggest
-from calib.mechanics.tie import Crack
 from calib.study import law_table
+from calib.study.extraction import extract
 from calib.study.kinds import KINDS
+from calib.study.kinds.kind import Draft
 from calib.study.schema import Document, Settings, specimen_schema
-from calib.study.series import Series, extract
 from calib.study.source import Source, kind_of, label, name_of
 from calib.study.study import Record, Specimen, Study
-from calib.study.unknown import Unknown
+from calib.study.unknown import Prior, Unknown
+
+LUCK = ("ft_scatter", "ft_length")  # keys that only random cracking feels
+SCATTER = Unknown("", 0.1, 0.01, 1.0, Prior("log-normal", 0.1, 0.6), implied=True)
 
 
 def build(source: Source) -> Study:
     name, parts = source.name, checked(Document, source.document, source.place(""))
     settings = checked(Settings, parts.fit, source.place("[fit]", "fit"))
     unknowns: dict[str, Unknown] = {}
-    specimens = [_specimen(source, parts, index, unknowns) for index in range(len(parts.specimen))]
+    specimens = [_specimen(source, parts, index, settings.seed, unknowns) for index in range(len(parts.specimen))]
     names = [specimen.name for specimen in specimens]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{name}: two specimens are called '{twice[0]}'. Rename one.")
@@ -49,14 +54,14 @@ def revise(study: Study, **overrides: Any) -> Study:
     return build(study.source.edited(**overrides))
 
 
-def _specimen(source: Source, parts: Document, index: int, unknowns: dict[str, Unknown]) -> Specimen:
+def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: dict[str, Unknown]) -> Specimen:
     own = parts.specimen[index]
-    name, kind = name_of(own, index), kind_of(own, parts.shared)
+    name, kind_name = name_of(own, index), kind_of(own, parts.shared)
     place = source.place(f"specimen {name}", "specimen", index)
-    if kind not in KINDS:
-        fault = f"there is no kind {kind!r}" if kind else "it is missing"
-        raise InputError(f"{place('kind')}: {fault}. {suggest(kind, KINDS)}")
-    schema = specimen_schema(kind)
+    if kind_name not in KINDS:
+        fault = f"there is no kind {kind_name!r}" if kind_name else "it is missing"
+        raise InputError(f"{place('kind')}: {fault}. {suggest(kind_name, KINDS)}")
+    schema = specimen_schema(kind_name)
     given = {key: value for key, value in parts.shared.items() if key in schema.model_fields} | own | {"name": name}
     if not isinstance(given.get("data", []), list):
         given["data"] = [given["data"]]
@@ -65,20 +70,36 @@ def _specimen(source: Source, parts: Document, index: int, unknowns: dict[str, U
         raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
     if isinstance(values["fc"], Unknown):
         raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
-    fitted = {key: label(name, key) if key in own else key for key in values if isinstance(values[key], Unknown)}
-    unknowns |= {fitted[key]: values[key] for key in fitted}
-    values |= {key: values[key].start for key in fitted}
-    if "cracks" in values:
-        values["cracks"] = tuple(Crack(crack.x, crack.force) for crack in values["cracks"])
-    model = KINDS[kind].model(**{item.name: values[item.name] for item in fields(KINDS[kind].model)})
-    try:
+    free = {key: value for key, value in values.items() if isinstance(value, Unknown)}
+    values |= {key: unknown.start for key, unknown in free.items()}
+    kind = KINDS[kind_name]
+    model = kind.model(**{item.name: values[item.name] for item in fields(kind.model) if item.name not in kind.texts})
+    with _at(place(None)):
         model.check()
-    except InputError as error:
-        raise InputError(f"{place(None)}: {error}") from None
-    specimen = Specimen(name, kind, model, fitted, values["assumed"], Record())
     # While fy is fitted, the data must not be cut at its start value.
-    lenient = replace(model, fy=unknowns[fitted["fy"]].high) if "fy" in fitted else model
-    return replace(specimen, record=_record(source, replace(specimen, model=lenient), values["data"], index))
+    lenient = replace(model, fy=free["fy"].high) if "fy" in free else model
+    draft = Specimen(name, kind_name, lenient, {}, values["assumed"], Record(), kind, given)
+    record, notes = _record(source, draft, values["data"], index), list[str]()
+    if kind.complete:
+        with _at(place(None)):
+            kind, model, series = kind.complete(Draft(model, record.series, values, seed, notes))
+        record = replace(record, series=series, notes=record.notes | ({"its cracks": notes} if notes else {}))
+    if kind.members is None:
+        free = {key: unknown for key, unknown in free.items() if key not in LUCK}
+    elif "ft_scatter" not in given:
+        free["ft_scatter"] = SCATTER
+    fitted = {key: label(name, key) if key in own else key for key in free}
+    unknowns |= {fitted[key]: unknown for key, unknown in free.items()}
+    assumed = values["assumed"] + ["ft_length"] * (kind.members is not None and "ft_length" not in given)
+    return replace(draft, model=model, fitted=fitted, assumed=assumed, record=record, kind=kind)
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _record(source: Source, specimen: Specimen, entries: list[Any], index: int) -> Record:
@@ -91,14 +112,6 @@ def _record(source: Source, specimen: Specimen, entries: list[Any], index: int) 
         notes += reading.notes
         record.hashes.update(reading.hashes)
         for series in extract(reading, options, specimen.name, specimen.model, specimen.kind, notes):
-            _require_keys(series, specimen, place(None))
             seen[series.signature] += 1
             record.series.append(replace(series, copy=seen[series.signature]))
     return record
-
-
-def _require_keys(series: Series, specimen: Specimen, place: str) -> None:
-    if "crack" in series.quantity and series.single and specimen.model.ft is None:
-        raise InputError(f"{place}: {series.quantity} depends on ft. Add it.")
-    if series.quantity == "cracking_force" and specimen.model.cracking == "none":
-        raise InputError(f'{place}: a tie with cracking = "none" has no cracking force. Choose another pattern.')

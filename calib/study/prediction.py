@@ -66,7 +66,7 @@ class Prediction:
 
 def _lists(columns: dict[str, Any]) -> dict[str, Any]:
     return {
-        name: [None if np.isnan(v) else int(v) if name == "cracks" else float(v) for v in values]
+        name: [None if np.isnan(v) else int(v) if name == "cracks" and v == int(v) else float(v) for v in values]
         for name, values in columns.items()
     }
 
@@ -89,6 +89,6 @@ def predict(
             xs = xs[(xs >= 0) & (xs <= model.length)]
             grid = np.meshgrid(forecast.columns["force"][np.array(forecast.status) == OK], xs, indexing="ij")
             at = {"force": grid[0].ravel(), "x": grid[1].ravel()}
-            along = {name: rows[0] for name, rows in model.profile(bond, **at).items()}
+            along = {name: rows.mean(axis=0) for name, rows in model.profile(bond, **at).items()}
             profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **at, **along})
     return Prediction(forecasts, profiles)

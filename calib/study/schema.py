@@ -1,21 +1,18 @@
 """The keys of a study file. Those of a law or a specimen follow from its definition in `mechanics`."""
 
-from dataclasses import MISSING, fields
-from functools import cache, partial
+from dataclasses import MISSING
+from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, create_model, field_validator
+from pydantic import Field, create_model, field_validator
 
-from calib.data import units
-from calib.data.options import Strict
+from calib.data.options import Length, Strict
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import suggest
 from calib.mechanics.law import Law
+from calib.mechanics.specimen import Key
 from calib.study.kinds import KINDS
 from calib.study.unknown import value_type
-
-Length = Annotated[float, BeforeValidator(partial(units.quantity, unit="mm"))]
-Force = Annotated[float, BeforeValidator(partial(units.quantity, unit="N")), Field(ge=0)]
 
 
 class Settings(Strict):
@@ -71,11 +68,6 @@ class Document(Strict):
     missing: list[Missing] = []
 
 
-class _Crack(Strict):
-    x: Length
-    force: Force
-
-
 class Slips(Strict):
     slips: Annotated[list[Annotated[Length, Field(gt=0)]], Field(min_length=1, max_length=30)]
 
@@ -98,8 +90,6 @@ def law_schema(law: Law) -> type[Strict]:
 @cache
 def specimen_schema(kind: str) -> type[Strict]:
     keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
-    for item in fields(KINDS[kind].model):
-        annotation = value_type(item.metadata["key"]) if item.metadata else item.type
-        annotation = tuple[_Crack, ...] if item.name == "cracks" else annotation
-        keys[item.name] = annotation, ... if item.default is MISSING else item.default
+    for name, (about, default) in KINDS[kind].keys.items():
+        keys[name] = value_type(about) if isinstance(about, Key) else about, ... if default is MISSING else default
     return create_model("Specimen", __base__=Strict, **keys)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
+from calib.mechanics.patterns import Observed, Pattern, Random
 from calib.mechanics.specimen import keys
-from calib.study.kinds import KINDS, Kind
+from calib.study.kinds import Kind
 from calib.study.law_table import LawTable
 from calib.study.reduction import reduced
 from calib.study.schema import About, Missing, Settings
@@ -37,10 +38,18 @@ class Specimen:
     fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
     assumed: list[str]
     record: Record
+    kind: Kind
+    given: dict[str, Any]  # the keys as they were written, its own and the shared ones
 
     @property
-    def kind(self) -> Kind:
-        return KINDS[self.kind_name]
+    def random(self) -> bool:
+        """Whether another specimen just like it would give another record."""
+        return self.kind.members is not None
+
+    @property
+    def cracking(self) -> str | None:
+        """The name of a tie's crack pattern."""
+        return self.model.cracking.name if self.kind_name == "tie" else None
 
     def at(self, values: Values) -> Any:
         """The model with these fitted values."""
@@ -130,6 +139,15 @@ class Study:
         reached = {*self.law.parameters, *(name for specimen, _ in self.active for name in specimen.fitted.values())}
         return {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
 
+    @property
+    def cracking(self) -> dict[str, str]:
+        """The crack pattern of each tie that is fitted."""
+        return {specimen.name: specimen.cracking for specimen, _ in self.active if specimen.cracking}
+
+    @property
+    def random(self) -> bool:
+        return any(specimen.random for specimen, _ in self.active)
+
     def require_series(self) -> None:
         if self.series:
             return
@@ -174,11 +192,12 @@ class Study:
             model = specimen.model
             given = {f.name: getattr(model, f.name) for f in fields(model) if getattr(model, f.name) != f.default}
             given |= {key: getattr(model, key) for key in specimen.fitted}
-            given |= (
-                {"cracks": "; ".join(f"{c.x:g} mm at {c.force:g} N" for c in given["cracks"])}
-                if "cracks" in given
-                else {}
-            )
+            if isinstance(pattern := given.get("cracking"), Pattern):
+                given["cracking"] = pattern.name
+            if isinstance(pattern, Observed):
+                given["cracks"] = "; ".join(f"{crack.x:g} mm at {crack.force:g} N" for crack in pattern.cracks)
+            if isinstance(pattern, Random):
+                given |= {"ft_scatter": model.ft_scatter, "ft_length": model.ft_length}
             rows.append({"specimen": specimen.name, "kind": specimen.kind_name, **given})
         table = pd.DataFrame(rows).set_index("specimen")
         table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in keys(s.kind.model).items()}

@@ -36,6 +36,7 @@ class Unknown:
     low: float
     high: float
     prior: Prior
+    implied: bool = False  # fitted without being asked for, so that the other intervals allow for it
 
     @property
     def log(self) -> bool:

@@ -20,6 +20,7 @@ from calib.study.study import Study
 from calib.validation.common import Campaigns
 from calib.validation.croce import MODEL_CODE
 
+HELD_OUT = "calibrated, held out"
 SINGLES = ["crack_spacing", "mean_crack_spacing", "cracking_force", "first_peak", "second_peak"]
 
 
@@ -30,11 +31,13 @@ class Calibration:
     remarks: str
     result: Result  # its study starts at the published values
     errors: pd.DataFrame
+    predicted: pd.DataFrame | None = None  # each value beside what the other specimens predict
 
     @property
     def parameters(self) -> pd.DataFrame:
         table = self.result.parameters[["value", "low", "high", "unit", "note"]]
-        table.insert(0, "published", [unknown.start for unknown in self.result.study.unknowns.values()])
+        unknowns = self.result.study.unknowns.values()
+        table.insert(0, "published", [np.nan if unknown.implied else unknown.start for unknown in unknowns])
         return table.rename(columns={"value": "calibrated", "low": "95 % from", "high": "to"})
 
     def plots(self) -> Iterator[Plot]:
@@ -66,7 +69,7 @@ def _calibrate(
     for specimen, _ in study.active:
         folds.setdefault(fold(specimen.name), []).append(specimen.name)
     if len(folds) > 1 and not key.startswith("supplied"):
-        errors["calibrated, held out"] = _errors(pd.concat([held_out(study, names) for names in folds.values()]))
+        errors[HELD_OUT] = _errors(pd.concat([held_out(study, names) for names in folds.values()]))
     for name, model in (yardsticks or {}).items():
         errors[name] = _errors(result.curves.assign(model=model))
     origins = " and ".join(dict.fromkeys(series.origin for series in study.series))
@@ -85,13 +88,32 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
         " errors are margins by intent; the calibrated law is a best estimate, and not for design."
     )
     title = "The largest crack spacings of six ties"
-    yield _calibrate("spacings", title, remarks, study, yardsticks={"Eurocode 2": np.array(code)})
+    by_transfer = _calibrate("spacings", title, remarks, study, yardsticks={"Eurocode 2": np.array(code)})
+    yield by_transfer
+    yield _at_random(study, by_transfer)
     remarks = (
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
         " weigh the same here."
     )
     pullout = revise(campaigns["rilem-pullout"], noise="equal")
     yield _calibrate("pullout", "The two 16 mm pull-out tests", remarks, pullout)
+
+
+def _at_random(study: Study, by_transfer: Calibration) -> Calibration:
+    study = revise(study, fix={"cracking": "random"}, use=["mean_crack_spacing", "crack_spacing"])
+    rows = pd.concat([held_out(study, [specimen.name]) for specimen in study.specimens], ignore_index=True)
+    errors, columns = {"largest spacing, by transfer length (above)": by_transfer.errors.loc[HELD_OUT]}, {}
+    for quantity, name in (("crack_spacing", "largest"), ("mean_crack_spacing", "mean")):
+        own = rows[[series.quantity == quantity for series in study.series]]
+        errors[f"{name} spacing, by the ensemble"] = pd.Series(_errors(own))
+        columns |= {f"{name}, measured [mm]": own["data"].values, f"{name}, predicted [mm]": own["model"].values}
+    remarks = (
+        "Both spacings of five ties are fitted under random cracking, and those of the sixth predicted. The loads at"
+        " which the cracks were mapped are not reported: the yield load is assumed. Neither model knows the cover."
+    )
+    table = pd.DataFrame(errors).T.rename_axis("held out, against 6 measured values")
+    predicted = pd.DataFrame(columns, pd.Index([specimen.name for specimen in study.specimens], name="tie")).round()
+    return Calibration("random", "The same ties, cracking at random", remarks, fit(study), table, predicted)
 
 
 def _croce(campaigns: Campaigns) -> Iterator[Calibration]:

@@ -14,11 +14,12 @@ from scipy.special import hyp2f1
 
 from calib.mechanics.law import from_function
 from calib.mechanics.laws import LAWS, bilinear, exponential, linear, mc2010, piecewise, power, trilinear
-from calib.mechanics.tie import Crack, Tie
+from calib.mechanics.patterns import Crack, Halving, Observed, Spacing, Uncracked
+from calib.mechanics.tie import Tie
 
 CASES = json.loads((Path(__file__).parents[1] / "reference/ties.json").read_text())
 KARINSKI = Tie(length=1500, bar_diameter=10, concrete_area=7775, Es=210000, Ec=30000, ft=2.5, fy=500)
-SHORT = Tie(length=235, bar_diameter=16, diameter=132, Es=200000, Ec=29000, ft=3, fy=500, cracking="none")
+SHORT = Tie(length=235, bar_diameter=16, diameter=132, Es=200000, Ec=29000, ft=3, fy=500, cracking=Uncracked())
 
 
 def finite(row):
@@ -40,7 +41,8 @@ bonds = st.one_of(
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["law"]["name"])
 def test_reference_cases(case, solver):
     values = dict(case["law"])
-    bond, tie = LAWS[values.pop("name")](**values), Tie(**case["tie"], solver=solver)
+    pattern = Uncracked() if case["tie"].get("cracking") == "none" else Halving()
+    bond, tie = LAWS[values.pop("name")](**values), Tie(**case["tie"] | {"cracking": pattern}, solver=solver)
     response = tie.at_force(bond, case["force"])
     for name in ("elongation", "end_slip", "cracks"):
         assert_allclose(response[name][0], case[name], rtol=1e-4)
@@ -131,7 +133,7 @@ def test_lightly_and_heavily_loaded_members_follow_tans_equations(alpha, overloa
 
 
 def test_a_block_cracks_at_the_first_crossing_though_its_stress_falls_again():
-    bond, tie = trilinear(tau_u=8, delta1=0.02, tau_r=1, delta2=0.15), replace(SHORT, cracking="halving")
+    bond, tie = trilinear(tau_u=8, delta1=0.02, tau_r=1, delta2=0.15), replace(SHORT, cracking=Halving())
     forces = np.linspace(0, tie.limit, 2001)
     stress = SHORT.profile(bond, forces, 117.5)["concrete_stress"][0]
     ft = 0.9995 * stress.max()
@@ -140,14 +142,14 @@ def test_a_block_cracks_at_the_first_crossing_though_its_stress_falls_again():
 
 
 def test_tans_spacing_pattern_in_both_conditions():
-    long, bond = replace(KARINSKI, cracking="spacing", psi=0.7, length=3000), power()
+    long, bond = replace(KARINSKI, cracking=Spacing(), psi=0.7, length=3000), power()
     spacing = long.crack_spacing(bond)[0]
-    block = replace(long, length=spacing, cracking="none").at_force(bond, 23e3)
+    block = replace(long, length=spacing, cracking=Uncracked()).at_force(bond, 23e3)
     cracked = long.at_force(bond, 23e3)
     assert_allclose(cracked["crack_width"], block["crack_width"])
     assert_allclose(cracked["elongation"], block["elongation"] * 3000 / spacing)
     short = replace(long, length=1.5 * spacing)
-    assert_allclose(short.cracking_forces(bond), replace(short, cracking="halving").cracking_forces(bond))
+    assert_allclose(short.cracking_forces(bond), replace(short, cracking=Halving()).cracking_forces(bond))
 
 
 def test_the_transfer_length_of_a_linear_law_carries_99_percent_of_the_force():
@@ -156,9 +158,9 @@ def test_the_transfer_length_of_a_linear_law_carries_99_percent_of_the_force():
 
 
 def test_observed_cracks_split_the_tie_where_and_when_they_opened():
-    tie = replace(KARINSKI, cracking="observed", cracks=(Crack(400, 2e4), Crack(1000, 2.5e4)))
+    tie = replace(KARINSKI, cracking=Observed((Crack(400, 2e4), Crack(1000, 2.5e4))))
     response = tie.at_force(bilinear(), [1e4, 2.2e4, 3e4])
-    blocks = [replace(KARINSKI, cracking="none", length=n).at_force(bilinear(), 3e4) for n in (400, 600, 500)]
+    blocks = [replace(KARINSKI, cracking=Uncracked(), length=n).at_force(bilinear(), 3e4) for n in (400, 600, 500)]
     slips = [block["end_slip"][0, 0] for block in blocks]
     assert response["cracks"][0].tolist() == [0, 1, 2]
     assert response["elongation"][0, 2] == pytest.approx(sum(block["elongation"][0, 0] for block in blocks))
@@ -201,14 +203,16 @@ def test_ramberg_osgood_materials_and_a_cone_against_collocation(length, force):
 @pytest.mark.parametrize("bond", [exponential(), mc2010(), bilinear()], ids=lambda bond: bond.law.name)
 @pytest.mark.parametrize("cone", [{}, {"face_area": 4000, "spread_length": 70}])
 def test_a_long_nonlinear_tie_cracks_and_hardens_past_yield(bond, cone):
-    options = {"steel_exponent": 15, "concrete_exponent": 3, "concrete_offset": 2e-5, "cracking": "halving"}
+    options = {"steel_exponent": 15, "concrete_exponent": 3, "concrete_offset": 2e-5, "cracking": Halving()}
     tie = replace(SHORT, length=1000, **options, **cone)
     forces = np.linspace(0.05, 0.99, 25) * tie.limit
     elongation = tie.at_force(bond, forces)["elongation"][0]
     assert (np.diff(elongation) > 0).all()
     assert_allclose(tie.force_at(bond, elongation)[0], forces, rtol=1e-4)
     first = tie.cracking_forces(bond)[0, 0]
-    assert replace(tie, cracking="none").profile(bond, first, 500)["concrete_stress"][0, 0] == pytest.approx(3, 1e-4)
+    assert replace(tie, cracking=Uncracked()).profile(bond, first, 500)["concrete_stress"][0, 0] == pytest.approx(
+        3, 1e-4
+    )
 
 
 def test_a_batch_gives_what_its_members_give():

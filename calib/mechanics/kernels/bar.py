@@ -27,6 +27,8 @@ BAR = np.dtype(
             "shrinkage",
             "bare_length",
             "offset",
+            "gauge_length",
+            "teeth",  # 1 if the force drops when a crack opens, 0 if the elongation jumps
             "nonlinear",  # 1 if any of the following is in use
             "steel_offset",
             "steel_exponent",

@@ -1,8 +1,8 @@
 """Ties: the blocks between cracks, the forces at which they crack, and their sum.
 
-A pattern is (opens, halves, counts): stage k begins at the force opens[k] and has, from left to right, counts[k, b]
-blocks of half-length halves[k, b]. Each array has the batch as its first axis. Loads come in rising order, so that
-each solution starts from the last and stays on the branch that loading reaches.
+A tie's stages are (opens, halves, counts): stage k begins at the force opens[k] and has, from left to right,
+counts[k, b] blocks of half-length halves[k, b]. Each array has the batch as its first axis. Loads come in rising order,
+so that each solution starts from the last and stays on the branch that loading reaches.
 """
 
 import math
@@ -26,7 +26,8 @@ from calib.mechanics.kernels.runge_kutta import Rest
 from calib.mechanics.kernels.shot import LOWEST, TIE, advance, first_guess, launch, log_ratio
 
 # What a block remembers of its last solution. BEND is d2t/dlog(e)2, for the next guess.
-HALF, T, LOG_LOAD, SLOPE, BEND, STRETCH = range(6)
+MEMORY = 6
+HALF, T, LOG_LOAD, SLOPE, BEND, STRETCH = range(MEMORY)
 
 
 class Block(NamedTuple):
@@ -113,7 +114,7 @@ _crack = root_finder(_stress_gap)
 def cracking_forces(law: Any, bars: Any, halves: Array, limit: Array, progressive: bool) -> Array:
     """The force at which each block cracks; infinite if not below `limit`. Progressive blocks crack in order."""
     out = np.full(halves.shape, np.inf)
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(6)
+    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(MEMORY)
     for member in range(len(halves)):
         link = make_link(law, bars, member, segments)
         stride = 0.05 if softening_slip(link) < math.inf else math.inf  # the stress can fall again
@@ -139,43 +140,79 @@ def _stage_at(opens: Array, force: float) -> int:
 
 
 @inner
-def _respond(link: Link, halves: Array, counts: Array, force: float, memory: Array) -> tuple[float, ...]:
-    """The whole tie: its length's change, mean end slip, mean crack width, cracks and longest transfer length."""
-    stretch = blocks = openings = end_slips = end_openings = transfer = 0.0
+def _locate(halves: Array, counts: Array, memory: Array, x: float) -> tuple[int, float, float]:
+    """The block that holds x, the offset from its centre, and that centre's displacement from the tie's middle."""
+    moved = 0.0
     for b in range(len(halves)):
-        if counts[b] == 0:
-            break
-        block = solve_block(link, halves[b], force, memory[b])
-        ends = (b == 0) + (b + 1 == len(halves) or counts[b + 1] == 0)
-        stretch += 2 * counts[b] * block.stretch
-        blocks += counts[b]
-        openings += 2 * counts[b] * block.opening
-        end_slips += ends * block.slip
-        end_openings += ends * block.opening
-        transfer = max(transfer, block.transfer)
-    width = (openings - end_openings) / (blocks - 1) if blocks > 1 else end_openings
-    stretch += link.bar.bare_length * steel_strain(link.bar, force)
-    return stretch, end_slips / 2, width, blocks - 1, transfer
+        moved -= counts[b] * memory[b, STRETCH] if counts[b] else 0.0
+    b = 0
+    while b + 1 < len(halves) and counts[b + 1] > 0 and x > 2 * halves[b] * counts[b]:
+        x -= 2 * halves[b] * counts[b]
+        moved += 2 * counts[b] * memory[b, STRETCH]
+        b += 1
+    whole = min(np.floor(x / (2 * halves[b])), np.ceil(counts[b]) - 1)
+    return b, x - (2 * whole + 1) * halves[b], moved + (2 * whole + 1) * memory[b, STRETCH]
 
 
 @inner
-def _datum(link: Link, memory: Array) -> float:
-    """Elongation counts from the unloaded, uncracked tie, which shrinkage has already shortened."""
+def _displacement(link: Link, halves: Array, counts: Array, force: float, memory: Array, x: float) -> float:
+    """Of the steel at x, once the blocks are solved."""
+    b, offset, moved = _locate(halves, counts, memory, x)
+    rest, depth = rest_forces(link.bar, force), max(halves[b] - abs(offset), 0.0)
+    s, v, start = launch(link, TIE, halves[b], memory[b, T])
+    u = advance(link, rest, s, v, 0.0, start, depth)[2] if depth <= start else 0.0
+    return moved + steel_strain(link.bar, rest[0]) * offset + math.copysign(u, offset)
+
+
+@inner
+def _respond(link: Link, halves: Array, counts: Array, force: float, memory: Array) -> tuple[float, ...]:
+    """The gauge length's change, mean end slip, mean crack width, cracks, longest transfer length and widest crack."""
+    bar = link.bar
+    low, high = (bar.length - bar.gauge_length) / 2, (bar.length + bar.gauge_length) / 2
+    stretch = cracks = widths = widest = end_slips = end_openings = transfer = edge = before = 0.0
+    for b in range(len(halves)):
+        if counts[b] == 0:
+            break
+        block, size = solve_block(link, halves[b], force, memory[b]), 2 * halves[b]
+        ends = (b == 0) + (b + 1 == len(halves) or counts[b + 1] == 0)
+        stretch += 2 * counts[b] * block.stretch
+        end_slips += ends * block.slip
+        end_openings += ends * block.opening
+        transfer = max(transfer, block.transfer)
+        if b > 0 and low <= edge <= high:
+            cracks, widths, widest = cracks + 1, widths + before + block.opening, max(widest, before + block.opening)
+        between = counts[b] - 1  # the cracks between these equal blocks
+        if low > 0:
+            between = min(np.floor((high - edge) / size), between) - max(np.ceil((low - edge) / size), 1.0) + 1
+        if between > 0:
+            cracks, widths = cracks + between, widths + between * 2 * block.opening
+            widest = max(widest, 2 * block.opening)
+        edge, before = edge + size * counts[b], block.opening
+    if low > 0 and not math.isnan(stretch):
+        stretch = _displacement(link, halves, counts, force, memory, high)
+        stretch -= _displacement(link, halves, counts, force, memory, low)
+    width, widest = (widths / cracks, widest) if cracks else (end_openings, end_openings)
+    return stretch + bar.bare_length * steel_strain(bar, force), end_slips / 2, width, cracks, transfer, widest
+
+
+@inner
+def _datum(link: Link, halves: Array, counts: Array, memory: Array) -> float:
+    """Elongation counts from the first stage unloaded, which shrinkage has already shortened."""
     memory[:, HALF] = 0.0
-    return 2 * solve_block(link, link.bar.length / 2, 0.0, memory[0]).stretch - link.bar.offset
+    return _respond(link, halves[0], counts[0], 0.0, memory)[0] - link.bar.offset
 
 
 @kernel
 def at_force(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array) -> Array:
-    out = np.empty((5, len(opens), len(forces)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], 6))
+    out = np.empty((6, len(opens), len(forces)))
+    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
-        datum = _datum(link, memory)
+        datum = _datum(link, halves[member], counts[member], memory)
         for i, force in enumerate(forces):
             stage = _stage_at(opens[member], force)
             response = _respond(link, halves[member, stage], counts[member, stage], force, memory)
-            for j in range(5):
+            for j in range(len(response)):
                 out[j, member, i] = response[j] - (datum if j == 0 else 0.0)
     return out
 
@@ -197,17 +234,17 @@ _pull = root_finder(_elongation_gap)
 
 @kernel
 def at_elongation(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, elongations: Array) -> Array:
-    """The force at each elongation. It stays level while a stage's cracks open, and at the steel's limit."""
+    """The force at each elongation. It drops or stays level as cracks open, and stays at the steel's limit."""
     out = np.empty((len(opens), len(elongations)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], 6))
+    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
-        datum, limit = _datum(link, memory), link.bar.limit
+        datum, limit = _datum(link, halves[member], counts[member], memory), link.bar.limit
         stage, share, compliance = 0, 0.0, 0.2 * limit * link.bar.length / link.bar.EA
         for i, elongation in enumerate(elongations):
             slope = compliance / _scale(elongation + datum)
             while True:
-                lowest = opens[member, stage] / limit
+                lowest = 0.0 if link.bar.teeth else opens[member, stage] / limit
                 highest = min(opens[member, stage + 1] / limit, 1.0) if stage + 1 < opens.shape[1] else 1.0
                 arguments = (link, halves[member, stage], counts[member, stage], memory, elongation + datum)
                 status, share, slope, _ = _pull(arguments, share, slope, lowest, highest, math.inf, link.tolerance)
@@ -220,26 +257,11 @@ def at_elongation(law: Any, bars: Any, opens: Array, halves: Array, counts: Arra
     return out
 
 
-@inner
-def _locate(halves: Array, counts: Array, memory: Array, x: float) -> tuple[int, float, float]:
-    """The block that holds x, the offset from its centre, and that centre's displacement from the tie's middle."""
-    moved = 0.0
-    for b in range(len(halves)):
-        moved -= counts[b] * memory[b, STRETCH] if counts[b] else 0.0
-    b = 0
-    while b + 1 < len(halves) and counts[b + 1] > 0 and x > 2 * halves[b] * counts[b]:
-        x -= 2 * halves[b] * counts[b]
-        moved += 2 * counts[b] * memory[b, STRETCH]
-        b += 1
-    whole = min(np.floor(x / (2 * halves[b])), np.ceil(counts[b]) - 1)
-    return b, x - (2 * whole + 1) * halves[b], moved + (2 * whole + 1) * memory[b, STRETCH]
-
-
 @kernel
 def profile(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array, xs: Array) -> Array:
     """Slip, bond stress, steel strain and stress, concrete stress and steel displacement at each (force, x)."""
     out = np.empty((6, len(opens), len(forces)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], 6))
+    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
         bar = link.bar
@@ -284,7 +306,7 @@ _fade = root_finder(_remainder_gap)
 def transfer_lengths(law: Any, bars: Any, forces: Array, remainder: float) -> Array:
     """How far from the face the slip ends or, if it only fades, how far until `remainder` of the force is left."""
     out = np.empty(len(forces))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(6)
+    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(MEMORY)
     for member, force in enumerate(forces):
         link = make_link(law, bars, member, segments)
         memory[HALF] = 0.0

@@ -1,8 +1,8 @@
 """What the rest of the program needs to know of a kind of specimen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,16 @@ class Forecast:
         return cls(blanked, status.tolist(), **rest)
 
 
+class Draft(NamedTuple):
+    """A specimen as it was written and read, before what its study leaves open is settled."""
+
+    model: Any
+    series: list[Series]
+    values: dict[str, Any]  # of every key
+    seed: int
+    notes: list[str]
+
+
 @dataclass(frozen=True)
 class Kind:
     model: Any  # the class in `mechanics`; its fields are the study's keys
@@ -41,3 +51,20 @@ class Kind:
     caveats: Callable[[Any, Bond, list[Series]], list[str]]  # where `observe` had to stand in for a missing value
     example: dict[str, Any]  # for the template: a specimen, its `law`, and the keys that are `fitted` if not the law's
     softens: bool = False  # past a peak, the same force belongs to another state
+    texts: dict[str, Any] = field(default_factory=dict)  # keys that `complete` reads: the type of each, and its default
+    complete: Callable[[Draft], tuple["Kind", Any, list[Series]]] | None = None
+    # Where equal specimens differ by luck: the values of many of them, a row for each. `observe` gives their mean.
+    members: Callable[[Any, Bond, list[Series], int], list[Array]] | None = None
+
+    @property
+    def measurements(self) -> list[str]:
+        """The columns that go together, in words."""
+        needed = [signature for signature in self.signatures if signature[:-1] not in self.signatures]
+        return [" + ".join(name for name in signature if name != "stage") for signature in needed]
+
+    @property
+    def keys(self) -> dict[str, tuple[Any, Any]]:
+        """A study's keys for this kind: the type of each, or its `Key`, and its default."""
+        return {
+            item.name: (item.metadata.get("key", item.type), item.default) for item in fields(self.model)
+        } | self.texts

@@ -1,31 +1,36 @@
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import PLOT_STRESS
+from calib.mechanics.patterns import Halving, Random, Spacing, Stages
 from calib.mechanics.tie import Tie
-from calib.study.kinds.kind import YIELDED, Forecast, Kind
+from calib.study.kinds import crack_records, random_tie
+from calib.study.kinds.crack_records import AT_FORCE
+from calib.study.kinds.kind import YIELDED, Draft, Forecast, Kind
 from calib.study.series import Series
 
 BEYOND = 3  # a fit follows cracking forces to this many times the limit, so that it can find its way back
+NOTED = 1, 0.95, 1.05  # the force at which a crack opened, over the one that was noted
+OF_ENDLESS = ("crack_spacing", "mean_crack_spacing")  # follow from the transfer length, whatever the pattern
 
 
 def observe(tie: Tie, bond: Bond, all_series: list[Series]) -> list[Array]:
-    pattern = None if all(series.single for series in all_series) else tie.pattern(bond)
+    stages = None if all(series.quantity in OF_ENDLESS for series in all_series) else tie.stages(bond)
 
     def model(series: Series) -> Array:
         at = series.at
         match series.quantity:
+            case "force" if stages and tie.teeth:
+                return _toothed(tie, bond, series, stages)
             case "force":
-                return tie.force_at(bond, at["elongation"], pattern)
-            case "crack_width":
-                return tie.at_force(bond, at["force"], pattern)["crack_width"]
-            case "slip":
-                return tie.at_force(bond, at["force"], pattern)["end_slip"]
+                return tie.force_at(bond, at["elongation"], stages)
+            case quantity if quantity in AT_FORCE and quantity not in OF_ENDLESS:
+                return tie.at_force(bond, series.loads, stages)[AT_FORCE[quantity]]
             case "steel_strain":
-                return tie.profile(bond, at["force"], at["x"], pattern)["steel_strain"]
+                return tie.profile(bond, at["force"], at["x"], stages)["steel_strain"]
             case "cracking_force":
                 top = BEYOND * np.reshape(tie.limit, (-1, 1))
                 forces = tie.cracking_forces(bond, BEYOND * tie.limit)
@@ -37,24 +42,32 @@ def observe(tie: Tie, bond: Bond, all_series: list[Series]) -> list[Array]:
     return [model(series) for series in all_series]
 
 
+def _toothed(tie: Tie, bond: Bond, series: Series, stages: Stages) -> Array:
+    """A crack's force is noted only roughly, so a point beside a tooth is compared with the nearer side of it."""
+    shifted = [stages._replace(opens=stages.opens * factor) for factor in NOTED]
+    sides = np.array([tie.force_at(bond, series.at["elongation"], one) for one in shifted])
+    return np.take_along_axis(sides, np.abs(sides - series.values).argmin(axis=0, keepdims=True), 0)[0]
+
+
 def forecast(tie: Tie, bond: Bond, force: Array | None) -> Forecast:
-    top = PLOT_STRESS * tie.As if tie.fy is None else tie.limit
+    top = tie.highest
     force = tie.loads(bond, top) if force is None else force
-    pattern = tie.pattern(bond)
-    response = {name: values[0] for name, values in tie.at_force(bond, np.minimum(force, tie.limit), pattern).items()}
+    stages = tie.stages(bond)
+    response = {name: values[0] for name, values in tie.at_force(bond, np.minimum(force, tie.limit), stages).items()}
     response["cracks"] = response["cracks"].round()
-    stages = pattern.opens[0, 1:]
-    stages = stages[stages <= max(top, min(force.max(), tie.limit))]
+    del response["max_crack_width"]
+    opens = stages.opens[0, 1:]
+    opens = opens[opens <= max(top, min(force.max(), tie.limit))]
     reasons = {YIELDED: force > tie.limit * (1 + 1e-12)}
-    summary: dict[str, Any] = {"cracking_forces": stages.tolist()}
-    if tie.cracking == "spacing":
+    summary: dict[str, Any] = {"cracking_forces": opens.tolist()}
+    if isinstance(tie.cracking, Spacing):
         spacing = float(tie.crack_spacing(bond)[0])
         summary |= {"crack_spacing": spacing, "condition": 1 if spacing < tie.length / 2 else 2}
     return Forecast.of({"force": force} | response, reasons, summary=summary)
 
 
 def largest_slip(tie: Tie, bond: Bond, all_series: list[Series]) -> float:
-    forces = [s.at.get("force", s.values).max() for s in all_series if "spacing" not in s.quantity]
+    forces = [s.loads.max() for s in all_series if s.quantity not in OF_ENDLESS]
     top = max(forces) if forces else tie.ft * tie.Ac * (1 + tie.xi)
     return float(np.nanmax(tie.at_force(bond, tie.loads(bond, min(top, tie.limit), 5))["end_slip"]))
 
@@ -66,12 +79,17 @@ def caveats(tie: Tie, bond: Bond, all_series: list[Series]) -> list[str]:
             found.append(f"the model is at or past yield at {count} of the points of {series.subject}")
         if series.quantity == "mean_crack_spacing":
             found.append(f"the mean spacing is taken as {tie.mean_to_max:.3g} of the largest (mean_to_max)")
-    if tie.cracking in ("halving", "spacing") and not all(series.single for series in all_series):
-        top = max(s.at.get("force", s.values).max() for s in all_series if not s.single)
+    if isinstance(tie.cracking, Halving) and not all(series.single for series in all_series):
+        top = max(s.loads.max() for s in all_series if not s.single)
         cracks = tie.at_force(bond, top)["cracks"][0, 0]
-        if cracks and tie.length / (cracks + 1) < 3 * tie.bar_diameter:
+        if cracks and tie.gauge / (cracks + 1) < 3 * tie.bar_diameter:
             found.append(f"its {cracks:.0f} cracks are less than three bar diameters apart, and so fictitious")
     return found
+
+
+def complete(draft: Draft) -> tuple[Kind, Tie, list[Series]]:
+    tie, series = crack_records.settle(draft)
+    return RANDOM if isinstance(tie.cracking, Random) else KIND, tie, series
 
 
 KIND = Kind(
@@ -81,8 +99,8 @@ KIND = Kind(
         ("crack_width", "force"),
         ("slip", "force"),
         ("steel_strain", "force", "x"),
-        ("crack_spacing",),
-        ("mean_crack_spacing",),
+        ("max_crack_width", "force"),
+        *((name, *at) for name in ("crack_count", "crack_position", *OF_ENDLESS) for at in (["force"], [])),
         ("cracking_force", "stage"),
     ],
     observe,
@@ -99,4 +117,14 @@ KIND = Kind(
         "ft": 2.5,
         "fy": 500,
     },
+    texts=crack_records.KEYS,
+    complete=complete,
+)
+RANDOM = replace(
+    KIND,
+    observe=random_tie.observe,
+    forecast=random_tie.forecast,
+    largest_slip=random_tie.largest_slip,
+    caveats=random_tie.caveats,
+    members=random_tie.members,
 )

@@ -1,0 +1,58 @@
+"""A cracked tie by the design codes, for ribbed bars under a short-term load, without shrinkage or safety factors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.mechanics import eurocode
+from calib.mechanics.kernels.compiler import Array
+
+KT = 0.6  # Eurocode 2, eq. 7.9
+BETA, BOND = 0.6, 1.8  # Model Code 2010, Table 7.6-2: the second is the mean bond stress over ft
+
+
+class Section(NamedTuple):
+    cover: float
+    bar_diameter: float
+    ratio: float  # As over the effective area
+    Es: float
+    Ec: float
+    ft: float
+
+    @property
+    def cracking_stress(self) -> float:
+        """In the bar at the first crack."""
+        return self.ft * (1 / self.ratio + self.Es / self.Ec)
+
+    def uncracked_strain(self, stress: Array) -> Array:
+        return stress * self.ft / self.cracking_stress / self.Ec
+
+
+class Cracked(NamedTuple):
+    """At each of some bar stresses. Spacing and width are the largest, and NaN before the first crack."""
+
+    mean_strain: Array
+    crack_spacing: Array
+    max_crack_width: Array
+
+
+def by_eurocode(section: Section, stress: Array) -> Cracked:
+    """EN 1992-1-1:2004, eqs. 7.8, 7.9 and 7.11, and 7.18 and 7.19 for the mean strain."""
+    first = section.cracking_stress
+    zeta = 1 - (first / np.maximum(stress, first)) ** 2
+    strain = zeta * stress / section.Es + (1 - zeta) * section.uncracked_strain(stress)
+    spacing = eurocode.crack_spacing(section.cover, section.bar_diameter, section.ratio)
+    return _cracked(section, stress, strain, spacing, np.maximum(stress - KT * first, 0.6 * stress) / section.Es)
+
+
+def by_model_code(section: Section, stress: Array) -> Cracked:
+    """fib Model Code 2010, eqs. 7.6-3 to 7.6-6. The mean strain is the steel's part of eq. 7.6-5."""
+    transfer = section.cover + section.bar_diameter / (4 * BOND * section.ratio)
+    strain = (stress - BETA * section.ft / section.ratio) / section.Es
+    return _cracked(section, stress, strain, 2 * transfer, (stress - BETA * section.cracking_stress) / section.Es)
+
+
+def _cracked(section: Section, stress: Array, strain: Array, spacing: float, strain_difference: Array) -> Cracked:
+    cracked = stress >= section.cracking_stress
+    spacings = np.where(cracked, spacing, np.nan)
+    return Cracked(np.where(cracked, strain, section.uncracked_strain(stress)), spacings, spacings * strain_difference)
