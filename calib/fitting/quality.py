@@ -57,7 +57,7 @@ def _not_halving(problem: Problem, difference: Array) -> list[Notice]:
             curves.append(series.specimen)
     if not counts and not curves:
         return []
-    evidence = counts[:3] + [f"the curve of {listing(curves)} does not follow its steps"] * bool(curves)
+    evidence = counts[:3] + [f"the elongation of {listing(curves)} does not follow its steps"] * bool(curves)
     message = (
         f"The record contradicts halving, which gives 1, 3, 7, 15 cracks: {'; '.join(evidence)}. Real ties crack where"
         ' they are weakest, and a law fitted to the wrong pattern can be far off. Set cracking = "random".'

@@ -102,7 +102,8 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
 def _at_random(study: Study, by_transfer: Calibration) -> Calibration:
     study = revise(study, fix={"cracking": "random"}, use=["mean_crack_spacing", "crack_spacing"])
     rows = pd.concat([held_out(study, [specimen.name]) for specimen in study.specimens], ignore_index=True)
-    errors, columns = {"largest spacing, by transfer length (above)": by_transfer.errors.loc[HELD_OUT]}, {}
+    errors = {"largest spacing, by transfer length (above)": by_transfer.errors.loc[HELD_OUT]}
+    columns: dict[str, Any] = {}
     for quantity, name in (("crack_spacing", "largest"), ("mean_crack_spacing", "mean")):
         own = rows[[series.quantity == quantity for series in study.series]]
         errors[f"{name} spacing, by the ensemble"] = pd.Series(_errors(own))
