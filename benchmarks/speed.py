@@ -126,7 +126,7 @@ def sampling():
         peer.emcee(start.params, steps, walkers, is_weighted=False, progress=False, seed=0)
     step = (time.perf_counter() - began) / (steps + 1)
     problem = Problem(study)
-    posterior = sampling.log_posterior(least_squares.solve(problem)[0])
+    posterior = sampling.Pooled(least_squares.solve(problem)[0]).log_posterior
     stretch = emcee.EnsembleSampler(walkers, chain.steps.shape[2], posterior, vectorize=True)
     seeded = np.random.RandomState(0).get_state()
     stretch.run_mcmc(emcee.State(problem.coordinates(chain.steps[-1]), random_state=seeded), 4000)

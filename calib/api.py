@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from calib.fitting.result import Result
     from calib.mechanics.law import Law
     from calib.study.loading import AnyStudy, PathLike
-    from calib.study.prediction import Prediction
+    from calib.study.prediction import Known, Prediction
     from calib.study.source import AnyLaw
     from calib.study.study import Study
     from calib.validation.run import Validation
@@ -46,7 +46,7 @@ def fit(
 ) -> Result:
     """Fit the study, and write the report to the folder `out` if one is given.
 
-    Under random cracking, `progress` is called with the ensembles grown so far and the number expected.
+    `progress` is called with the work done and expected: a campaign's specimens, or the ensembles of random ties.
     """
     from calib.fitting.fit import fit
 
@@ -85,6 +85,7 @@ def predict(
     """The forward model at the start values, or at those of a result: at these forces, or along the whole curve.
 
     With `x`, also the state at those positions along the bar. `fix` wins over a result, and `specimens` picks some.
+    Under a campaign's result, a specimen that was not tested gets the band of one more test.
     """
     from calib.study.prediction import predict
 
@@ -108,9 +109,9 @@ def simulate(
     """
     from calib.study.simulation import simulate
 
-    loaded, values = _at_result(study, result, **options)
+    loaded, known = _at_result(study, result, **options)
     wanted = [measure] if isinstance(measure, str) else list(measure) if measure else None
-    return _saved(simulate(loaded, values, wanted, scatter, correlation, rows, loaded.settings.seed), out)
+    return _saved(simulate(loaded, known, wanted, scatter, correlation, rows, loaded.settings.seed), out)
 
 
 def read(file: PathLike, **options: Any) -> Reading:
@@ -121,11 +122,11 @@ def read(file: PathLike, **options: Any) -> Reading:
     return read(checked(Options, {"file": str(file), **options}, lambda key: f"{file}, {key or 'options'}"))
 
 
-def template(kind: str, file: PathLike) -> Path:
-    """Write a workbook to fill in, for `tie`, `pullout` or `beam` tests."""
+def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Path:
+    """Write a workbook to fill in, for `tie`, `pullout` or `beam` tests: with a row for each record in `folder`."""
     from calib.report.template import write
 
-    write(kind, Path(file))
+    write(kind, Path(file), None if folder is None else Path(folder))
     return Path(file)
 
 
@@ -180,10 +181,12 @@ def _saved(item: Any, out: PathLike | None) -> Any:
 
 def _at_result(
     study: AnyStudy, result: Result | PathLike | None, data: PathLike | None = None, **overrides: Any
-) -> tuple[Study, dict[str, float]]:
+) -> tuple[Study, Known]:
     """The study with a result's law, and the values to use."""
+    from calib.study.prediction import Known
+
     if result is None:
-        return load(study, data=data, **overrides), {}
+        return load(study, data=data, **overrides), Known({})
     from calib.fitting.fitted import study_at
     from calib.fitting.result import Result
     from calib.study.loading import source_of

@@ -31,6 +31,7 @@ Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, wit
 Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
 Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
 Noise = Annotated[str | None, typer.Option(metavar="MODEL", help="correlated, per_series or equal.")]
+Vary = Annotated[str | None, typer.Option(metavar="A,B", help="What differs between specimens; or auto, or none.")]
 Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
 Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
@@ -72,6 +73,8 @@ def _show(table: Any, warnings: list[str]) -> None:
 
 
 def _show_result(result: Any, out: Path) -> None:
+    from calib.report import tables
+
     metrics, origins = result.metrics, " and ".join(dict.fromkeys(series.origin for series in result.study.series))
     rms = "" if metrics["rms"] is None else f", RMS {metrics['rms']:.4g} {metrics['unit']}".rstrip()
     dm = "" if metrics["dm"] is None else f", d_m {metrics['dm']:.3g}"
@@ -79,8 +82,17 @@ def _show_result(result: Any, out: Path) -> None:
     table = result.parameters[["value", "low", "high", "unit", "note"]].rename(
         columns={"low": "95 % from", "high": "to"}
     )
+    if len(result.population):
+        scatter = tables.population(result)[["CoV [%]", "5 % value", "next, 95 %"]]
+        table = table.iloc[:, :3].join(scatter).join(table[["unit", "note"]])
     _show(table.reset_index(), [])
-    for line in (*result.assumptions, *(f"Warning: {notice.message}" for notice in result.warnings)):
+    if len(ratios := result.ratios):
+        different = [
+            f"{r.Index} = {r.value:.3g} ({r.low:.3g} to {r.high:.3g})" for r in ratios.itertuples() if r.differs
+        ]
+        print(f"Groups differ: {', '.join(different)}." if different else "No two groups are shown to differ.")
+    notes = [f"Note: {note}" for note in result.study.source.notes]
+    for line in (*result.assumptions, *notes, *(f"Warning: {notice.message}" for notice in result.warnings)):
         print(line)
     print(f"Report: {out / 'report.html'}")
 
@@ -112,14 +124,17 @@ def fit(
     fix: Fix = None,
     objective: Annotated[str | None, typer.Option(metavar="NAME", help="least_squares or dm.")] = None,
     noise: Noise = None,
+    vary: Vary = None,
     specimens: Specimens = None,
     use: Use = None,
     seed: Seed = None,
 ) -> None:
     """Fit the law and write a report."""
     choices = _choices(specimens, use, free, fix)
-    loaded = api.load(study, data=data, law=law, objective=objective, noise=noise, seed=seed, **choices)
-    with _progress("Growing ensembles") as progress:
+    loaded = api.load(
+        study, data=data, law=law, objective=objective, noise=noise, vary=_items(vary), seed=seed, **choices
+    )
+    with _progress("Fitting") as progress:
         result = api.fit(loaded, out=out, progress=progress)
     _show_result(result, out)
 
@@ -133,6 +148,7 @@ def sample(
     free: Free = None,
     fix: Fix = None,
     noise: Noise = None,
+    vary: Vary = None,
     specimens: Specimens = None,
     use: Use = None,
     seed: Seed = None,
@@ -142,7 +158,9 @@ def sample(
 ) -> None:
     """Sample the posterior with emcee and write a report. An interrupted run resumes."""
     choices = _choices(specimens, use, free, fix)
-    loaded = api.load(study, data=data, law=law, noise=noise, seed=seed, max_steps=max_steps, **choices)
+    loaded = api.load(
+        study, data=data, law=law, noise=noise, vary=_items(vary), seed=seed, max_steps=max_steps, **choices
+    )
     with _progress("Sampling") as progress:
         result = api.sample(loaded, out=out, progress=progress)
     _show_result(result, out)
@@ -156,13 +174,14 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report here.")] = None,
     data: Data = None,
     noise: Noise = None,
+    vary: Vary = None,
     specimens: Specimens = None,
     use: Use = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
     """Rank laws on the same data."""
-    loaded = api.load(study, data=data, noise=noise, seed=seed, **_choices(specimens, use))
+    loaded = api.load(study, data=data, noise=noise, vary=_items(vary), seed=seed, **_choices(specimens, use))
     compared = api.compare(loaded, _items(laws) or [], jobs=jobs, out=out)
     if as_json:
         print(json.dumps(compared.to_dict()))
@@ -259,9 +278,12 @@ def read(
 def template(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="tie, pullout or beam.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
+    folder: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="Start a row for each record here.")
+    ] = None,
 ) -> None:
     """Write a workbook to fill in."""
-    print(f"Fill in {api.template(kind, file)}, then run: calib fit {file}")
+    print(f"Fill in {api.template(kind, file, folder=folder)}, then run: calib fit {file}")
 
 
 @app.command()

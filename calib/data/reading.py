@@ -52,6 +52,26 @@ def read(options: Options, folder: Path = Path(), owner: str | None = None) -> R
     return reading
 
 
+def records(file: Path) -> list[str | None]:
+    """The sheets of a file that hold measurements; a text file's has no name."""
+    options = Options(file=file.name)
+    try:
+        sheets = load_sheets(contents(file), file.name, options)
+    except InputError:
+        return []
+    return [
+        sheet.name
+        for sheet in sheets
+        if fibre.is_fibre(sheet)
+        or any(_is_record(part, options) for block in find_blocks(sheet) for part in side_by_side(block))
+    ]
+
+
+def _is_record(table: Table, options: Options) -> bool:
+    """Its columns need not be told apart yet."""
+    return columns.is_relevant(table, options) or any(column.quantity == "force" for column in table.columns)
+
+
 def _read(options: Options, folder: Path, owner: str | None) -> Reading:
     path = folder / Path(options.file.replace("\\", "/")).expanduser()
     raw = contents(path)

@@ -11,14 +11,15 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from calib.errors import ComputationError, InputError
+from calib.fitting import reach
+from calib.fitting.campaign.alternation import Campaign
 from calib.fitting.cracking import decided
-from calib.fitting.fit import result_of
+from calib.fitting.fit import estimate, result_of, verdict_on
 from calib.fitting.least_squares import rises
 from calib.fitting.problem import small_matrices
-from calib.fitting.reach import estimate
 from calib.fitting.result import FORMAT, Result
-from calib.fitting.verdict import Verdict
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Values
 from calib.study.build import revise
 from calib.study.source import AnyLaw
 from calib.study.study import Study
@@ -45,7 +46,7 @@ class Comparison:
 
 
 def held_out(study: Study, names: list[str]) -> pd.DataFrame:
-    """The measurements of these specimens beside what a fit to all the others predicts.
+    """The measurements of these specimens beside what a pooled fit to all the others predicts.
 
     Values fitted for these specimens alone stay at their start, since nothing else knows them.
     """
@@ -53,8 +54,21 @@ def held_out(study: Study, names: list[str]) -> pd.DataFrame:
     training, values = revise(study, specimens=others), {}
     if training.unknowns:
         with small_matrices():
-            best = estimate(training)[0]
+            best = reach.estimate(training)[0]
         values = best.problem.values(best.u)
+    return _predicted(study, names, values)
+
+
+def _each_held_out(campaign: Campaign) -> list[pd.DataFrame]:
+    """From the population that the other specimens give, at the scatter of all."""
+    problem, best = campaign.problem, campaign.scatter.best
+    return [
+        _predicted(problem.study, [specimen.name], problem.values(campaign.coordinates(best.without(i))))
+        for i, specimen in enumerate(campaign.layout.specimens)
+    ]
+
+
+def _predicted(study: Study, names: list[str], values: Values) -> pd.DataFrame:
     frames = []
     for specimen, own in (pair for pair in study.active if pair[0].name in names):
         models = specimen.kind.observe(specimen.at(values), study.bond(values, specimen), own)
@@ -73,16 +87,18 @@ def relative_error(table: pd.DataFrame) -> float:
 def _delta_aicc(results: list[Result]) -> Array:
     """The closest fit shows the errors best. Its effective parameters say by how much they inflate every deviance."""
     deviances = [-2 * result.metrics["log_likelihood"] for result in results]
-    counts, closest = np.array([len(result.parameters) for result in results]), results[np.argmin(deviances)]
-    n, share = closest.metrics["points"], len(closest.parameters) / closest.metrics["effective_parameters"]
+    counts = np.array([result.metrics.get("fitted_values", len(result.parameters)) for result in results])
+    closest = results[np.argmin(deviances)].metrics
+    n, share = closest["points"], counts[np.argmin(deviances)] / closest["effective_parameters"]
     aicc = rises(deviances, share, n) + 2 * counts * n / np.maximum(n - counts - 1, 0.5)
     return aicc - aicc.min()
 
 
-def _attempt(study: Study) -> Result | str:
+def _attempt(study: Study) -> tuple[Result, list[pd.DataFrame]] | str:
     try:
         with small_matrices():
-            return result_of(Verdict(estimate(study)))
+            found = estimate(study)
+            return result_of(found, verdict_on(found)), _each_held_out(found) if isinstance(found, Campaign) else []
     except ComputationError as error:
         return str(error)
 
@@ -97,25 +113,27 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
     with small_matrices():
         variants = dict(zip(variants, decided(list(variants.values()))[0], strict=True))
     names = [specimen.name for specimen, _ in study.active]
-    folds = names if len(names) > 1 else []
+    several = len(names) > 1
+    folds = names if several and not all(one.varying for one in variants.values()) else []
     tasks = [delayed(_attempt)(one) for one in variants.values()]
     tasks += [delayed(held_out)(one, [name]) for one in variants.values() for name in folds]
     done = Parallel(jobs)(tasks)
 
     rows: dict[str, dict[str, Any]] = {}
-    results, warnings = {}, [] if folds else ["With one specimen, none can be left out: there is no held-out error."]
-    for i, (law, result) in enumerate(zip(variants, done, strict=False)):
-        if isinstance(result, str):
-            warnings.append(f"{law} could not be fitted. {result}")
+    results, warnings = {}, [] if several else ["With one specimen, none can be left out: there is no held-out error."]
+    for i, (law, attempt) in enumerate(zip(variants, done, strict=False)):
+        if isinstance(attempt, str):
+            warnings.append(f"{law} could not be fitted. {attempt}")
             continue
-        results[law], predicted = result, done[len(variants) + i * len(folds) :][: len(folds)]
+        result, predicted = attempt
+        results[law], predicted = result, predicted or done[len(variants) + i * len(folds) :][: len(folds)]
         rows[law] = {
             "parameters": len(result.parameters),
             "unidentified": int((~result.parameters["identified"]).sum()),
             "rms": result.metrics["rms"],
             "dm": result.metrics["dm"],
             "error": relative_error(result.curves),
-            "held_out_error": relative_error(pd.concat(predicted)) if folds else np.nan,
+            "held_out_error": relative_error(pd.concat(predicted)) if several else np.nan,
         }
     if not rows:
         raise ComputationError(" ".join(warnings))
@@ -126,6 +144,6 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
         warnings.append(
             f"The data do not tell {table.index[0]} from {table.index[1]}: their AICc differ by less than 4."
         )
-    if folds and (best := table["held_out_error"].idxmin()) != table.index[0]:
+    if several and (best := table["held_out_error"].idxmin()) != table.index[0]:
         warnings.append(f"AICc prefers {table.index[0]}, but {best} predicts a specimen that it has not seen better.")
     return Comparison(table, {law: results[law] for law in table.index}, warnings)

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.fitting import misfit
+from calib.fitting.campaign.alone import alone, furthest
 from calib.fitting.least_squares import Optimum
 from calib.fitting.reach import estimate
 from calib.mechanics.kernels.compiler import Array
 from calib.study.build import build
 from calib.study.series import FEW_POINTS, Series
-from calib.study.study import Specimen, Study
+from calib.study.specimen import Specimen
+from calib.study.study import Study
 
 EXACT = 0.002  # a misfit below this share of a record's size is none
 SERIAL = 2.6  # standard deviations by which neighbouring residuals may be correlated
@@ -38,17 +40,15 @@ def decided(variants: Sequence[Study]) -> tuple[list[Study], list[Optimum] | Non
     if all(series.quantity in STAGELESS for series in records):
         return list(variants), None
     for study in variants if _may_be_halving(ties) else ():
-        if study.unknowns:
+        if study.varying:  # each tie has its own law, and a few tell
+            pilots = [alone(study, specimen) for specimen in furthest(study, [specimen for specimen, _ in ties])]
+            if all(explains(estimate(one)[0], [one.specimens[0].name]) for one in pilots if one.unknowns):
+                return list(variants), None
+        elif study.unknowns:
             optima = estimate(study)
             if explains(optima[0], [specimen.name for specimen, _ in ties]):
                 return list(variants), optima if study is variants[0] else None
     return [at_random(study, [specimen.name for specimen, _ in ties]) for study in variants], None
-
-
-def settled(study: Study) -> list[Optimum]:
-    """The best fit and its rivals, under the pattern that the records call for."""
-    (study,), optima = decided([study])
-    return optima or estimate(study)
 
 
 def _may_be_halving(ties: list[tuple[Specimen, list[Series]]]) -> bool:

@@ -117,6 +117,13 @@ class Optimum:
         axes, inflation = self._widening
         return (axes * inflation) @ axes.T
 
+    @cached_property
+    def excess(self) -> Array:
+        """What correlated errors add to the covariance of `slopes @ vector`."""
+        axes, inflation = self._widening
+        inverse = np.linalg.inv(axes)
+        return (inverse.T * (inflation - 1)) @ inverse
+
     @property
     def effective_parameters(self) -> float:
         """Varin and Vidoni (2005)."""
@@ -178,17 +185,21 @@ def settle(noise: Noise, u: Array) -> Optimum:
     return optimum
 
 
-def solve(problem: Problem) -> list[Optimum]:
-    """The best fit, then its rivals."""
+def solve(problem: Problem, start: Array | None = None) -> list[Optimum]:
+    """The best fit, then its rivals; or only the minimum nearest to a start."""
     noise = Noise(problem)
     # Until there are residuals, errors are taken in proportion to each group's size.
     objective = Objective(noise, noise.factors([1.0 if group.random else 0.02 * group.size for group in noise.groups]))
-    minima = search(problem, objective.cost, objective.descend)
+
+    def find() -> list[Minimum]:
+        return search(problem, objective.cost, objective.descend) if start is None else [objective.descend(start)]
+
+    minima = find()
     if noise.loss is not None:
         for _ in range(3):
             noise.set_knees(problem.residuals(minima[0].u[None])[0])
             minima[0] = objective.descend(minima[0].u)
-        minima = search(problem, objective.cost, objective.descend)
+        minima = find()
     kept: list[Optimum] = []
     contenders = [minimum for minimum in minima if minimum.cost <= 10 * minima[0].cost]
     for optimum in sorted((settle(noise, minimum.u) for minimum in contenders), key=lambda o: o.deviance):

@@ -14,8 +14,10 @@ from scipy.special import softmax
 
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Values
 from calib.study.series import Series, roughness
-from calib.study.study import Specimen
+from calib.study.specimen import Specimen
+from calib.study.study import Study
 
 MEMBERS = 1500  # for a covariance
 WINDOWS, FEW_WINDOWS = 15, 5  # of a load-elongation curve, and of anything else
@@ -72,10 +74,9 @@ def reading(series: Series) -> Array:
     return noise**2 * weights @ weights.T
 
 
-def members(problem: Problem, specimen: Specimen, own: list[Series], u: Array) -> list[Array]:
-    values = problem.values(u)
+def members(study: Study, specimen: Specimen, own: list[Series], values: Values) -> list[Array]:
     assert specimen.kind.members
-    return specimen.kind.members(specimen.at(values), problem.study.bond(values, specimen), own, MEMBERS)
+    return specimen.kind.members(specimen.at(values), study.bond(values, specimen), own, MEMBERS)
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,8 @@ class Summary:
 
     def luck(self, problem: Problem, u: Array) -> Array:
         """The covariance among the members. A series of less weight than the tie's heaviest has its part widened."""
-        parts = [
-            np.nan_to_num(values) @ windows(series).T
-            for series, values in zip(self.series, members(problem, self.specimen, self.series, u), strict=True)
-        ]
+        grown = members(problem.study, self.specimen, self.series, problem.values(u))
+        parts = [np.nan_to_num(values) @ windows(series).T for series, values in zip(self.series, grown, strict=True)]
         heaviest = max(series.weight for series in self.series)
         extra = [
             (heaviest / s.weight - 1) * np.atleast_2d(np.cov(p.T)) for s, p in zip(self.series, parts, strict=True)

@@ -61,7 +61,7 @@ class Noise:
             rows = np.concatenate([np.arange(problem.rows[i].start, problem.rows[i].stop) for i in indices])
             self.emphasis[rows] = np.sqrt(weights[rows] / weights[rows].max())
             size = float(np.sqrt(np.mean((problem.measured / problem.divisor)[rows] ** 2))) or 1.0
-            scarce = len(rows) < FEW_POINTS and len(members) + len(random) > 1
+            scarce = len(rows) < FEW_POINTS and (len(members) + len(random) > 1 or problem.member)
             floor = (0.05 * size) ** 2 if scarce else len(rows) * (1e-5 * size) ** 2
             own, weight = [problem.series[i] for i in indices], weights[rows].max() / weights.max()
             self.groups.append(Group(own, rows, size, len(rows) + scarce, floor, weight))
@@ -73,6 +73,12 @@ class Noise:
     def points(self) -> int:
         """How many numbers the errors are judged by."""
         return sum(int(group.count) if group.random else len(group.rows) for group in self.groups)
+
+    def of(self, problem: Problem) -> "Noise":
+        """For the same measurements under other priors."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
 
     def at(self, u: Array, residuals: Array, slopes: Array, known: Array) -> "Noise":
         """With the luck of the crack patterns as it is at this point."""

@@ -1,5 +1,6 @@
 """A study as the optimisers see it: a box of coordinates in, a vector of residuals out."""
 
+import copy
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -14,9 +15,12 @@ from calib.errors import InputError
 from calib.fitting.lattice import Lattice
 from calib.fitting.progress import tick
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Values
 from calib.study.build import LUCK
 from calib.study.series import Series
-from calib.study.study import Specimen, Study
+from calib.study.specimen import Specimen
+from calib.study.study import Study
+from calib.study.unknown import Prior
 
 STEP = 1e-5  # of a finite difference, in units of `Problem.scale`
 UNSOLVED = 10.0  # the residual of a point that has no solution, in units of its series' size
@@ -58,15 +62,17 @@ class Twins(NamedTuple):
 class Problem:
     """Coordinates `u` are the fitted values, or their logarithms. A batch of them is a matrix with one in each row."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, member: bool = False) -> None:
+        """A `member` is one specimen of a campaign, and may have nothing to fit."""
         study.require_series()
-        if not study.unknowns:
+        if not study.unknowns and not member:
             example = next(iter(study.law.parameters), "ft")
             raise InputError(f"{study.name}: every value is fixed. To fit one, write {example} = {{}}, or use --free.")
-        self.study = study
+        self.study, self.member = study, member
         self.names, unknowns = list(study.unknowns), list(study.unknowns.values())
-        self.log = np.array([unknown.log for unknown in unknowns])
-        self.start, self.low, self.high = self.coordinates(np.array([(u.start, u.low, u.high) for u in unknowns]).T)
+        self.log = np.array([unknown.log for unknown in unknowns], bool)
+        box = np.reshape([(unknown.start, unknown.low, unknown.high) for unknown in unknowns], (-1, 3))
+        self.start, self.low, self.high = self.coordinates(box.T)
         self.scale = np.where(self.log, 1.0, (self.high - self.low) / 4)  # a large change of each coordinate
         self.priors = [(i, unknown.prior) for i, unknown in enumerate(unknowns) if unknown.prior.informative]
 
@@ -86,7 +92,7 @@ class Problem:
         self._seconds = 0.0  # for one member of a batch
         alike: dict[Any, tuple[Specimen, list[Series]]] = {}
         for specimen, own in (pair for pair in study.active if pair[0].random):
-            alike.setdefault((specimen.model, *specimen.fitted.items()), (specimen, []))[1].extend(own)
+            alike.setdefault((specimen.model, repr(study.terms(specimen))), (specimen, []))[1].extend(own)
         self.twins = [self._twins(specimen, own) for specimen, own in alike.values()]
         self._certain = [(s, own, self.rows_of(own)) for s, own in study.active if not s.random]
 
@@ -99,8 +105,8 @@ class Problem:
                 f"{self.study.name}, specimen {specimen.name}: strains along the bar belong to one pattern of cracks,"
                 " so no ensemble can be fitted to them. Give each crack's x and force, or leave them out with use."
             )
-        felt = {name: name for name in self.study.law.parameters} | {n: key for key, n in specimen.fitted.items()}
-        columns = [i for i, name in enumerate(self.names) if name in felt]
+        columns = [i for i, name in enumerate(self.names) if name in self.study.felt_by(specimen)]
+        luck = [specimen.fitted.get(key) for key in LUCK]
 
         def mean(point: Array) -> Array:
             u = self.start.copy()
@@ -110,7 +116,7 @@ class Problem:
             found = specimen.kind.members(specimen.at(values), self.study.bond(values, specimen), own, MEMBERS)
             return np.concatenate([members.mean(axis=0) for members in found])
 
-        strides = self.scale[columns] * [LONG_STRIDE if felt[self.names[i]] in LUCK else STRIDE for i in columns]
+        strides = self.scale[columns] * [LONG_STRIDE if self.names[i] in luck else STRIDE for i in columns]
         return Twins(Lattice(mean, self.low[columns], self.high[columns], strides), columns, self.rows_of(own))
 
     def cheap(self, u: Array) -> Array:
@@ -128,6 +134,20 @@ class Problem:
 
     def values(self, u: Array) -> dict[str, Any]:
         return dict(zip(self.names, self.natural(u).T, strict=True))
+
+    def point(self, values: Values) -> Array:
+        """The coordinates of these values, within the bounds. Any others are at their start."""
+        natural = [values.get(name, unknown.start) for name, unknown in self.study.unknowns.items()]
+        return self.coordinates(np.clip(natural, self.natural(self.low), self.natural(self.high)))
+
+    def around(self, centre: Array, widths: Array, keep: bool = False) -> "Problem":
+        """With a normal prior on each coordinate, or with `keep` on each that has none."""
+        other, kept = copy.copy(self), dict(self.priors if keep else ())
+        other.priors = [
+            (i, kept.get(i, Prior("log-normal" if self.log[i] else "normal", value, widths[i])))
+            for i, value in enumerate(self.natural(centre))
+        ]
+        return other
 
     def spelt(self, u: Array) -> str:
         return ", ".join(f"{name} = {value:.4g}" for name, value in self.values(u).items())
@@ -164,6 +184,11 @@ class Problem:
             off = u[:, i] - np.log(prior.centre) if prior.kind == "log-normal" else natural[:, i] - prior.centre
             out[:, column] = off / prior.width
         return out
+
+    def prior_slopes(self, u: Array) -> Array:
+        batch, steps = self.stencil(u, np.arange(len(u)))
+        residuals = self.prior_residuals(batch)
+        return (residuals[1:] - residuals[0]) / steps[:, None]
 
     def stencil(self, u: Array, free: Any) -> tuple[Array, Array]:
         """The point followed by a step along each free coordinate, away from its nearer bound; and the steps."""

@@ -11,11 +11,16 @@ from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
 from calib.study.series import has_cycles
+from calib.study.specimen import Own, values_of
+from calib.study.study import Study
 
 
-def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], list[Notice]]:
+def assess(
+    problem: Problem, u: Array, model: Array, own: Own | None = None
+) -> tuple[list[Array], dict[str, Any], list[Notice]]:
     """The model for each series, the metrics and the warnings."""
-    model, mask = problem.model(u[None])[0], counted(problem)
+    mask, common = counted(problem), {name: float(value) for name, value in problem.values(u).items()}
+    values = {specimen.name: values_of(specimen, common, own) for specimen, _ in problem.study.active}
     for series, rows in zip(problem.series, problem.rows, strict=True):
         if not np.isfinite(model[rows]).all():
             raise ComputationError(
@@ -40,7 +45,7 @@ def assess(problem: Problem, u: Array) -> tuple[list[Array], dict[str, Any], lis
         series.name: measures(rows, series.unit) | {"origin": series.origin, "source": series.source}
         for series, rows in zip(problem.series, problem.rows, strict=True)
     }
-    notices = _not_halving(problem, difference) + _misfit(problem, u, difference) + _caveats(problem, u)
+    notices = _not_halving(problem, difference) + _misfit(problem, values, difference) + _caveats(problem.study, values)
     return [model[rows] for rows in problem.rows], metrics, notices
 
 
@@ -65,11 +70,11 @@ def _not_halving(problem: Problem, difference: Array) -> list[Notice]:
     return [Notice("not_halving", message)]
 
 
-def _misfit(problem: Problem, u: Array, difference: Array) -> list[Notice]:
+def _misfit(problem: Problem, values: Own, difference: Array) -> list[Notice]:
     found: list[str | None] = []
     for specimen, own in problem.study.active:
         if specimen.random:
-            found += map(misfit.outside, own, luck.members(problem, specimen, own, u))
+            found += map(misfit.outside, own, luck.members(problem.study, specimen, own, values[specimen.name]))
         else:
             found += [misfit.describe(series, difference[problem.rows_of([series])]) for series in own]
     if not (off := [text for text in found if text]):
@@ -78,22 +83,21 @@ def _misfit(problem: Problem, u: Array, difference: Array) -> list[Notice]:
     message = (
         f"The model misses the data by well more than their noise{luck_too}. It lies {'; '.join(off[:6])}"
         f"{f'; and beside {len(off) - 6} more series' if off[6:] else ''} (as shares of each series' RMS size)."
-        " The intervals allow for a smooth misfit at most, not for a wrong model or the scatter between specimens."
+        " The intervals allow for a smooth misfit at most, not for a wrong model."
     )
     return [Notice("systematic_misfit", message)]
 
 
-def _caveats(problem: Problem, u: Array) -> list[Notice]:
-    study, values = problem.study, {name: float(value) for name, value in problem.values(u).items()}
-    bond, found, by_caveat = study.bond(values), [], dict[str, list[str]]()
+def _caveats(study: Study, values: Own) -> list[Notice]:
+    found, by_caveat = [], dict[str, list[str]]()
     for specimen, own in study.active:
-        for caveat in specimen.kind.caveats(specimen.at(values), study.bond(values, specimen), own):
+        bond = study.bond(values[specimen.name], specimen)
+        caveats = specimen.kind.caveats(specimen.at(values[specimen.name]), bond, own)
+        for first, second in zip(study.law.ascending, study.law.ascending[1:], strict=False):
+            if bond.values[first] > bond.values[second]:
+                caveats.append(f"{first} has passed {second}, so the law drops in one step. Bound them apart")
+        for caveat in caveats:
             by_caveat.setdefault(caveat, []).append(specimen.name)
         for series in filter(has_cycles, specimen.record.series):
             found.append(Notice("unloading", f"{series.name} seems to hold unloading cycles. Set envelope = true."))
-    for first, second in zip(study.law.ascending, study.law.ascending[1:], strict=False):
-        if bond.values[first] > bond.values[second]:
-            found.append(
-                Notice("model", f"{first} has passed {second}, so the law drops in one step. Bound them apart.")
-            )
     return found + [Notice("model", f"In {listing(names)}, {caveat}.") for caveat, names in by_caveat.items()]

@@ -4,9 +4,9 @@ import numpy as np
 
 from calib.fitting.least_squares import Optimum, rises, solve
 from calib.fitting.problem import Problem
-from calib.mechanics.law import Branch
+from calib.mechanics.law import Branch, Values
 from calib.study.build import build
-from calib.study.source import names_alone
+from calib.study.source import AUTO, names_alone
 from calib.study.study import Study
 
 # The fall in deviance that one more fitted value must bring. It is four standard deviations, since a corner that the
@@ -33,31 +33,50 @@ def estimate(study: Study) -> list[Optimum]:
     return stages[np.argmin(above + EVIDENT * np.array([len(optimum.u) for optimum in best]))]
 
 
+def _left_open(study: Study) -> list[str]:
+    table = study.document["law"]
+    return [name for name in study.law.parameters if table.get(name, AUTO if names_alone(table) else None) == AUTO]
+
+
+def fitting(study: Study, names: list[str]) -> Study:
+    """The study with these fitted, of the values that it leaves open, and the others held."""
+    if not (study.law.branches and (unsettled := _left_open(study))):
+        return study
+    table = {key: value for key, value in study.document["law"].items() if key not in unsettled}
+    return build(study.source.with_tables(law=table | {name: {} for name in unsettled if name in names}))
+
+
 def _stages(study: Study) -> list[Study]:
     """The study with none of the law's branches fitted, then the first, and so on."""
-    table, law = study.document["law"], study.law
-    if not (law.branches and names_alone(table)):
-        return [study]
+    law, unsettled = study.law, _left_open(study)
     later = [name for branch in law.branches for name in branch.parameters]
     names = [name for name, parameter in law.parameters.items() if parameter.usual and name not in later]
-    stages: list[Study] = []
+    stages: dict[frozenset[str], Study] = {}
     for added in [(), *(branch.parameters for branch in law.branches)]:
         names += added
-        free = [name for name in law.parameters if name in names and name not in table]
-        if free and (not stages or len(free) > len(stages[-1].law_table.unknowns)):
-            stages.append(build(study.source.with_tables(law=table | {name: {} for name in free})))
-    return stages or [study]
+        free = frozenset(names).intersection(unsettled)
+        if free not in stages and (free or not names_alone(study.document["law"])):
+            stages[free] = fitting(study, names)
+    return list(stages.values()) or [study]
 
 
-def branches(study: Study, values: dict[str, float]) -> tuple[list[Branch], list[Branch]]:
-    """Those that the tests reach, and those beyond."""
-    corners, slip = study.bond(values).values, study.largest_slip(values) if study.law.branches else 0.0
+def branches(study: Study, values: Values, group: str, slip: float) -> tuple[list[Branch], list[Branch]]:
+    """Those of a group's law that this slip reaches, and those beyond."""
+    corners = study.bond(values, study.typical[group]).values
     reached = [branch for branch in study.law.branches if corners[branch.start] < slip]
     return reached, [branch for branch in study.law.branches if branch not in reached]
 
 
-def passed(optimum: Optimum) -> list[str]:
-    """The values that are held by default though the tests reach them."""
+def assumed(study: Study, reached: list[Branch]) -> list[str]:
+    """The values of these branches that are held by default."""
+    names = dict.fromkeys(name for branch in reached for name in branch.parameters)
+    return [name for name in names if name not in study.law_table.fitted and name not in study.law_table.stated]
+
+
+def passed(optimum: Optimum) -> bool:
+    """Whether the tests reach any such value."""
     study, values = optimum.problem.study, optimum.problem.values(optimum.u)
-    names = [name for branch in branches(study, values)[0] for name in branch.parameters]
-    return [name for name in names if name not in values and name not in study.law_table.stated]
+    return any(
+        assumed(study, branches(study, values, group, study.largest_slip(values, group=group))[0])
+        for group in (study.groups if study.law.branches else ())
+    )

@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from calib.errors import InputError, suggest
+from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Bond, Values
 from calib.mechanics.patterns import Halving
-from calib.study.study import Study
+from calib.study.specimen import Own, Specimen, values_of
+from calib.study.study import REPLICATES, Study
 
 FORMAT = 1
 CONTROLLED = ("random", "observed")  # patterns whose curve depends on the control
+POPULATION = ["median", "mean", "cov", "cov_low", "cov_high", "characteristic", "next_low", "next_high"]
+POPULATION += ["unit", "specimens", "note"]
+SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -55,6 +62,15 @@ class Result:
     sweep: pd.DataFrame | None = None  # d_m against each parameter
     samples: pd.DataFrame | None = None  # from the posterior
     chain: Chain | None = None
+    ratios: pd.DataFrame = field(default_factory=pd.DataFrame)  # between groups
+    # Where specimens have values of their own, `parameters` holds the population's medians.
+    population: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
+    specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
+    _own: Own = field(default_factory=dict, repr=False)
+    _scatter: Scatter | None = field(default=None, repr=False)
+
+    def _values_of(self, specimen: Specimen) -> Values:
+        return values_of(specimen, self.values, self._own)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -83,8 +99,18 @@ class Result:
         return f"Cracking: {'; '.join(items)}." if items else ""
 
     @property
+    def scatter_line(self) -> str:
+        if self._own:
+            return f"The values are medians over {len(self._own)} specimens, each of which has its own."
+        if self.method == "dm" or not self.study.curves:
+            return ""
+        why = f"{REPLICATES} or more with curves would show it" if self.study.curves < REPLICATES else "they are pooled"
+        return f"The intervals leave out the scatter between specimens: {why}."
+
+    @property
     def assumptions(self) -> list[str]:
-        return list(filter(None, (self.held_line, self.cracking_line)))
+        powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
+        return list(filter(None, (*powers, self.held_line, self.cracking_line, self.scatter_line)))
 
     @cached_property
     def direct(self) -> pd.DataFrame:
@@ -92,12 +118,10 @@ class Result:
         frames = []
         for specimen, own in self.study.active:
             for series in (series for series in own if "x" in series.at and specimen.kind_name == "tie"):
-                tie, rows = (
-                    specimen.at(self.values),
-                    series.frame().assign(specimen=specimen.name, origin=series.origin),
-                )
+                values = self._values_of(specimen)
+                tie, rows = specimen.at(values), series.frame().assign(specimen=specimen.name, origin=series.origin)
                 if isinstance(tie.cracking, Halving):
-                    rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(self.values, specimen))[0, 0]]
+                    rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(values, specimen))[0, 0]]
                 for force, level in rows.groupby("force"):
                     found = slip_and_stress(tie, force, level["x"].to_numpy(), level["steel_strain"].to_numpy())
                     frames.append(level.assign(**found).dropna())
@@ -119,11 +143,18 @@ class Result:
     @cached_property
     def largest_slip(self) -> float:
         """The largest slip in the tests, by the model. Beyond it the law is an extrapolation."""
-        return self.study.largest_slip(self.values)
+        return self.study.largest_slip(self.values, self._own)
 
-    def law_table(self, slip: Any = None, x: float = 0.0) -> pd.DataFrame:
+    def _bond(self, group: str | None = None) -> Bond:
+        typical = self.study.typical
+        if group not in typical and (group is not None or len(typical) > 1):
+            hint = suggest(group or "", typical) if any(typical) else "This study has none: leave it out."
+            raise InputError(f"group: each group has its own law, so name one. {hint}")
+        return self.study.bond(self.values, typical.get(group or ""))
+
+    def law_table(self, slip: Any = None, x: float = 0.0, *, group: str | None = None) -> pd.DataFrame:
         """The fitted law as slip against bond stress: by default over the tested slips, corners included."""
-        bond = self.study.bond(self.values)
+        bond = self._bond(group)
         if slip is None:
             corners = bond.packed[2][0]
             slip = np.unique([*self.largest_slip * np.linspace(0, 1, 51) ** 2, *corners[corners < self.largest_slip]])
@@ -133,12 +164,7 @@ class Result:
         """The contents of result.json."""
 
         def entry(row: Any) -> dict[str, Any]:
-            interval = None if np.isnan(row.low) else [float(row.low), float(row.high)]
-            return {
-                "value": float(row.value),
-                "interval": interval,
-                "identified": bool(getattr(row, "identified", True)),
-            }
+            return {"value": float(row.value), "interval": _pair(row.low, row.high)}
 
         study = self.study
         out = {
@@ -147,12 +173,26 @@ class Result:
             "law": {"name": study.law.name, "values": {k: float(v) for k, v in study.bond(self.values).values.items()}}
             | ({"slips": study.law.corners} if study.law.constants else {}),
             "parameters": {
-                row.Index: entry(row) | {"unit": row.unit, "note": row.note, "prior": row.prior}
+                row.Index: entry(row)
+                | {"identified": bool(row.identified), "unit": row.unit, "note": row.note, "prior": row.prior}
                 for row in self.parameters.itertuples()
             },
             "held": self.held,
             "cracking": study.cracking,
-            "derived": {row.Index: entry(row) for row in self.derived.itertuples()},
+            "derived": {row.Index: entry(row) | {"identified": True} for row in self.derived.itertuples()},
+            "ratios": {row.Index: entry(row) | {"differs": bool(row.differs)} for row in self.ratios.itertuples()},
+            "specimens": {
+                name: {row.Index[1]: entry(row) for row in rows.itertuples()}
+                for name, rows in self.specimens.groupby("specimen", sort=False)
+            },
+            "population": {
+                row.Index: {name: _number(getattr(row, name)) for name in ("median", "mean", "cov", "characteristic")}
+                | {"cov_interval": _pair(row.cov_low, row.cov_high), "next": _pair(row.next_low, row.next_high)}
+                | {"note": row.note}
+                for row in self.population.itertuples()
+            },
+            "scatter": self._scatter and self._scatter.to_dict(),
+            "assumptions": self.assumptions,
             "metrics": self.metrics,
             "warnings": [notice._asdict() for notice in self.warnings],
             "minima": self.minima.to_dict("records"),
@@ -193,7 +233,17 @@ class Result:
         head = html.escape(f"{self.study.law.name} law on {origins} data, with 95 % intervals")
         warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in self.warnings)
         table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
+        if len(self.population):
+            table += self.population.to_html(float_format="{:.3g}".format, na_rep="")
         return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.assumptions))}</p><ul>{warnings}</ul>"
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _pair(low: float, high: float) -> list[float] | None:
+    return None if np.isnan(low) else [float(low), float(high)]
 
 
 def versions() -> dict[str, str]:

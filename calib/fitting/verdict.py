@@ -1,6 +1,7 @@
 """What the data fix and what they do not, in numbers and in plain words."""
 
 from collections.abc import Callable
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from scipy.sparse.csgraph import connected_components
 
 from calib.errors import listing
 from calib.fitting import reach
-from calib.fitting.intervals import Interval, intervals, quantile
-from calib.fitting.least_squares import Optimum
-from calib.fitting.noise import covariance
+from calib.fitting.estimate import Estimate
 from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Branch
+from calib.study.source import label
 
 WIDE = np.log(10)  # an interval wider than this, in units of `Problem.scale`, says nothing
 WEAK = 1.4  # an interval whose ends differ by more than this factor earns a warning
+WEAK_EXPONENT = 1.0  # and so does an exponent's that is wider than this
+ALL_PAIRS = 4  # more groups than this are set against the first alone
 UNMOVED = 0.7  # a value whose spread is more than this share of its prior's was not fixed by the data
 CLOSE = 10.0  # a rival within this deviance of the best fit earns a warning
 Combination = Callable[[Array], Array]  # of a batch of coordinates
@@ -26,20 +29,22 @@ Combination = Callable[[Array], Array]  # of a batch of coordinates
 class Verdict:
     """The table of parameters, the combinations that stand in for unidentified ones, and the warnings."""
 
-    def __init__(self, optima: list[Optimum]) -> None:
-        self.best = best = optima[0]
+    def __init__(self, best: Estimate) -> None:
+        self.best = best
         self.problem = problem = best.problem
-        self.rivals = [(rival, float(best.rise(rival.u[None], np.array([rival.deviance]))[0])) for rival in optima[1:]]
-        self.t, self.deviations = quantile(best), np.sqrt(np.diag(best.covariance))
-        self.intervals = [self._with_rivals(i, interval) for i, interval in enumerate(intervals(best))]
+        self.deviations, self.intervals = np.sqrt(np.diag(best.covariance)), best.intervals
         self.notices: list[Notice] = []
         self.combinations: dict[str, Combination] = {}
         self.restated: list[int] = []
+        self.weak: list[str] = []
         self.notes = [""] * len(problem.names)
 
         widths = np.array([np.inf if i is None or i.open else i.high - i.low for i in self.intervals])
         self.identified = widths < WIDE * problem.scale
-        if best.objective.noise.points <= len(problem.names) - len(problem.priors):
+        self.exponents = self._exponents()
+        for k, exponents in self.exponents.items():  # k is the value at covariates of one, far from any test
+            self.identified[k] = self.identified[exponents].all()
+        if best.points <= len(problem.names) - len(problem.priors):
             self.identified[:], self.intervals = False, [None] * len(widths)
             self._warn(
                 "too_few_points", "There are no more measurements than fitted values, so no error can be judged."
@@ -60,15 +65,14 @@ class Verdict:
         """Nobody asked for such a value, so its note is enough."""
         return self.problem.study.unknowns[self.problem.names[i]].implied
 
-    def _with_rivals(self, i: int, interval: Interval | None) -> Interval | None:
-        """A rival that fits about as well is as plausible, and the interval must hold it."""
-        for rival, rise in self.rivals:
-            spare = self.t**2 - rise
-            if interval and spare > 0:
-                ends = rival.u[i] + np.array([-1, 1]) * np.sqrt(spare * rival.covariance[i, i])
-                low, high = np.clip(ends, self.problem.low[i], self.problem.high[i])
-                interval = interval.holding(Interval(low, high, ""))
-        return interval
+    def _exponents(self) -> dict[int, list[int]]:
+        """Those that are fitted, by the k of their power law."""
+        names, laws = self.problem.names, self.problem.study.law_table.powers
+        return {
+            names.index(label(name, "k")): [names.index(label(name, covariate)) for covariate in law.fitted]
+            for name, law in laws.items()
+            if law.fitted
+        }
 
     def _bounds(self) -> None:
         for i, side in at_bounds(self.problem, self.best.u).items():
@@ -79,8 +83,8 @@ class Verdict:
         if not len(loose := np.flatnonzero(~self.identified)):
             return
         correlation = self.best.covariance / np.outer(self.deviations, self.deviations)
-        count, labels = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > 0.9)
-        for group in (loose[labels == label] for label in range(count)):
+        count, parts = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > 0.9)
+        for group in (loose[parts == part] for part in range(count)):
             names = listing(self.problem.names[i] for i in group)
             for i in group:
                 self.notes[i] = self.notes[i] or "not identified"
@@ -111,8 +115,8 @@ class Verdict:
 
     def _fixed_in(self, group: Any) -> dict[str, Combination]:
         """The law's own combinations that these parameters keep fixed; failing those, a product of their powers."""
-        problem = self.problem
-        candidates = {name: self._of_law(name) for name in problem.study.law.combinations}
+        problem, study = self.problem, self.problem.study
+        candidates = {label(g, name): self._of_law(name, g) for g in study.groups for name in study.law.combinations}
         if problem.log[group].all():
             powers = np.linalg.eigh(self.best.covariance[np.ix_(group, group)])[1][:, 0]
             powers = (powers / powers[np.abs(powers).argmax()]).round(2)
@@ -132,7 +136,7 @@ class Verdict:
 
     def _estimate(self, function: Combination) -> tuple[float, float, float]:
         value, slopes = function(self.best.u[None])[0], self._log_slopes(function)
-        spread = self.t * np.sqrt(abs(slopes @ self.best.covariance @ slopes))
+        spread = self.best.half_width(slopes, 0.95)
         ends = np.array([-spread, spread])
         low, high = sorted(value * (np.exp(ends) if spread < 1 else 1 + ends))  # a slope may have either sign
         return value, low, high
@@ -141,16 +145,15 @@ class Verdict:
         return "{} = {:.4g} ({:.4g} to {:.4g})".format(name, *self._estimate(function))
 
     def _priors(self) -> None:
-        problem, count = self.problem, len(self.problem.measured)
+        problem, slopes = self.problem, self.problem.prior_slopes(self.best.u)
         if not problem.priors:
             return
-        data = self.best.slopes[:, :count]
-        alone = np.sqrt(np.diag(covariance(data @ data.T, problem.scale)))
-        for i in np.flatnonzero(self.identified & (2 * self.t * alone > WIDE * problem.scale)).tolist():
+        alone = np.sqrt(np.diag(self.best.unaided))
+        for i in np.flatnonzero(self.identified & (4 * alone > WIDE * problem.scale)).tolist():
             self.notes[i] = "leans on the priors"
         unmoved = []
         for column, (i, _) in enumerate(problem.priors):
-            share = self.deviations[i] * abs(self.best.slopes[i, count + column])
+            share = self.deviations[i] * abs(slopes[i, column])
             self.notes[i] = (
                 f"{'set by its prior' if share > UNMOVED else 'moved by the data'}: {share:.0%} of the prior's spread"
             )
@@ -161,44 +164,53 @@ class Verdict:
             self._warn("prior", f"The priors, not the data, set {listing(unmoved)}. The other intervals lean on them.")
 
     def _held(self) -> None:
-        study, names, values = self.problem.study, self.problem.names, self.problem.values(self.best.u)
-        law, beyond = study.bond(values).values, reach.branches(study, values)[1]
-        if passed := reach.passed(self.best):
-            held = listing(f"{name} = {law[name]:.4g}" for name in passed)
+        study, values, passed = self.problem.study, self.problem.values(self.best.u), dict[str, float]()
+        for group, typical in study.typical.items() if study.law.branches else ():
+            slip = study.largest_slip(values, self.best.own, group)
+            reached, beyond = reach.branches(study, values, group, slip)
+            passed |= {name: study.bond(values, typical).values[name] for name in reach.assumed(study, reached)}
+            if beyond:
+                self._restated(beyond[0], group, slip)
+        if passed:
+            held = listing(f"{name} = {value:.4g}" for name, value in passed.items())
             self._warn("held", f"The result rests on {held}: assumed, though the tests reach that far. Fit or give it.")
-        if not beyond or len(fitted := [name for name in beyond[0].pair if name in names]) != 1:
+
+    def _restated(self, branch: Branch, group: str, slip: float) -> None:
+        study, typical = self.problem.study, self.problem.study.typical[group]
+        if len(fitted := [name for name in branch.pair if name in study.law_table.fitted]) != 1:
             return
-        branch, name = beyond[0], fitted[0]
-        (other,), i = set(branch.pair) - {name}, names.index(name)
-        self.combinations[branch.combination] = function = self._of_law(branch.combination)
+        (other,), name = set(branch.pair) - set(fitted), study.terms(typical)[fitted[0]].level
+        i, combination = self.problem.names.index(name), label(group, branch.combination)
+        self.combinations[combination] = function = self._of_law(branch.combination, group)
         self.restated.append(i)
         self.notes[i] = self.notes[i] or f"restates the held {other}"
         self.identified[i] &= other in study.law_table.stated
+        held = study.bond(self.problem.values(self.best.u), typical).values[other]
         message = (
-            f"{name} only restates the held {other} = {law[other]:.4g}: the slips end at"
-            f" {study.largest_slip(values):.3g} mm, short of {branch.start}."
-            f" The data fix {self._describe(branch.combination, function)}."
+            f"{name} only restates the held {other} = {held:.4g}: the slips end at {slip:.3g} mm, short of"
+            f" {branch.start}. The data fix {self._describe(combination, function)}."
         )
         self._warn("held", message)
 
-    def _of_law(self, combination: str) -> Combination:
-        problem = self.problem
-        formula = problem.study.law.combinations[combination]
-        return lambda u: formula(problem.study.bond(problem.values(u)).values) * np.ones(len(u))
+    def _of_law(self, combination: str, group: str) -> Combination:
+        problem, study = self.problem, self.problem.study
+        formula = study.law.combinations[combination]
+        return lambda u: formula(study.bond(problem.values(u), study.typical[group]).values) * np.ones(len(u))
 
     def _weak(self) -> None:
-        for i in np.flatnonzero(self.identified & self.problem.log).tolist():
+        exponents = [i for some in self.exponents.values() for i in some]
+        for i in np.flatnonzero(self.identified).tolist():
             low, high = self._ends(i)
-            if high > WEAK * low and not self._implied(i):
+            wide = high - low > WEAK_EXPONENT if i in exponents else self.problem.log[i] and high > WEAK * low
+            if wide and not self._implied(i) and i not in self.exponents:
+                self.weak.append(self.problem.names[i])
                 self.notes[i] = self.notes[i] or "weakly determined"
-                self._warn(
-                    "weak", f"{self.problem.names[i]} is weakly determined: anything from {low:.3g} to {high:.3g} fits."
-                )
+        self.notices += weak_notices(self.parameters().loc[self.weak])
 
     def _rivals(self) -> None:
-        for rival, rise in self.rivals:
+        for rival, rise in self.best.rivals:
             if rise < CLOSE:
-                values = self.problem.spelt(rival.u)
+                values = self.problem.spelt(rival)
                 self._warn(
                     "rival_minimum", f"Another minimum fits nearly as well (chi-square {rise:.1f} higher): {values}."
                 )
@@ -210,7 +222,8 @@ class Verdict:
         loose = [
             name
             for i, name in enumerate(names)
-            if name in study.law.parameters and (not self.identified[i] or self._ends(i)[1] > WEAK * self._ends(i)[0])
+            if name in study.law_table.unknowns
+            and (not self.identified[i] or self._ends(i)[1] > WEAK * self._ends(i)[0])
         ]
         if blind and loose:
             message = (
@@ -229,6 +242,38 @@ class Verdict:
     def derived(self) -> pd.DataFrame:
         rows = [self._estimate(function) for function in self.combinations.values()]
         return pd.DataFrame(rows, list(self.combinations), ["value", "low", "high"], float)
+
+    def pairs(self) -> dict[str, tuple[int, int, int]]:
+        """For each ratio between groups: its numerator, its denominator, and how many its parameter has."""
+        study, names, found = self.problem.study, self.problem.names, {}
+        groups = list(study.groups)
+        pairs = list(combinations(groups, 2))[: None if len(groups) <= ALL_PAIRS else len(groups) - 1]
+        for name in (name for name in study.law_table.fitted if name not in study.law_table.powers):
+            for below, above in ([names.index(label(group, name)) for group in pair] for pair in pairs):
+                known = all(self.intervals[i] and (self.identified[i] or i in self.restated) for i in (below, above))
+                if known and (self.problem.natural(self.best.u)[[below, above]] > 0).all():
+                    found[f"{names[above]}/{names[below]}"] = above, below, len(pairs)
+        return found
+
+    def ratios(self) -> pd.DataFrame:
+        """Groups differ if the interval leaves out 1 once it is widened for the number of pairs (Bonferroni)."""
+        rows, values = {}, self.problem.natural(self.best.u)
+        for name, (above, below, count) in self.pairs().items():
+            along = np.zeros(len(values))
+            along[[above, below]] = np.array([1, -1]) / np.where(self.problem.log, 1, values)[[above, below]]
+            ratio, spread = values[above] / values[below], np.exp(min(self.best.half_width(along, 0.95), 50))
+            differs = abs(np.log(ratio)) > self.best.half_width(along, 1 - 0.05 / count)
+            rows[name] = ratio, ratio / spread, ratio * spread, bool(differs)
+        return pd.DataFrame(rows.values(), list(rows), ["value", "low", "high", "differs"])
+
+
+def weak_notices(rows: pd.DataFrame) -> list[Notice]:
+    if len(rows) > 3:
+        return [Notice("weak", f"{listing(rows.index)} are weakly determined: see their intervals.")]
+    return [
+        Notice("weak", f"{row.Index} is weakly determined: anything from {row.low:.3g} to {row.high:.3g} fits.")
+        for row in rows.itertuples()
+    ]
 
 
 def parameter_table(problem: Problem, u: Array, **known: Any) -> pd.DataFrame:

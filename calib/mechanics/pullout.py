@@ -28,6 +28,7 @@ class Pullout:
     concrete_area: Number = area("net concrete area; without it the concrete is rigid")(None)
     Ec: Number = EC(None)
     fc: Number = FC(None)
+    cover: Number = specimen.length("the concrete's cover, for a law that follows it", 1)(None)
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
 
     def check(self) -> None:

@@ -71,7 +71,7 @@ def cracking_ties(result: Result) -> list[Alike]:
     for specimen, own in result.study.active:
         if specimen.cracking not in (None, "none") and (tie := specimen.at(result.values)).ft is not None:
             bond = result.study.bond(result.values, specimen)
-            alike = found.setdefault(replace(tie, control=None), Alike(tie, bond))
+            alike = found.setdefault((replace(tie, control=None), repr(bond.values)), Alike(tie, bond))
             alike.names.append(specimen.name)
             alike.series += own
     return list(found.values())

@@ -13,7 +13,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown, words
 from calib.study.kinds.random_tie import BAND
 from calib.study.series import Series
-from calib.study.study import Specimen
+from calib.study.specimen import Specimen
 
 PER_FIGURE = 6
 DRAWS = 200  # from the posterior, for a band
@@ -42,9 +42,12 @@ def _model(result: Result, specimen: Specimen, series: Series) -> tuple[Array, A
         return specimen.at(values), result.study.bond(values, specimen), [series]
 
     if kind.members:
-        members = kind.members(*at(result.values), MEMBERS)[0] * scale
+        members = kind.members(*at(result._values_of(specimen)), MEMBERS)[0] * scale
         return members.mean(axis=0), np.quantile(members, BAND, axis=0)
-    model, posterior = kind.observe(*at(result.values))[0][0] * scale, draws(result)
+    model, posterior = (
+        kind.observe(*at(result._values_of(specimen)))[0][0] * scale,
+        None if result._own else draws(result),
+    )
     return model, np.quantile(kind.observe(*at(posterior))[0] * scale, POSTERIOR, axis=0) if posterior else None
 
 
@@ -52,7 +55,7 @@ def _about_bands(result: Result) -> str:
     random = [specimen.random for specimen, _ in result.study.active]
     luck = " Under random cracking the model is the mean of an ensemble, and its band holds 90 % of the ties."
     posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior, without the noise."
-    return luck * any(random) + posterior * (result.samples is not None and not all(random))
+    return luck * any(random) + posterior * (result.samples is not None and not all(random) and not result._own)
 
 
 def _abscissa(series: Series) -> str:
@@ -70,7 +73,8 @@ def _curve_panels(result: Result) -> list[Panel]:
 
 
 def plots(result: Result) -> Iterator[Plot]:
-    curves = _curve_panels(result)
+    """A campaign's curves are too many for this, and have figures of their own."""
+    curves = [] if result._own else _curve_panels(result)
     bands = _about_bands(result)
     trend = (
         "The luck of the cracks, or a shortcoming of the model,"
@@ -99,7 +103,7 @@ def plots(result: Result) -> Iterator[Plot]:
         for one, group in zip(axes, groups, strict=True):
             _draw_singles(one, result, group)
         caption = f"Single values for each specimen, and the model with the {result.study.law.name} law.{bands}"
-        yield Plot("values" if curves else "fit", figure, caption)
+        yield Plot("values" if result.study.curves else "fit", figure, caption)
 
 
 def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:

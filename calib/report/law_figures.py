@@ -1,6 +1,7 @@
 """The law itself, and the pictures that show how well it is known."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,9 @@ def _parameter(result: Result, name: str) -> str:
 
 def plots(result: Result) -> Iterator[Plot]:
     yield _law(result)
-    if len(direct := result.direct):
-        yield _direct(result, direct)
+    for number, (group, members) in enumerate(result.study.groups.items(), 1):
+        if len(result.direct) and len(own := result.direct[result.direct["specimen"].isin([s.name for s in members])]):
+            yield _direct(result, own, group, "direct" + f"-{number}" * (number > 1))
     if result.sweep is not None:
         yield sweep(result)
     if result.chain:
@@ -37,24 +39,30 @@ def plots(result: Result) -> Iterator[Plot]:
 
 
 def _law(result: Result) -> Plot:
-    law, posterior, slip = result.study.law, draws(result), result.law_table()["slip"].to_numpy()
-    figure, (axes,) = panels(1)
-    for i, x in enumerate(DISTANCES if law.varies_with_x else DISTANCES[:1]):
+    study, posterior = result.study, draws(result)
+    law, (figure, (axes,)) = study.law, panels(1)
+    along = law.varies_with_x and len(study.groups) == 1
+    distances = DISTANCES if along else [DISTANCES[2] * law.varies_with_x]
+    for i, (group, x) in enumerate(product(study.groups, distances)):
+        slip = result.law_table(group=group)["slip"].to_numpy()
         if posterior:
-            band(axes, slip, np.quantile(result.study.bond(posterior).stress(slip, x), POSTERIOR, axis=0), COLOURS[i])
-        axes.plot(slip, result.law_table(slip, x)["bond_stress"], label=f"{x:g} mm", **line(i))
-    if law.varies_with_x:
-        axes.legend(title="from a face", loc="center left", bbox_to_anchor=(1, 0.5))
+            ends = np.quantile(study.bond(posterior, study.typical[group]).stress(slip, x), POSTERIOR, axis=0)
+            band(axes, slip, ends, line(i)["color"])
+        name = f"{x:g} mm" if along else literal(group, 16) + f", x = {x:g} mm" * law.varies_with_x
+        axes.plot(slip, result.law_table(slip, x, group=group)["bond_stress"], label=f" {name}", **line(i))
+    if len(axes.lines) > 1:
+        axes.legend(title="from a face" if along else "group", loc="center left", bbox_to_anchor=(1, 0.5))
         figure.set_figwidth(4.4)
-    fitted = bool(law.parameters.keys() & result.values.keys())
+    fitted = bool(study.law_table.fitted)
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
     from_zero(axes)
     bands = " The band holds 95 % of the posterior." if posterior else ""
+    bands += " Power laws are taken at the geometric means of the covariates." * bool(study.law_table.powers)
     return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
 
 
-def _direct(result: Result, direct: pd.DataFrame) -> Plot:
+def _direct(result: Result, direct: pd.DataFrame, group: str, name: str) -> Plot:
     figure, (axes,) = panels(1, size=(4.8, 3.1))
     distances = direct["distance"].round(1)
     shown = np.unique(distances[distances < 0.9 * distances.max()])
@@ -63,7 +71,7 @@ def _direct(result: Result, direct: pd.DataFrame) -> Plot:
         rows = direct[distances == x]
         axes.plot(rows["slip"], rows["bond_stress"], label=f"{x:g} mm", **dots(i))
         if result.study.law.varies_with_x or i == 0:
-            axes.plot(slip, result.law_table(slip, x)["bond_stress"], **line(i))
+            axes.plot(slip, result.law_table(slip, x, group=group)["bond_stress"], **line(i))
     axes.figure.legend(title="from a face", loc="outside right center")
     origins = " and ".join(direct["origin"].unique())
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Direct method on {origins} strains")
@@ -71,7 +79,7 @@ def _direct(result: Result, direct: pd.DataFrame) -> Plot:
         "Bond stress and slip taken straight from the gauges (markers), beside the fitted law (lines). The markers"
         " come from the slope between neighbouring gauges, which magnifies noise and rounds off peaks."
     )
-    return Plot("direct", figure, caption)
+    return Plot(name, figure, f"Group {group}. " * bool(group) + caption)
 
 
 def sweep(result: Result) -> Plot:
@@ -133,15 +141,20 @@ def _trace(result: Result, chain: Chain) -> Plot:
 def comparison(compared: Comparison) -> Plot:
     figure, (axes,) = panels(1, size=(4.4, 3.1))
     slip = np.linspace(0, min(result.largest_slip for result in compared.results.values()), 300)
+    group = next(iter(next(iter(compared.results.values())).study.groups))
     for i, (name, result) in enumerate(compared.results.items()):
         where = f" at x = {DISTANCES[2]:g} mm" if result.study.law.varies_with_x else ""
         axes.plot(
             slip,
-            result.law_table(slip, DISTANCES[2])["bond_stress"],
+            result.law_table(slip, DISTANCES[2], group=group)["bond_stress"],
             label=f"{i + 1}. {literal(name)}{where}",
             **line(i),
         )
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Laws fitted to {_origins(result)} data")
     axes.legend()
     from_zero(axes)
-    return Plot("laws", figure, "The fitted laws, best first, over the slips that the tests reach.")
+    return Plot(
+        "laws",
+        figure,
+        f"The fitted laws{f' of group {group}' * bool(group)}, best first, over the slips that the tests reach.",
+    )

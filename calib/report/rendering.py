@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from calib.data.reading import with_units
 from calib.files import Files
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Result, versions
-from calib.report import cracks, data_figures, law_figures, pages, spreadsheet, tables
+from calib.report import campaign_figures, cracks, data_figures, law_figures, pages, spreadsheet, tables
 from calib.report.style import styled
 from calib.study.study import Study
 
@@ -27,6 +28,9 @@ def result_files(result: Result) -> Files:
     study, ties = result.study, cracks.cracking_ties(result)
     sheets = {
         "Parameters": result.parameters,
+        "Population": result.population,
+        "Ratios": result.ratios.rename_axis("ratio"),
+        "Own values": result.specimens.reset_index(),
         "Combinations": result.derived.rename_axis("combination"),
         "Fixed": study.held(result.values),
         "Warnings": pd.DataFrame(result.warnings, columns=["code", "message"]),
@@ -42,9 +46,11 @@ def result_files(result: Result) -> Files:
     }
     images: dict[str, bytes] = {}
     with styled():
-        plots = [*data_figures.plots(result), *law_figures.plots(result), *cracks.plots(ties)]
-        figures = {plot.name: pages.embedded(plot, images) for plot in plots}
+        plots = [campaign_figures.plots(result)] if result._own else []
+        plots += [data_figures.plots(result), law_figures.plots(result), cracks.plots(ties)]
+        figures = {plot.name: pages.embedded(plot, images) for plot in chain(*plots)}
     context = {"preparation": tables.preparation(result), "versions": versions(), "toml": _toml(study.document)}
+    context |= {name: getattr(tables, name)(result) for name in ("groups", "population", "ratios", "own_values")}
     return {
         "report.html": pages.render("fit.html", result=result, study=study, figures=figures, tables=sheets, **context),
         "result.xlsx": spreadsheet.of_tables({name: table for name, table in sheets.items() if len(table)}),

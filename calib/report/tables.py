@@ -1,10 +1,13 @@
 """The tables that the page and the workbook share."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from calib.fitting.result import Result
 from calib.report.law_figures import DISTANCES
+from calib.report.pages import number
 
 
 def series(result: Result) -> pd.DataFrame:
@@ -23,21 +26,78 @@ def specimens(result: Result) -> pd.DataFrame:
     )
 
 
+def _span(low: float, high: float) -> str:
+    return "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
+
+
+def population(result: Result) -> pd.DataFrame:
+    """To be read, with its intervals as text."""
+    table = result.population
+    columns = {
+        "n": table["specimens"],
+        "median": table["median"],
+        "mean": table["mean"],
+        "CoV [%]": (100 * table["cov"].astype(float)).round(1),
+        "CoV, 95 %": [_span(100 * row.cov_low, 100 * row.cov_high) for row in table.itertuples()],
+        "5 % value": table["characteristic"],
+        "next, 95 %": [_span(row.next_low, row.next_high) for row in table.itertuples()],
+    }
+    return pd.DataFrame(columns | {"unit": table["unit"], "note": table["note"]}, table.index)
+
+
+def groups(result: Result) -> pd.DataFrame:
+    """A row for each group: each of the law's medians, with its interval and the scatter."""
+    study, rows = result.study, {}
+    for group, members in study.groups.items():
+        names = {specimen.name for specimen in members}
+        origins = dict.fromkeys(series.origin for series in study.series if series.specimen in names)
+        row: dict[str, Any] = {"specimens": len(members), "data": " and ".join(origins)}
+        for key, terms in study.law_table.terms(study.typical[group]).items():
+            found, unit = result.parameters.loc[terms.level], study.law.parameters[key].unit
+            factor = terms.value(result.values) / found["value"]
+            span = "" if terms.logs else _span(found["low"] * factor, found["high"] * factor)
+            about = span if found["identified"] or terms.logs else found["note"]
+            row[key + f" [{unit}]" * bool(unit)] = number(float(found["value"] * factor)) + f" ({about})" * bool(about)
+        rows[group or "all"] = row
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("group")
+
+
+def ratios(result: Result) -> pd.DataFrame:
+    return result.ratios.rename(columns={"low": "95 % from", "high": "to"}).rename_axis("ratio")
+
+
+def own_values(result: Result) -> pd.DataFrame:
+    """A row for each specimen."""
+    rows: dict[str, dict[str, Any]] = {}
+    origins = {s.name: " and ".join(dict.fromkeys(one.origin for one in own)) for s, own in result.study.active}
+    for row in result.specimens.itertuples():
+        (name, key), about = row.Index, {"group": row.group} if row.group else {}
+        rows.setdefault(name, about | {"data": origins[name]})[key + f" [{row.unit}]" * bool(row.unit)] = row.value
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
+
+
 def law(result: Result) -> pd.DataFrame:
+    tables = [_law(result, group) for group in result.study.groups]
+    if len(tables) == 1:
+        return tables[0]
+    return pd.concat(tables, keys=result.study.groups, names=["group"]).droplevel(1)
+
+
+def _law(result: Result, group: str) -> pd.DataFrame:
     """Slip against bond stress for a finite-element program, on to the law's end or to twice the tested slip."""
-    tested, corners = result.law_table()["slip"], result.study.bond(result.values).packed[2][0, :-1]
+    tested, corners = result.law_table(group=group)["slip"], result._bond(group).packed[2][0, :-1]
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
     slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
     table = pd.DataFrame({"slip [mm]": slip})
     for x in DISTANCES if result.study.law.varies_with_x else DISTANCES[:1]:
         where = f" at x = {x:g} mm" if result.study.law.varies_with_x else ""
-        table[f"bond_stress{where} [MPa]"] = result.law_table(slip, x)["bond_stress"]
+        table[f"bond_stress{where} [MPa]"] = result.law_table(slip, x, group=group)["bond_stress"]
     return table.assign(range=np.where(slip <= result.largest_slip, "tested", "extrapolated"))
 
 
 def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
     """For each specimen and file: what was decided, done and left out."""
-    found = []
+    found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
     for specimen, own in result.study.active:
         found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
         before = {series.name: len(series.values) for series in specimen.record.series}

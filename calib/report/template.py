@@ -1,5 +1,6 @@
-"""The workbook that `calib template` writes: a whole study, filled in with a synthetic example."""
+"""The workbook that `calib template` writes: a whole study, for a folder of records or a synthetic example."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import MISSING
 from pathlib import Path
@@ -11,22 +12,35 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from calib import files
 from calib.data.options import Origin
-from calib.data.reading import with_units
+from calib.data.reading import records, with_units
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.mechanics.specimen import keys
 from calib.report.spreadsheet import add_sheet, as_bytes, new_book
 from calib.study.kinds import KINDS
 from calib.study.loading import load
+from calib.study.prediction import Known
 from calib.study.schema import Settings
 from calib.study.simulation import simulate
+from calib.study.specimen_sheet import ALL
 
-ROWS = 200  # that get a drop-down list
+ROWS = 500  # that get a drop-down list
 _SETTINGS = {
     "objective": "least squares, or d_m: the largest relative difference",
     "noise": "correlated: each series has its own level, and errors follow each other; equal: plain least squares",
     "loss": "any but linear discounts outliers",
+    "vary": "auto: three or more specimens each get their own values; none: pooled; or names, such as tau_max; s1",
     "seed": "of the search and the sampler",
+}
+
+_RECORD = {
+    "data": "other sheets or files with the measurements, separated by semicolons",
+    "sheet": "the sheet of that file, if it has several",
+    "columns": "which column is what, if the headers do not say: free_slip = LVDT1, LVDT2; force = Load",
+    "units": "if the headers have none: force = kN",
+    "sign": "to reverse a column: force = -1",
+    "zero": "yes, to subtract the first reading; or the quantities from which to",
+    "range": "the part to fit: 0.1 to 8, or force = 2 kN to 50 kN",
 }
 
 
@@ -36,7 +50,7 @@ def _choices(sheet: Any, cells: str, options: Iterable[str]) -> None:
     rule.add(cells)
 
 
-def write(kind_name: str, file: Path) -> None:
+def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
     if kind_name not in KINDS:
         raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, KINDS)}")
     if file.suffix.lower() != ".xlsx" or file.exists():
@@ -46,18 +60,41 @@ def write(kind_name: str, file: Path) -> None:
     law = given.pop("law")
     for key in given.pop("fitted", ()):
         shared[key] = given.pop(key)
-    _guide(book, kind_name)
-    _specimens(book, kind_name, given, shared)
-    _law(book, kind_name, law, shared)
+    _guide(book, kind_name, folder is None)
+    example = [{"name": "S1", "kind": kind_name, "origin": "synthetic", **given}]
+    rows = example if folder is None else [{"name": ALL, "kind": kind_name}, *_records(folder, file)]
+    _specimens(book, kind_name, rows, given, shared)
+    _law(book, kind_name, "mc2010" if folder and kind_name == "pullout" else law, shared)
 
     sheet = add_sheet(
         book, "Fit", ["setting", "value", "meaning"], [(k, getattr(Settings(), k), v) for k, v in _SETTINGS.items()]
     )
     for row, key in enumerate(_SETTINGS, 2):
-        if options := get_args(Settings.model_fields[key].annotation):
-            _choices(sheet, f"B{row}", options)
-    study = load({"law": {"name": law}, "specimen": [{"name": "S1", "kind": kind_name, **given, **shared}]})
-    table = simulate(study, {}, None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
+        if get_origin(annotation := Settings.model_fields[key].annotation) is Literal:
+            _choices(sheet, f"B{row}", get_args(annotation))
+    if folder is None:
+        _example(book, {"law": {"name": law}, "specimen": [{"name": "S1", "kind": kind_name, **given, **shared}]})
+    files.write(file.parent, {file.name: as_bytes(book)})
+
+
+def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
+    """A row for each file, or for each sheet of a workbook that holds several."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. --from names the folder that holds the records.")
+    rows: dict[str, dict[str, Any]] = {}
+    for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
+        place = Path(os.path.relpath(path, workbook.parent)).as_posix()
+        for sheet in (sheets := records(path)):
+            names = [sheet, f"{path.stem} {sheet}"] if sheets[1:] else [path.stem]
+            name = next((name for name in names if name and name not in rows), f"{path.name} {sheet or ''}".strip())
+            rows[name] = {"name": name, "data": place, "sheet": sheet if sheets[1:] else None}
+    if not rows:
+        raise InputError(f"{folder}: no file in it holds a record. `calib read FILE` says what one lacks.")
+    return list(rows.values())
+
+
+def _example(book: Any, document: dict[str, Any]) -> None:
+    table = simulate(load(document), Known({}), None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
     table = with_units(table).assign(**{"force [kN]": table["force"] / 1e3}).drop(columns="force [N]").round(5)
     add_sheet(
         book,
@@ -66,42 +103,46 @@ def write(kind_name: str, file: Path) -> None:
         table.itertuples(index=False),
         "Example values, synthetic. Replace them and this line.",
     )
-    files.write(file.parent, {file.name: as_bytes(book)})
 
 
-def _guide(book: Any, kind_name: str) -> None:
+def _guide(book: Any, kind_name: str, example: bool) -> None:
     kind = KINDS[kind_name]
     steps = [
         "Specimens: a row for each. Leave empty what does not apply, and set origin to what your data are.",
-        "Measurements: a sheet for each specimen, named after it, with units in the headers' brackets.",
+        f"A row named {ALL} fills the empty cells of the others. Further columns are kept as remarks or factors.",
+        "Measurements: a file under data, or a sheet named after the specimen, with units in the headers' brackets.",
         "Law: choose one, and say which values are fitted. With auto, a value is fitted if the test reaches it.",
         "Save, then run: calib fit THIS-FILE.xlsx",
     ]
     rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in kind.measurements]
     rows += [(name, key.meaning) for name, key in keys(kind.model).items()]
     rows += [("cracks", 'as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces')] * ("cracks" in kind.keys)
-    rows += [("data", "other sheets or files with the measurements, separated by semicolons")]
+    rows += [("group", "specimens of one group share a law"), *_RECORD.items()]
+    rows += [("powers", "under Law: fc = 0.5; cover makes the value k × fc^0.5 × cover^b, with k and b fitted")]
+    rows += [("", "the value, min and max of such a row are not used")]
     rows += [("assumed", "keys whose values were not measured, separated by semicolons")]
     add_sheet(
         book,
         "Read me",
         ["item", "meaning"],
         rows,
-        f"A calib study of {kind_name} tests. The example in it is synthetic.",
+        f"A calib study of {kind_name} tests.{' The example in it is synthetic.' * example}",
     )
 
 
-def _specimens(book: Any, kind_name: str, given: dict[str, Any], shared: dict[str, float]) -> None:
+def _specimens(
+    book: Any, kind_name: str, rows: list[dict[str, Any]], given: dict[str, Any], shared: dict[str, float]
+) -> None:
     model = KINDS[kind_name].model
     about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
-    names = sorted(about, key=lambda name: (name not in given, about[name][1] is not MISSING))
+    names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
     units = {name: key.unit for name, key in keys(model).items()}
-    header = ["name", "kind", "origin", *(name + (f" [{units[name]}]" if units.get(name) else "") for name in names)]
-    row = ["S1", kind_name, "synthetic", *map(given.get, names)]
-    sheet = add_sheet(book, "Specimens", [*header, "data", "source", "assumed"], [row])
-    options = [KINDS, get_args(Origin), *(_words(about[name][0]) for name in names)]
-    for cell, choices in zip(sheet[1][1:], options, strict=False):
-        if choices:
+    names = ["name", "kind", "origin", "group", *names, *_RECORD, "source", "assumed"]
+    header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
+    sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
+    options = {"kind": KINDS, "origin": get_args(Origin)} | {name: _words(pair[0]) for name, pair in about.items()}
+    for cell, name in zip(sheet[1], names, strict=True):
+        if choices := options.get(name):
             _choices(sheet, f"{cell.column_letter}2:{cell.column_letter}{ROWS}", choices)
 
 
@@ -127,10 +168,10 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
                 rows.append((name, None if p.share else p.start, fitted, p.low, p.high, None, p.unit, law.name))
         if "bond" in law.options:
             rows.append(("bond", None, "no", None, None, None, None, law.name))
-    header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law"]
+    header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law", "powers"]
     sheet = add_sheet(
         book, "Law", header, rows, "Choose the law in B4; rows of other laws are ignored. A fitted value is the start."
     )
     _choices(sheet, "B4", LAWS)
     _choices(sheet, f"C5:C{ROWS}", ["yes", "no", "auto"])
-    sheet.conditional_formatting.add(f"A5:H{ROWS}", FormulaRule(['AND($H5<>"",$H5<>$B$4)'], font=Font(color="A0A0A0")))
+    sheet.conditional_formatting.add(f"A5:I{ROWS}", FormulaRule(['AND($H5<>"",$H5<>$B$4)'], font=Font(color="A0A0A0")))

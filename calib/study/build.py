@@ -14,7 +14,8 @@ from calib.study.kinds import KINDS
 from calib.study.kinds.kind import Draft
 from calib.study.schema import Document, Settings, specimen_schema
 from calib.study.source import Source, kind_of, label, name_of
-from calib.study.study import Record, Specimen, Study
+from calib.study.specimen import Record, Specimen
+from calib.study.study import Study
 from calib.study.unknown import Prior, Unknown
 
 LUCK = ("ft_scatter", "ft_length")  # keys that only random cracking feels
@@ -39,13 +40,19 @@ def build(source: Source) -> Study:
             f"{name}, [shared]: '{unused[0]}' is not a key of these specimens. {suggest(unused[0], known)}"
         )
 
-    series = [series for specimen in specimens for series in specimen.record.series]
-    table = law_table.read(source, series, {specimen.name: specimen.model.fc for specimen in specimens})
+    if any(s.group for s in specimens) and (stray := [s.name for s in specimens if s.record.series and not s.group]):
+        raise InputError(f"{name}, specimen {stray[0]}: it has no group, though others have. Give it one.")
+
+    table = law_table.read(source, specimens)
     law, strict = table.law, [s.name for s in specimens if getattr(s.model, "solver", "") == "closed_form"]
     if law.corners is None and strict:
         raise InputError(f'{name}, specimen {strict[0]}: the {law.name} law has no closed form. Set solver = "auto".')
-    if clashes := [key for key in unknowns if key in law.parameters]:
+    if clashes := [key for key in unknowns if key in law.parameters or key in table.unknowns]:
         raise InputError(f"{name}: both the law and [shared] have a value called {clashes[0]}. Rename the law's.")
+    fitted = [*table.fitted, *(key for specimen in specimens for key in specimen.fitted)]
+    for key in settings.vary if isinstance(settings.vary, list) else ():
+        if key not in (possible := dict.fromkeys([*law.parameters, *fitted])):
+            raise InputError(f"{name}, [fit], vary: '{key}' is not fitted. {suggest(key, ['auto', 'none', *possible])}")
     return Study(source, parts.about, table, specimens, table.unknowns | unknowns, settings, parts.missing)
 
 
@@ -63,6 +70,8 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
         raise InputError(f"{place('kind')}: {fault}. {suggest(kind_name, KINDS)}")
     schema = specimen_schema(kind_name)
     given = {key: value for key, value in parts.shared.items() if key in schema.model_fields} | own | {"name": name}
+    if all(isinstance(table.get("factors"), dict) for table in (own, parts.shared)):
+        given["factors"] = parts.shared["factors"] | own["factors"]
     if not isinstance(given.get("data", []), list):
         given["data"] = [given["data"]]
     values = dict(checked(schema, given, place))
@@ -91,7 +100,13 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     fitted = {key: label(name, key) if key in own else key for key in free}
     unknowns |= {fitted[key]: unknown for key, unknown in free.items()}
     assumed = values["assumed"] + ["ft_length"] * (kind.members is not None and "ft_length" not in given)
-    return replace(draft, model=model, fitted=fitted, assumed=assumed, record=record, kind=kind)
+    numbers = {key: value for key, value in values.items() if key in given and key not in free and _is_number(value)}
+    marks: dict[str, Any] = {"group": str(values["group"]).strip(), "covariates": values["factors"] | numbers}
+    return replace(draft, model=model, fitted=fitted, assumed=assumed, record=record, kind=kind, **marks)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from calib.data.formats import contents, text, workbook
 from calib.errors import InputError, suggest
 from calib.study import template
 from calib.study.build import build
+from calib.study.cells import Cells
 from calib.study.source import Source, as_law
 from calib.study.study import Study, describe
 
@@ -49,9 +50,9 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
         path = CAMPAIGNS / name / "study.toml"
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
-    raw, cells = contents(path), template.Cells()
+    raw, cells, notes = contents(path), Cells(), list[str]()
     if workbook.is_workbook(raw):
-        document, cells = template.read(raw, path)
+        document, cells, notes = template.read(raw, path)
     else:
         try:
             document = tomllib.loads(text.to_utf8(raw, name)[0].decode())
@@ -60,7 +61,7 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
                 f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"
                 " point, and paths forward slashes. A data file is named inside a study, or shown by `calib read`."
             ) from None
-    return Source(_with_curves(document, name, data), name, path.absolute(), cells)
+    return Source(_with_curves(document, name, data), name, path.absolute(), cells, notes=tuple(notes))
 
 
 def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> dict[str, Any]:

@@ -1,18 +1,33 @@
 """The forward model alone."""
 
 import html
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from calib.errors import InputError
-from calib.mechanics.law import Values
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Bond, Values
 from calib.study.kinds.kind import OK, Forecast
+from calib.study.kinds.random_tie import BAND
+from calib.study.series import Series
+from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import Study
+
+Draws = list[tuple[Any, Bond]]  # models and laws of specimens that differ by their scatter
+
+
+class Known(NamedTuple):
+    """What a fit has found."""
+
+    values: Values
+    own: Own | None = None  # of the specimens that were tested
+    draws: Callable[[Specimen], Draws] | None = None  # for any other
 
 
 @dataclass(frozen=True)
@@ -72,7 +87,7 @@ def _lists(columns: dict[str, Any]) -> dict[str, Any]:
 
 
 def predict(
-    study: Study, values: Values, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
+    study: Study, known: Known, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
 ) -> Prediction:
     """For the specimens of these names, or else for all."""
     forces = None if force is None else np.array(force, float, ndmin=1)
@@ -82,8 +97,13 @@ def predict(
         raise InputError("x: give the forces too at which the state along the bar is wanted.")
     forecasts, profiles = {}, {}
     for specimen in (specimen for specimen in study.specimens if not names or specimen.name in names):
+        values = values_of(specimen, known.values, known.own)
         model, bond = specimen.at(values), study.bond(values, specimen)
-        forecast = forecasts[specimen.name] = specimen.kind.forecast(model, bond, forces)
+        forecast = specimen.kind.forecast(model, bond, forces)
+        if known.draws and specimen.name not in (known.own or ()):
+            along_curve = forces is None and specimen.kind_name != "tie"
+            forecast = _banded(specimen, forecast, known.draws(specimen), along_curve)
+        forecasts[specimen.name] = forecast
         if x is not None and hasattr(model, "profile"):
             xs = np.array(x, float, ndmin=1)
             xs = xs[(xs >= 0) & (xs <= model.length)]
@@ -92,3 +112,39 @@ def predict(
             along = {name: rows.mean(axis=0) for name, rows in model.profile(bond, **at).items()}
             profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **at, **along})
     return Prediction(forecasts, profiles)
+
+
+def band(specimen: Specimen, series: Series, draws: Draws) -> Array:
+    """The values of this series between which 90 % of further specimens lie."""
+    return _ends([specimen.kind.observe(model, bond, [series])[0][0] for model, bond in draws])
+
+
+def _ends(rows: list[Array]) -> Array:
+    """A specimen without a value has failed before it got there, and so lies beyond all others."""
+    ends = np.quantile(np.where(np.isnan(rows), np.inf, rows), BAND, axis=0, method="inverted_cdf")
+    return np.where(np.isinf(ends), np.nan, ends)
+
+
+def _banded(specimen: Specimen, forecast: Forecast, draws: Draws, along_curve: bool) -> Forecast:
+    """With the band of one more test: of the force along a curve that has a peak, or else of all at each force."""
+    columns, kind = forecast.columns, specimen.kind
+    if along_curve:
+        abscissa = kind.signatures[0][1]
+        series = Series(specimen.name, "force", {abscissa: columns[abscissa]}, columns["force"], "synthetic", "")
+        bands = {"force": band(specimen, series, draws)}
+    else:
+        found = [_columns(specimen, model, bond, columns["force"]) for model, bond in draws]
+        names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
+        bands = {name: _ends([one.get(name, columns["force"] * np.nan) for one in found]) for name in names}
+    for name, (low, high) in bands.items():
+        columns = columns | {f"{name}_low": low, f"{name}_high": high}
+    lost = np.isnan([high for _, high in bands.values()]).any(axis=0) & (np.array(forecast.status) == OK)
+    remark = f"more than 5 % of such specimens would not reach {columns['force'][lost].min(initial=np.inf):g} N"
+    return replace(forecast, columns=columns, remarks=forecast.remarks + [remark] * bool(lost.any()))
+
+
+def _columns(specimen: Specimen, model: Any, bond: Bond, force: Array) -> dict[str, Array]:
+    try:
+        return specimen.kind.forecast(model, bond, force).columns
+    except InputError:  # a draw far out in the tails may be past what can be modelled
+        return {}

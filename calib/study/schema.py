@@ -19,6 +19,7 @@ class Settings(Strict):
     objective: Literal["least_squares", "dm"] = "least_squares"
     noise: Literal["correlated", "per_series", "equal"] = "correlated"
     loss: Literal["linear", "soft_l1", "huber", "cauchy"] = "linear"
+    vary: Literal["auto", "none"] | list[str] = "auto"
     search: Literal["global", "local"] = "global"
     starts: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
@@ -30,6 +31,12 @@ class Settings(Strict):
     plateau: Annotated[float, Field(gt=0, lt=1)] = 0.01
     walkers: Annotated[int, Field(ge=8)] | None = None
     max_steps: Annotated[int, Field(ge=20)] = 20_000
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        names = [given] if isinstance(given, str) else given
+        return names[0] if names in (["auto"], ["none"]) else names or "none"
 
     @field_validator("use")
     @classmethod
@@ -90,6 +97,7 @@ def law_schema(law: Law) -> type[Strict]:
 @cache
 def specimen_schema(kind: str) -> type[Strict]:
     keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
+    keys |= {"group": (str | int, ""), "factors": (dict[str, float], {}), "remarks": (dict[str, str], {})}
     for name, (about, default) in KINDS[kind].keys.items():
         keys[name] = value_type(about) if isinstance(about, Key) else about, ... if default is MISSING else default
     return create_model("Specimen", __base__=Strict, **keys)

@@ -15,15 +15,17 @@ from calib.mechanics.law import Bond, Values
 from calib.mechanics.patterns import Random
 from calib.mechanics.tie import Tie
 from calib.study.build import build
+from calib.study.prediction import Known
 from calib.study.reduction import reduced
 from calib.study.series import Series, Signature
-from calib.study.study import Specimen, Study
+from calib.study.specimen import Specimen, values_of
+from calib.study.study import Study
 
 GAUGES, LOADS = 9, 8
 
 
 def simulate(
-    study: Study, values: Values, measure: list[str] | None, noise: float, correlation: float, points: int, seed: int
+    study: Study, found: Known, measure: list[str] | None, noise: float, correlation: float, points: int, seed: int
 ) -> Study:
     """The study with synthetic data in place of its own, at the same points unless `measure` plans new ones."""
     if noise < 0 or not 0 <= correlation < 1 or points < 2:
@@ -33,8 +35,10 @@ def simulate(
         raise InputError(f"measure: these specimens have no '{name}'. {suggest(name, sorted(known))}")
     rng, entries, readings = np.random.default_rng(seed), [], {}
     for entry, specimen in zip(study.document["specimen"], study.specimens, strict=True):
+        values = values_of(specimen, found.values, found.own)
         model, bond = specimen.at(values), study.bond(values, specimen)
-        truth = ", ".join(f"{name} = {value:g}" for name, value in (dict(bond.values) | dict(values)).items())
+        own_values = {name: values[name] for name in specimen.fitted.values() if name in values}
+        truth = ", ".join(f"{name} = {value:g}" for name, value in (dict(bond.values) | own_values).items())
         source = f"simulated with the {study.law.name} law ({truth}), noise {100 * noise:g} %, seed {seed}"
         own = [series for series in specimen.record.series if series.origin != "published model"]
         plans = [reduced(series, study.settings.points) for series in own if measure is None]

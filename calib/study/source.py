@@ -18,6 +18,7 @@ from calib.study.schema import Document, specimen_schema
 AnyLaw = str | Law | Callable[..., float]
 Table = dict[str, Any]
 Place = Callable[[str | None], str]  # names where a key stands
+AUTO = "auto"  # in place of a law's value: fitted if the tests reach it
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Source:
     cells: Mapping[tuple[Any, ...], str] = field(default_factory=dict)  # of a workbook's keys
     own_law: Law | None = None  # given as an object, since a document can hold only its name
     readings: dict[tuple[str, str], Reading] = field(default_factory=dict)  # shared by all edits: a file is read once
+    notes: tuple[str, ...] = ()  # on how a workbook was understood
 
     @property
     def folder(self) -> Path:
@@ -77,7 +79,7 @@ class Source:
         for name in free or ():
             for table, key in source._holders(name, fitted=True):
                 if not isinstance(table.get(key), dict):
-                    table[key] = {"start": table[key]} if key in table else {}
+                    table[key] = {"start": table[key]} if key in stated_in(table) else {}
         for name, value in (fix or {}).items():
             for table, key in source._holders(name, fitted=isinstance(value, dict)):
                 table[key] = value
@@ -91,6 +93,9 @@ class Source:
             if fitted and names_alone(table):  # the first table would stop the usual values being fitted
                 table |= {key: {} for key in self._usual() if key not in table}
             return [(table, name)]
+        parameter, _, covariate = name.partition(".")
+        if isinstance(entry := table.get(parameter), dict) and covariate in entry.get("powers", ()):
+            return [(entry["powers"], covariate)]
         if name in shared:
             return [(shared, name)]
         found, known = [], [*own, *shared]
@@ -120,6 +125,10 @@ def names_alone(table: Table) -> bool:
     return not any(isinstance(value, dict) for value in table.values())
 
 
+def stated_in(table: Table) -> Table:
+    return {key: value for key, value in table.items() if not (isinstance(value, str) and value == AUTO)}
+
+
 def name_of(specimen: Table, index: int) -> str:
     return str(specimen.get("name", f"specimen {index + 1}"))
 
@@ -128,6 +137,6 @@ def kind_of(specimen: Table, shared: Table) -> str:
     return str(specimen.get("kind", shared.get("kind", ""))).strip().lower()
 
 
-def label(specimen: str, key: str) -> str:
-    """The name of a value that belongs to one specimen."""
-    return f"{specimen}.{key}"
+def label(owner: str, key: str) -> str:
+    """The name of a value that belongs to one specimen, group or power law."""
+    return f"{owner}.{key}" if owner else key

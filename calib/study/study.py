@@ -1,60 +1,28 @@
 """A checked study, ready to be solved."""
 
 import html
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.patterns import Observed, Pattern, Random
 from calib.mechanics.specimen import keys
-from calib.study.kinds import Kind
 from calib.study.law_table import LawTable
+from calib.study.powers import Terms
 from calib.study.reduction import reduced
 from calib.study.schema import About, Missing, Settings
 from calib.study.series import Series
 from calib.study.source import Source, label
+from calib.study.specimen import Own, Specimen, values_of
 from calib.study.unknown import Unknown
 
-
-@dataclass(frozen=True)
-class Record:
-    """What was read for one specimen."""
-
-    series: list[Series] = field(default_factory=list)
-    notes: dict[str, list[str]] = field(default_factory=dict)  # by file
-    hashes: dict[Path, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Specimen:
-    name: str
-    kind_name: str
-    model: Any  # at the start values
-    fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
-    assumed: list[str]
-    record: Record
-    kind: Kind
-    given: dict[str, Any]  # the keys as they were written, its own and the shared ones
-
-    @property
-    def random(self) -> bool:
-        """Whether another specimen just like it would give another record."""
-        return self.kind.members is not None
-
-    @property
-    def cracking(self) -> str | None:
-        """The name of a tie's crack pattern."""
-        return self.model.cracking.name if self.kind_name == "tie" else None
-
-    def at(self, values: Values) -> Any:
-        """The model with these fitted values."""
-        changes = {key: values[name] for key, name in self.fitted.items() if name in values}
-        return replace(self.model, **changes) if changes else self.model
+REPLICATES = 3  # specimens with curves, from which on their scatter is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,25 +60,65 @@ class Study:
         return dict(self.bond({}).values)
 
     def bond(self, values: Values, specimen: Specimen | None = None) -> Bond:
-        """The law with these fitted values. What is held may depend on the specimen: by default, the first fitted."""
-        specimen = specimen or (self.active[0][0] if self.active else self.specimens[0])
-        fitted = {name: value for name, value in values.items() if name in self.law.parameters}
-        return self.law(**self.law_table.values(specimen.model.fc) | fitted)
+        """The law with these fitted values, for a specimen: by default, one that is typical of the first group."""
+        return self.law(**self.law_table.at(values, specimen or next(iter(self.typical.values()))))
+
+    @cached_property
+    def groups(self) -> dict[str, list[Specimen]]:
+        """Of the specimens that are fitted. Without groups there is one, which has no name."""
+        found: dict[str, list[Specimen]] = {}
+        for specimen in [specimen for specimen, _ in self.active] or self.specimens:
+            found.setdefault(specimen.group, []).append(specimen)
+        return found
+
+    @cached_property
+    def typical(self) -> dict[str, Specimen]:
+        """For each group its first specimen, with the geometric means of the covariates that the law follows."""
+        names = {name for law in self.law_table.powers.values() for name in law.covariates}
+        return {
+            group: replace(own[0], covariates={n: np.exp(np.log([s.covariates[n] for s in own]).mean()) for n in names})
+            for group, own in self.groups.items()
+        }
+
+    @property
+    def curves(self) -> int:
+        """How many specimens have more than single values."""
+        return sum(not all(series.single for series in own) for _, own in self.active)
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The fitted values that differ between specimens, by their keys. Without any, the specimens are pooled."""
+        vary = self.settings.vary
+        if vary == "none" or self.curves < REPLICATES:
+            return []
+        shared = [key for s, _ in self.active for key, name in s.fitted.items() if key == name]
+        keys = dict.fromkeys([*self.law_table.fitted, *shared])
+        if vary == "auto":
+            return [key for key in keys if key not in shared or not self.all_unknowns[key].implied]
+        return [key for key in keys if key in vary]
+
+    def terms(self, specimen: Specimen) -> dict[str, Terms]:
+        """How each value that is fitted for a specimen follows from the unknowns, by its key."""
+        return self.law_table.terms(specimen) | {key: Terms(name) for key, name in specimen.fitted.items()}
+
+    def felt_by(self, specimen: Specimen) -> list[str]:
+        return [name for terms in self.terms(specimen).values() for name in (terms.level, *terms.logs)]
 
     def held(self, values: Values) -> pd.DataFrame:
         """The law's values that are not among these fitted ones, by specimen where they differ."""
-        rows = []
+        rows, fitted = [], {*values, *self.law_table.fitted}
         for name, parameter in self.law.parameters.items():
-            found = [(s, float(self.bond(values, s).values[name])) for s, _ in self.active if name not in values]
+            found = [(s, float(self.bond(values, s).values[name])) for s, _ in self.active if name not in fitted]
             alike = len({value for _, value in found}) == 1
             for specimen, value in found[:1] if alike else found:
                 basis = self.law_table.basis(name, specimen.model.fc)
                 rows.append((name if alike else label(specimen.name, name), value, parameter.unit, basis))
         return pd.DataFrame(rows, columns=["parameter", "value", "unit", "note"])
 
-    def largest_slip(self, values: Values) -> float:
-        """The largest slip in the tests, by the model."""
-        return max(s.kind.largest_slip(s.at(values), self.bond(values, s), own) for s, own in self.active)
+    def largest_slip(self, values: Values, own: Own | None = None, group: str | None = None) -> float:
+        """The largest slip in the tests, or in those of a group, by the model."""
+        chosen = [(s, series, values_of(s, values, own)) for s, series in self.active if group in (None, s.group)]
+        return max(s.kind.largest_slip(s.at(at), self.bond(at, s), series) for s, series, at in chosen)
 
     @cached_property
     def series(self) -> list[Series]:
@@ -136,7 +144,7 @@ class Study:
     @cached_property
     def unknowns(self) -> dict[str, Unknown]:
         """What a fit varies: the law's values, and those of specimens that have data."""
-        reached = {*self.law.parameters, *(name for specimen, _ in self.active for name in specimen.fitted.values())}
+        reached = {name for specimen, _ in self.active for name in self.felt_by(specimen)} or self.law_table.unknowns
         return {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
 
     @property
@@ -198,7 +206,9 @@ class Study:
                 given["cracks"] = "; ".join(f"{crack.x:g} mm at {crack.force:g} N" for crack in pattern.cracks)
             if isinstance(pattern, Random):
                 given |= {"ft_scatter": model.ft_scatter, "ft_length": model.ft_length}
-            rows.append({"specimen": specimen.name, "kind": specimen.kind_name, **given})
+            given |= specimen.given.get("factors", {}) | specimen.given.get("remarks", {})
+            group = {"group": specimen.group} if specimen.group else {}
+            rows.append({"specimen": specimen.name, "kind": specimen.kind_name} | group | given)
         table = pd.DataFrame(rows).set_index("specimen")
         table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in keys(s.kind.model).items()}
         return table.assign(assumed=[", ".join(specimen.assumed) for specimen in self.specimens])

@@ -55,7 +55,8 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     names = list(dict.fromkeys(name.lower() for name in papers or PAPERS))
     for name in (name for name in names if name not in PAPERS):
         raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
-    campaigns = {name: load(name, data) for name in campaign_names()}
+    # The papers set one law against all their specimens.
+    campaigns = {name: load(name, data, vary="none") for name in campaign_names()}
     rows = [
         {"paper": name, "item": check.item, "printed": check.printed, "ours": float(check.ours)}
         | {"difference [%]": round(check.difference, 2) + 0.0, "tolerance [%]": round(check.tolerance, 2)}

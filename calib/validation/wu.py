@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from calib.report.style import Plot, dots, from_zero, line, panels
-from calib.study.prediction import predict
+from calib.study.prediction import Known, predict
 from calib.validation.common import Campaigns, Check, Paper, draw, overlay, plot
 
 TABLES = {"first_peak": (3, 5.75, 27.3), "second_peak": (4, 8.51, 16.0)}  # printed mean error; ours is larger by
@@ -24,7 +24,7 @@ def _peaks(campaigns: Campaigns, origin: str) -> pd.DataFrame:
 
 
 def checks(campaigns: Campaigns) -> Iterator[Check]:
-    ours = predict(campaigns["yang"], {}, None, None).summary
+    ours = predict(campaigns["yang"], Known({}), None, None).summary
     published, measured = _peaks(campaigns, "published model"), _peaks(campaigns, "measured")
     for peak, (table, printed, known) in TABLES.items():
         error = 100 * (ours[peak] / measured[peak] - 1).abs().mean()
@@ -36,7 +36,7 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
 
 
 def plots(campaigns: Campaigns) -> Iterator[Plot]:
-    prediction, measured = predict(campaigns["yang"], {}, None, None), _peaks(campaigns, "measured")
+    prediction, measured = predict(campaigns["yang"], Known({}), None, None), _peaks(campaigns, "measured")
     figure, all_axes = panels(5)
     for axes, (group, beams) in zip(
         all_axes, prediction.table.groupby(prediction.table["specimen"].str[:4]), strict=True

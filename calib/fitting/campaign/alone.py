@@ -1,0 +1,91 @@
+"""Each specimen as a study of its own, and its first fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calib.fitting import reach
+from calib.fitting.least_squares import Optimum, settle, solve
+from calib.fitting.problem import Problem
+from calib.fitting.progress import Counter
+from calib.study.build import build
+from calib.study.powers import positive_range
+from calib.study.schema import specimen_schema
+from calib.study.specimen import Specimen
+from calib.study.study import Study
+
+PILOTS = 3  # specimens that get the whole search; the others start from what is found
+STARTS = 16  # fits so far, of which the closest is the next specimen's start
+NEAR = 1.5  # a corner within this factor of a test's end may be the work of its last few points
+
+
+def alone(study: Study, specimen: Specimen) -> Study:
+    """Without its group, and with each power law as the plain parameter."""
+    law: dict[str, Any] = dict(study.document["law"])
+    for name in study.law_table.powers:
+        law[name] = dict(zip(("min", "max"), positive_range(study.law.parameters[name]), strict=True))
+    if "slips" in study.law.options:
+        law["slips"] = list(study.law.constants[1:])
+    own = study.document["specimen"][study.specimens.index(specimen)] | {"name": specimen.name, "group": ""}
+    keys = specimen_schema(specimen.kind_name).model_fields
+    shared = {key: value for key, value in study.document.get("shared", {}).items() if key in keys}
+    fit = study.document.get("fit", {}) | {"specimens": None, "vary": "none"}
+    return build(replace(study.source, document={"law": law, "shared": shared, "specimen": [own], "fit": fit}))
+
+
+def furthest(study: Study, among: list[Specimen]) -> list[Specimen]:
+    """The few whose tests go furthest along the law, and so show most of it."""
+    records = {specimen.name: own for specimen, own in study.active}
+    curves = [s for s in among if not all(series.single for series in records[s.name])] or among
+    if any(specimen.random for specimen in curves):
+        return curves[:1]
+    slips = [s.kind.largest_slip(s.model, study.bond({}, s), records[s.name]) for s in curves]
+    return [curves[i] for i in np.argsort(-np.array(slips), kind="stable")[:PILOTS]]
+
+
+def piloted(study: Study) -> tuple[Study, list[Optimum]]:
+    """The study with each branch of its law fitted that any pilot reaches, and the fits of those pilots."""
+    pilots = [alone(study, specimen) for specimen in furthest(study, [specimen for specimen, _ in study.active])]
+    found = [reach.estimate(pilot)[0] for pilot in pilots if pilot.unknowns]
+    names = max((optimum.problem.study.law_table.fitted for optimum in found), key=len, default=[])
+    return reach.fitting(study, names), [o for o in found if o.problem.study.law_table.fitted == names]
+
+
+def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Optimum]:
+    """Each under a prior so weak that it only stops a value from wandering where the record says nothing."""
+    known = [_evident(pilot) for pilot in pilots]
+    errors, count = [_error(optimum) for optimum in known], len(known)
+    for specimen, _ in study.active:
+        problem = Problem(alone(study, specimen), member=True)
+        found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] or [{}]
+        starts = problem.cheap(np.array([problem.point(values) for values in found]))
+        start = starts[((problem.residuals(starts) * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
+        problem = problem.around(start, problem.scale, keep=True)
+        best = solve(problem, start)[0]
+        poor = _error(best) > 2 * np.median(errors or [0]) + 0.002 and not specimen.random
+        if poor or specimen.cracking == "halving":  # its steps leave false minima
+            best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
+        known.append(_evident(best))
+        errors.append(_error(best))
+        counter.step()
+    return known[count:]
+
+
+def _error(optimum: Optimum) -> float:
+    problem = optimum.problem
+    return float(np.sqrt(np.mean((optimum.residuals * problem.divisor / problem.size) ** 2)))
+
+
+def _evident(optimum: Optimum) -> Optimum:
+    """With a corner of the law moved beyond the test's end, if the record hardly asks for it."""
+    problem = optimum.problem
+    values = problem.values(optimum.u)
+    corners = [branch.start for branch in problem.study.law.branches if branch.start in values]
+    end = problem.study.largest_slip(values) if corners else 0.0
+    for name in (name for name in corners if end / NEAR < values[name] < end):
+        start = problem.point(values | {name: NEAR * end})
+        beyond = settle(optimum.objective.noise, optimum.objective.descend(start, problem.names.index(name)).u)
+        if optimum.rise(beyond.u[None], np.array([beyond.deviance]))[0] < reach.EVIDENT:
+            return beyond
+    return optimum

@@ -1,0 +1,139 @@
+"""The campaign's estimate: specimens are fitted under the population, and the population to them, in turn."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from calib.fitting.campaign.alone import first_fits, piloted
+from calib.fitting.campaign.layout import Layout
+from calib.fitting.campaign.mixed import Mixed, Restricted, Solution, restricted
+from calib.fitting.estimate import Estimate
+from calib.fitting.intervals import Interval
+from calib.fitting.least_squares import Optimum, settle
+from calib.fitting.problem import Problem
+from calib.fitting.progress import counting
+from calib.mechanics.kernels.compiler import Array
+from calib.study.study import Study
+
+ROUNDS = 6
+SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `Problem.scale`
+UNFIXED = 0.3  # a coefficient whose standard deviation is this share of its range is not fixed by the data
+
+
+@dataclass(frozen=True)
+class Campaign:
+    layout: Layout
+    optima: list[Optimum]  # at which each specimen's record is linearised
+    centre: Array  # from which the mixed model counts its coefficients
+    scatter: Restricted
+
+    @property
+    def problem(self) -> Problem:
+        return self.layout.problem
+
+    def coordinates(self, beta: Array) -> Array:
+        return (self.centre + beta).clip(self.problem.low, self.problem.high)
+
+    def own(self, offsets: Array) -> list[Array]:
+        """Each specimen's coordinates, from the mixed model's."""
+        return self.layout.unpacked(self.layout.expected(self.centre) + offsets)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        problem, best, members = self.problem, self.scatter.best, self.layout.members
+        u, own = self.coordinates(best.beta), self.own(best.values)
+        count, model = len(u), best.model
+        ranges_alone = replace(model, prior_slopes=model.prior_slopes[:count], prior_readings=np.zeros(count))
+        inflation = sum(o.effective_parameters for o in self.optima) / sum(len(o.u) for o in self.optima)
+        return Estimate(
+            problem,
+            u,
+            best.covariance,
+            Solution(ranges_alone, best.variances).covariance,
+            [self._interval(u, i) for i in range(count)],
+            self.scatter.half_width,
+            sum(optimum.objective.noise.points for optimum in self.optima),
+            np.concatenate([member.model(point[None])[0] for member, point in zip(members, own, strict=True)]),
+            {
+                "log_likelihood": sum(optimum.log_likelihood for optimum in self.optima),
+                "fitted_values": best.fitted_values,
+                "effective_parameters": best.fitted_values * inflation,
+            },
+            own=self.layout.named(own),
+        )
+
+    def _interval(self, u: Array, i: int) -> Interval | None:
+        low, high = self.problem.low[i], self.problem.high[i]
+        if self.scatter.best.covariance[i, i] > (UNFIXED * (high - low)) ** 2:
+            return None
+        start, end = u[i] + self.scatter.half_width(np.eye(len(u))[i]) * np.array([-1, 1])
+        return Interval(max(start, low), min(end, high), "between specimens", start < low and end > high)
+
+
+def estimate(study: Study) -> Campaign:
+    with counting(len(study.active)) as counter:
+        study, pilots = piloted(study)
+        problem = Problem(study)
+        optima = first_fits(study, pilots, counter)
+        layout = Layout(problem, [optimum.problem for optimum in optima])
+        centre = layout.regression([optimum.u for optimum in optima])
+        u = centre
+        for _ in range(ROUNDS):
+            campaign = Campaign(layout, optima, centre, restricted(_linearised(layout, optima, centre, u)))
+            best = campaign.scatter.best
+            u = campaign.coordinates(best.beta)
+            means, widths = layout.unpacked(layout.expected(u)), np.sqrt(best.variances + (SLACK * layout.scale) ** 2)
+            moved = [
+                _refitted(optimum, mean, widths[columns])
+                for optimum, mean, columns in zip(optima, means, layout.columns, strict=True)
+            ]
+            if all(new is old for new, old in zip(moved, optima, strict=True)):
+                break
+            optima = moved
+    return campaign
+
+
+def _refitted(optimum: Optimum, mean: Array, widths: Array) -> Optimum:
+    """Under the population as its prior, unless that would hardly move it."""
+    problem, u = optimum.problem, optimum.u
+    information, pull = _evidence(optimum)
+    step = np.linalg.solve(information + np.diag(widths**-2), pull + (mean - u) / widths**2)
+    if (np.abs((u + step).clip(problem.low, problem.high) - u) < SLACK * problem.scale).all():
+        return optimum
+    return settle(optimum.objective.noise.of(problem.around(mean, widths)), u)
+
+
+def _evidence(optimum: Optimum) -> tuple[Array, Array]:
+    """The curvature and the slope of a record's log-likelihood, without the priors. No bound is pushed against."""
+    problem, count = optimum.problem, len(optimum.residuals)
+    slopes = optimum.slopes[:, :count]
+    pull = -slopes @ optimum.vector[:count]
+    room: Any = np.where(pull > 0, problem.high - optimum.u, optimum.u - problem.low)
+    return slopes @ slopes.T, pull * (room > 1e-4 * problem.scale)
+
+
+def _readings(optimum: Optimum) -> tuple[Array, Array]:
+    """A record as a few readings y = F (values − u) + e of unit variance, correlated errors allowed for."""
+    scale, (information, pull) = optimum.problem.scale, _evidence(optimum)
+    spectrum, basis = np.linalg.eigh(information * np.outer(scale, scale))
+    kept = spectrum > max(1e-11 * spectrum.max(), 1e-6)
+    reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
+    root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
+    white = np.linalg.solve(root, reduction)
+    return white @ information, white @ pull
+
+
+def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array) -> Mixed:
+    """With coefficients counted from the centre. Their ranges, and their priors as they are at u, are readings too."""
+    problem, expected = layout.problem, layout.expected(centre)
+    slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
+    for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
+        own, read = _readings(optimum)
+        slopes[i][: len(own), columns] = own
+        readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
+    priors = problem.prior_slopes(u).T
+    known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
+    off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
+    return Mixed(slopes, readings, layout.design, known, off, layout.scale, layout.varies)

@@ -1,0 +1,62 @@
+"""How each specimen's coordinates follow from the study's: offset + design @ u."""
+
+import numpy as np
+
+from calib.fitting.problem import Problem
+from calib.mechanics.kernels.compiler import Array
+from calib.study.powers import Terms
+from calib.study.unknown import Unknown
+
+
+def row(terms: Terms, names: list[str]) -> Array:
+    """The slopes of a value's coordinate along the coordinates of these names."""
+    slopes = {terms.level: 1.0} | terms.logs
+    return np.array([slopes.get(name, 0.0) for name in names])
+
+
+class Layout:
+    """`members` are the problems of the specimens alone. Their values share a table, with a column for each key."""
+
+    def __init__(self, problem: Problem, members: list[Problem]) -> None:
+        study = problem.study
+        self.problem, self.members = problem, members
+        self.specimens = [specimen for specimen, _ in study.active]
+        self.unknowns: dict[str, Unknown] = {}  # by key
+        scales, own_keys = {}, []
+        for specimen, member in zip(self.specimens, members, strict=True):
+            keys = {name: key for key, name in specimen.fitted.items()}
+            own_keys.append([keys.get(name, name) for name in member.names])
+            for key, name, scale in zip(own_keys[-1], member.names, member.scale, strict=True):
+                if key == name or key not in scales:
+                    self.unknowns[key], scales[key] = member.study.unknowns[name], scale
+        self.keys, self.scale = list(scales), np.array(list(scales.values()))
+        self.varies = np.array([key in study.varying for key in self.keys])
+        self.columns = [[self.keys.index(key) for key in keys] for keys in own_keys]
+        self.design = np.zeros((len(members), len(self.keys), len(problem.names)))
+        self.offsets = np.zeros(self.design.shape[:2])
+        for i, specimen in enumerate(self.specimens):
+            for key, terms in study.terms(specimen).items():
+                j = self.keys.index(key)
+                self.design[i, j], self.offsets[i, j] = row(terms, problem.names), terms.offset
+
+    def expected(self, u: Array) -> Array:
+        return self.offsets + self.design @ u
+
+    def unpacked(self, table: Array) -> list[Array]:
+        """Each specimen's coordinates, within its bounds."""
+        pairs = zip(self.members, self.columns, strict=True)
+        return [table[i, columns].clip(member.low, member.high) for i, (member, columns) in enumerate(pairs)]
+
+    def named(self, points: list[Array]) -> dict[str, dict[str, float]]:
+        return {
+            specimen.name: {name: float(value) for name, value in member.values(u).items()}
+            for specimen, member, u in zip(self.specimens, self.members, points, strict=True)
+        }
+
+    def regression(self, points: list[Array]) -> Array:
+        """The study's coordinates that come closest to these of the specimens, all counting alike."""
+        problem = self.problem
+        rows = np.concatenate([self.design[i, columns] for i, columns in enumerate(self.columns)])
+        offsets = np.concatenate([self.offsets[i, columns] for i, columns in enumerate(self.columns)])
+        step = np.linalg.lstsq(rows, np.concatenate(points) - offsets - rows @ problem.start, rcond=1e-10)[0]
+        return (problem.start + step).clip(problem.low, problem.high)

@@ -1,0 +1,194 @@
+"""A campaign as a paper shows it: by group, against its covariates, and then specimen by specimen."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from calib.fitting.result import Result
+from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown
+from calib.study.prediction import band
+from calib.study.series import Series
+from calib.study.source import label as named
+from calib.study.specimen import Specimen
+
+MOST_PANELS = 6  # with more sizes than this in a group, they share a panel
+COLUMNS, ROWS = 4, 6  # of small panels
+COVARIATES = {"fc": "MPa", "bar_diameter": "mm", "cover": "mm", "bond_length": "mm"}
+RECORD: dict[str, Any] = {"color": COLOURS[-1], "linewidth": 0.6}
+Curves = list[tuple[Specimen, Series]]
+
+
+def plots(result: Result) -> Iterator[Plot]:
+    for number, group in enumerate(result.study.groups, 1):
+        yield from _group(result, group, "group" + f"-{number}" * (number > 1))
+    yield from _covariates(result)
+    yield from _specimens(result)
+
+
+def _origins(all_series: list[Series]) -> str:
+    return " and ".join(dict.fromkeys(series.origin for series in all_series))
+
+
+def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
+    study = result.study
+    curves = [
+        (s, one) for s, own in study.active if s.group == group for one in own if len(one.at) == 1 and not one.single
+    ]
+    alike: dict[Any, Curves] = {}
+    merged: dict[Any, Curves] = {}
+    for specimen, series in curves:
+        size = replace(specimen.model, fc=None), repr(study.law_table.terms(specimen))
+        alike.setdefault((series.signature, size), []).append((specimen, series))
+        merged.setdefault(series.signature, []).append((specimen, series))
+    parts = list((alike if len(alike) <= MOST_PANELS else merged).values())
+    if not parts:
+        return
+    figure, all_axes = panels(len(parts))
+    for axes, part in zip(all_axes, parts, strict=True):
+        _draw_group(axes, result, part)
+        about = [literal(group, 16), _size(part, curves)]
+        axes.set_title(f"{', '.join(filter(None, about))} ({_origins([series for _, series in part])})".strip())
+    handles = {"each specimen": Line2D([], [], **RECORD), "median law": Line2D([], [], **line(0))}
+    bands = {"90 % of next specimens": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._scatter else {}
+    all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
+    caption = (
+        f"{f'Group {group}: the' if group else 'The'} records, and the model under the median {study.law.name} law."
+    )
+    caption += " The band holds nine in ten of further specimens, the doubt about the population included." * bool(
+        bands
+    )
+    caption += " The specimens differ in size or strength; the model is for the first." * (len(alike) > MOST_PANELS)
+    yield Plot(name, figure, caption)
+
+
+def _size(part: Curves, curves: Curves) -> str:
+    """What sets these specimens apart from the others of their group."""
+    shared = [name for name in COVARIATES if len({specimen.covariates.get(name) for specimen, _ in part}) == 1]
+    own = part[0][0].covariates
+    apart = [name for name in shared if name in own and any(s.covariates.get(name) != own[name] for s, _ in curves)]
+    return ", ".join(f"{name.replace('bar_diameter', 'bar')} {own[name]:g} {COVARIATES[name]}" for name in apart[:2])
+
+
+def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:
+    """A pull-out is shown as papers do, by its average bond stress."""
+    if specimen.kind_name == "pullout":
+        return 1 / (math.pi * specimen.model.bar_diameter * specimen.model.length), label(
+            "bond_stress", "average bond stress"
+        )
+    return shown(series.quantity)[0], label(series.quantity)
+
+
+def _draw_group(axes: Any, result: Result, part: Curves) -> None:
+    (first, plan), study = part[0], result.study
+    (abscissa,) = plan.at
+    across = shown(abscissa)[0]
+    for specimen, series in part:
+        axes.plot(series.at[abscissa] * across, series.values * _ordinate(specimen, series)[0], **RECORD)
+    x = max(series.at[abscissa].max() for _, series in part) * np.linspace(0.01, 1, 120) ** 1.5
+    dense, (scale, name) = replace(plan, at={abscissa: x}, values=x * np.nan), _ordinate(first, plan)
+    median = first.kind.observe(first.at(result.values), study.bond(result.values, first), [dense])[0][0]
+    axes.plot(x * across, median * scale, **line(0) | {"linewidth": 1.7})
+    if result._scatter:
+        ends = band(first, dense, result._scatter.draws(study, result.values, first)) * scale
+        axes.fill_between(x * across, *ends, color=COLOURS[0], alpha=0.2, linewidth=0)
+    axes.set(xlabel=label(abscissa), ylabel=name)
+    from_zero(axes)
+
+
+def _covariates(result: Result) -> Iterator[Plot]:
+    study = result.study
+    specimens = [specimen for specimen, _ in study.active]
+    names = dict.fromkeys([*COVARIATES, *(name for s in specimens for name in s.given.get("factors", ()))])
+    differing = [
+        n for n in names if all(n in s.covariates for s in specimens) and len({s.covariates[n] for s in specimens}) > 1
+    ]
+    pairs: list[tuple[str, str | None]] = []
+    for key in study.varying:
+        law = study.law_table.powers.get(key)
+        pairs += [(key, name) for name in (law.covariates if law else differing[:1] or [None])]
+    if not pairs:
+        return
+    figure, all_axes = panels(len(pairs), 3, (2.3, 2.1)) if len(pairs) > 2 else panels(len(pairs))
+    for axes, (key, covariate) in zip(all_axes, pairs, strict=True):
+        _draw_covariate(axes, result, key, covariate)
+    figure.suptitle(f"From {_origins(study.series)} data", x=0.01, ha="left", fontsize=9)
+    if len(study.groups) > 1 and pairs[0][1]:
+        handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
+        figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=6)
+    caption = "Each specimen's own values (markers), and the population's medians (lines)."
+    if any(len(law.covariates) > 1 for law in study.law_table.powers.values()):
+        caption += " Under a power law, values are brought to the campaign's mean of the other covariates."
+    yield Plot("parameters", figure, caption)
+
+
+def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) -> None:
+    """Without a covariate, the groups stand side by side."""
+    study, table = result.study, result.specimens.xs(key, level="parameter")
+    law = study.law_table.powers.get(key)
+    exponents = law.held | {name: result.values[named(key, name)] for name in law.fitted} if law else {}
+    everyone = [specimen for specimen, _ in study.active]
+    usual = {name: np.exp(np.log([s.covariates[name] for s in everyone]).mean()) for name in exponents}
+    for i, (group, members) in enumerate(study.groups.items()):
+        if not (members := [s for s in members if s.name in table.index]):
+            continue
+        y = table["value"][[s.name for s in members]].to_numpy()
+        for other in exponents.keys() - {covariate}:
+            y = y * (usual[other] / np.array([s.covariates[other] for s in members])) ** exponents[other]
+        x = np.array([s.covariates[covariate] for s in members]) if covariate else i + np.linspace(-0.25, 0.25, len(y))
+        axes.plot(x, y, **dots(i))
+        if not law and (median := result.values.get(named(group, key), result.values.get(key))) is not None:
+            wide = np.ptp([s.covariates[covariate] for s in everyone]) / 12 if covariate else 0.1
+            axes.plot([x.min() - wide, x.max() + wide], [median] * 2, color=dots(i)["color"])
+    if law and covariate:
+        x = np.linspace(axes.dataLim.x0, axes.dataLim.x1, 50)
+        at = usual | {covariate: x}
+        axes.plot(x, result.values[named(key, "k")] * math.prod(at[n] ** exponents[n] for n in at), color=COLOURS[2])
+    if covariate:
+        axes.set_xlabel(literal(covariate, 24) + (f" [{COVARIATES[covariate]}]" if covariate in COVARIATES else ""))
+    else:
+        axes.set_xticks(range(len(study.groups)), [literal(group, 10) or "specimens" for group in study.groups])
+    unit = table["unit"].iloc[0]
+    axes.set_ylabel(literal(key, 20) + f" [{unit}]" * bool(unit))
+    if axes.dataLim.y0 > 0:
+        axes.set_ylim(0, 1.15 * axes.dataLim.y1)
+
+
+def _specimens(result: Result) -> Iterator[Plot]:
+    """Laid out by hand, which is several times faster for so many panels."""
+    pairs = [(s, model) for s, model in zip(result.study.series, result._models, strict=True) if not s.single]
+    pages: dict[Any, list[Any]] = {}
+    for series, model in pairs:
+        pages.setdefault(series.signature, []).append((series, model))
+    parts = [all_of[i : i + COLUMNS * ROWS] for all_of in pages.values() for i in range(0, len(all_of), COLUMNS * ROWS)]
+    for number, part in enumerate(parts, 1):
+        columns, quantity, abscissa = min(COLUMNS, len(part)), part[0][0].quantity, list(part[0][0].at)[-1]
+        rows = math.ceil(len(part) / columns)
+        figure = Figure((width := 0.6 + 1.55 * columns, height := 0.45 + 1.3 * rows))
+        margins = {"left": 0.62 / width, "right": 1 - 0.08 / width, "bottom": 0.5 / height, "top": 1 - 0.22 / height}
+        grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.55, **margins)
+        for i, (series, model) in enumerate(part):
+            axes, x = figure.add_subplot(grid[i]), series.at[abscissa] * shown(abscissa)[0]
+            axes.plot(x, series.values * shown(quantity)[0], ".", color=COLOURS[-1], markersize=2.5)
+            breaks = np.flatnonzero(np.diff(x) < 0) + 1  # between the loads of a row of gauges
+            axes.plot(
+                np.insert(x, breaks, np.nan),
+                np.insert(model, breaks, np.nan) * shown(quantity)[0],
+                color=COLOURS[0],
+                linewidth=0.9,
+            )
+            axes.set_title(f"{literal(series.specimen, 14)} ({series.origin})", fontsize=7, y=1, pad=3)
+            axes.tick_params(labelsize=6.5, length=2, pad=1.5)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(3))
+            from_zero(axes)
+        figure.supxlabel(label(abscissa), fontsize=8.5, y=0.06 / height)
+        figure.supylabel(label(quantity), fontsize=8.5, x=0.06 / width)
+        caption = "Each specimen's record (dots), and the model with its own values (line)."
+        yield Plot("fit" + f"-{number}" * (number > 1), figure, caption)

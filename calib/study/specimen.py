@@ -1,0 +1,55 @@
+"""A specimen of a study: its model, and what was read for it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from calib.mechanics.law import Values
+from calib.study.kinds import Kind
+from calib.study.series import Series
+
+Own = Mapping[str, Values]  # the values of single specimens, by their names
+
+
+@dataclass(frozen=True)
+class Record:
+    """What was read for one specimen."""
+
+    series: list[Series] = field(default_factory=list)
+    notes: dict[str, list[str]] = field(default_factory=dict)  # by file
+    hashes: dict[Path, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    name: str
+    kind_name: str
+    model: Any  # at the start values
+    fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
+    assumed: list[str]
+    record: Record
+    kind: Kind
+    given: dict[str, Any]  # the keys as they were written, its own and the shared ones
+    group: str = ""
+    covariates: dict[str, float] = field(default_factory=dict)  # its numbers and factors, for a law's `powers`
+
+    @property
+    def random(self) -> bool:
+        """Whether another specimen just like it would give another record."""
+        return self.kind.members is not None
+
+    @property
+    def cracking(self) -> str | None:
+        """The name of a tie's crack pattern."""
+        return self.model.cracking.name if self.kind_name == "tie" else None
+
+    def at(self, values: Values) -> Any:
+        """The model with these fitted values."""
+        changes = {key: values[name] for key, name in self.fitted.items() if name in values}
+        return replace(self.model, **changes) if changes else self.model
+
+
+def values_of(specimen: Specimen, values: Values, own: Own | None) -> Values:
+    """A study's fitted values, under those that this specimen has of its own."""
+    return {**values, **own[specimen.name]} if own and specimen.name in own else values

@@ -1,0 +1,111 @@
+"""The sheet Specimens: a row for each, with its keys, where its record is, and how to read that."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+from typing import Any
+
+from calib.errors import InputError, listing
+from calib.study.cells import Cell, Cells, Row, listed, text
+from calib.study.kinds import KINDS
+from calib.study.schema import specimen_schema
+
+ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
+PAIRED = ("columns", "units", "sign", "positions")  # written as NAME = VALUE; NAME = VALUE
+DATA_KEYS = ("data", "file", "sheet", "origin", "source", *PAIRED, "zero", "range", "envelope", "decimal", "x_offset")
+SPELLING = {key.casefold(): key for kind in KINDS for key in specimen_schema(kind).model_fields}
+NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
+
+
+def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str]) -> list[dict[str, Any]]:
+    """The entries of [[specimen]]. `sheets` are the workbook's, in lower case."""
+    for_all = {ALL, "*"} | ({"all"} - set(sheets) if len(rows) > 1 else set())
+    common = [row for row in rows if text(row["name"].value).casefold() in for_all]
+    if common[1:]:
+        raise InputError(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
+    specimens, further = [], {"factors": dict[str, None](), "remarks": dict[str, None]()}
+    for index, own in enumerate(row for row in rows if row not in common):
+        row = (common[0] if common else {}) | own
+        specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
+        about = {key: row.pop(key) for key in DATA_KEYS if key in row}
+        specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
+        cells |= {("data", index, key): cell.place for key, cell in about.items()}
+        for header, cell in row.items():
+            if (key := SPELLING.get(header)) and key not in further:
+                specimen[key] = text(cell.value) if key == "group" else listed(key, cell.value)
+                cells["specimen", index, key] = cell.place
+                continue
+            _no_near_miss(header, cell, file)
+            part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
+            specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
+            further[part][name] = None
+        specimens.append(specimen)
+    for part, names in further.items():
+        if names:
+            use = "which the law's powers may name" if part == "factors" else "which change nothing"
+            notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
+    return specimens
+
+
+def _no_near_miss(header: str, cell: Cell, file: str) -> None:
+    keys = [key for key in (*SPELLING, *DATA_KEYS) if key not in ("factors", "remarks")]
+    if near := get_close_matches(header.replace(" ", "_"), keys, 1, NEAR):
+        raise InputError(
+            f"{file}, {cell.place}: '{header}' is not a key. Did you mean '{SPELLING.get(near[0], near[0])}'?"
+            " If it is something else, give the column a name less like it."
+        )
+
+
+def _entries(name: str, about: Row, file: str, sheets: list[str]) -> Iterator[dict[str, Any]]:
+    """A `data` entry for each sheet or file. Without any, the sheet of the specimen's name is its record."""
+    options = {key: _option(key, cell, file) for key, cell in about.items() if key not in ("data", "file")}
+    named = ";".join(text(about[key].value) for key in ("data", "file") if key in about)
+    if not named and ("sheet" in options or name.casefold() in sheets):
+        yield {"file": file, "sheet": name} | options
+    for source in filter(None, map(str.strip, named.split(";"))):
+        yield ({"file": file, "sheet": source} if source.casefold() in sheets else {"file": source}) | options
+
+
+def _option(key: str, cell: Cell, file: str) -> Any:
+    """As TOML has it, or without its brackets and quotation marks."""
+    written = re.sub(rf"^{key}\s*=\s*", "", text(cell.value))
+    if key in ("sheet", "source", "decimal", "x_offset"):
+        return written
+    if written.startswith(("{", "[")):
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            return tomllib.loads(f"value = {written}")["value"]
+    if key in PAIRED or (key == "range" and "=" in written):
+        found = pairs(written, f"{file}, {cell.place}")
+        if key == "range":
+            return {name: _ends(" to ".join(items)) for name, items in found.items()}
+        return {name: _whole(items[0]) if len(items) == 1 else [*map(_whole, items)] for name, items in found.items()}
+    if key == "range":
+        return written if ":" in written else _ends(written)
+    word = written.lower()
+    return (
+        re.split(r"\s*[;,]\s*", word)
+        if key == "zero" and word not in ("yes", "no", "true", "false", "1", "0")
+        else word
+    )
+
+
+def pairs(written: str, place: str) -> dict[str, list[str]]:
+    """From `a = 1; b = x, y`. Quotation marks keep a comma within a name."""
+    found: dict[str, list[str]] = {}
+    for part in filter(str.strip, re.split(r";|,(?=\s*\w+\s*=)", written.strip("{} "))):
+        name, sign, items = part.partition("=")
+        if not sign or not items.strip():
+            raise InputError(f"{place}: write '{part.strip()}' as NAME = VALUE, with semicolons between several.")
+        listed_items = re.findall(r'\s*"([^"]*)"|((?:[^,]|(?<=\d),(?=\d))+)', items.strip("[] "))
+        found.setdefault(name.strip(), []).extend((quoted or bare).strip() for quoted, bare in listed_items)
+    return found
+
+
+def _ends(written: str) -> list[str]:
+    return re.split(r"\s*;\s*|\s+to\s+|,\s+", written.strip("[] "))
+
+
+def _whole(item: str) -> int | str:
+    return int(item) if re.fullmatch(r"[-+]?\d+", item) else item
