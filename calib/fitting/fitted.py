@@ -70,7 +70,7 @@ def _entries(document: dict[str, Any]) -> dict[str, str]:
             sort_keys=True,
             default=str,
         )
-        for index, entry in enumerate(document["specimen"])
+        for index, entry in enumerate(document.get("specimen", ()))
     }
 
 
@@ -113,7 +113,7 @@ def _fitted(stored: dict[str, Any]) -> Fitted:
         elif "held" not in stored:  # its defaults need not be today's
             table[name] = float(value)
     table |= {"slips": list(law["slips"])} if "slips" in law else {}
-    entries = {name_of(entry, index): entry for index, entry in enumerate(stored["study"]["specimen"])}
+    entries = {name_of(entry, index): entry for index, entry in enumerate(stored["study"].get("specimen", ()))}
     own = {
         name: {label(name, key) if key in entries[name] else key: float(entry["value"]) for key, entry in found.items()}
         for name, found in stored.get("specimens", {}).items()

@@ -73,7 +73,7 @@ def _size(part: Curves, curves: Curves) -> str:
     shared = [name for name in COVARIATES if len({specimen.covariates.get(name) for specimen, _ in part}) == 1]
     own = part[0][0].covariates
     apart = [name for name in shared if name in own and any(s.covariates.get(name) != own[name] for s, _ in curves)]
-    return ", ".join(f"{name.replace('bar_diameter', 'bar')} {own[name]:g} {COVARIATES[name]}" for name in apart[:2])
+    return f"{apart[0]} {own[apart[0]]:g} {COVARIATES[apart[0]]}" if apart else ""
 
 
 def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:

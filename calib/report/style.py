@@ -59,6 +59,9 @@ class Plot:
     caption: str
 
     def png(self, dpi: int) -> bytes:
+        if engine := self.figure.get_layout_engine():  # or else each file would be drawn twice
+            engine.execute(self.figure)
+            self.figure.set_layout_engine(None)
         stream = io.BytesIO()
         self.figure.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
         return stream.getvalue()
@@ -68,7 +71,6 @@ class Plot:
 
     def files(self) -> dict[str, bytes]:
         png, pdf = self.png(200), io.BytesIO()
-        self.figure.set_layout_engine("none")  # already laid out
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         return {self.path("png"): png, self.path("pdf"): pdf.getvalue()}
 

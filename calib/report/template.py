@@ -137,7 +137,7 @@ def _specimens(
     about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
     names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
     units = {name: key.unit for name, key in keys(model).items()}
-    names = ["name", "kind", "origin", "group", *names, *_RECORD, "source", "assumed"]
+    names = ["name", "kind", "origin", *names, "group", *_RECORD, "source", "assumed"]
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
     options = {"kind": KINDS, "origin": get_args(Origin)} | {name: _words(pair[0]) for name, pair in about.items()}

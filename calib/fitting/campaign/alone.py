@@ -15,7 +15,7 @@ from calib.study.schema import specimen_schema
 from calib.study.specimen import Specimen
 from calib.study.study import Study
 
-PILOTS = 3  # specimens that get the whole search; the others start from what is found
+PILOTS = 3  # at most so many specimens settle which branches are fitted; the others start from what they found
 STARTS = 16  # fits so far, of which the closest is the next specimen's start
 NEAR = 1.5  # a corner within this factor of a test's end may be the work of its last few points
 
@@ -46,8 +46,12 @@ def furthest(study: Study, among: list[Specimen]) -> list[Specimen]:
 
 def piloted(study: Study) -> tuple[Study, list[Optimum]]:
     """The study with each branch of its law fitted that any pilot reaches, and the fits of those pilots."""
-    pilots = [alone(study, specimen) for specimen in furthest(study, [specimen for specimen, _ in study.active])]
-    found = [reach.estimate(pilot)[0] for pilot in pilots if pilot.unknowns]
+    found: list[Optimum] = []
+    for specimen in furthest(study, [specimen for specimen, _ in study.active]):
+        if (pilot := alone(study, specimen)).unknowns:
+            found.append(reach.estimate(pilot)[0])
+            if not reach.assumed(found[-1].problem.study, list(study.law.branches)):
+                break
     names = max((optimum.problem.study.law_table.fitted for optimum in found), key=len, default=[])
     return reach.fitting(study, names), [o for o in found if o.problem.study.law_table.fitted == names]
 
@@ -58,7 +62,7 @@ def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Op
     errors, count = [_error(optimum) for optimum in known], len(known)
     for specimen, _ in study.active:
         problem = Problem(alone(study, specimen), member=True)
-        found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] or [{}]
+        found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] + [{}]
         starts = problem.cheap(np.array([problem.point(values) for values in found]))
         start = starts[((problem.residuals(starts) * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
         problem = problem.around(start, problem.scale, keep=True)

@@ -11,7 +11,7 @@ from calib.fitting.campaign.layout import Layout
 from calib.fitting.campaign.mixed import Mixed, Restricted, Solution, restricted
 from calib.fitting.estimate import Estimate
 from calib.fitting.intervals import Interval
-from calib.fitting.least_squares import Optimum, settle
+from calib.fitting.least_squares import Optimum, linearise, settle
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
 from calib.mechanics.kernels.compiler import Array
@@ -19,6 +19,7 @@ from calib.study.study import Study
 
 ROUNDS = 6
 SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `Problem.scale`
+SECANT = 0.1, 0.35  # the least and the most, in the same units
 UNFIXED = 0.3  # a coefficient whose standard deviation is this share of its range is not fixed by the data
 
 
@@ -76,7 +77,7 @@ def estimate(study: Study) -> Campaign:
     with counting(len(study.active)) as counter:
         study, pilots = piloted(study)
         problem = Problem(study)
-        optima = first_fits(study, pilots, counter)
+        optima = [_smoothed(optimum) for optimum in first_fits(study, pilots, counter)]
         layout = Layout(problem, [optimum.problem for optimum in optima])
         centre = layout.regression([optimum.u for optimum in optima])
         u = centre
@@ -100,9 +101,26 @@ def _refitted(optimum: Optimum, mean: Array, widths: Array) -> Optimum:
     problem, u = optimum.problem, optimum.u
     information, pull = _evidence(optimum)
     step = np.linalg.solve(information + np.diag(widths**-2), pull + (mean - u) / widths**2)
-    if (np.abs((u + step).clip(problem.low, problem.high) - u) < SLACK * problem.scale).all():
+    goal = (u + step).clip(problem.low, problem.high)
+    if (np.abs(goal - u) < SLACK * problem.scale).all():
         return optimum
-    return settle(optimum.objective.noise.of(problem.around(mean, widths)), u)
+    noise = optimum.objective.noise.of(problem.around(mean, widths))
+    return _smoothed(linearise(noise, goal) if problem.twins else settle(noise, u))
+
+
+def _smoothed(optimum: Optimum) -> Optimum:
+    """An ensemble's mean is rough, and its local slopes would pass for evidence where the record gives little.
+
+    They are replaced by secants over about a standard deviation, along the axes of what the record tells.
+    """
+    problem = optimum.problem
+    if not problem.twins:
+        return optimum
+    spectrum, basis = np.linalg.eigh(_evidence(optimum)[0] * np.outer(problem.scale, problem.scale))
+    steps = (basis * (spectrum.clip(1e-9) ** -0.5).clip(*SECANT)).T * problem.scale
+    ends = np.clip([optimum.u - steps, optimum.u + steps], problem.low, problem.high)
+    below, above = (optimum.objective.vector(points) for points in ends)
+    return replace(optimum, slopes=np.linalg.lstsq(ends[1] - ends[0], above - below, rcond=None)[0])
 
 
 def _evidence(optimum: Optimum) -> tuple[Array, Array]:
