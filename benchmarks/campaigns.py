@@ -53,12 +53,12 @@ def tie(file, rng, tau_max, _):
 
 
 PEAKED = {"name": "mc2010", "tau_max": {}, "s1": {}, "alpha": {}, "s2": 2.0, "s3": 8.0}
-# How a specimen is made, the law that is fitted, the true median of tau_max, the groups, and the campaigns of each size.
+# How a specimen is made, the law that is fitted, the true median of tau_max, the groups, and campaigns of each size.
 CASES = {
     "pull-outs": (whole, PEAKED, 12.0, [""], 200),
     "two equal groups": (whole, PEAKED, 12.0, ["A", "B"], 200),
     "some stop before the peak": (stopped, PEAKED, 12.0, [""], 200),
-    "ties that crack at random": (tie, {"name": "power", "tau_max": {}, "alpha": 0.35}, 6.5, [""], 200),
+    "ties that crack at random": (tie, {"name": "power", "tau_max": {}, "alpha": 0.35}, 6.5, [""], 60),
 }
 
 

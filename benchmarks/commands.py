@@ -8,15 +8,19 @@ import time
 from pathlib import Path
 
 PREPARE = """
-import sys, calib
+import sys, calib, tomli_w
+from pathlib import Path
+from benchmarks.campaigns import campaign
 from benchmarks.cases import CUBE
 from benchmarks.speed import log
 folder = sys.argv[1]
-for count in (2, 20):
-    specimens = [{"name": f"S{i}", "kind": "pullout", "fy": 200, **CUBE} for i in range(count)]
-    calib.simulate({"law": {"name": "power"}, "specimen": specimens}, out=f"{folder}/specimens-{count}")
+for count in (24, 240):
+    Path(folder, f"specimens-{count}").mkdir()
+    study = campaign(f"{folder}/specimens-{count}", "two equal groups", count // 2, 0)[0]
+    Path(folder, f"specimens-{count}", "study.toml").write_text(tomli_w.dumps(study))
+specimens = [{"kind": "pullout", "fy": 200, **CUBE}]
 for rows in (100_000, 1_000_000):
-    study = calib.simulate({"law": {"name": "power"}, "specimen": specimens[:1]}, rows=rows)
+    study = calib.simulate({"law": {"name": "power"}, "specimen": specimens}, rows=rows)
     calib.save(study, f"{folder}/rows-{rows}")
 for rows in (10_000, 100_000):
     log(rows).to_excel(f"{folder}/log-{rows}.xlsx", index=False)
@@ -54,7 +58,7 @@ if __name__ == "__main__":
     show("calib sample, the same (target 120 s)", "sample", ties, report=True)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-c", PREPARE, folder], check=True)
-        for name in ("specimens-2", "specimens-20", "rows-100000", "rows-1000000"):
+        for name in ("specimens-24", "specimens-240", "rows-100000", "rows-1000000"):
             show(f"calib fit, {name}", "fit", str(Path(folder, name, "study.toml")), report=True)
         for name in ("log-10000.xlsx", "log-100000.xlsx"):
             show(f"calib read, {name}", "read", str(Path(folder, name)))

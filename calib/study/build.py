@@ -88,7 +88,9 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     # While fy is fitted, the data must not be cut at its start value.
     lenient = replace(model, fy=free["fy"].high) if "fy" in free else model
     draft = Specimen(name, kind_name, lenient, {}, values["assumed"], Record(), kind, given)
-    record, notes = _record(source, draft, values["data"], index), list[str]()
+    if (same := (name, lenient, repr(values["data"]))) not in source.records:
+        source.records[same] = _record(source, draft, values["data"], index)
+    record, notes = source.records[same], list[str]()
     if kind.complete:
         with _at(place(None)):
             kind, model, series = kind.complete(Draft(model, record.series, values, seed, notes))

@@ -1,6 +1,7 @@
 """A dense log reduced to the points that are fitted, so that it counts for no more than a short one."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,20 @@ from calib.study.series import Series, trend
 
 GAUGE_POINTS = 400  # more gauge readings than this are thinned to
 GAUGE_LOADS, GAUGE_POSITIONS = 10, 40
+_REDUCED: WeakKeyDictionary[Series, dict[int, Series]] = WeakKeyDictionary()  # a fit builds its study many times
 
 
 def reduced(series: Series, points: int) -> Series:
     """The series in order, without repeated rows, and thinned if it is a dense log."""
     if series.single:
         return series
+    known = _REDUCED.setdefault(series, {})
+    if points not in known:
+        known[points] = _reduced(series, points)
+    return known[points]
+
+
+def _reduced(series: Series, points: int) -> Series:
     table = series.frame().drop_duplicates()
     if "x" in series.at:
         table = _thin_gauges(table).sort_values(["force", "x"], kind="stable")

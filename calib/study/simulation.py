@@ -55,7 +55,9 @@ def simulate(
             readings[specimen.name, repr(Options.model_validate(data[-1]))] = Reading(table, [], "synthetic", {})
         entries.append(_as_simulated(entry, model) | {"data": data})
     fit = {key: value for key, value in study.document.get("fit", {}).items() if key != "use" or not measure}
-    return build(replace(study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings))
+    return build(
+        replace(study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings, records={})
+    )
 
 
 def _as_simulated(entry: dict[str, Any], model: Any) -> dict[str, Any]:

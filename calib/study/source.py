@@ -29,6 +29,7 @@ class Source:
     cells: Mapping[tuple[Any, ...], str] = field(default_factory=dict)  # of a workbook's keys
     own_law: Law | None = None  # given as an object, since a document can hold only its name
     readings: dict[tuple[str, str], Reading] = field(default_factory=dict)  # shared by all edits: a file is read once
+    records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
     notes: tuple[str, ...] = ()  # on how a workbook was understood
 
     @property

@@ -98,7 +98,7 @@ def pairs(written: str, place: str) -> dict[str, list[str]]:
         name, sign, items = part.partition("=")
         if not sign or not items.strip():
             raise InputError(f"{place}: write '{part.strip()}' as NAME = VALUE, with semicolons between several.")
-        listed_items = re.findall(r'\s*"([^"]*)"|((?:[^,]|(?<=\d),(?=\d))+)', items.strip("[] "))
+        listed_items = re.findall(r'\s*"([^"]*)"|([^,]+)', items.strip("[] "))
         found.setdefault(name.strip(), []).extend((quoted or bare).strip() for quoted, bare in listed_items)
     return found
 

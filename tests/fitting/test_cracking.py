@@ -64,7 +64,7 @@ def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern
 
 def test_shrunk_ties_past_yield_need_their_counts():
     study = tomllib.loads((TRIALS / "shrunk-ties/curves-only.toml").read_text())
-    alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml")
+    alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml", vary="none")
     for i, specimen in enumerate(study["specimen"], 1):
         specimen["data"] = [str(TRIALS / f"shrunk-ties/{letter}{i}.csv") for letter in "TW"]
     counted = calib.fit(study)

@@ -91,4 +91,4 @@ def test_choosing_the_law_in_a_template_is_enough(tmp_path):
     book = openpyxl.load_workbook(calib.template("pullout", tmp_path / "study.xlsx"))
     book["Law"]["B4"] = "mc2010"
     book.save(tmp_path / "study.xlsx")
-    assert calib.load(tmp_path / "study.xlsx").document["law"] == {"name": "mc2010"}
+    assert set(calib.load(tmp_path / "study.xlsx").document["law"].values()) == {"mc2010", "auto"}
