@@ -91,7 +91,7 @@ def _show_result(result: Any, out: Path) -> None:
             f"{r.Index} = {r.value:.3g} ({r.low:.3g} to {r.high:.3g})" for r in ratios.itertuples() if r.differs
         ]
         print(f"Groups differ: {', '.join(different)}." if different else "No two groups are shown to differ.")
-    notes = [f"Note: {note}" for note in result.study.source.notes]
+    notes = [f"Note: {note}" for note in result.study.source.notes if not hasattr(note, "code")]
     for line in (*result.assumptions, *notes, *(f"Warning: {notice.message}" for notice in result.warnings)):
         print(line)
     print(f"Report: {out / 'report.html'}")
@@ -254,20 +254,25 @@ def read(
     separator: Annotated[str | None, typer.Option(help="The character between columns.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
     load: Annotated[str | None, typer.Option(metavar="FILE", help="A load log to join by time.")] = None,
+    time_offset: Annotated[float, typer.Option(metavar="S", help="Seconds to add to this file's times.")] = 0.0,
+    skip_hidden: Annotated[bool, typer.Option("--skip-hidden", help="Leave out a workbook's hidden rows.")] = False,
 ) -> None:
     """Print a data file as it is understood; the decisions go to standard error."""
     from calib.data.reading import with_units
+    from calib.data.remarks import Cause
 
     columns: dict[str, list[str]] = {}
     for text in column or ():
         for quantity, name in _pairs([text], "column").items():
             columns.setdefault(quantity, []).append(name)
-    where = {"sheet": sheet, "block": block, "specimen": specimen, "range": cells, "load": load}
+    where: dict[str, Any] = {"sheet": sheet, "block": block, "specimen": specimen, "range": cells, "load": load}
+    where |= {"time_offset": time_offset, "skip_hidden": skip_hidden}
     form = {"decimal": decimal, "separator": separator, "encoding": encoding}
     reading = api.read(
         file, columns=columns, units=_pairs(unit, "unit"), positions=_pairs(position, "position"), **where, **form
     )
-    print(*reading.notes, f"The data will be marked {reading.origin}.", sep="\n", file=sys.stderr)
+    notes = (f"Warning: {note}" if isinstance(note, Cause) else note for note in reading.notes)
+    print(*notes, f"The data will be marked {reading.origin}.", sep="\n", file=sys.stderr)
     table = with_units(reading.table)
     if "specimen" in table:  # a spreadsheet that opens this must not run a name
         table["specimen"] = table["specimen"].str.replace(r"^(?=[=+@-])", "'", regex=True)

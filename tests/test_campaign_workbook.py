@@ -27,8 +27,6 @@ def test_two_commands_take_a_folder_to_its_report(tmp_path):
         "Ec": 33e3,
         "concrete_area": 4e4,
         "columns": "free_slip = LVDT1, LVDT2",
-        "zero": "yes",
-        "range": 0.1,
     }
     for key, value in keys.items():
         common[column[key]].value = value
@@ -52,7 +50,7 @@ def test_two_commands_take_a_folder_to_its_report(tmp_path):
         page.index(mark)
         for mark in ("<th>group</th>", "figures/group-3.pdf", "figures/parameters.pdf", "figures/fit.pdf")
     ]
-    assert order == sorted(order) and len(list((tmp_path / "out/figures").glob("*.png"))) <= 7
+    assert order == sorted(order) and len(list((tmp_path / "out/figures").glob("*.png"))) <= 8
 
 
 def book(path, law=(), **cells):

@@ -144,7 +144,11 @@ def test_stress_and_mean_strain_stand_for_force_and_elongation(study, tmp_path):
     loaded = calib.load(study(new='data = ["t.csv"]'))
     assert_allclose(loaded.data[["force", "elongation"]], [[2500 * math.pi, 0.3]])
     notes = " ".join(loaded.specimens[0].record.notes["t.csv"])
-    for reason in ("empty cell among force and elongation: row 4", "zero in force and elongation: row 2", "kN: row 5"):
+    for reason in (
+        "empty cell among force and elongation: row 4",
+        "zero in force and elongation: row 2",
+        "kN (fy = 500 MPa): row 5",
+    ):
         assert reason in notes
 
 

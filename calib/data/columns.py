@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,16 @@ from calib.data import units
 from calib.data.headers import Column
 from calib.data.layout import Table
 from calib.data.options import Options, how
+from calib.data.remarks import Cause, Remark
 from calib.data.sheet import column_index
-from calib.data.vocabulary import QUANTITIES, plain
+from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES, STAND_INS, is_bare, plain
 from calib.errors import InputError, listing, suggest
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
 _FACTOR = re.compile(r"(\bx|[×*·/])\s*(10+|0[.,]0*1)\b|10\^|10[⁻³⁶]|\b1e[-+]?\d|\b0[.,]0*1$", re.IGNORECASE)
+_SORTING = re.compile(
+    r"\b(test|sample|run|series|serie|id|name|versuch|prova|essai|ensayo|muestra|group|mix|gauge|sensor)\b"
+)
 _EXAMPLES = {"N": "kN", "": "um/m"}
 
 
@@ -28,39 +34,74 @@ def is_relevant(table: Table, options: Options) -> bool:
     return curve or table.digitized or any(_matches(table, name) for name in asked) or bool(_gauges(table.columns))
 
 
-def to_frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
-    """The table under the standard names, indexed by its rows in the sheet."""
+def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset[str] | None = None) -> pd.DataFrame:
+    """The table under the standard names, indexed by its rows in the sheet.
+
+    A column that cannot be read stops this only if it is needed: by the specimen, and beside the others.
+    """
     chosen = {
         quantity: [_find(table, name) for name in (names if isinstance(names, list) else [names])]
         for quantity, names in options.columns.items()
     }
     positions = {_find(table, name).index: _amount(table, x, "mm") for name, x in options.positions.items()}
-    spare = [column for column in table.columns if not any(column in used for used in chosen.values())]
+    taken = {column.index for used in chosen.values() for column in used}
+    spare = [column for column in table.columns if column.index not in taken]
     gauges = [column for column in spare if column.index in positions] or _gauges(spare)
     if chosen.keys() & {"steel_strain", "mean_strain"}:
         gauges = []
-    candidates = defaultdict(list)
+    candidates, gauged = defaultdict(list), {gauge.index for gauge in gauges}
     for column in spare:
         quantity = column.quantity
-        if quantity and quantity not in chosen and column not in gauges and not table.digitized:
+        if quantity and quantity not in chosen and column.index not in gauged and not table.digitized:
             candidates[quantity].append(column)
-    for quantity, columns in candidates.items():
-        if settled := _settle(table, quantity, columns, options):
-            chosen[quantity] = settled
-    if "strain" in chosen:
-        located = "x" in chosen or "x" in options.values
-        chosen.setdefault("steel_strain" if located else "mean_strain", chosen.pop("strain"))
+    present = {*chosen, *candidates, *options.values}
+    strain = "steel_strain" if "x" in present and ("x" not in candidates or _has_strain(table)) else "mean_strain"
+    asked_for_a_curve = bool(chosen.keys() & LOADS and chosen.keys() - {*LOADS, "time", "specimen"})
+
+    @contextmanager
+    def unless_spare(quantity: str, spare: bool = False) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            principal = STAND_INS.get(quantity, quantity)
+            useless = (principal != quantity and principal in present) or principal not in (needed or QUANTITIES)
+            if quantity == "time" and options.load is None or useless or spare:
+                notes.append(f"{quantity} was not read. {error}")
+            elif asked_for_a_curve:
+                notes.append(Cause.of("dropped_column", f"{quantity} was not read. {error}"))
+            else:
+                raise
 
     cells: dict[str, Any] = {}
-    for quantity, columns in chosen.items():
+
+    def take(quantity: str, columns: list[Column]) -> None:
         cells[quantity] = _mean([_convert(table, column, quantity, options) for column in columns])
         labels = listing(f"'{column.label}'" for column in columns)
-        notes.append(f"{quantity} is {'the mean of ' if len(columns) > 1 else ''}{labels}.")
+        bare = quantity not in chosen and is_bare(f"{columns[0].title} {columns[0].name}", quantity)
+        notes.append(
+            Remark.of(f"bare_{quantity}" * bare, f"{quantity} is {'the mean of ' * (len(columns) > 1)}{labels}.")
+        )
+        taken.update(column.index for column in columns)
+
+    for quantity, columns in chosen.items():
+        take(strain if quantity == "strain" else quantity, columns)
+    for quantity, columns in candidates.items():
+        if (name := strain if quantity == "strain" else quantity) not in cells and not (
+            quantity == "strain" and name in present
+        ):
+            with unless_spare(name):
+                if settled := _settle(table, quantity, columns, options):
+                    take(name, settled)
     for quantity, amount in options.values.items():
         cells[quantity] = np.full(len(table.rows), _amount(table, amount, QUANTITIES[quantity].unit or ""))
-    strains = [_convert(table, gauge, "steel_strain", options, is_gauge=True) for gauge in gauges]
-    if unused := [c for c in spare if c not in gauges and not any(c in used for used in chosen.values())]:
+    strains = []
+    placed = any(gauge.index in positions or gauge.position is not None or gauge.load for gauge in gauges)
+    with unless_spare("steel_strain", spare=not placed and bool(present & {*ABSCISSAE})):
+        strains = [_convert(table, gauge, "steel_strain", options, is_gauge=True) for gauge in gauges]
+    gauges = gauges if strains else []
+    if unused := [column for column in spare if column.index not in taken | (gauged if strains else set())]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
+        notes += _telling(table, unused[:20], cells)
     if not (cells.keys() - {"specimen", "time"} or gauges):
         raise InputError(f"{table.sheet.place}: {unknown_columns(table)}")
 
@@ -78,11 +119,28 @@ def to_frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     return frame.assign(**{GAUGE + gauge.name: strain for gauge, strain in zip(gauges, strains, strict=True)})
 
 
+def _telling(table: Table, unused: list[Column], cells: dict[str, Any]) -> Iterator[Cause]:
+    """Columns that sort the rows into several curves, though these are read as one."""
+    for column in unused:
+        if not (_SORTING.search(plain(column.name)) or column.quantity == "x") or "specimen" in cells:
+            continue
+        labels = pd.Series([table.sheet.text(row, column.index) for row in table.rows[:: len(table.rows) // 2000 + 1]])
+        if 1 < (count := labels[labels != ""].nunique()) <= len(labels) / 3:
+            meant = "x" if column.quantity == "x" else "specimen"
+            text = (
+                f"{table.sheet.place}: '{column.label}' sorts the rows into {count} sets, but is not used, so they"
+                " are read as one curve. If they are not, keep one set,"
+                f" or give {how('columns', 'column', meant, column.name)}."
+            )
+            yield Cause.of("dropped_column", text)
+
+
 def unknown_columns(table: Table) -> str:
     if table.digitized:
         return (
             'a digitized curve does not say what its axes are. Give columns = { elongation = "x", force = "y" } and'
-            ' units = { elongation = "mm", force = "kN" } in the study, or --column and --unit, as fits the figure.'
+            ' units = { elongation = "mm", force = "kN" } in the study or on the sheet Specimens,'
+            " or --column and --unit, as fits the figure."
         )
     names = listing(repr(column.label) for column in table.columns[:20])
     mend = how("columns", "column", "force", table.columns[0].name)
@@ -107,7 +165,8 @@ def _settle(table: Table, quantity: str, columns: list[Column], options: Options
     unit = QUANTITIES[quantity].unit
     fitting = [c for c in columns if unit is None or c.unit is None or units.factor(c.unit, unit)]
     if quantity == "specimen":
-        return columns[:1]
+        numbers = [table.sheet.numbers[table.rows, column.index] for column in columns]
+        return [c for c, own in zip(columns, numbers, strict=True) if not c.unit and not (own % 1 > 0).any()][:1]
     if quantity == "time":  # often there by the way, several times over, and in any form
         return [
             c for c in fitting if _is_date(table, c) or (c.unit or "time" in options.units) and not _is_text(table, c)
@@ -189,8 +248,9 @@ def _convert(table: Table, column: Column, quantity: str, options: Options, is_g
         raise InputError(
             f"{sheet.place}: '{unit}' in column '{column.name}' is no unit of {quantity}. Mend it, or give {mend}."
         )
-    as_stored = scale == 1 or (scale == 0.01 and column.index in sheet.percent_columns)  # shown 0.2 %, stored 0.002
-    return values if as_stored else values * scale
+    if scale == 0.01 and sheet.percents:  # shown as 0.2 %, stored as 0.002
+        return np.where([(row, column.index) in sheet.percents for row in table.rows.tolist()], values, values * scale)
+    return values if scale == 1 else values * scale
 
 
 def clock_seconds(stamps: Any, place: str) -> Any:

@@ -17,6 +17,7 @@ _POSITION = re.compile(
     re.IGNORECASE,
 )
 _LOAD = re.compile(r"(?<![\w.,])(\d+(?:[.,]\d\d?)?)\s*(kN|N|kips?|lbf)\b", re.IGNORECASE)
+HEADER_LINES = 60  # that are searched for names and units
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def is_heading(text: str) -> bool:
 
 def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> tuple[list[Column], str]:
     """The columns at `indices`, from the rows `above` the data, and the table's title if it has one."""
-    rows = list(above)
+    rows = _without_filler(sheet, list(above), indices)
     names = titles = unit_row = [""] * len(indices)
     positions: list[float | None] = [None] * len(indices)
     while rows and not any(names):
@@ -121,6 +122,47 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
         column = Column(i, name or f"column {i + 1}", own or unit or shared, heading if heading != name else "")
         columns.append(replace(column, position=_position_in(header) if position is None else position))
     return columns, title
+
+
+def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> list[int]:
+    """A logger may go on below the names, with rates, ranges and the like. Of those lines only the units are kept."""
+    lines = {row: [sheet.text(row, i) for i in indices[:200]] for row in rows[-HEADER_LINES:]}
+    lines = {row: cells for row, cells in lines.items() if 2 * sum(map(bool, cells)) > len(cells) > 1}
+    unit_rows = [row for row, cells in lines.items() if _is_unit_row(cells)]
+    named = {
+        row: len({recognise(split_unit(cell)[0]) for cell in cells} - {None})
+        for row, cells in lines.items()
+        if row not in unit_rows and np.isnan(sheet.numbers[row, indices]).all()
+    }
+    best = max(reversed(named), key=named.__getitem__, default=None)
+    if best is not None and not named[best]:  # no name is known: they stand just above their units
+        best = next((row - 1 for row in reversed(unit_rows) if row - 1 in named), None)
+    if best is None:
+        return rows
+    below = [row for row in rows if row > best]
+    units = [row for row in unit_rows if row > best][:1] or [row for row in unit_rows if row < best - 1][-1:]
+    if not units and not all(split_unit(cell)[1] for cell in lines[best] if recognise(split_unit(cell)[0])):
+        return rows
+    if (
+        len(below) <= 1 + bool(units)
+        and below
+        and _continues(lines[best], lines.get(below[0], []), below[0] in unit_rows)
+    ):
+        return rows
+    return (
+        [row for row in rows if row <= best and row not in units]
+        + units
+        + [row for row in below if _positions(sheet, row, indices)]
+    )
+
+
+def _continues(upper: list[str], lower: list[str], is_units: bool) -> bool:
+    """Whether the line below the best names has the names proper, under headings."""
+    return (
+        not is_units
+        and len(set(lower)) > 1
+        and (not all(upper) or len(set(upper)) < len(upper) or any(recognise(split_unit(cell)[0]) for cell in lower))
+    )
 
 
 def _is_unit_row(cells: list[str]) -> bool:

@@ -1,15 +1,16 @@
 """Finding the tables in a sheet: below titles, between notes, stacked or side by side."""
 
 import re
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calib.data.headers import Column, is_heading, read_columns
+from calib.data.headers import Column, is_heading, read_columns, split_unit
 from calib.data.sheet import Sheet, column_index
-from calib.data.vocabulary import is_summary, plain
+from calib.data.vocabulary import LOADS, is_summary, plain, recognise
 from calib.errors import InputError
 
 Rows = NDArray[np.intp]
@@ -35,6 +36,18 @@ class Table:
             others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
             raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
         return _cells(sheet, self.rows, i)
+
+    def check_upright(self) -> None:
+        sheet, first = self.sheet, self.columns[0]
+        labels = [sheet.words[row, first.index] for row in self.rows[:6] if sheet.is_word[row, first.index]]
+        labelled = len(labels) > 1 and all(map(is_heading, labels)) and len({*map(split_unit, labels)}) > 1
+        unnamed = all(column.unnamed for column in self.columns[1:])
+        if unnamed and 1 < len(self.rows) <= 6 and (labelled or len(self.columns) > max(2 * len(self.rows), 4)):
+            raise InputError(
+                f"{sheet.place}: the table seems to lie on its side, with {len(self.columns) - labelled}"
+                " values along each of"
+                f" {len(self.rows)} rows. Transpose it, so that each quantity has a column."
+            )
 
     def check_alignment(self) -> None:
         """In text, a cell too few or too many moves the others into the wrong column."""
@@ -115,6 +128,16 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     starts = sorted({0, *gaps.tolist()} - {len(rows)})
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         block, above = rows[start:end], others[gaps == start].tolist()
+        if (
+            tables
+            and len(tables[-1].rows) <= 2 < len(block)
+            and any(strays[row] == len(numeric) > 1 for row in above)
+            and not any(_names_some(sheet, row) for row in above)
+        ):
+            # Numbers between the lines of a header, such as the channels' numbers or their offsets.
+            note = f"Row {spans(tables[-1].rows)} was taken for part of the header."
+            tables[-1] = replace(tables[-1], rows=block, notes=[note])
+            continue
         if tables and not any(strays[row] > 1 and _has_heading(sheet, row) for row in above):
             _extend(tables, block, f"Text between the rows was passed over: row {spans(above)}.")
             continue
@@ -133,6 +156,10 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     return [_without_totals(table) for table in tables]
 
 
+def _names_some(sheet: Sheet, row: int) -> bool:
+    return any(recognise(split_unit(word)[0]) for word in _words(sheet, row))
+
+
 def _has_heading(sheet: Sheet, row: int) -> bool:
     words = _words(sheet, row)
     return any(map(is_heading, words)) or len(words) > 1 and not any(" " in word for word in words)
@@ -140,7 +167,7 @@ def _has_heading(sheet: Sheet, row: int) -> bool:
 
 def _is_data(sheet: Sheet, row: int, numeric: Rows, is_number: NDArray[np.bool_], data: NDArray[np.bool_]) -> bool:
     """Whether a row with text among its numbers is a spoilt row of data, not a header, a note or a total."""
-    words = _words(sheet, row)
+    words = sheet.words[row, : numeric[-1] + 1][sheet.is_word[row, : numeric[-1] + 1]][:50].tolist()  # not a comment
     if any(is_summary(word) for word in words) or words[0].startswith("#"):
         return False
     if row and data[row - 1] and data[row + 1 : row + 2].any():
@@ -166,8 +193,7 @@ def _without_totals(table: Table) -> Table:
     """Drop closing rows that are labelled as a total or a mean, or that are the sum of all the rest."""
     sheet, rows = table.sheet, table.rows
     while len(rows) > 1:
-        labels = _words(sheet, rows[-1])
-        labelled = any(is_summary(label) and label not in sheet.words[rows[0]] for label in labels)
+        labelled = any(_labels_a_total(sheet, rows, column) for column in np.flatnonzero(sheet.is_word[rows[-1]])[:50])
         filled = np.flatnonzero(np.abs(sheet.numbers[rows[-1]]) > 0)
         summed = len(rows) > 4 and len(filled) > 0
         cells = (_cells(sheet, rows, i) for i in filled.tolist())
@@ -177,6 +203,23 @@ def _without_totals(table: Table) -> Table:
         rows = rows[:-1]
     note = [f"Totals were left out: row {spans(table.rows[len(rows) :])}."] if len(rows) < len(table.rows) else []
     return replace(table, rows=rows, notes=table.notes + note)
+
+
+def _labels_a_total(sheet: Sheet, rows: Rows, column: int) -> bool:
+    """A comment such as 'max load' beside a reading does not; unless the row is a statistic of the others."""
+    label, last = sheet.words[rows[-1], column], sheet.numbers[rows[-1]]
+    if not is_summary(label) or label in sheet.words[rows[0]]:
+        return False
+    filled = np.flatnonzero(~np.isnan(last))
+    if len(filled) < (~np.isnan(sheet.numbers[rows[-2]])).sum() or not len(filled):
+        return True
+    if is_summary(label, alone=True) and column < filled[0]:
+        return True
+    others = sheet.numbers[np.ix_(rows[:-1], filled)]
+    with warnings.catch_warnings(action="ignore"):  # of empty columns
+        found = [f(others, axis=0) for f in (np.nansum, np.nanmean, np.nanmax, np.nanmin, np.nanmedian, np.nanstd)]
+        found.append(np.nanstd(others, axis=0, ddof=1))
+    return any(np.allclose(statistic, last[filled], 5e-3, 0) for statistic in found)
 
 
 def side_by_side(table: Table) -> list[Table]:
@@ -205,7 +248,7 @@ def side_by_side(table: Table) -> list[Table]:
 
 
 def _only_time_repeats(kinds: list[set[str]]) -> bool:
-    return not set.intersection(*kinds) & {"force", "steel_stress"} and "time" in kinds[0]
+    return not set.intersection(*kinds) & {*LOADS} and "time" in kinds[0]
 
 
 def _curve(table: Table, x: Column, y: Column, name: str) -> Table:

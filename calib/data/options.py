@@ -54,6 +54,7 @@ class Options(Strict):
     sheet: str | int | None = None
     block: Annotated[int, Field(ge=1)] | None = None
     specimen: str | None = None
+    skip_hidden: bool = False
     # How it is written
     encoding: str | None = None
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
@@ -67,9 +68,13 @@ class Options(Strict):
     time_offset: float = 0.0
     x_offset: Amount = 0.0
     sign: dict[str, Literal[1, -1]] = {}
-    zero: bool | list[str] = False
-    envelope: bool = False
+    zero: bool | list[str] | None = None
+    envelope: bool | None = None
     range: str | list[Amount] | dict[str, list[Amount]] | None = None
+    # With zero and envelope: left out, each of these is done where the record plainly calls for it
+    spikes: bool | None = None
+    toe: bool | None = None
+    rupture: bool | None = None
     # What it is, and how much it counts
     origin: Origin | None = None
     source: str | None = None
@@ -90,6 +95,10 @@ def _are_words(items: list[Any]) -> bool:
     return all(isinstance(item, str) and item[:1].isalpha() for item in items)
 
 
-def how(key: str, flag: str, name: str, value: str) -> str:
-    """An option in both its spellings, for the end of an error message."""
-    return f'{key} = {{ {name} = "{value}" }} in the study, or --{flag} {name}="{value}"'
+def how(key: str, flag: str | None, name: str, value: str | int) -> str:
+    """An option in all its spellings, for the end of an error message."""
+    written = f'"{value}"' if isinstance(value, str) else value
+    return (
+        f"{key} = {{ {name} = {written} }} in the study (in a workbook, {name} = {value} under {key} on Specimens)"
+        + f", or --{flag} {name}={written}" * bool(flag)
+    )

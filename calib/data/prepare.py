@@ -6,16 +6,20 @@ import pandas as pd
 from calib.data import units
 from calib.data.layout import spans
 from calib.data.options import Options
-from calib.data.vocabulary import ABSCISSAE, QUANTITIES
+from calib.data.record.trace import FEW
+from calib.data.record.unloading import behind
+from calib.data.remarks import Cause, Remark
+from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
 from calib.errors import InputError, listing, suggest
 
 CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
 
 
-def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str]) -> pd.DataFrame:
+def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str], code: str = "") -> pd.DataFrame:
     if mask.all():
         return frame
-    notes.append(f"Left out {(~mask).sum():,} of {len(mask):,} points, {reason}: row {spans(frame.index[~mask])}.")
+    text = f"Left out {(~mask).sum():,} of {len(mask):,} points, {reason}: row {spans(frame.index[~mask])}."
+    notes.append(Remark.of(code, text, int((~mask).sum())))
     return frame[mask]
 
 
@@ -57,16 +61,16 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
     for name in (name for name, sign in options.sign.items() if sign < 0):
         frame[name] = -frame[present(name, "sign")]
         notes.append(f"The sign of {name} was reversed.")
-    everything = [name for name in (*ABSCISSAE, "steel_strain", "force", "steel_stress") if name in frame]
+    everything = [name for name in (*ABSCISSAE, "steel_strain", *LOADS) if name in frame]
     if zeroed := everything if options.zero is True else [present(name, "zero") for name in options.zero or []]:
         each_gauge = frame["x"].to_numpy() if "x" in frame else np.zeros(len(frame))
         frame[zeroed] = frame[zeroed] - frame[zeroed].groupby(each_gauge).transform("first")
         notes.append(f"The first reading was subtracted from {listing(zeroed)}.")
 
-    abscissa = next((name for name in (*ABSCISSAE, "force", "steel_stress") if name in frame), "force")
+    abscissa = next((name for name in (*ABSCISSAE, *LOADS) if name in frame), "force")
     if options.envelope:
         values = frame[present(abscissa, "envelope")].to_numpy()
-        frame = keep(frame, values >= np.fmax.accumulate(values), f"as unloading and reloading in {abscissa}", notes)
+        frame = keep(frame, ~behind(values), f"as unloading and reloading in {abscissa}", notes)
     ranges = {abscissa: options.range} if isinstance(options.range, list) else options.range
     for name, ends in ranges.items() if isinstance(ranges, dict) else ():
         if len(ends) not in (1, 2):
@@ -76,6 +80,12 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
         outside = (values < low) | (values > high)
         reason = f"with {name} " + (f"outside {low:g} to {high:g}" if ends[1:] else f"below {low:g}")
         frame = keep(frame, ~outside, f"{reason} {QUANTITIES[name].unit}".rstrip(), notes)
+        if 0 < len(frame) < min(FEW, outside.sum() / 4):
+            text = (
+                f"{options.file}: range leaves only {len(frame)} of {len(outside):,} points. Its bare numbers are"
+                " N and mm."
+            )
+            notes.append(Cause.of("lost_points", text))
     if frame.empty:
         raise InputError(f"{options.file}: no row is left. Check range: its bare numbers are N and mm.")
     return frame

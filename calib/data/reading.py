@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,9 +15,12 @@ from calib.data.formats import contents, load_sheets
 from calib.data.layout import Table, find_blocks, keep_range, side_by_side, spans
 from calib.data.options import Options, Origin
 from calib.data.prepare import CLOCK, join_load, keep, prepare
+from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
-from calib.data.vocabulary import ABSCISSAE, QUANTITIES
+from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
 from calib.errors import InputError, listing, suggest
+
+Needed = frozenset[str] | None  # the quantities that a specimen can use, if it is known
 
 
 @dataclass(frozen=True)
@@ -43,37 +47,17 @@ def with_units(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=header)
 
 
-def read(options: Options, folder: Path = Path(), owner: str | None = None) -> Reading:
+def read(options: Options, folder: Path = Path(), owner: str | None = None, needed: Needed = None) -> Reading:
     """Read a file. Of several specimens in it, `owner` is the one wanted unless the options name another."""
-    reading = _read(options, folder, owner)
+    reading = _read(options, folder, owner, needed)
     if "time" in reading.table and (start := reading.table["time"].min()) > CLOCK:
         reading.notes.append(f"time is counted from {pd.Timestamp(start, unit='s'):%Y-%m-%d %H:%M:%S}.")
         return replace(reading, table=reading.table.assign(time=(reading.table["time"] - start).round(6)))
     return reading
 
 
-def records(file: Path) -> list[str | None]:
-    """The sheets of a file that hold measurements; a text file's has no name."""
-    options = Options(file=file.name)
-    try:
-        sheets = load_sheets(contents(file), file.name, options)
-    except InputError:
-        return []
-    return [
-        sheet.name
-        for sheet in sheets
-        if fibre.is_fibre(sheet)
-        or any(_is_record(part, options) for block in find_blocks(sheet) for part in side_by_side(block))
-    ]
-
-
-def _is_record(table: Table, options: Options) -> bool:
-    """Its columns need not be told apart yet."""
-    return columns.is_relevant(table, options) or any(column.quantity == "force" for column in table.columns)
-
-
-def _read(options: Options, folder: Path, owner: str | None) -> Reading:
-    path = folder / Path(options.file.replace("\\", "/")).expanduser()
+def _read(options: Options, folder: Path, owner: str | None, needed: Needed = None) -> Reading:
+    path = folder / os.path.expanduser(options.file.replace("\\", "/"))
     raw = contents(path)
     with ThreadPoolExecutor(1) as pool:  # hashing takes a tenth of the time, and needs no GIL
         digest = pool.submit(hashlib.sha256, raw)
@@ -86,7 +70,7 @@ def _read(options: Options, folder: Path, owner: str | None) -> Reading:
     else:
         tables = _tables(sheets, options, notes)
         digitized = any(table.digitized for table in tables)
-        frames = _frames(tables, options, owner, notes)
+        frames = _frames(tables, options, owner, notes, needed)
     if options.load is not None:
         log = _read(Options(file=options.load) if isinstance(options.load, str) else options.load, folder, owner)
         notes += [f"Load log: {note}" for note in log.notes]
@@ -98,7 +82,7 @@ def _read(options: Options, folder: Path, owner: str | None) -> Reading:
         frames = {name: frame.assign(specimen=name) for name, frame in frames.items()}
     table = pd.concat(frames.values()) if len(frames) > 1 else next(iter(frames.values()))
     order = [name for name in ("specimen", "time", *QUANTITIES) if name in table]
-    synthetic = any("synthetic" in str(word).lower() for sheet in sheets for word in sheet.words[:5, :5].flat)
+    synthetic = any(sheet.synthetic for sheet in sheets)
     origin: Origin = options.origin or ("synthetic" if synthetic else "digitized" if digitized else "measured")
     return Reading(table[list(dict.fromkeys([*order, *table]))], list(dict.fromkeys(notes)), origin, hashes)
 
@@ -146,7 +130,10 @@ def _blocks(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
         chosen = [block for block in useful or blocks if len(block.rows) > largest / 5]
     if len(chosen) > 1:
         where = listing(f"block {_number(blocks, block)} in rows {spans(block.rows)}" for block in chosen)
-        raise InputError(f"{sheet.place}: it has several tables: {where}. Choose with block = 1, or --block 1.")
+        raise InputError(
+            f"{sheet.place}: it has several tables: {where}. Choose with block = 1 in the study or on"
+            " Specimens, or --block 1."
+        )
     for block in blocks:
         if block is not chosen[0]:
             notes.append(f"Block {_number(blocks, block)} of numbers, in rows {spans(block.rows)}, was not read.")
@@ -157,19 +144,21 @@ def _number(blocks: list[Table], block: Table) -> int:
     return next(i for i, other in enumerate(blocks, 1) if other is block)
 
 
-def _frames(tables: list[Table], options: Options, owner: str | None, notes: list[str]) -> dict[str, pd.DataFrame]:
+def _frames(
+    tables: list[Table], options: Options, owner: str | None, notes: list[str], needed: Needed
+) -> dict[str, pd.DataFrame]:
     """Each specimen's rows; only the wanted one's, if one is wanted."""
     wanted = options.specimen or owner
     levels = [_load_level(table.name) if table.digitized else {} for table in tables]
     if all(levels):  # the curves of one figure, each named after its load
         pairs = zip(tables, levels, strict=True)
-        curves = [_frame(table, options, notes).assign(**level) for table, level in pairs]
+        curves = [_frame(table, options, notes, needed).assign(**level) for table, level in pairs]
         return {"": pd.concat(curves)}
     tables = [table for table in tables if _same(table.name, wanted)] or tables
     frames: dict[str, pd.DataFrame] = {}
     named = len(tables) > 1 or options.specimen is not None
     for table in tables:
-        frame = _frame(table, options, notes)
+        frame = _frame(table, options, notes, needed)
         named |= "specimen" in frame and frame["specimen"].nunique() > 1
         groups = frame.groupby(frame.pop("specimen").fillna("").to_numpy(), sort=False) if "specimen" in frame else None
         for name, rows in groups or [(table.name, frame)]:
@@ -182,15 +171,17 @@ def _frames(tables: list[Table], options: Options, owner: str | None, notes: lis
         return {picked[0]: frames[picked[0]]}
     raise InputError(
         f"{options.file}: none of its specimens or curves is called '{wanted}'. {suggest(wanted, frames)}"
-        ' Name it with specimen = "..." in the data entry, or --specimen.'
+        ' Name it with specimen = "..." in the data entry or on the sheet Specimens, or --specimen.'
     )
 
 
-def _frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
+def _frame(table: Table, options: Options, notes: list[str], needed: Needed) -> pd.DataFrame:
+    table = _shown(table, options, notes)
     where = "" if table.sheet.name is None else f" of '{table.sheet.name}'"
     notes += [f"The data are in rows {table.rows[0] + 1}-{table.rows[-1] + 1}{where}.", *table.notes]
+    table.check_upright()
     table.check_alignment()
-    frame = columns.to_frame(table, options, notes)
+    frame = columns.to_frame(table, options, notes, needed)
     empty = np.logical_and.reduce([frame[name].isna().to_numpy() for name in frame if name != "specimen"])
     frame = frame[~empty] if empty.any() else frame
     if not table.digitized:
@@ -198,6 +189,22 @@ def _frame(table: Table, options: Options, notes: list[str]) -> pd.DataFrame:
     notes.append("Digitized points were sorted.")
     frame = keep(frame, frame.notna().all(axis=1).to_numpy(), "with one coordinate only", notes)
     return frame.sort_values([name for name in ("x", *ABSCISSAE, "force") if name in frame], kind="stable")
+
+
+def _shown(table: Table, options: Options, notes: list[str]) -> Table:
+    """A row may be hidden to save space, or because it is wrong. Only its owner knows."""
+    hidden = np.isin(table.rows, list(table.sheet.hidden))
+    if not hidden.any():
+        return table
+    rows = spans(table.rows[hidden], 10)
+    if options.skip_hidden and not hidden.all():
+        notes.append(f"Hidden rows were left out: row {rows}.")
+        return replace(table, rows=table.rows[~hidden])
+    mend = "To leave it out, give skip_hidden = true in the study or on the sheet Specimens, or --skip-hidden."
+    notes.append(
+        Cause.of("hidden_rows", f"{table.sheet.place}: row {rows} is hidden, and was read all the same. {mend}")
+    )
+    return table
 
 
 def _load_level(name: str) -> dict[str, float]:
@@ -211,4 +218,4 @@ def _load_level(name: str) -> dict[str, float]:
 
 
 def _same(name: str, wanted: str | None) -> bool:
-    return wanted is not None and name.strip().casefold() == wanted.strip().casefold()
+    return wanted is not None and loosely(name) == loosely(wanted)

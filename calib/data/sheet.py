@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from calib.errors import InputError
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
+MAX_COLUMNS = 100_000  # a fibre of 50 m, read every 0.65 mm, has 77,000
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "---", "–", "—"}
 _NUMBER = re.compile(r"[-+]?(\d+(?P<mark>[.,])?\d*|(?P<lead>[.,])\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -34,7 +36,11 @@ class Sheet:
     is_word: NDArray[np.bool_]
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # cells that should be numbers, and why not
     notes: list[str] = field(default_factory=list)
-    percent_columns: set[int] = field(default_factory=set)  # shown times 100
+    percents: set[tuple[int, int]] = field(default_factory=set)  # cells that are shown times 100
+    hidden: set[int] = field(default_factory=set)  # rows
+    merged: list[tuple[int, int, int, int]] = field(
+        default_factory=list
+    )  # first row and column, and those after the last
     separator: str | None = None
 
     @classmethod
@@ -46,6 +52,17 @@ class Sheet:
     @property
     def place(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet '{self.name}'"
+
+    @property
+    def synthetic(self) -> bool:
+        return any("synthetic" in str(word).lower() for word in self.words[:5, :5].flat)
+
+    def spread(self, first_row: int = 0, words: bool = False) -> None:
+        """Give each merged cell from this row on the value that is shown across it: numbers downwards, or anything."""
+        for top, left, bottom, right in (area for area in self.merged if area[0] >= first_row):
+            area = slice(top, bottom), slice(left, right if words else left + 1)
+            for grid in (self.numbers, self.words, self.is_word)[: 3 if words else 1]:
+                grid[area] = grid[top : top + 1, left : left + 1]
 
     def cell(self, row: int, column: int) -> str:
         if self.name is None:
@@ -82,7 +99,7 @@ class Filler:
 
     def __init__(self, sheet: Sheet, decimal: str | None) -> None:
         self.sheet, self.decimal = sheet, decimal
-        self.evidence: Counter[tuple[int, str]] = Counter()  # (column, decimal mark)
+        self.evidence: list[tuple[int, int, str]] = []  # row, column and decimal mark
         self.doubts: list[tuple[int, int, str, str]] = []
 
     def put_rows(self, first: int, rows: Sequence[Sequence[Any]]) -> None:
@@ -116,32 +133,53 @@ class Filler:
 
     def _settle(self, row: int, column: int, text: str, mark: str | None) -> None:
         if mark:
-            self.evidence[column, mark] += 1
+            self.evidence.append((row, column, mark))
         value = float(text.replace(",", "."))
         if math.isfinite(value):
             self.sheet.numbers[row, column] = value
         else:
             self.sheet.faults[row, column] = f"{text} is too large to be a measurement. Mend it or clear it."
 
-    def mark(self, column: int | None = None) -> str | None:
-        """The decimal mark that nine in ten plain cases show, in a column or in the whole sheet."""
-        counts: Counter[str] = Counter()
-        for mark in _MARKS:
-            everywhere = (n for (_, seen), n in self.evidence.items() if seen == mark)
-            counts[mark] = sum(everywhere) if column is None else self.evidence[column, mark]
-        return self.decimal or next((mark for mark in _MARKS if counts[mark] > 0.9 * counts.total()), None)
+    def marks(self) -> Callable[[int, int | None], str | None]:
+        """The decimal mark for a row and perhaps a column: the one that nine in ten plain cases show.
+
+        The cell's own column of its own table decides; then that table; then other tables. A preamble never does.
+        """
+        sheet = self.sheet
+        rows = np.unique([cell[0] for cell in (*self.evidence, *self.doubts)]).astype(int)
+        labelled = sheet.is_word[rows, :1].sum(axis=1)
+        # A table ends at a row of text alone, and where labels begin or end.
+        texts = np.cumsum(
+            sheet.is_word.any(axis=1)
+            & np.isnan(sheet.numbers).all(axis=1)
+            & ~np.isin(np.arange(len(sheet.numbers)), rows)
+        )
+        tables = dict(zip(rows.tolist(), zip(texts[rows].tolist(), labelled.tolist(), strict=True), strict=True))
+        counts: dict[Any, Counter[str]] = defaultdict(Counter)
+        for row, column, mark in self.evidence:
+            for scope in ((tables[row], column), tables[row], *["plain"] * (not tables[row][1])):
+                counts[scope][mark] += 1
+
+        @cache
+        def shown(scope: Any) -> str | None:
+            return next((mark for mark in _MARKS if counts[scope][mark] > 0.9 * counts[scope].total()), None)
+
+        def decimal(row: int, column: int | None) -> str | None:
+            table = tables.get(row)
+            return self.decimal or shown((table, column)) or shown(table) or (None if counts[table] else shown("plain"))
+
+        return decimal
 
     def finish(self, usual: str | None) -> None:
         """Settle the doubts. `usual` is the mark to take for decimal when nothing speaks against it."""
-        overall = self.mark()
-        marks = {column: self.mark(column) or overall for column in {doubt[1] for doubt in self.doubts}}
-        thousands = None
+        thousands, marks = None, self.marks()
+        overall = marks(self.evidence[len(self.evidence) // 2][0], None) if self.evidence else self.decimal
         for row, column, text, mark in self.doubts:
-            decimal = marks[column] or (usual if mark == usual else None)
+            decimal = marks(row, column) or (usual if mark == usual else None)
             if decimal is None:
                 self.sheet.faults[row, column] = (
                     f"'{text}' could have a decimal mark or a thousands mark. Say which mark is the decimal one:"
-                    ' decimal = "," or "." in the study, or --decimal.'
+                    ' decimal = "," or "." in the study or on the sheet Specimens, or --decimal.'
                 )
             else:
                 self.sheet.numbers[row, column] = float(text.replace(mark, "." if mark == decimal else ""))

@@ -32,6 +32,10 @@ _CRACKS = "crack,cracks,riss,risse,fessura,fessure,fissure,fissures,fisura,fisur
 _WIDTH = "crack width,crack opening,rissbreite,rissweite,rissoffnung," + _phrases(
     "apertura,ampiezza,ouverture,largeur,ancho,abertura", "fessura,fessure,fissure,fissures,fisura,fisuras,grieta"
 )
+_BOND = "verbundspannung,haftspannung,schubspannung,haftverbundspannung," + _phrases(
+    "stress,spannung,tensione,sforzo,contrainte,tension,esfuerzo",
+    "bond,shear,interfacial,verbund,aderenza,tangenziale,adherence,cisaillement,adherencia,tangencial",
+)
 
 QUANTITIES = {
     "force": Quantity("N", "force,load,kraft,zugkraft,prufkraft,standardkraft,last,forza,carico,charge,effort,"
@@ -55,6 +59,7 @@ QUANTITIES = {
     "strain": Quantity("", _STRAIN, "ε eps epsilon"),  # of the steel if it has a position, else the mean
     "steel_stress": Quantity("MPa", "stress,spannung,stahlspannung,tensione,sforzo,contrainte,tension,esfuerzo",
                              "σ σs sigma"),
+    "bond_stress": Quantity("MPa", _BOND, "τ tau τb τm τa τav τavg τmean taub taum tauav tauavg"),  # the average
     "time": Quantity("s", "time,timestamp,zeit,laufzeit,tempo,temps,tiempo", "t"),
     "crack_spacing": Quantity("mm", _SPACING, single=True),
     "mean_crack_spacing": Quantity("mm", _phrases(_SPACING, _MEAN), single=True),
@@ -67,12 +72,23 @@ QUANTITIES = {
 }  # fmt: skip
 
 ABSCISSAE = ("elongation", "mean_strain", "slip", "free_slip", "cmod", "crack_width")
-_LINKS = set("of the at am des der di del della delle dell de du la le l a al en".split())  # noqa: SIM905
+LOADS = ("force", "steel_stress", "bond_stress")
+STAND_INS = {"steel_stress": "force", "bond_stress": "force", "mean_strain": "elongation"}  # and what follows from each
+# Words that say which end slips, or whose stress it is.
+_PLAIN = {
+    "slip": re.compile(r"\b(load(ed)?|active|belastet\w*|lastnah\w*|lastseit\w*|caricat\w*|charge\w*|carga\w*)\b"),
+    "steel_stress": re.compile(
+        r"\b(steel|bar|rebar|stahl\w*|stab\w*|acciaio|barra|acier|barre|acero|σs|σ s|sigma s)\b"
+    ),
+}
+_LABELS = set("no nr n id name number nummer label bezeichnung code test numero nome nom nombre".split())  # noqa: SIM905
+_LINKS = set("of the at am des der di del della delle dell d de du la le l a al en".split())  # noqa: SIM905
 # A set point, a rate or a bond stress is not the measurement that its other words suggest.
 _OTHER = re.compile(
     r"\b(soll\w*|set ?point|command|target|consigne|consigna|rate|speed|bond|verbund\w*|aderenza|adherence|"
     r"adherencia|shear|concrete|beton|calcestruzzo|hormigon|crosshead|traverse|stroke|step|error|std|model\w*)\b"
 )
+_OF_BOND = r"\b(bond|verbund\w*|aderenza|adherence|adherencia|shear)\b"
 _SUMMARY = re.compile(
     r"\b(total[ei]?|sum|summe|gesamt|somma|somme|suma|mean|average|avg|mittel\w*|media|moyenne|promedio|"
     r"max\w*|min|minim\w*|std|median)\b"
@@ -97,16 +113,34 @@ def recognise(header: str) -> str | None:
     """The quantity that a header names, its unit left out."""
     text = re.sub(r"(?<=[a-z])ae|(?<=[a-z])[ou]e(?=ff|fk)", lambda m: m[0][0], plain(header))  # Verlaengerung
     words = [word for word in text.split() if word not in _LINKS]
-    if not words or _OTHER.search(text):
-        return None
     padded = f" {' '.join(words)} "
     padded += re.sub(r"\d+ ", " ", padded)  # slip1
-    named = next((key for name, key in _names() if f" {name} " in padded), None)
+    found = [key for name, key in _names() if f" {name} " in padded]
+    if not words or _OTHER.search(re.sub(_OF_BOND, "", text) if "bond_stress" in found else text):
+        return None
+    if "specimen" in found and len([word for word in words if word not in _LABELS and not word.isdigit()]) > 1:
+        found = [key for key in found if key != "specimen"]  # a temperature probe, or the specimen's slip
+    named = "bond_stress" if "bond_stress" in found else next(iter(found), None)
     if named == "slip" and any(f" {word} " in padded for word in _FREE.split(",")):
         return "free_slip"
     symbol = words[0].rstrip("0123456789")
-    return named or next((key for key, q in QUANTITIES.items() if symbol in q.symbols.split()), None)
+    named = named or next((key for key, q in QUANTITIES.items() if symbol in q.symbols.split()), None)
+    return None if named == "bond_stress" and {"max", "u", "f", "r"} & set(words[1:]) else named
 
 
-def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.search(plain(label)))
+def is_bare(header: str, quantity: str) -> bool:
+    """Whether it leaves open which end slips, or whose stress it is."""
+    return quantity in _PLAIN and not _PLAIN[quantity].search(plain(header))
+
+
+def is_summary(label: str, alone: bool = False) -> bool:
+    """Whether a label has a word such as total or mean in it; or, `alone`, nothing else."""
+    words = plain(label)
+    return bool(_SUMMARY.search(words)) and not (
+        alone and re.sub(r"\b(value|wert|of|all)\b", "", _SUMMARY.sub("", words)).strip()
+    )
+
+
+def loosely(name: str) -> str:
+    """A specimen's name as it is matched: 'S 2' and 's_2' are 'S2', but '1-12' is not '11-2'."""
+    return re.sub(r"(?<=\D) | (?=\D)", "", plain(name)) or name

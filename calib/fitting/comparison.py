@@ -121,6 +121,7 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
 
     rows: dict[str, dict[str, Any]] = {}
     results, warnings = {}, [] if several else ["With one specimen, none can be left out: there is no held-out error."]
+    warnings[:0] = map(str, study.causes)
     for i, (law, attempt) in enumerate(zip(variants, done, strict=False)):
         if isinstance(attempt, str):
             warnings.append(f"{law} could not be fitted. {attempt}")

@@ -77,7 +77,7 @@ def scatter(series: Series, model: Array, residuals: Array, slopes: Array) -> Ar
     gain = (1 - singular[~lost] ** 2) ** -0.5 - 1
     errors = residuals + shapes[:, ~lost] @ (gain * (residuals @ shapes[:, ~lost]))
     dof = len(errors) - lost.sum()
-    if dof < 3:
+    if dof < 3 or not slopes.size:
         return slopes.T @ slopes
     if "x" in series.at:
         patterns = _patterns(_ranks(series.at["force"]), _ranks(series.at["x"]))

@@ -12,6 +12,7 @@ from calib.fitting.problem import small_matrices
 from calib.fitting.progress import Progress, reported_to
 from calib.fitting.quality import assess
 from calib.fitting.result import Result
+from calib.fitting.suspects import suspects
 from calib.fitting.verdict import Verdict
 from calib.study.study import Study
 
@@ -49,7 +50,7 @@ def result_of(found: Found, verdict: Verdict) -> Result:
         verdict.parameters(),
         verdict.derived(),
         metrics | best.metrics,
-        verdict.notices + notices,
+        suspects(found.optima if isinstance(found, Campaign) else found[:1]) + verdict.notices + notices,
         pd.DataFrame(minima),
         models,
         ratios=verdict.ratios(),

@@ -149,5 +149,5 @@ def covariance(information: Array, scale: Array) -> Array:
     """The inverse, kept finite along directions that nothing fixes."""
     outer = np.outer(scale, scale)
     spectrum, basis = np.linalg.eigh(information * outer)
-    spectrum = np.maximum(spectrum, 1e-13 * spectrum.max()) + RIDGE**-2
+    spectrum = np.maximum(spectrum, 1e-13 * spectrum.max(initial=0)) + RIDGE**-2
     return (basis / spectrum) @ basis.T * outer

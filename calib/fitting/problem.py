@@ -71,6 +71,7 @@ class Problem:
         self.study, self.member = study, member
         self.names, unknowns = list(study.unknowns), list(study.unknowns.values())
         self.log = np.array([unknown.log for unknown in unknowns], bool)
+        self.zeros = np.array([unknown.linear for unknown in unknowns], bool)  # of records, which are nearly known
         box = np.reshape([(unknown.start, unknown.low, unknown.high) for unknown in unknowns], (-1, 3))
         self.start, self.low, self.high = self.coordinates(box.T)
         self.scale = np.where(self.log, 1.0, (self.high - self.low) / 4)  # a large change of each coordinate
@@ -121,7 +122,7 @@ class Problem:
 
     def cheap(self, u: Array) -> Array:
         """Points close to these at which the model costs least."""
-        u = u.copy()
+        u = np.where(self.zeros, self.start, u)
         for twins in self.twins:
             u[:, twins.columns] = twins.lattice.nearest(u[:, twins.columns])
         return u.clip(self.low, self.high)
@@ -153,11 +154,21 @@ class Problem:
         return ", ".join(f"{name} = {value:.4g}" for name, value in self.values(u).items())
 
     def _solve(self, u: Array) -> Array:
-        values = self.values(u)
         out = np.empty((len(u), len(self.measured)))
         for specimen, own, rows in self._certain:
-            models = specimen.kind.observe(specimen.at(values), self.study.bond(values, specimen), own)
-            out[:, rows] = np.concatenate([np.broadcast_to(m, (len(u), m.shape[1])) for m in models], axis=1)
+            # The kernels take one abscissa for a batch, so it is split where the zeros differ.
+            names = [series.zeros[series.subject][0] for series in own if series.subject in series.zeros]
+            zeros = [self.names.index(name) for name in names if name in self.names]
+            alike = np.unique(u[:, zeros], axis=0, return_inverse=True)[1].ravel() if zeros else np.zeros(len(u), int)
+            for part in (np.flatnonzero(alike == i) for i in range(alike.max() + 1)):
+                values = self.values(u[part])
+                seen = [series.shifted(self.values(u[part[0]])) for series in own] if zeros else own
+                models = specimen.kind.observe(specimen.at(values), self.study.bond(values, specimen), seen)
+                if self.zeros.any():
+                    models = [
+                        m + np.reshape(s.shift("force", values), (-1, 1)) for m, s in zip(models, own, strict=True)
+                    ]
+                out[part[:, None], rows] = np.hstack([np.broadcast_to(m, (len(part), m.shape[1])) for m in models])
         return out
 
     def model(self, u: Array) -> Array:

@@ -14,6 +14,8 @@ from calib.study.series import has_cycles
 from calib.study.specimen import Own, values_of
 from calib.study.study import Study
 
+OF_THE_CURVES = ("not_halving", "systematic_misfit", "unloading", "model")  # the codes of `assess`
+
 
 def assess(
     problem: Problem, u: Array, model: Array, own: Own | None = None
@@ -24,7 +26,8 @@ def assess(
     for series, rows in zip(problem.series, problem.rows, strict=True):
         if not np.isfinite(model[rows]).all():
             raise ComputationError(
-                f"{series.name}: even with the best values found, the bar pulls out or the solve fails at"
+                "".join(f"{cause} " for cause in problem.study.causes)
+                + f"{series.name}: even with the best values found, the bar pulls out or the solve fails at"
                 f" {(~np.isfinite(model[rows])).sum()} points. Widen the ranges, cut the data, or try another law."
             )
     difference = model - problem.measured

@@ -2,6 +2,7 @@
 
 import html
 import platform
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError, suggest
+from calib.data.record.mending import STEPS
+from calib.data.remarks import Remark
+from calib.errors import InputError, listing, suggest
 from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.kernels.compiler import Array
@@ -69,6 +72,10 @@ class Result:
     _own: Own = field(default_factory=dict, repr=False)
     _scatter: Scatter | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        causes = _causes(self.study)
+        object.__setattr__(self, "warnings", causes + [notice for notice in self.warnings if notice not in causes])
+
     def _values_of(self, specimen: Specimen) -> Values:
         return values_of(specimen, self.values, self._own)
 
@@ -108,9 +115,32 @@ class Result:
         return f"The intervals leave out the scatter between specimens: {why}."
 
     @property
+    def mended(self) -> dict[str, list[Remark]]:
+        return {series.name: series.mending.steps for series in self.study.series if series.mending}
+
+    @property
+    def mended_line(self) -> str:
+        if len(mended := self.mended) <= 2:
+            items = [f"{name.rpartition(': ')[0]}: {', '.join(steps)}" for name, steps in mended.items()]
+        else:
+            counts = Counter(code for steps in mended.values() for code in {step.code for step in steps})
+            items = [f"{what} in {counts[code]} of the records" for code, what in STEPS.items() if counts[code]]
+        return f"Mended: {'; '.join(items)}." if items else ""
+
+    @property
+    def slip_line(self) -> str:
+        bare = self.study.bare_slips
+        which = f" of {listing(specimen.name for specimen in bare)}" if 0 < len(bare) < len(self.study.active) else ""
+        return f'The "slip"{which} is taken for that of the loaded end.' if bare else ""
+
+    @property
     def assumptions(self) -> list[str]:
         powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
-        return list(filter(None, (*powers, self.held_line, self.cracking_line, self.scatter_line)))
+        return list(
+            filter(
+                None, (*powers, self.held_line, self.cracking_line, self.slip_line, self.mended_line, self.scatter_line)
+            )
+        )
 
     @cached_property
     def direct(self) -> pd.DataFrame:
@@ -192,6 +222,7 @@ class Result:
                 for row in self.population.itertuples()
             },
             "scatter": self._scatter and self._scatter.to_dict(),
+            "mended": {name: list(map(str, steps)) for name, steps in self.mended.items()},
             "assumptions": self.assumptions,
             "metrics": self.metrics,
             "warnings": [notice._asdict() for notice in self.warnings],
@@ -236,6 +267,18 @@ class Result:
         if len(self.population):
             table += self.population.to_html(float_format="{:.3g}".format, na_rep="")
         return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.assumptions))}</p><ul>{warnings}</ul>"
+
+
+def _causes(study: Study) -> list[Notice]:
+    """A campaign often has one fault in every record."""
+    found: dict[str, list[str]] = {}
+    for cause in study.causes:
+        found.setdefault(cause.code, []).append(str(cause))
+    return [
+        Notice(code, text)
+        for code, texts in found.items()
+        for text in (texts if len(texts) <= 3 else [f"{texts[0]} The like holds for {len(texts) - 1} more."])
+    ]
 
 
 def _number(value: float) -> float | None:

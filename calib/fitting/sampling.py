@@ -16,7 +16,7 @@ from calib.fitting.fit import result_of, settled, verdict_on
 from calib.fitting.least_squares import Optimum
 from calib.fitting.problem import small_matrices
 from calib.fitting.progress import Progress
-from calib.fitting.quality import assess
+from calib.fitting.quality import OF_THE_CURVES, assess
 from calib.fitting.result import Chain, Notice, Result
 from calib.fitting.verdict import Verdict, weak_notices
 from calib.fitting.walk import Walk
@@ -117,7 +117,7 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
             parameters["value"] = problem.natural(centre)
         u = problem.coordinates(parameters["value"].to_numpy())
         models, metrics, misfit = assess(problem, u, problem.model(u[None])[0])
-        notices = [notice for notice in verdict.notices if notice.code != "weak"] + misfit
+        notices = [notice for notice in notices if notice.code not in OF_THE_CURVES] + misfit
         result = replace(result, _models=models, metrics=metrics)
     notices = _short(chain) + notices + _spread(parameters, verdict)
     changes: dict[str, Any] = {"parameters": parameters, "derived": derived, "ratios": ratios, "warnings": notices}

@@ -32,7 +32,7 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
         starts = settings.starts or int(costs.min() < cost(problem.start[None])[0])
         found += [descend(u) for u in _best_apart(points, costs, width, starts, 0.2)[:starts]]
         return distinct(found, cost)
-    points = problem.low + width * sobol.random_base2(min(5 + 2 * count, 11))
+    points = problem.cheap(problem.low + width * sobol.random_base2(min(5 + 2 * count, 11)))
     starts = settings.starts or min(1 + 3 * count, 14)
     found += [descend(u) for u in _best_apart(points, cost(points), width, starts, 0.2)]
     # Each cracking stage that comes or goes leaves a step in the objective, and a false minimum beside the true one.
@@ -40,6 +40,7 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
         best = min(found, key=lambda minimum: minimum.cost)
         radii = np.exp(rng.uniform(np.log(0.003), np.log(0.2), (32 * count, 1)))
         points = np.clip(best.u + radii * width * rng.standard_normal((32 * count, count)), problem.low, problem.high)
+        points = np.where(problem.zeros, best.u, points)
         found += [descend(u) for u in _best_apart(points, cost(points), width, max(starts // 3, 1), 0.02)]
         if min(minimum.cost for minimum in found) > best.cost * (1 - 1e-4):
             break

@@ -77,7 +77,7 @@ class Verdict:
     def _bounds(self) -> None:
         for i, side in at_bounds(self.problem, self.best.u).items():
             self.identified[i], self.notes[i] = False, f"at its {side} bound"
-            self.notices.append(bound_notice(self.problem, i, side))
+            self.notices += [bound_notice(self.problem, i, side)] * (not self.problem.zeros[i])
 
     def _unidentified(self) -> None:
         if not len(loose := np.flatnonzero(~self.identified)):
@@ -88,6 +88,8 @@ class Verdict:
             names = listing(self.problem.names[i] for i in group)
             for i in group:
                 self.notes[i] = self.notes[i] or "not identified"
+            if all(map(self._implied, group)):
+                continue
             if len(group) > 1:
                 fixed = [self._describe(name, function) for name, function in self._fixed_in(group).items()]
                 only = f"; they fix only {listing(fixed)}" if fixed else ""

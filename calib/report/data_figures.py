@@ -39,7 +39,7 @@ def _model(result: Result, specimen: Specimen, series: Series) -> tuple[Array, A
     kind, scale = specimen.kind, shown(series.quantity)[0]
 
     def at(values: Any) -> tuple[Any, Any, list[Series]]:
-        return specimen.at(values), result.study.bond(values, specimen), [series]
+        return specimen.at(values), result.study.bond(values, specimen), [series.shifted(result.values)]
 
     if kind.members:
         members = kind.members(*at(result._values_of(specimen)), MEMBERS)[0] * scale

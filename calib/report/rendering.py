@@ -14,7 +14,7 @@ from calib.data.reading import with_units
 from calib.files import Files
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Result, versions
-from calib.report import campaign_figures, cracks, data_figures, law_figures, pages, spreadsheet, tables
+from calib.report import campaign_figures, cracks, data_figures, law_figures, pages, record_figures, spreadsheet, tables
 from calib.report.style import styled
 from calib.study.study import Study
 
@@ -47,7 +47,12 @@ def result_files(result: Result) -> Files:
     images: dict[str, bytes] = {}
     with styled():
         plots = [campaign_figures.plots(result)] if result._own else []
-        plots += [data_figures.plots(result), law_figures.plots(result), cracks.plots(ties)]
+        plots += [
+            data_figures.plots(result),
+            law_figures.plots(result),
+            cracks.plots(ties),
+            record_figures.plots(study),
+        ]
         figures = {plot.name: pages.embedded(plot, images) for plot in chain(*plots)}
     context = {"preparation": tables.preparation(result), "versions": versions(), "toml": _toml(study.document)}
     context |= {name: getattr(tables, name)(result) for name in ("groups", "population", "ratios", "own_values")}

@@ -100,6 +100,7 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
     found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
     for specimen, own in result.study.active:
         found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
+        found += [(specimen.name, s.subject, [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending]
         before = {series.name: len(series.values) for series in specimen.record.series}
         thinned = [
             f"{series.name}: {before[series.name]:,} rows were reduced to {len(series.values)} points."

@@ -12,7 +12,8 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from calib import files
 from calib.data.options import Origin
-from calib.data.reading import records, with_units
+from calib.data.reading import with_units
+from calib.data.survey import records
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.mechanics.specimen import keys
@@ -39,7 +40,10 @@ _RECORD = {
     "columns": "which column is what, if the headers do not say: free_slip = LVDT1, LVDT2; force = Load",
     "units": "if the headers have none: force = kN",
     "sign": "to reverse a column: force = -1",
-    "zero": "yes, to subtract the first reading; or the quantities from which to",
+    "zero": (
+        "yes subtracts the first reading, and no leaves even a plain offset. Columns toe, spikes, envelope and"
+        " rupture are alike"
+    ),
     "range": "the part to fit: 0.1 to 8, or force = 2 kN to 50 kN",
 }
 
@@ -84,10 +88,11 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
     rows: dict[str, dict[str, Any]] = {}
     for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
         place = Path(os.path.relpath(path, workbook.parent)).as_posix()
-        for sheet in (sheets := records(path)):
-            names = [sheet, f"{path.stem} {sheet}"] if sheets[1:] else [path.stem]
-            name = next((name for name in names if name and name not in rows), f"{path.name} {sheet or ''}".strip())
-            rows[name] = {"name": name, "data": place, "sheet": sheet if sheets[1:] else None}
+        for sheet, part in (found := records(path)):
+            names = [part or sheet, f"{path.stem} {part or sheet}"] if found[1:] else [path.stem]
+            name = next((name for name in names if name and name not in rows), f"{path.name} {len(rows) + 1}")
+            rows[name] = {"name": name, "data": place, "sheet": sheet if found[1:] else None}
+            rows[name] |= {"specimen": part} if part and part != name else {}
     if not rows:
         raise InputError(f"{folder}: no file in it holds a record. `calib read FILE` says what one lacks.")
     return list(rows.values())
@@ -138,6 +143,7 @@ def _specimens(
     names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
     units = {name: key.unit for name, key in keys(model).items()}
     names = ["name", "kind", "origin", *names, "group", *_RECORD, "source", "assumed"]
+    names += ["specimen"] * any("specimen" in row for row in rows)
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
     options = {"kind": KINDS, "origin": get_args(Origin)} | {name: _words(pair[0]) for name, pair in about.items()}

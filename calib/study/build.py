@@ -88,6 +88,9 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     # While fy is fitted, the data must not be cut at its start value.
     lenient = replace(model, fy=free["fy"].high) if "fy" in free else model
     draft = Specimen(name, kind_name, lenient, {}, values["assumed"], Record(), kind, given)
+    if "offset" in free:  # its start may be zero, and the record must still be left as it is
+        lenient = replace(lenient, offset=free["offset"].high)
+        draft = replace(draft, model=lenient)
     if (same := (name, lenient, repr(values["data"]))) not in source.records:
         source.records[same] = _record(source, draft, values["data"], index)
     record, notes = source.records[same], list[str]()
@@ -124,7 +127,7 @@ def _record(source: Source, specimen: Specimen, entries: list[Any], index: int) 
     for entry in entries:
         place = source.place(f"specimen {specimen.name}, data", "data", index)
         options = checked(Options, entry if isinstance(entry, dict) else {"file": str(entry)}, place)
-        reading = source.reading(specimen.name, options)
+        reading = source.reading(specimen.name, options, specimen.kind.quantities)
         notes = record.notes.setdefault(options.file, [])
         notes += reading.notes
         record.hashes.update(reading.hashes)

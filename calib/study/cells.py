@@ -30,6 +30,7 @@ def rows(sheet: Sheet, first: str) -> Iterator[Row]:
         raise InputError(
             f"{sheet.place}: the header row, which starts with '{first}', is missing. See `calib template`."
         )
+    sheet.spread(header + 1, words=True)
     for row in range(header + 1, len(sheet.words)):
         filled: Row = {}
         for column in np.flatnonzero(sheet.is_word[row] | ~np.isnan(sheet.numbers[row])).tolist():

@@ -7,7 +7,6 @@ import pandas as pd
 
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.tie import Tie
-from calib.study.series import FEW_POINTS
 
 KNEE = 0.6  # of the bare bar's stiffness: the tangent that touches a record where it yields
 FLOWING = 0.35  # of the same: beyond that the record is flatter than this
@@ -20,15 +19,6 @@ def before_peak(rows: pd.DataFrame) -> Any:
         peak = force[gauge].argmax()
         rising[gauge[peak + 1 :]] = peak == 0  # loads that only fall are a list, not a record
     return rising
-
-
-def before_rupture(force: Array) -> Any:
-    """A tie's log that rises to its largest force and ends far below it was pulled apart, or unloaded."""
-    rows, peak = np.arange(len(force)), int(force.argmax())
-    if peak < FEW_POINTS or force[-1] > 0.7 * force[peak]:
-        return rows >= 0
-    logged = np.median(np.abs(np.diff(force[:peak]))) < 0.1 * force[peak]  # and not listed in any order
-    return rows <= (peak if logged else len(force))
 
 
 def before_yield(elongation: Array, force: Array, tie: Tie) -> Any:

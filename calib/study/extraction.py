@@ -1,16 +1,24 @@
 """From a table that was read to the series that its specimen can be compared with."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calib.data.columns import GAUGE
+from calib.data.layout import spans
 from calib.data.options import Options, how
 from calib.data.prepare import keep
 from calib.data.reading import Reading
+from calib.data.record.mending import Mending, backwards, mend
+from calib.data.record.spikes import overflows
+from calib.data.remarks import Cause, Remark
+from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError, listing
-from calib.study import endings
+from calib.mechanics.pullout import Pullout
+from calib.mechanics.tie import Tie
+from calib.study import causes, endings
 from calib.study.kinds import Kind
 from calib.study.series import Series, Signature, trend
 
@@ -21,18 +29,24 @@ def extract(
     reading: Reading, options: Options, specimen: str, model: Any, kind: Kind, notes: list[str]
 ) -> list[Series]:
     """Every series that this kind of specimen finds in a table."""
-    table, place = _completed(reading.table, model, notes), f"{options.file} (specimen {specimen})"
+    place = f"{options.file} (specimen {specimen})"
+    table, raw = _completed(reading.table, model, notes, place), reading.origin in ("measured", "synthetic")
     found: list[Series] = []
     for signature in (signature for signature in kind.signatures if _holds(table, signature, kind)):
         if any(series.signature == (*signature, "force") for series in found):
             continue
-        rows = _usable(table[list(signature)], model, place, notes)
+        rows, mending = _mended(table[list(signature)], options, raw, model, notes)
+        suspects, earlier, count = list(causes.wrong_units(rows, model, place)), len(notes), len(rows)
+        rows = _usable(rows, model, place, notes, suspects)
+        notes += suspects or causes.lost_points(notes[earlier:], count, len(rows), place)
         rising = endings.before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", notes)
         at = {name: rows[name].to_numpy(float) for name in signature[1:]}
         values, source = rows[signature[0]].to_numpy(float), options.source or options.file
         marks = reading.origin, source, options.weight, options.relative
-        found.append(Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum())))
+        found.append(
+            Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum()), mending=mending)
+        )
     gauges = [name.removeprefix(GAUGE) for name in table if name.startswith(GAUGE)]
     if gauges and not found:
         mend = how("positions", "position", gauges[0], "25 mm")
@@ -42,13 +56,47 @@ def extract(
         raise InputError(
             f"{place}: only {listing(table)} could be read, but this specimen needs one of:"
             f" {'; '.join(kind.measurements)}.{unused}"
-            ' Name the missing column, as in columns = { elongation = "Weg" }.'
+            f" Name the missing column, as in {how('columns', None, kind.signatures[0][1], 'Weg')}."
         )
+    used = {name for series in found for name in series.signature} | {*STAND_INS, "time", "stage", "force"}
+    if idle := [
+        name for name in reading.table if name in QUANTITIES and name not in used and table[name].notna().any()
+    ]:
+        text = f"{place}: {listing(idle)} was read but not used. This specimen takes {'; '.join(kind.measurements)}."
+        notes.append(Cause.of("dropped_column", text))
     return found
 
 
-def _completed(table: pd.DataFrame, model: Any, notes: list[str]) -> pd.DataFrame:
+def _mended(
+    rows: pd.DataFrame, options: Options, raw: bool, model: Any, notes: list[str]
+) -> tuple[pd.DataFrame, Mending | None]:
+    rows = keep(rows, rows.notna().all(axis=1).to_numpy(), f"with an empty cell among {' and '.join(rows)}", notes)
+    if "x" in rows and raw and options.spikes is not False and len(rows):
+        marked = overflows(rows["steel_strain"].to_numpy()) | overflows(rows["force"].to_numpy())
+        text = f"overflow marks left out (line {spans(rows.index[marked], 6)})"
+        return rows[~marked], Mending([Remark.of("spikes", text)]) if marked.any() else None
+    if len(rows.columns) != 2 or "force" not in rows or rows.columns.drop("force")[0] not in ABSCISSAE:
+        return rows, None
+    # Where the force is what is compared, the curve starts at the origin; unless the study has a tie's offset.
+    zeroed = rows.columns[0] != "force" or bool(getattr(model, "offset", 0))
+    rows, mending = mend(rows, options, raw, isinstance(model, Tie), zeroed)
+    return rows, mending if mending.steps else None
+
+
+def _completed(table: pd.DataFrame, model: Any, notes: list[str], place: str) -> pd.DataFrame:
     """With the columns that follow from others and the specimen's size."""
+    if isinstance(model, Pullout) and "force" not in table:
+        bare = any(isinstance(note, Remark) and note.code == "bare_steel_stress" for note in notes)
+        if "bond_stress" in table and "x" not in table:
+            area = math.pi * model.bar_diameter * model.length
+            table = table.assign(force=table["bond_stress"] * area)
+            notes.append(f"force is the average bond stress times {area:.5g} mm².")
+        elif bare and not causes.is_bar_stress(table["steel_stress"]):
+            raise InputError(
+                f"{place}: its stress reaches only {table['steel_stress'].abs().max():.3g} MPa, which is far too small"
+                ' for the bar. Is it the average bond stress, or the steel stress? Call the column "bond stress" or'
+                f' "steel stress", or give {how("columns", None, "bond_stress", "Stress")}.'
+            )
     if "force" not in table and "steel_stress" in table and hasattr(model, "As"):
         table = table.assign(force=table["steel_stress"] * model.As)
         notes.append(f"force is the bar stress times {model.As:g} mm².")
@@ -74,33 +122,40 @@ def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:
     return listed and not beside and len(rows) == table[signature[0]].count()
 
 
-def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str]) -> pd.DataFrame:
+def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str], suspects: list[Cause]) -> pd.DataFrame:
     """The rows that the model can be compared with."""
     what = " and ".join(rows)
-    rows = keep(rows, rows.notna().all(axis=1).to_numpy(), f"with an empty cell among {what}", notes)
     for name in rows.columns.difference(["x", "stage", "crack_count", "crack_position"]):
-        if -rows[name].min() > rows[name].max():
-            raise InputError(f"{place}: {name} is mostly negative. If tension is, give sign = {{ {name} = -1 }}.")
+        falls = rows.columns[0] == "force" != name and backwards(rows[name].to_numpy(), rows["force"].to_numpy())
+        if falls or -rows[name].min() > rows[name].max():
+            fault = "falls while the load rises" if falls and rows[name].max() > 0 else "is mostly negative"
+            where = f"least in row {rows[name].idxmin() + 1}"
+            raise InputError(f"{place}: {name} {fault} ({where}). To reverse it, give {how('sign', None, name, -1)}.")
     if "stage" in rows and not rows["stage"].isin(range(1, 21)).all():
         raise InputError(f"{place}: cracking stages are counted 1, 2, 3 and so on, up to 20.")
-    if "elongation" in rows:
-        rows = keep(rows, endings.before_rupture(rows["force"].to_numpy()), "after the largest force", notes)
     # At rest a model has no one force, and the origin would pass for a perfectly fitted point.
     loads = rows[rows.columns.difference(MAY_BE_ZERO)]
     if rows.columns[0] == "force":  # leaving out only the negative half of the noise would bias the rest
         loads = loads.assign(**{rows.columns[1]: trend(rows.iloc[:, 1].to_numpy(float))})
-    rows = keep(rows, (loads > 0).all(axis=1).to_numpy(), f"at or below zero in {what}", notes)
+    rows = keep(
+        rows,
+        (loads > 0).all(axis=1).to_numpy(),
+        f"at or below zero in {what}",
+        notes,
+        "lost" * (len(rows) < 50 or rows.columns[0] != "force"),
+    )
     if "x" in rows:
         inside = rows["x"].between(0, model.length * (1 + 1e-9)).to_numpy()
-        rows = keep(rows, inside, f"with x outside the concrete (0 to {model.length:g} mm)", notes)
+        rows = keep(rows, inside, f"with x outside the concrete (0 to {model.length:g} mm)", notes, "lost")
     if "elongation" in rows and len(rows):
         elastic = endings.before_yield(rows["elongation"].to_numpy(), rows["force"].to_numpy(), model)
         rows = keep(rows, elastic, "from where the record shows the bar yielding", notes)
     if "force" in rows and hasattr(model, "limit"):
-        elastic = rows["force"].to_numpy() <= model.limit
+        elastic, fy = rows["force"].to_numpy() <= model.limit, f" (fy = {model.fy:g} MPa)" if model.fy else ""
         if rows.columns[0] in ("crack_count", "crack_position") and (rows["force"] < 2 * model.limit).all():
             return rows  # few cracks open past yield, and these may be all that was counted
-        rows = keep(rows, elastic, f"past the yield force of {model.limit / 1e3:.4g} kN", notes)
+        rows = keep(rows, elastic, f"past the yield force of {model.limit / 1e3:.4g} kN{fy}", notes, "lost")
     if rows.empty:
-        raise InputError(f"{place}: no usable point of {what} is left. {notes[-1]} Check the units, fy and x_offset.")
+        text = f"{place}: no usable point of {what} is left. {notes[-1]} Check the units, fy and x_offset."
+        raise InputError(" ".join([*suspects, text]))
     return rows

@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from calib.data import survey
 from calib.data.formats import contents, text, workbook
-from calib.errors import InputError, suggest
+from calib.data.vocabulary import STAND_INS
+from calib.errors import InputError, listing, suggest
 from calib.study import template
 from calib.study.build import build
 from calib.study.cells import Cells
@@ -19,6 +21,8 @@ from calib.study.study import Study, describe
 # Inside the package in a wheel; beside it in a checkout.
 _SHIPPED = Path(__file__).parent / "campaigns"
 CAMPAIGNS = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "datasets"
+
+DEEPEST = 20  # a study needs seven levels
 
 PathLike = str | os.PathLike[str]
 AnyStudy = Study | PathLike | dict[str, Any]
@@ -56,12 +60,24 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
     else:
         try:
             document = tomllib.loads(text.to_utf8(raw, name)[0].decode())
+            _check_depth(document)
+        except RecursionError:
+            raise InputError(
+                f"{name}: its tables or lists are nested more than {DEEPEST} deep. Check the brackets."
+            ) from None
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"
                 " point, and paths forward slashes. A data file is named inside a study, or shown by `calib read`."
             ) from None
     return Source(_with_curves(document, name, data), name, path.absolute(), cells, notes=tuple(notes))
+
+
+def _check_depth(item: Any, depth: int = 0) -> None:
+    if depth > DEEPEST:
+        raise RecursionError
+    for inner in item.values() if isinstance(item, dict) else item if isinstance(item, list) else ():
+        _check_depth(inner, depth + 1)
 
 
 def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> dict[str, Any]:
@@ -77,14 +93,39 @@ def _with_curves(document: dict[str, Any], name: str, data: PathLike | None) -> 
         if len(found) > 1:
             raise InputError(f"{data}: {found[0].name} and {found[1].name} are both that curve. Keep one.")
         if found:
-            (x, x_unit), (y, y_unit) = curve["x"], curve["y"]
-            entry = {"file": str(found[0]), "columns": {x: 1, y: 2}, "units": {x: x_unit, y: y_unit}}
+            entry = _in_slot(found[0], dict([curve["x"], curve["y"]]))
             entry["source"] = f"{curve['paper']}, {curve['figure']} ({found[0].name})"
             specimen = next(item for item in document["specimen"] if item["name"] == curve["specimen"])
             had = specimen.get("data", document.get("shared", {}).get("data", []))
             specimen["data"] = [*(had if isinstance(had, list) else [had]), entry]
             document["missing"].remove(curve)
     return document
+
+
+def _in_slot(file: Path, axes: dict[str, str]) -> dict[str, Any]:
+    """The data entry for a figure with these quantities and units. What the file's own header says outranks them."""
+    tables = survey.tables(file)
+    columns = tables[0].columns if tables else []
+    entry: dict[str, Any] = {"file": str(file), "columns": {}, "units": {}}
+    nameless = [column for column in columns if column.quantity is None or tables[0].digitized]
+    for number, (quantity, unit) in enumerate(axes.items(), 1):
+        if own := [c for c in columns if c not in nameless and _meaning(c.quantity) & _meaning(quantity)]:
+            if own[0].unit is None and own[0].quantity in (quantity, "strain"):
+                entry["units"][quantity] = unit
+        elif nameless or not columns:
+            column = nameless.pop(0) if nameless else None
+            entry["columns"][quantity] = number if column is None or tables[0].digitized else column.index + 1
+            entry["units"] |= {} if column and column.unit else {quantity: unit}
+        else:
+            raise InputError(
+                f"{file}: its header has {listing(repr(c.label) for c in columns)}, but the curve of this name is"
+                f" {' against '.join(reversed(axes))}. Rename the file, or mend its header."
+            )
+    return entry | {"origin": "synthetic" if tables and tables[0].sheet.synthetic else "digitized"}
+
+
+def _meaning(quantity: str | None) -> set[str | None]:
+    return {"steel_strain", "elongation"} if quantity == "strain" else {STAND_INS.get(quantity or "", quantity)}
 
 
 def catalogue(data: PathLike | None = None) -> pd.DataFrame:

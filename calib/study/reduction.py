@@ -30,13 +30,13 @@ def _reduced(series: Series, points: int) -> Series:
         table = _thin_gauges(table).sort_values(["force", "x"], kind="stable")
     else:
         abscissa = next(iter(series.at))
-        table = _thin_curve(table, points) if len(table) > points else table
+        table = _thin_curve(table, points, bool(series.zeros)) if len(table) > points else table
         table = table[table[abscissa] > 0].sort_values(abscissa, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}
     return replace(series, at=at, values=table[series.quantity].to_numpy(float))
 
 
-def _thin_curve(table: pd.DataFrame, points: int) -> pd.DataFrame:
+def _thin_curve(table: pd.DataFrame, points: int, unzeroed: bool) -> pd.DataFrame:
     """Means over short windows of time. Means over whole bins would cut the corners of the curve."""
     rows, count = table.to_numpy(), len(table)
     x = trend(rows[:, 0])
@@ -45,6 +45,8 @@ def _thin_curve(table: pd.DataFrame, points: int) -> pd.DataFrame:
     if noisy := (x != rows[:, 0]).any():  # the trend steps up where the noise does, and would draw the windows there
         x = uniform_filter1d(x, 4 * count // points, mode="nearest")
     progress = np.linspace(0, 1, count) + (x - x[0]) / (np.ptp(x) or 1)  # half by row, half by distance
+    if unzeroed:  # only the steep start tells where a curve begins, so the rise in force has its share too
+        progress += np.maximum.accumulate(rows[:, 1]) / rows[:, 1].max() - rows[0, 1] / rows[:, 1].max()
     centres = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], points)).clip(0, count - 1))
     reach = np.minimum(np.diff(centres, prepend=0), np.diff(centres, append=count - 1)) // 10
     if noisy:  # the ends have no window, and so all of the abscissa's noise

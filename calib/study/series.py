@@ -1,6 +1,6 @@
 """A series: one measured quantity of one specimen, as it enters a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from calib.data.options import Origin
+from calib.data.record.mending import Mending, Zero
 from calib.data.vocabulary import QUANTITIES
 from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Values
 
 Signature = tuple[str, ...]  # the quantity that is compared, then those at which it is taken
 FEW_POINTS = 8  # a series with fewer cannot show its own noise level, and shares one with its like
@@ -29,6 +31,24 @@ class Series:
     past_peak: int = 0  # readings that were left out for that reason
     end: float | None = None  # the force at the end of its test, to which a value without a force belongs
     copy: int = 1  # counts series of one specimen that measure the same
+    mending: Mending | None = None
+
+    @property
+    def zeros(self) -> dict[str, tuple[str, Zero]]:
+        """Those that are in doubt, by quantity, each with the name under which it is fitted."""
+        zeros = self.mending.zeros if self.mending else {}
+        copy = f"_{self.copy}" * (self.copy > 1)
+        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.doubt}
+
+    def shift(self, quantity: str, values: Values) -> Any:
+        """By how much these values move a zero from where the record alone put it."""
+        name, zero = self.zeros.get(quantity, ("", Zero(0.0, 0.0)))
+        return values.get(name, zero.at) - zero.at
+
+    def shifted(self, values: Values) -> "Series":
+        """With its displacement counted from the zero that these values give it."""
+        shift = self.shift(self.subject, values)
+        return replace(self, at={self.subject: (self.at[self.subject] - shift).clip(1e-9)}) if shift else self
 
     @property
     def signature(self) -> Signature:

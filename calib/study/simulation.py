@@ -72,6 +72,7 @@ def _exact(specimen: Specimen, model: Any, bond: Bond, plans: list[Series]) -> l
     """The planned series with the model's values. Those without a force belong to the end of the others."""
 
     def observed(some: list[Series]) -> list[Series]:
+        some = [replace(plan, mending=None) for plan in some]
         blank = [plan if plan.single else replace(plan, values=np.full(len(plan.values), np.nan)) for plan in some]
         models = specimen.kind.observe(model, bond, blank)
         return [replace(plan, values=values[0]) for plan, values in zip(some, models, strict=True)]

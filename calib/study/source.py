@@ -47,9 +47,9 @@ class Source:
     def place(self, label: str, *path: Any) -> Place:
         return lambda key: ", ".join(filter(None, (self.name, self.cells.get((*path, key)), label, key)))
 
-    def reading(self, specimen: str, options: Options) -> Reading:
+    def reading(self, specimen: str, options: Options, needed: frozenset[str]) -> Reading:
         if (key := (specimen, repr(options))) not in self.readings:
-            self.readings[key] = read(options, self.folder, specimen)
+            self.readings[key] = read(options, self.folder, specimen, needed)
         return self.readings[key]
 
     def with_tables(self, **tables: Any) -> "Source":

@@ -7,14 +7,29 @@ from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
+from calib.data.vocabulary import loosely
 from calib.errors import InputError, listing
 from calib.study.cells import Cell, Cells, Row, listed, text
 from calib.study.kinds import KINDS
 from calib.study.schema import specimen_schema
 
 ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
-PAIRED = ("columns", "units", "sign", "positions")  # written as NAME = VALUE; NAME = VALUE
-DATA_KEYS = ("data", "file", "sheet", "origin", "source", *PAIRED, "zero", "range", "envelope", "decimal", "x_offset")
+PAIRED = ("columns", "units", "sign", "positions", "values")  # written as NAME = VALUE; NAME = VALUE
+SWITCHES = ("zero", "toe", "spikes", "envelope", "rupture", "skip_hidden")
+LITERAL = (
+    "sheet",
+    "source",
+    "decimal",
+    "x_offset",
+    "specimen",
+    "block",
+    "encoding",
+    "separator",
+    "load",
+    "time_offset",
+)
+DATA_KEYS = ("data", "file", "origin", "range", *PAIRED, *SWITCHES, *LITERAL)
+EVERYDAY = ("factors", "remarks", "separator", "encoding", "load", "block", "values", "toe")  # like many a remark
 SPELLING = {key.casefold(): key for kind in KINDS for key in specimen_schema(kind).model_fields}
 NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
 
@@ -29,7 +44,7 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
     for index, own in enumerate(row for row in rows if row not in common):
         row = (common[0] if common else {}) | own
         specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
-        about = {key: row.pop(key) for key in DATA_KEYS if key in row}
+        about = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
         specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
         for header, cell in row.items():
@@ -50,7 +65,7 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
 
 
 def _no_near_miss(header: str, cell: Cell, file: str) -> None:
-    keys = [key for key in (*SPELLING, *DATA_KEYS) if key not in ("factors", "remarks")]
+    keys = [key for key in (*SPELLING, *DATA_KEYS) if key not in EVERYDAY]
     if near := get_close_matches(header.replace(" ", "_"), keys, 1, NEAR):
         raise InputError(
             f"{file}, {cell.place}: '{header}' is not a key. Did you mean '{SPELLING.get(near[0], near[0])}'?"
@@ -62,7 +77,9 @@ def _entries(name: str, about: Row, file: str, sheets: list[str]) -> Iterator[di
     """A `data` entry for each sheet or file. Without any, the sheet of the specimen's name is its record."""
     options = {key: _option(key, cell, file) for key, cell in about.items() if key not in ("data", "file")}
     named = ";".join(text(about[key].value) for key in ("data", "file") if key in about)
-    if not named and ("sheet" in options or name.casefold() in sheets):
+    if not named and (
+        "sheet" in options or name.casefold() in sheets or [*map(loosely, sheets)].count(loosely(name)) == 1
+    ):
         yield {"file": file, "sheet": name} | options
     for source in filter(None, map(str.strip, named.split(";"))):
         yield ({"file": file, "sheet": source} if source.casefold() in sheets else {"file": source}) | options
@@ -71,7 +88,7 @@ def _entries(name: str, about: Row, file: str, sheets: list[str]) -> Iterator[di
 def _option(key: str, cell: Cell, file: str) -> Any:
     """As TOML has it, or without its brackets and quotation marks."""
     written = re.sub(rf"^{key}\s*=\s*", "", text(cell.value))
-    if key in ("sheet", "source", "decimal", "x_offset"):
+    if key in LITERAL:
         return written
     if written.startswith(("{", "[")):
         with suppress(tomllib.TOMLDecodeError, RecursionError):

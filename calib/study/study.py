@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.errors import InputError
+from calib.data.remarks import Cause
+from calib.data.vocabulary import QUANTITIES
+from calib.errors import InputError, listing
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.patterns import Observed, Pattern, Random
 from calib.mechanics.specimen import keys
@@ -20,7 +22,7 @@ from calib.study.schema import About, Missing, Settings
 from calib.study.series import Series
 from calib.study.source import Source, label
 from calib.study.specimen import Own, Specimen, values_of
-from calib.study.unknown import Unknown
+from calib.study.unknown import Prior, Unknown
 
 REPLICATES = 3  # specimens with curves, from which on their scatter is estimated
 
@@ -145,7 +147,41 @@ class Study:
     def unknowns(self) -> dict[str, Unknown]:
         """What a fit varies: the law's values, and those of specimens that have data."""
         reached = {name for specimen, _ in self.active for name in self.felt_by(specimen)} or self.law_table.unknowns
-        return {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
+        found = {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
+        return found | self._zeros() if found and not self.varying and self.settings.objective != "dm" else found
+
+    def _zeros(self) -> dict[str, Unknown]:
+        """A doubtful zero is fitted, so that the intervals include it. A random tie's misfit already allows for one."""
+        found = {}
+        for series in (series for specimen, own in self.active for series in own if not specimen.random):
+            for quantity, (name, (at, doubt)) in series.zeros.items():
+                room = 4 * doubt if quantity == "force" else min(4 * doubt, float(series.at[quantity].min()))
+                unit, prior = QUANTITIES[quantity].unit or "", Prior("normal", at, doubt)
+                found[name] = Unknown(unit, at, at - 4 * doubt, at + room, prior, implied=True, linear=True)
+        return found
+
+    @property
+    def bare_slips(self) -> list[Specimen]:
+        """Pull-outs whose only slip has a header that does not say which end it is."""
+        return [
+            specimen
+            for specimen, own in self.active
+            if specimen.kind_name == "pullout"
+            and {series.subject for series in own} & {"slip", "free_slip"} == {"slip"}
+            and any(getattr(n, "code", "") == "bare_slip" for notes in specimen.record.notes.values() for n in notes)
+        ]
+
+    @property
+    def causes(self) -> list[Cause]:
+        """What may well make a result wrong, the units first."""
+        notes = [note for specimen, _ in self.active for own in specimen.record.notes.values() for note in own]
+        found = [note for note in dict.fromkeys([*self.source.notes, *notes]) if isinstance(note, Cause)]
+        awaited = {curve.specimen for curve in self.missing}
+        empty = [s.name for s in self.specimens if not s.record.series and s.name not in awaited]
+        if empty and self.settings.specimens is None:
+            text = f"There are no data for {listing(empty)}, so the fit is without. Name a file or a sheet under data."
+            found.append(Cause.of("no_data", text))
+        return sorted(found, key=lambda cause: cause.code != "units")
 
     @property
     def cracking(self) -> dict[str, str]:

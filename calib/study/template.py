@@ -6,8 +6,11 @@ from typing import Any
 
 from calib.data.formats import workbook
 from calib.data.options import Options
+from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
-from calib.errors import InputError, suggest
+from calib.data.survey import records
+from calib.data.vocabulary import loosely
+from calib.errors import InputError, listing, suggest
 from calib.mechanics.laws import LAWS
 from calib.study import specimen_sheet
 from calib.study.cells import Cell, Cells, listed, rows, text
@@ -41,6 +44,18 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
     notes: list[str] = []
     document["specimen"] = specimen_sheet.read([*rows(sheets["specimens"], "name")], path.name, [*names], cells, notes)
     _read_law(sheets["law"], document, cells)
+    named = [entry for specimen in document["specimen"] for entry in specimen["data"] if entry["file"] == path.name]
+    used = {loosely(str(entry.get("sheet"))) for entry in named} | {*sheets, "readme"}
+    if idle := [name for name in names.values() if loosely(name) not in used and records(path, name)]:
+        mend = "Give it a specimen's name, or name it under data on the sheet Specimens."
+        notes.append(Cause.of("unused_sheet", f"No specimen uses the sheet {listing(map(repr, idle))}. {mend}"))
+    if hidden := sorted(
+        row + 1 for row in sheets["specimens"].hidden if sheets["specimens"].is_word[row : row + 1].any()
+    ):
+        mend = "To leave a specimen out, clear its row, or list the others under specimens on the sheet Fit."
+        notes.append(
+            Cause.of("hidden_rows", f"Row {listing(map(str, hidden))} of Specimens is hidden, but counts. {mend}")
+        )
     return document, cells, notes
 
 

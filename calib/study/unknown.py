@@ -37,11 +37,12 @@ class Unknown:
     high: float
     prior: Prior
     implied: bool = False  # fitted without being asked for, so that the other intervals allow for it
+    linear: bool = False  # a place on a scale, whose size means nothing
 
     @property
     def log(self) -> bool:
         """A positive value is searched by its logarithm, so that its size does not matter."""
-        return self.low > 0
+        return self.low > 0 and not self.linear
 
 
 class _Table(Strict):

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
-from calib.data.formats import text, webplotdigitizer, workbook
+from calib.data.formats import labview, text, webplotdigitizer, workbook
 from calib.data.options import Options
 from calib.data.sheet import MAX_FILE_BYTES, Sheet
 from calib.errors import InputError, suggest
 
 
 def contents(path: Path) -> bytes:
+    if path.name.startswith(("~$", ".~lock.")):
+        name = path.name.removeprefix("~$").removeprefix(".~lock.").removesuffix("#")
+        raise InputError(f"{path}: this is the lock file of a workbook that is open, and holds no data. Name {name}.")
     try:
         if not path.is_file():
             neighbours = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
@@ -28,11 +31,13 @@ def load_sheets(raw: bytes, file: str, options: Options, prefer: str | None = No
     """The file's sheets: the one asked for, else the one called `prefer`, else all."""
     if workbook.is_workbook(raw):
         return workbook.load(raw, file, options, prefer)
+    if raw.startswith(labview.TDMS):
+        return labview.tdms(raw, file, options)
     if options.sheet is not None:
         raise InputError(f"{file}: this is a text file, which has no sheets. Leave out sheet.")
     utf8, notes = text.to_utf8(raw, file, options.encoding)
     if utf8[:100].lstrip().startswith(b"{"):
         return webplotdigitizer.load(utf8.decode(), file)
-    sheet = text.load(utf8, file, options)
+    sheet = (labview.lvm if utf8.startswith(labview.LVM) else text.load)(utf8, file, options)
     sheet.notes[:0] = notes
     return [sheet]

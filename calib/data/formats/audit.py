@@ -1,11 +1,12 @@
 """What the fast workbook reader cannot tell: which blank cells are errors or formulas without a value, which
-columns are shown as percentages, and whether a sheet is too large to load.
+cells are shown as percentages, hidden or merged, and whether a sheet is too large to load.
 """
 
 import io
 import posixpath
 import re
 from dataclasses import dataclass, field
+from itertools import product
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
@@ -17,12 +18,16 @@ from calib.data.sheet import check_size, column_index
 NO_VALUE = "holds a formula with no stored value. Open the workbook in Excel or LibreOffice and save it again."
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)>')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
 
 
 @dataclass
 class Audit:
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
-    percent_columns: set[int] = field(default_factory=set)
+    percents: set[tuple[int, int]] = field(default_factory=set)
+    hidden: set[int] = field(default_factory=set)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
 
 
 def _error(text: str) -> str:
@@ -34,6 +39,8 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
 
 
 def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
+    for item in archive.infolist():  # some programs write the parts' names as Windows paths
+        archive.NameToInfo.setdefault(item.filename.replace("\\", "/"), item)
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     parts = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links}
     percent = _percent_styles(archive)
@@ -42,6 +49,14 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
         xml = archive.read(parts[sheet["id"]])
         _check_extent(xml, f"{file}, sheet '{sheet['name']}'")
         found = audits[sheet["name"]] = Audit()
+        for attributes in _HIDDEN.findall(xml) if b'hidden="' in xml else ():
+            found.hidden.update(int(row) - 1 for row in re.findall(rb'\br="(\d+)"', attributes))
+        for left, top, right, bottom in (
+            _MERGED.findall(xml, max(xml.find(b"mergeCells"), 0)) if b"mergeCells" in xml else ()
+        ):
+            found.merged.append(
+                (int(top) - 1, column_index(left.decode()), int(bottom), column_index(right.decode()) + 1)
+            )
         if not (percent or b't="e"' in xml or b"<f" in xml or b":f>" in xml):
             continue
         for attributes, body in _CELL.findall(xml):
@@ -54,7 +69,7 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
             elif not value and re.match(rb"\s*<(\w+:)?f\b", body) and b't="str"' not in attributes:
                 found.faults[place] = NO_VALUE
             elif any(style in attributes for style in percent) and b't="s"' not in attributes:
-                found.percent_columns.add(place[1])
+                found.percents.add(place)
     return audits
 
 
@@ -68,7 +83,7 @@ def _check_extent(xml: bytes, place: str) -> None:
 
 
 def _percent_styles(archive: ZipFile) -> list[bytes]:
-    if "xl/styles.xml" not in archive.namelist():
+    if "xl/styles.xml" not in archive.NameToInfo:
         return []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     formats = {item.get("numFmtId"): item.get("formatCode", "") for item in styles.iterfind(".//{*}numFmt")}
@@ -89,14 +104,19 @@ def ods(archive: ZipFile, file: str) -> dict[str, Audit]:
             audits[_attributes(element)["name"]], found, row, extent = found, Audit(), 0, 0
         elif tag == "table-row":
             column, repeats = 0, int(_attributes(element).get("number-rows-repeated", 1))
+            if _attributes(element).get("visibility") in ("collapse", "filter"):
+                found.hidden.update(range(row, row + min(repeats, 10_000)))
             for cell in element:
                 attributes = _attributes(cell)
+                spans = [int(attributes.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns")]
+                found.merged += [(row, column, row + spans[0], column + spans[1])] * (max(spans) > 1)
                 if attributes.get("value-type") == "error":
                     found.faults[row, column] = _error("".join(cell.itertext()).strip())
                 elif "formula" in attributes and "value-type" not in attributes and not len(cell):
                     found.faults[row, column] = NO_VALUE
                 elif attributes.get("value-type") == "percentage":
-                    found.percent_columns.add(column)
+                    across = range(column, column + min(int(attributes.get("number-columns-repeated", 1)), 1000))
+                    found.percents.update(product(range(row, row + min(repeats, 1000)), across))
                 column += int(attributes.get("number-columns-repeated", 1))
                 if "value-type" in attributes:
                     extent = max(extent, column)
@@ -114,11 +134,12 @@ def xls(raw: bytes) -> dict[str, Audit]:
     percent = [_is_percent(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
     audits = {}
     for sheet in book.sheets():
-        found = audits[sheet.name] = Audit()
+        found = audits[sheet.name] = Audit(hidden={row for row, info in sheet.rowinfo_map.items() if info.hidden})
+        found.merged = [(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells]
         for row in range(sheet.nrows):
             for column, cell in enumerate(sheet.row(row)):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     found.faults[row, column] = _error(xlrd.error_text_from_code[cell.value])
                 elif cell.ctype == xlrd.XL_CELL_NUMBER and percent[cell.xf_index]:
-                    found.percent_columns.add(column)
+                    found.percents.add((row, column))
     return audits

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calib.data.options import Options
-from calib.data.sheet import Filler, Sheet, is_number
+from calib.data.sheet import MAX_COLUMNS, Filler, Sheet, is_number
 from calib.errors import InputError
 
 EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
@@ -57,8 +57,15 @@ def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> tuple[bytes, 
 
 
 def load(text: bytes, file: str, options: Options) -> Sheet:
-    start, end = _after_lines(text, EDGE), len(text)
-    separator = options.separator or _separator(text[:start].decode().split("\n"), options.decimal)
+    _check_width(text, file)
+    start = _after_lines(text, EDGE)
+    lines = text[:start].decode().split("\n")
+    if options.separator is None and _comma_and_space(_sample(lines)):
+        text = re.sub(rb", +", b";", text)
+        start, options = _after_lines(text, EDGE), options.model_copy(update={"separator": ";"})
+    end, separator = len(text), options.separator or _separator(_sample(lines), options.decimal)
+    if separator == "," and options.separator is None:
+        _check_commas(lines, file)
     for _ in range(EDGE):
         end = max(text.rfind(b"\n", 0, end), 0)
     try:
@@ -86,16 +93,51 @@ def _after_lines(text: bytes, count: int) -> int:
     return position
 
 
-def _separator(lines: list[str], decimal: str | None) -> str:
+def _check_width(text: bytes, file: str) -> None:
+    ends = np.r_[-1, np.flatnonzero(np.frombuffer(text, np.uint8) == 10), len(text)]
+    for row in np.flatnonzero(np.diff(ends) > MAX_COLUMNS).tolist():
+        line = text[ends[row] + 1 : ends[row + 1]]
+        if (
+            count := max(map(line.count, (b"\t", b";", b"|"))) or line.count(b",") or len(line.split(None, MAX_COLUMNS))
+        ) >= MAX_COLUMNS:
+            raise InputError(
+                f"{file}, line {row + 1}: it has {count:,} columns or more, above the limit of {MAX_COLUMNS:,}."
+                " A record has a line for each reading; check the file's line ends."
+            )
+
+
+def _sample(lines: list[str]) -> list[str]:
+    return [line[:500] for line in lines if re.search(r"\d", line) and not line.startswith("#")][-40:]
+
+
+def _comma_and_space(sample: list[str]) -> bool:
+    """Whether `0,017, 9,47` is how the rows look: the comma separates where a space follows, and else is decimal."""
+    rows = [cells for line in sample if len(cells := re.split(", +", line.strip())) > 1 and all(map(is_number, cells))]
+    return len(rows) > len(sample) / 2 and any("," in cell for cells in rows for cell in cells)
+
+
+def _check_commas(lines: list[str], file: str) -> None:
+    """Without a header, only a leading zero betrays a comma that is both separator and decimal mark."""
+    if all(re.fullmatch(r"[-\d, ]*", line) for line in lines):
+        for row, line in enumerate(lines):
+            if found := re.search(r"\d+,0\d+", line):
+                raise InputError(
+                    f"{file}, line {row + 1}: in '{found[0]}' the comma seems to be a decimal comma, but it also"
+                    " separates the columns. Save the file with semicolons or tabs between them."
+                )
+
+
+def _separator(sample: list[str], decimal: str | None) -> str:
     """The separator that yields the most numbers. The rarer ones come first, since a comma may be a decimal mark."""
-    sample = [line[:500] for line in lines if re.search(r"\d", line) and not line.startswith("#")][-40:]
     scores = {}
     for separator in _SEPARATORS:
         rows = [[cell.strip(" '=\"\u00a0") for cell in row] for line in sample for row in _split(line, separator)]
         scores[separator] = sum(any(map(is_number, row)) for row in rows if len(row) > 1)
         if separator in "\t;|" and scores[separator] > len(sample) / 3:
             return separator
-    spaced = sum(len(cells) > 1 and all(map(is_number, cells)) for cells in map(str.split, sample))
+    spaced = sum(
+        len(cells) > 1 and all(map(is_number, cells)) for cells in (line.split() for line in sample if ", " not in line)
+    )
     if spaced > len(sample) / 2 or scores[" "] > 2 * scores[","]:
         return " "
     return ";" if decimal == "," and '"' not in "".join(sample) else ","
@@ -124,7 +166,7 @@ def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, optio
     filler = Filler(sheet, options.decimal)
     filler.put_rows(0, top)
     filler.put_rows(rows[-1], bottom)
-    decimal = filler.mark() or (None if filler.doubts or separator == ";" else ".")
+    decimal = filler.marks()(len(top) - 1, None) or (None if filler.doubts or separator == ";" else ".")
     if decimal is None or decimal == separator:
         return None
     wordy = sheet.is_word[len(top) - 20 : len(top)].min(axis=0)

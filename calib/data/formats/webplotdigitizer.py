@@ -1,19 +1,25 @@
-"""WebPlotDigitizer's project JSON (version 4): a sheet for each curve."""
+"""WebPlotDigitizer's project JSON (versions 3 and 4): a sheet for each curve."""
 
 import json
+from typing import Any
 
 from calib.data.sheet import Filler, Sheet
 from calib.errors import InputError
 
 
+def _on_flat_axes(project: Any) -> list[Any]:
+    if "wpd" in project:
+        return project["wpd"]["dataSeries"] if project["wpd"]["axesType"] == "XYAxes" else []
+    flat = {axes["name"] for axes in project["axesColl"] if axes["type"] == "XYAxes"}
+    return [curve for curve in project["datasetColl"] if curve["axesName"] in flat]
+
+
 def load(text: str, file: str) -> list[Sheet]:
     try:
-        project = json.loads(text)
-        flat = {axes["name"] for axes in project["axesColl"] if axes["type"] == "XYAxes"}
         curves = [
             (str(curve["name"]), [[*point["value"]][:2] for point in curve["data"]])
-            for curve in project["datasetColl"]
-            if curve["axesName"] in flat and curve["data"]
+            for curve in _on_flat_axes(json.loads(text))
+            if curve["data"]
         ]
     except json.JSONDecodeError as error:
         raise InputError(f"{file}, line {error.lineno}: broken JSON ({error.msg}). Export it again.") from None

@@ -14,6 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from calib.data.formats import audit
 from calib.data.options import Options
 from calib.data.sheet import MAX_UNPACKED_BYTES, Filler, Sheet
+from calib.data.vocabulary import loosely
 from calib.errors import InputError, suggest
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -65,6 +66,8 @@ def _chosen(book: CalamineWorkbook, file: str, options: Options, prefer: str | N
     wanted = options.sheet if options.sheet is not None else prefer
     if (key := str(wanted).strip().casefold()) in names and wanted is not None:
         return [names[key]]
+    if wanted is not None and len(alike := [name for name in names.values() if loosely(name) == loosely(key)]) == 1:
+        return alike
     if options.sheet is None:
         return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if key.isdecimal() and 1 <= int(key) <= len(sheets):
@@ -87,5 +90,6 @@ def _sheet(book: CalamineWorkbook, name: str, file: str, found: audit.Audit | No
     for row, column in found.faults:
         sheet.numbers[row, column], sheet.is_word[row, column] = np.nan, False
     sheet.faults |= found.faults
-    sheet.percent_columns = found.percent_columns
+    sheet.percents, sheet.hidden, sheet.merged = found.percents, found.hidden, found.merged
+    sheet.spread()
     return sheet

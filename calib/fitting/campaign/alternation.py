@@ -136,7 +136,7 @@ def _readings(optimum: Optimum) -> tuple[Array, Array]:
     """A record as a few readings y = F (values − u) + e of unit variance, correlated errors allowed for."""
     scale, (information, pull) = optimum.problem.scale, _evidence(optimum)
     spectrum, basis = np.linalg.eigh(information * np.outer(scale, scale))
-    kept = spectrum > max(1e-11 * spectrum.max(), 1e-6)
+    kept = spectrum > max(1e-11 * spectrum.max(initial=0), 1e-6)
     reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
     root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
     white = np.linalg.solve(root, reduction)
@@ -154,4 +154,4 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array) 
     priors = problem.prior_slopes(u).T
     known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
     off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
-    return Mixed(slopes, readings, layout.design, known, off, layout.scale, layout.varies)
+    return Mixed(slopes, readings, layout.design, known, off, layout.scale, layout.varies, layout.loose)

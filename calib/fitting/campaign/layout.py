@@ -25,6 +25,9 @@ class Layout:
         scales, own_keys = {}, []
         for specimen, member in zip(self.specimens, members, strict=True):
             keys = {name: key for key, name in specimen.fitted.items()}
+            keys |= {
+                name: name.rpartition(".")[2] for name, zero in zip(member.names, member.zeros, strict=True) if zero
+            }
             own_keys.append([keys.get(name, name) for name in member.names])
             for key, name, scale in zip(own_keys[-1], member.names, member.scale, strict=True):
                 if key == name or key not in scales:
@@ -34,7 +37,11 @@ class Layout:
         self.columns = [[self.keys.index(key) for key in keys] for keys in own_keys]
         self.design = np.zeros((len(members), len(self.keys), len(problem.names)))
         self.offsets = np.zeros(self.design.shape[:2])
-        for i, specimen in enumerate(self.specimens):
+        self.loose = np.zeros(len(self.keys))  # the variance of a record's zero, which no population has
+        for i, (specimen, member) in enumerate(zip(self.specimens, members, strict=True)):
+            for place, prior in (pair for pair in member.priors if member.zeros[pair[0]]):
+                j = self.columns[i][place]
+                self.offsets[i, j], self.loose[j] = prior.centre, max(self.loose[j], prior.width**2)
             for key, terms in study.terms(specimen).items():
                 j = self.keys.index(key)
                 self.design[i, j], self.offsets[i, j] = row(terms, problem.names), terms.offset

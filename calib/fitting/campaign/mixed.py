@@ -27,6 +27,7 @@ class Mixed:
     prior_readings: Array
     scale: Array  # a large change of each value
     varies: Any  # whether each value may differ between specimens
+    known: Array | float = 0.0  # the variances of the others
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,7 @@ class Restricted:
 
 def restricted(model: Mixed) -> Restricted:
     """By Fisher scoring. A variance that the data do not tell keeps its assumed value."""
-    best = Solution(model, (ASSUMED * model.scale) ** 2 * model.varies)
+    best = Solution(model, (ASSUMED * model.scale) ** 2 * model.varies + model.known)
     told, top = _told(best), (MOST * model.scale) ** 2
     for _ in range(100):
         score = best.score
@@ -197,7 +198,7 @@ def restricted(model: Mixed) -> Restricted:
         step = _inverse(best.information, free) @ score
         if step @ score < 1e-7:
             break
-        trials = (Solution(model, (best.variances + step / 3**k).clip(0, top)) for k in range(16))
+        trials = (Solution(model, (best.variances + step / 3**k).clip(0, top + model.known)) for k in range(16))
         if (better := next((one for one in trials if one.log_likelihood > best.log_likelihood), None)) is None:
             break
         best = better

@@ -23,7 +23,7 @@ class Posterior:
         self.count = len(self.columns)
 
     def variances(self, points: Array) -> Array:
-        out = np.zeros((len(points), len(self.campaign.layout.keys)))
+        out = np.tile(self.campaign.layout.loose, (len(points), 1))
         out[:, self.columns] = np.exp(points) - self.noise
         return out
 

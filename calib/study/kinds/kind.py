@@ -63,6 +63,10 @@ class Kind:
         return [" + ".join(name for name in signature if name != "stage") for signature in needed]
 
     @property
+    def quantities(self) -> frozenset[str]:
+        return frozenset(name for signature in self.signatures for name in signature)
+
+    @property
     def keys(self) -> dict[str, tuple[Any, Any]]:
         """A study's keys for this kind: the type of each, or its `Key`, and its default."""
         return {

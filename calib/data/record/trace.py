@@ -1,0 +1,47 @@
+"""A log as the eye sees it: without its finest noise, and with the size of what is left."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+POINTS = 2000
+FEW = 8  # rows, below which nothing can be seen
+
+
+def noise(values: Values) -> float:
+    """The standard deviation of a reading, from how far one typically lies off the line through its neighbours."""
+    rows = np.arange(1, len(values) - 1, len(values) // 20_000 + 1)
+    bends = np.abs(values[rows + 1] - 2 * values[rows] + values[rows - 1])
+    return float(np.median(bends) / 0.6745 / np.sqrt(6)) if len(rows) else 0.0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Means over blocks of rows."""
+
+    x: Values
+    force: Values
+    x_noise: float
+    force_noise: float
+    sizes: Any  # of the blocks
+
+    @classmethod
+    def of(cls, x: Values, force: Values) -> "Trace":
+        starts = np.arange(0, len(x), len(x) // POINTS + 1)
+        starts = starts[:-1] if len(x) > POINTS else starts  # the last block takes in the remainder
+        sizes = np.diff(starts, append=len(x))
+        x, force = (np.add.reduceat(values, starts) / sizes for values in (x, force))
+        return cls(x, force, noise(x), noise(force), sizes)
+
+    def rows(self, blocks: Mask) -> Mask:
+        return blocks.repeat(self.sizes)
+
+    @property
+    def logged(self) -> bool:
+        """Whether the rows follow each other along the curve, and are no list in some other order."""
+        steps = np.abs(np.diff(self.x))
+        return len(self.x) >= FEW and np.median(steps) < 0.15 * np.ptp(self.x) and self.force.max() > 0

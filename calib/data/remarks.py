@@ -1,0 +1,20 @@
+"""Notes that a program must be able to tell apart. They stay plain text for whoever only prints them."""
+
+from typing import Self
+
+
+class Remark(str):
+    """A note with a code."""
+
+    code = ""
+    lost = 0  # rows
+
+    @classmethod
+    def of(cls, code: str, text: str, lost: int = 0) -> Self:
+        remark = cls(text)
+        remark.code, remark.lost = code, lost
+        return remark
+
+
+class Cause(Remark):
+    """Something that may well make a result wrong, and so is a warning ahead of all others."""
