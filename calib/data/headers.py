@@ -95,6 +95,8 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
     title = ""
     if rows and rows[-1] == row - 1:
         upper = [sheet.words[rows[-1], i] if sheet.is_word[rows[-1], i] else "" for i in indices]
+        if not np.isnan(sheet.numbers[rows[-1]]).all() and any(map(is_heading, filter(None, upper))):
+            upper = [""] * len(indices)  # a line of the preamble, such as the largest load
         if sum(map(bool, upper)) > 1 or (any(upper) and not all(names)):
             titles = _fill_right(upper)
             names = [name or own for name, own in zip(names, upper, strict=True)]
@@ -127,7 +129,7 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
 def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> list[int]:
     """A logger may go on below the names, with rates, ranges and the like. Of those lines only the units are kept."""
     lines = {row: [sheet.text(row, i) for i in indices[:200]] for row in rows[-HEADER_LINES:]}
-    lines = {row: cells for row, cells in lines.items() if 2 * sum(map(bool, cells)) > len(cells) > 1}
+    lines = {row: cells for row, cells in lines.items() if sum(map(bool, cells)) > 1}
     unit_rows = [row for row, cells in lines.items() if _is_unit_row(cells)]
     named = {
         row: len({recognise(split_unit(cell)[0]) for cell in cells} - {None})

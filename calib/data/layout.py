@@ -115,6 +115,7 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     some = np.flatnonzero(numbers)
     some = some[:: len(some) // 20_000 + 1]  # enough of a long log
     usual = (words == np.bincount(words[some], np.square(numbers[some], dtype=float)).argmax()) & (numbers > 0)
+    usual &= 2 * numbers > numbers[usual].max(initial=0)  # and not a number in the preamble
     pairs = zip(is_number.T, sheet.is_word.T, strict=True)
     numeric = np.flatnonzero([np.count_nonzero(a & usual) > np.count_nonzero(b & usual) for a, b in pairs])
     strays = _count(sheet.is_word[:, numeric])
@@ -128,12 +129,8 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     starts = sorted({0, *gaps.tolist()} - {len(rows)})
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         block, above = rows[start:end], others[gaps == start].tolist()
-        if (
-            tables
-            and len(tables[-1].rows) <= 2 < len(block)
-            and any(strays[row] == len(numeric) > 1 for row in above)
-            and not any(_names_some(sheet, row) for row in above)
-        ):
+        filler = any(strays[row] == len(numeric) > 1 for row in above) and not any(_names_some(sheet, r) for r in above)
+        if tables and filler and len(tables[-1].rows) <= 2 < len(block):
             # Numbers between the lines of a header, such as the channels' numbers or their offsets.
             note = f"Row {spans(tables[-1].rows)} was taken for part of the header."
             tables[-1] = replace(tables[-1], rows=block, notes=[note])
@@ -208,7 +205,7 @@ def _without_totals(table: Table) -> Table:
 def _labels_a_total(sheet: Sheet, rows: Rows, column: int) -> bool:
     """A comment such as 'max load' beside a reading does not; unless the row is a statistic of the others."""
     label, last = sheet.words[rows[-1], column], sheet.numbers[rows[-1]]
-    if not is_summary(label) or label in sheet.words[rows[0]]:
+    if not is_summary(label) or label in sheet.words[rows[:-1][:1000], column]:
         return False
     filled = np.flatnonzero(~np.isnan(last))
     if len(filled) < (~np.isnan(sheet.numbers[rows[-2]])).sum() or not len(filled):
@@ -227,7 +224,7 @@ def side_by_side(table: Table) -> list[Table]:
     columns = table.columns
     names = [plain(column.name) for column in columns]
     bare = not any(column.unit for column in columns)
-    if names == ["column 1", "column 2"] and bare:
+    if names == ["column 1", "column 2"] and bare and not table.sheet.is_word[table.rows[0], columns[0].index]:
         return [_curve(table, columns[0], columns[1], table.name)]
     if bare and names == ["x", "y"] * (len(names) // 2):  # WebPlotDigitizer
         pairs = enumerate(zip(columns[::2], columns[1::2], strict=True), 1)

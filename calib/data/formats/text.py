@@ -112,8 +112,9 @@ def _sample(lines: list[str]) -> list[str]:
 
 def _comma_and_space(sample: list[str]) -> bool:
     """Whether `0,017, 9,47` is how the rows look: the comma separates where a space follows, and else is decimal."""
-    rows = [cells for line in sample if len(cells := re.split(", +", line.strip())) > 1 and all(map(is_number, cells))]
-    return len(rows) > len(sample) / 2 and any("," in cell for cells in rows for cell in cells)
+    rows = [[*filter(is_number, re.split(", +", line.strip()))] for line in sample if not re.search(r"[;\t|]", line)]
+    rows = [numbers for numbers in rows if len(numbers) > 1]
+    return len(rows) > len(sample) / 4 and any("," in number for numbers in rows for number in numbers)
 
 
 def _check_commas(lines: list[str], file: str) -> None:

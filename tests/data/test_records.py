@@ -1,0 +1,57 @@
+"""Clean records pass untouched, and spoilt ones give the clean result or name the cause."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calib
+from benchmarks import records
+from benchmarks.campaigns import CUBE
+from benchmarks.peers.pullout import model_code, pulled
+
+SLIP = np.linspace(0.01, 0.9, 80)
+FORCE = pulled(model_code(12, 1.0), SLIP, 16, 80)[0]
+
+
+def test_no_step_alters_a_clean_record():
+    assert {seed: found for seed in range(200) if (found := records.steps(records.loaded(*records.clean(seed))))} == {}
+
+
+def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
+    """Two intervals at 95 % each must hold, so a few misses are due."""
+    assert Counter(map(records.outcome, range(40)))["missed"] <= 3
+
+
+def test_the_raw_campaign_needs_only_its_columns():
+    truth = pd.read_csv(records.TRIALS / "truth.csv", index_col=0)["tau_max"]
+    tables = pd.concat({name: records.raw_specimen(name) for name in truth.index}).swaplevel()
+    assert tables.loc["tau_max"]["value"].tolist() == pytest.approx(truth.tolist(), rel=0.02)
+    assert ((tables.loc["alpha"]["low"] < 0.4) & (tables.loc["alpha"]["high"] > 0.4)).sum() >= 20
+
+
+@pytest.mark.parametrize("off", [{"origin": "digitized"}, dict.fromkeys(("zero", "toe", "spikes", "envelope"), False)])
+def test_a_digitized_curve_or_one_with_the_steps_off_is_left_as_it_is(off):
+    slip, force = np.r_[0.3, 0.35, 0.4, SLIP + 0.4, 1.28, 1.26], np.r_[10, 20, 90, FORCE, 30e3, 15e3]
+    force[40] *= 2
+    assert set(records.steps(records.loaded(CUBE, "free_slip", slip, force))) == {"spikes", "envelope", "zero", "toe"}
+    assert records.loaded(CUBE, "free_slip", slip, force, **off).data["force"].tolist() == pytest.approx(force)
+
+
+def test_an_offset_that_the_record_does_not_show_is_suspected_and_can_be_fitted():
+    force = FORCE + np.random.default_rng(0).normal(0, 40, 80)
+    code, message = calib.fit(records.loaded(CUBE, "free_slip", SLIP[8:] + 0.05, force[8:])).warnings[0]
+    assert code == "offset" and "mm in the free_slip" in message
+    result = calib.fit(records.loaded(CUBE, "free_slip", SLIP[8:] + 0.05, force[8:], toe=True))
+    assert result.parameters["low"]["alpha"] < 0.4 < result.parameters["high"]["alpha"]
+
+
+def test_a_gauge_the_wrong_way_round_is_not_taken_for_an_offset():
+    with pytest.raises(calib.InputError, match="free_slip falls while the load rises"):
+        records.loaded(CUBE, "free_slip", 5 - SLIP, FORCE)
+
+
+def test_the_report_draws_raw_against_used(tmp_path):
+    calib.sample(records.spoilt(16)[1], max_steps=30, search="local", out=tmp_path)
+    assert "figures/records.pdf" in (page := (tmp_path / "report.html").read_text("utf-8")) and "a toe of" in page
