@@ -123,7 +123,7 @@ def read(file: PathLike, **options: Any) -> Reading:
 
 
 def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Path:
-    """Write a workbook to fill in, for `tie`, `pullout` or `beam` tests: with a row for each record in `folder`."""
+    """Write a workbook to fill in, for a kind of test: with a row for each record in `folder`."""
     from calib.report.template import write
 
     write(kind, Path(file), None if folder is None else Path(folder))

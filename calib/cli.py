@@ -281,7 +281,7 @@ def read(
 
 @app.command()
 def template(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="tie, pullout or beam.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="tie, pullout, beam or local.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
     folder: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Start a row for each record here.")

@@ -47,13 +47,13 @@ def codes(result):
     return {notice.code for notice in result.warnings}
 
 
-def with_series(study, *series):
+def with_series(study, *series, **options):
     """The study with these as its first specimen's data, by way of files."""
     with tempfile.TemporaryDirectory() as folder:
         data = []
         for index, one in enumerate(series):
             file = Path(folder) / f"{index}.csv"
             with_units(one.frame()).to_csv(file, index=False)
-            data.append(one.data_entry(str(file)))
+            data.append(one.data_entry(str(file)) | options)
         specimens = [study.document["specimen"][0] | {"data": data}]
         return calib.load(study.document | {"specimen": specimens})

@@ -126,7 +126,7 @@ def test_calibrating_on_tans_spacings():
 
 def test_the_report_in_the_repository_is_current(tmp_path):
     checked = calib.validate(out=tmp_path, markdown=True)
-    assert checked.passed and len(checked.table) > 100
+    assert checked.passed and len(checked.table) > 60
     kept, fresh = (
         (folder / "README.md").read_text(encoding="utf-8")
         for folder in (Path(__file__).parents[1] / "reports", tmp_path)
@@ -137,7 +137,7 @@ def test_the_report_in_the_repository_is_current(tmp_path):
     )
 
 
-@pytest.mark.parametrize("check", [Check("off", 100, 103, 1), Check("known, but changed", 100, 108, 1, "a reason", 3)])
+@pytest.mark.parametrize("check", [Check("off", 100, 103), Check("known, but changed", 100, 108, "a reason", 3)])
 def test_a_difference_that_is_not_known_fails(tmp_path, monkeypatch, check):
     paper = replace(validation.PAPERS["karinski"], checks=lambda _: [check], plots=lambda _: [])
     monkeypatch.setitem(validation.PAPERS, "karinski", paper)

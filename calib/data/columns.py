@@ -49,6 +49,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     gauges = [column for column in spare if column.index in positions] or _gauges(spare)
     if chosen.keys() & {"steel_strain", "mean_strain"}:
         gauges = []
+    measured, gauges = ("steel_strain", gauges) if gauges else _family(spare)
     candidates, gauged = defaultdict(list), {gauge.index for gauge in gauges}
     for column in spare:
         quantity = column.quantity
@@ -96,8 +97,8 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         cells[quantity] = np.full(len(table.rows), _amount(table, amount, QUANTITIES[quantity].unit or ""))
     strains = []
     placed = any(gauge.index in positions or gauge.position is not None or gauge.load for gauge in gauges)
-    with unless_spare("steel_strain", spare=not placed and bool(present & {*ABSCISSAE})):
-        strains = [_convert(table, gauge, "steel_strain", options, is_gauge=True) for gauge in gauges]
+    with unless_spare(measured, spare=not placed and bool(present & {*ABSCISSAE})):
+        strains = [_convert(table, gauge, measured, options, is_gauge=True) for gauge in gauges]
     gauges = gauges if strains else []
     if unused := [column for column in spare if column.index not in taken | (gauged if strains else set())]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
@@ -111,8 +112,9 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     at = [positions.get(gauge.index, gauge.position) if across == "x" else gauge.load for gauge in gauges]
     if gauges and None not in at:
         unit = QUANTITIES[across].unit
-        notes.append(f"Strains: {listing(f'{g.name} at {a:g} {unit}' for g, a in zip(gauges[:20], at, strict=False))}.")
-        long = {across: np.tile(np.array(at), len(table.rows)), "steel_strain": np.column_stack(strains).ravel()}
+        what = "Strains" if measured == "steel_strain" else measured
+        notes.append(f"{what}: {listing(f'{g.name} at {a:g} {unit}' for g, a in zip(gauges[:20], at, strict=False))}.")
+        long = {across: np.tile(np.array(at), len(table.rows)), measured: np.column_stack(strains).ravel()}
         return frame.loc[frame.index.repeat(len(gauges))].assign(**long)
     if gauges:
         notes.append(f"Gauges without positions: {listing(repr(gauge.label) for gauge in gauges[:20])}.")
@@ -160,6 +162,15 @@ def _gauges(columns: list[Column]) -> list[Column]:
     return [] if single else strains
 
 
+def _family(columns: list[Column]) -> tuple[str, list[Column]]:
+    """Slips or bond stresses in a column for each load, or for each distance."""
+    for quantity in ("bond_stress", "slip"):
+        own = [column for column in columns if column.quantity == quantity]
+        if len(own) > 1 and (all(c.load for c in own) or all(c.position is not None for c in own)):
+            return quantity, own
+    return "steel_strain", []
+
+
 def _settle(table: Table, quantity: str, columns: list[Column], options: Options) -> list[Column]:
     """The one column that is meant, or none if the quantity can be done without."""
     unit = QUANTITIES[quantity].unit
@@ -171,10 +182,23 @@ def _settle(table: Table, quantity: str, columns: list[Column], options: Options
         return [
             c for c in fitting if _is_date(table, c) or (c.unit or "time" in options.units) and not _is_text(table, c)
         ][:1]
-    if quantity == "x" and not _has_strain(table):  # a machine's own position
+    if quantity == "x" and not _has_strain(table) and not _is_along_the_bar(table, columns[0]):
         return []
     columns = fitting or columns
     return columns if len(columns) == 1 else _ask(table, quantity, columns)
+
+
+def _is_along_the_bar(table: Table, x: Column) -> bool:
+    """Unlike a machine's own position, a place on the bar changes while the load does not."""
+    kinds = {column.quantity for column in table.columns}
+    loads = [column for column in table.columns if column.quantity in ("force", "steel_stress")]
+    if not kinds & {"slip", "bond_stress"}:
+        return False
+    places, levels = (pd.Series(table.sheet.numbers[table.rows, column.index]) for column in (x, *loads, x)[:2])
+    if not loads:
+        return plain(x.name) != "position" or places.nunique() <= len(places) / 2
+    groups = places.groupby(levels.ffill())
+    return bool((groups.max() - groups.min()).median() > 0.2 * (places.max() - places.min()))
 
 
 def _has_strain(table: Table) -> bool:

@@ -150,7 +150,7 @@ def _frames(
     """Each specimen's rows; only the wanted one's, if one is wanted."""
     wanted = options.specimen or owner
     levels = [_load_level(table.name) if table.digitized else {} for table in tables]
-    if all(levels):  # the curves of one figure, each named after its load
+    if all(levels):  # the curves of one figure, each named after its load or distance
         pairs = zip(tables, levels, strict=True)
         curves = [_frame(table, options, notes, needed).assign(**level) for table, level in pairs]
         return {"": pd.concat(curves)}
@@ -208,7 +208,7 @@ def _shown(table: Table, options: Options, notes: list[str]) -> Table:
 
 
 def _load_level(name: str) -> dict[str, float]:
-    for quantity, unit in (("force", "N"), ("steel_stress", "MPa")):
+    for quantity, unit in (("force", "N"), ("steel_stress", "MPa"), ("x", "mm")):
         try:
             if name.strip()[-1:].isalpha():
                 return {quantity: units.quantity(name.rpartition("=")[2], unit)}

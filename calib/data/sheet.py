@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -17,6 +17,7 @@ MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000  # a fibre of 50 m, read every 0.65 mm, has 77,000
+LONG_ROW = 100  # cells
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "---", "–", "—"}
 _NUMBER = re.compile(r"[-+]?(\d+(?P<mark>[.,])?\d*|(?P<lead>[.,])\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -102,10 +103,29 @@ class Filler:
         self.evidence: list[tuple[int, int, str]] = []  # row, column and decimal mark
         self.doubts: list[tuple[int, int, str, str]] = []
 
-    def put_rows(self, first: int, rows: Sequence[Sequence[Any]]) -> None:
+    def put_rows(self, first: int, rows: Iterable[Sequence[Any]]) -> None:
         for row, cells in enumerate(rows, first):
+            known = len(self.evidence)
             for column, value in enumerate(cells):
+                if column == LONG_ROW and self._put_rest(row, cells, {mark for *_, mark in self.evidence[known:]}):
+                    break
                 self.put(row, column, value)
+
+    def _put_rest(self, row: int, cells: Sequence[Any], marks: set[str]) -> bool:
+        """A fibre's row at once, if its start has shown the decimal mark and the rest holds only numbers."""
+        if len(marks) != 1 or (self.decimal or "") not in ("", *marks):
+            return False
+        text = ";".join(map(str, cells[LONG_ROW:]))
+        if (mark := next(iter(marks))) == "," and "." in text or "_" in text:
+            return False
+        try:
+            numbers = np.array([cell or "nan" for cell in text.replace(mark, ".").split(";")], float)
+        except ValueError:
+            return False
+        if len(numbers) != len(cells) - LONG_ROW or np.isinf(numbers).any():
+            return False
+        self.sheet.numbers[row, LONG_ROW : len(cells)] = numbers
+        return True
 
     def put(self, row: int, column: int, value: Any) -> None:
         sheet = self.sheet

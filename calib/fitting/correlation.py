@@ -80,7 +80,7 @@ def scatter(series: Series, model: Array, residuals: Array, slopes: Array) -> Ar
     if dof < 3 or not slopes.size:
         return slopes.T @ slopes
     if "x" in series.at:
-        patterns = _patterns(_ranks(series.at["force"]), _ranks(series.at["x"]))
+        patterns = _patterns(_ranks(series.at[series.level]), _ranks(series.at["x"]))
     else:
         patterns = _patterns(tuple(range(len(errors))), ())
 

@@ -74,8 +74,8 @@ def _running_median(values: Array, size: int) -> Array:
 
 def along(series: Series) -> Any:
     """The points in an order in which neighbours are alike: gauge by gauge, if each was read often enough."""
-    if "x" in series.at and len(np.unique(series.at["force"])) >= 5:
-        return np.lexsort((series.at["force"], series.at["x"]))
+    if "x" in series.at and len(np.unique(series.at[series.level])) >= 5:
+        return np.lexsort((series.at[series.level], series.at["x"]))
     return np.arange(len(series.values))
 
 

@@ -15,10 +15,9 @@ from calib.data.record.mending import STEPS
 from calib.data.remarks import Remark
 from calib.errors import InputError, listing, suggest
 from calib.fitting.campaign.scatter import Scatter
-from calib.mechanics.direct import slip_and_stress
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
-from calib.mechanics.patterns import Halving
+from calib.study import local_bond
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import REPLICATES, Study
 
@@ -103,7 +102,9 @@ class Result:
                 control = f" under {specimen.model.control} control" if specimen.cracking in CONTROLLED else ""
                 ties.setdefault(specimen.cracking + control, []).append(specimen.name)
         items = [pattern + f" ({', '.join(names)})" * (len(ties) > 1) for pattern, names in ties.items()]
-        return f"Cracking: {'; '.join(items)}." if items else ""
+        notes = [(s.name, note) for s, _ in self.study.active for note in s.record.notes.get("its cracks", ())]
+        found = "".join(f" Cracks of {name}: {note}" for name, note in notes if getattr(note, "code", "") == "found")
+        return f"Cracking: {'; '.join(items)}.{found}" if items else ""
 
     @property
     def scatter_line(self) -> str:
@@ -144,17 +145,11 @@ class Result:
 
     @cached_property
     def direct(self) -> pd.DataFrame:
-        """Slip and bond stress straight from a tie's gauges, at the loads at which its cracks are known."""
-        frames = []
+        """Slip and bond stress straight from the strains, at the loads at which the cracks are known."""
+        frames: list[pd.DataFrame] = []
         for specimen, own in self.study.active:
-            for series in (series for series in own if "x" in series.at and specimen.kind_name == "tie"):
-                values = self._values_of(specimen)
-                tie, rows = specimen.at(values), series.frame().assign(specimen=specimen.name, origin=series.origin)
-                if isinstance(tie.cracking, Halving):
-                    rows = rows[rows["force"] < tie.cracking_forces(self.study.bond(values, specimen))[0, 0]]
-                for force, level in rows.groupby("force"):
-                    found = slip_and_stress(tie, force, level["x"].to_numpy(), level["steel_strain"].to_numpy())
-                    frames.append(level.assign(**found).dropna())
+            values = self._values_of(specimen)
+            frames += local_bond.levels(specimen, own, specimen.at(values), self.study.bond(values, specimen))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
     @cached_property
@@ -209,6 +204,7 @@ class Result:
             },
             "held": self.held,
             "cracking": study.cracking,
+            "cracks": {s.name: [crack._asdict() for crack in s.cracks] for s, _ in study.active if s.cracks},
             "derived": {row.Index: entry(row) | {"identified": True} for row in self.derived.itertuples()},
             "ratios": {row.Index: entry(row) | {"differs": bool(row.differs)} for row in self.ratios.itertuples()},
             "specimens": {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,7 @@ class Beam:
     ft: Number = FT()
     GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12)()
     c_f: bool = False  # the paper's correction to the bar's stress intensity
+    whole: ClassVar[bool] = True  # the opening at the bar is integrated over the notch too
 
     def check(self) -> None:
         top = self.bar_height + self.bar_diameter / 2
@@ -54,7 +55,7 @@ class Beam:
     @cached_property
     def _beams(self) -> Any:
         geometry = (self.width, self.depth, self.span / 2, self.notch, self.bar_height, self.bar_diameter)
-        values = (*geometry, self.Ec, self.ft, self.GF, self.c_f)
+        values = (*geometry, self.Ec, self.ft, self.GF, self.c_f, self.whole)
         return records(kernels.BEAM, dict(zip(kernels.BEAM.names or (), values, strict=True)))
 
     def _packed(self, bond: Bond) -> tuple[Any, Any, Any, int]:

@@ -1,40 +1,113 @@
-"""The direct method (Croce, Formichi and Landi): slip and bond stress from the strains measured along a tie."""
+"""The direct method (Croce, Formichi and Landi): slip and bond stress from the strains along a bar, without a law.
+
+The bond stress follows from the slope of the strain, and the slip from its integral. The materials are linear.
+"""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, make_smoothing_spline
+from scipy.interpolate import BSpline, CubicSpline
 
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.patterns import Observed
+from calib.mechanics.pullout import Pullout
 from calib.mechanics.tie import Tie
 
-DENSE = 15  # with more points than this in a block, differences of raw readings are mostly noise
+SMOOTHED = 7  # with more readings than this in a block, their noise can be told and is smoothed away
+KNOTS = 200
+COLUMNS = ("distance", "slip", "bond_stress", "slip_low", "slip_high", "bond_stress_low", "bond_stress_high")
 
 
-def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array) -> dict[str, Array]:
-    """Distance from the nearest face or observed crack, slip and bond stress at each gauge, for linear materials.
+class Strain(NamedTuple):
+    """A spline through the readings of one block."""
 
-    The bond stress follows from the slope of the strain, and the slip from its integral out of the block's centre.
-    Blocks with fewer than three gauges give NaN.
+    basis: BSpline | CubicSpline  # a value for each coefficient
+    coefficients: Array
+    root: Array | None  # of their covariance
+
+    def of(self, rows: Callable[[BSpline | CubicSpline], Array]) -> tuple[Array, Array]:
+        """Something linear in the spline, and the half-width of its 95 % band."""
+        matrix = rows(self.basis)
+        spread = np.nan if self.root is None else 2 * np.linalg.norm(matrix @ self.root, axis=1)
+        return matrix @ self.coefficients, spread * np.ones(len(matrix))
+
+
+def _spline(x: Array, strain: Array, smooth: bool) -> Strain:
+    """Its third derivative is penalised, by as much as the restricted likelihood asks for (Wahba 1985)."""
+    if not smooth:
+        return Strain(CubicSpline(x, np.eye(len(x))), strain, None)
+    inner = x[np.unique(np.linspace(0, len(x) - 1, min(len(x), KNOTS)).round().astype(int))]
+    basis = BSpline(np.r_[[x[0]] * 3, inner, [x[-1]] * 3], np.eye(len(inner) + 2), 3)
+    design, pitch = basis(x), np.ptp(x) / len(inner)
+    jerks = basis((inner[1:] + inner[:-1]) / 2, 3) * np.sqrt(np.diff(inner) * pitch**5)[:, None]
+
+    def attempt(penalty: float) -> tuple[float, Strain]:
+        rows = np.r_[np.c_[design, strain], np.c_[np.sqrt(penalty) * jerks, np.zeros(len(jerks))]]
+        triangle = np.asarray(np.linalg.qr(rows, "r"))
+        root, pivots = np.linalg.inv(triangle[:-1, :-1]), np.abs(np.diagonal(triangle)) + 1e-300
+        deviance = 2 * (len(x) - 3) * np.log(pivots[-1]) + 2 * np.log(pivots[:-1]).sum() - len(jerks) * np.log(penalty)
+        return deviance, Strain(basis, root @ triangle[:-1, -1], root * pivots[-1] / np.sqrt(len(x) - 3))
+
+    return min(map(attempt, np.geomspace(1e-4, 1e7, 23)), key=lambda pair: pair[0])[1]
+
+
+def _block(
+    x: Array, strain: Array, ends: tuple[float, float], known: tuple[float, float], dense: bool
+) -> Strain | None:
+    """Through the readings and the strains that are known at its ends. Few gauges are interpolated."""
+    positions, which = np.unique(x, return_inverse=True)
+    if len(positions) < 3:
+        return None
+    means = np.bincount(which, strain) / np.bincount(which)
+    smooth = len(positions) > (SMOOTHED if dense else 2 * SMOOTHED)
+    return _spline(np.r_[ends[0], positions, ends[1]], np.r_[known[0], means, known[1]], smooth)
+
+
+def _columns(distance: Array, slip: tuple[Array, Array], stress: tuple[Array, Array]) -> list[Array]:
+    return [distance, slip[0], stress[0], *(value + side * band for value, band in (slip, stress) for side in (-1, 1))]
+
+
+def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array, margin: float = 0.0) -> dict[str, Array]:
+    """At each reading, with its distance from the nearest face or observed crack. A block's centre does not slip.
+
+    Readings that are means over a window give NaN within its `margin` of a crack, as do blocks with fewer than three.
     """
-    out = {name: np.full(len(x), np.nan) for name in ("distance", "slip", "bond_stress")}
-    bare = force / (tie.Es * tie.As)
+    out = np.full((len(COLUMNS), len(x)), np.nan)
+    bare, perimeter = force / (tie.Es * tie.As), tie.zeta * tie.bars * math.pi * tie.bar_diameter
     cracks = tie.cracking.cracks if isinstance(tie.cracking, Observed) else ()
     edges = [0, *sorted(crack.x for crack in cracks if crack.force <= force), tie.length]
     for left, right in zip(edges, edges[1:], strict=False):
-        inside = np.flatnonzero((x > left + 1e-6) & (x < right - 1e-6))
-        positions, which = np.unique(x[inside], return_inverse=True)
-        if len(positions) < 3:
-            continue
-        means = np.bincount(which, strain[inside]) / np.bincount(which)
-        knots, values = np.r_[left, positions, right], np.r_[bare, means, bare]  # the bar is bare at a face
-        spline = (make_smoothing_spline if len(knots) > DENSE else CubicSpline)(knots, values)
-        centre, here, stretch = (left + right) / 2, x[inside], spline.antiderivative()
-        side = np.sign(here - centre)
-        slip = (1 + tie.xi) * (stretch(here) - stretch(centre)) + (tie.shrinkage - tie.xi * bare) * (here - centre)
-        perimeter = tie.zeta * tie.bars * math.pi * tie.bar_diameter
-        out["distance"][inside] = np.minimum(here - left, right - here)
-        out["slip"][inside] = side * slip
-        out["bond_stress"][inside] = side * spline.derivative()(here) * tie.Es * tie.As / perimeter
-    return out
+        inside = (x > left + margin + 1e-6) & (x < right - margin - 1e-6)
+        if spline := _block(here := x[inside], strain[inside], (left, right), (bare, bare), margin > 0):
+            side = np.sign(here - (centre := (left + right) / 2))
+            stretch, band = spline.of(_integrals(centre, here))
+            slip = (
+                side * ((1 + tie.xi) * stretch + (tie.shrinkage - tie.xi * bare) * (here - centre)),
+                (1 + tie.xi) * band,
+            )
+            slope, band = np.multiply(spline.of(_slopes(here)), tie.Es * tie.As / perimeter)
+            out[:, inside] = _columns(np.minimum(here - left, right - here), slip, (side * slope, band))
+    return dict(zip(COLUMNS, out, strict=True))
+
+
+def along_pullout(
+    bar: Pullout, force: float, free_slip: float, x: Array, strain: Array, margin: float
+) -> dict[str, Array]:
+    """The same from the loaded end. Strains do not tell the free end's slip, so it must be given."""
+    out, stiffness = np.full((len(COLUMNS), len(x)), np.nan), bar.Es * bar.As
+    inside = (x > 1e-6) & (x < bar.length - 1e-6)
+    if spline := _block(here := x[inside], strain[inside], (0, bar.length), (force / stiffness, 0), margin > 0):
+        stretch, band = np.multiply(spline.of(_integrals(bar.length, here)), bar.bars[0]["compliance"] * stiffness)
+        slope, stress_band = np.multiply(spline.of(_slopes(here)), stiffness / (math.pi * bar.bar_diameter))
+        out[:, inside] = _columns(here, (free_slip - stretch, band), (-slope, stress_band))
+    return dict(zip(COLUMNS, out, strict=True))
+
+
+def _integrals(start: float, x: Array) -> Callable[[BSpline | CubicSpline], Array]:
+    return lambda basis: basis.antiderivative()(x) - basis.antiderivative()(start)
+
+
+def _slopes(x: Array) -> Callable[[BSpline | CubicSpline], Array]:
+    return lambda basis: basis(x, 1)

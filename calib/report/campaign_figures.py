@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown
+from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, line, literal, panels, shown
 from calib.study.prediction import band
 from calib.study.series import Series
 from calib.study.source import label as named
@@ -21,7 +21,7 @@ from calib.study.specimen import Specimen
 MOST_PANELS = 6  # with more sizes than this in a group, they share a panel
 COLUMNS, ROWS = 4, 6  # of small panels
 COVARIATES = {"fc": "MPa", "bar_diameter": "mm", "cover": "mm", "bond_length": "mm"}
-RECORD: dict[str, Any] = {"color": COLOURS[-1], "linewidth": 0.6}
+RECORD: dict[str, Any] = {"color": GREY, "linewidth": 0.6}
 Curves = list[tuple[Specimen, Series]]
 
 
@@ -175,7 +175,7 @@ def _specimens(result: Result) -> Iterator[Plot]:
         grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.55, **margins)
         for i, (series, model) in enumerate(part):
             axes, x = figure.add_subplot(grid[i]), series.at[abscissa] * shown(abscissa)[0]
-            axes.plot(x, series.values * shown(quantity)[0], ".", color=COLOURS[-1], markersize=2.5)
+            axes.plot(x, series.values * shown(quantity)[0], ".", color=GREY, markersize=2.5)
             breaks = np.flatnonzero(np.diff(x) < 0) + 1  # between the loads of a row of gauges
             axes.plot(
                 np.insert(x, breaks, np.nan),

@@ -6,11 +6,12 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
-from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown, words
+from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, line, literal, panels, shown, words
 from calib.study.kinds.random_tie import BAND
 from calib.study.series import Series
 from calib.study.specimen import Specimen
@@ -59,7 +60,7 @@ def _about_bands(result: Result) -> str:
 
 
 def _abscissa(series: Series) -> str:
-    return list(series.at)[-1]
+    return "slip" if series.signature[:2] == ("bond_stress", "slip") else list(series.at)[-1]
 
 
 def _curve_panels(result: Result) -> list[Panel]:
@@ -67,7 +68,7 @@ def _curve_panels(result: Result) -> list[Panel]:
     found: dict[Any, Panel] = {}
     for specimen, own in result.study.active:
         for series in (series for series in own if not series.single):
-            key = specimen.name, series.quantity, _abscissa(series).removeprefix("free_")
+            key = specimen.name, series.quantity, _abscissa(series).removeprefix("free_"), len(series.at)
             found.setdefault(key, (specimen, []))[1].append(series)
     return list(found.values())
 
@@ -75,7 +76,7 @@ def _curve_panels(result: Result) -> list[Panel]:
 def plots(result: Result) -> Iterator[Plot]:
     """A campaign's curves are too many for this, and have figures of their own."""
     curves = [] if result._own else _curve_panels(result)
-    bands = _about_bands(result)
+    bands = _about_bands(result) + " Dotted lines are cracks." * any(s.cracks and "x" in own[0].at for s, own in curves)
     trend = (
         "The luck of the cracks, or a shortcoming of the model,"
         if result.study.random
@@ -91,7 +92,9 @@ def plots(result: Result) -> Iterator[Plot]:
             ),
             ("residuals", _draw_residuals, f"Model less data. {trend} shows as a smooth trend."),
         ):
-            figure, axes = panels(len(part))
+            figure, axes = (
+                panels(len(part), 1, (6.8, 3.0)) if any(own[0].window for _, own in part) else panels(len(part))
+            )
             for one, (specimen, own) in zip(axes, part, strict=True):
                 draw(one, result, specimen, own)
                 origins = " and ".join(dict.fromkeys(series.origin for series in own))
@@ -108,8 +111,10 @@ def plots(result: Result) -> Iterator[Plot]:
 
 def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:
     x = _abscissa(own[0])
-    axes.set_xlabel(label(x, "slip" if "slip" in x and len(own) > 1 else None))
-    axes.set_ylabel(label(own[0].quantity, y_name or ("end slip" if own[0].quantity == "slip" else None)))
+    axes.set_xlabel(label(x, "slip" if "slip" in x and (len(own) > 1 or own[0].quantity == "bond_stress") else None))
+    axes.set_ylabel(
+        label(own[0].quantity, y_name or ({"x": "slip"}.get(x, "end slip") if own[0].quantity == "slip" else None))
+    )
 
 
 def _name(series: Series) -> str:
@@ -129,11 +134,13 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
         if ends is not None:
             band(axes, x, ends, look["color"])
         axes.plot(x, model, **look)
-        axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i))
+        size = {"markersize": 2.2} if data.window else {}
+        axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i), **size)
         handles.append(Line2D([], [], label=name, **(dots(i) | line(i))))
     _label_axes(axes, own)
     from_zero(axes)
     if "x" in own[0].at:
+        mark_cracks(axes, specimen)
         axes.set_ylim(top=1.3 * axes.get_ylim()[1])
         axes.legend(handles=handles, ncols=3, loc="upper center", columnspacing=0.8)
     elif len(handles) > 1:
@@ -149,15 +156,29 @@ def _curve_traces(own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
 
 
 def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
-    force, x, strain = (np.concatenate([s.frame()[name] for s in own]) for name in ("force", "x", "steel_strain"))
-    loads, along = np.unique(force), np.linspace(0, specimen.model.length, 201)
-    for load in loads[np.unique(np.linspace(len(loads) - 1, 0, LEVELS).round().astype(int))]:
-        data = replace(own[0], at={"force": force[force == load], "x": x[force == load]}, values=strain[force == load])
-        yield f"{load / 1e3:.3g} kN", data, replace(data, at={"force": np.full(201, load), "x": along}, values=along)
+    """Profiles by their load, or points of the law by their distance."""
+    table, along = pd.concat([series.frame() for series in own]), _abscissa(own[0])
+    (by,) = own[0].at.keys() - {along}
+    levels, dense = (
+        np.unique(table[by]),
+        np.linspace(0, specimen.model.length if along == "x" else table[along].max(), 601),
+    )
+    for level in levels[np.unique(np.linspace(len(levels) - 1, 0, LEVELS).round().astype(int))]:
+        rows = table[table[by] == level]
+        data = replace(
+            own[0], at={name: rows[name].to_numpy() for name in own[0].at}, values=rows[own[0].quantity].to_numpy()
+        )
+        model = replace(data, at=data.at | {by: np.full(len(dense), level), along: dense}, values=dense, window=0.0)
+        yield f"{level * shown(by)[0]:.3g} {shown(by)[1]}", data, model
+
+
+def mark_cracks(axes: Any, specimen: Specimen) -> None:
+    for crack in specimen.cracks if len(specimen.cracks) <= 40 else ():
+        axes.axvline(crack.x, ymax=0.8, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
 
 
 def _draw_residuals(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
-    axes.axhline(0, color=COLOURS[-1], linewidth=0.7)
+    axes.axhline(0, color=GREY, linewidth=0.7)
     for i, series in enumerate(own):
         residual = result.curves["residual"][result.curves["series"] == series.name] * shown(series.quantity)[0]
         axes.plot(series.at[_abscissa(series)] * shown(_abscissa(series))[0], residual, label=_name(series), **dots(i))

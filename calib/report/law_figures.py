@@ -5,13 +5,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
 from calib.report.data_figures import POSTERIOR, band, draws
-from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels
+from calib.report.style import COLOURS, Plot, from_zero, label, line, literal, panels
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
 IN_CORNER = 7  # parameters
@@ -28,9 +27,6 @@ def _parameter(result: Result, name: str) -> str:
 
 def plots(result: Result) -> Iterator[Plot]:
     yield _law(result)
-    for number, (group, members) in enumerate(result.study.groups.items(), 1):
-        if len(result.direct) and len(own := result.direct[result.direct["specimen"].isin([s.name for s in members])]):
-            yield _direct(result, own, group, "direct" + f"-{number}" * (number > 1))
     if result.sweep is not None:
         yield sweep(result)
     if result.chain:
@@ -60,26 +56,6 @@ def _law(result: Result) -> Plot:
     bands = " The band holds 95 % of the posterior." if posterior else ""
     bands += " Power laws are taken at the geometric means of the covariates." * bool(study.law_table.powers)
     return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
-
-
-def _direct(result: Result, direct: pd.DataFrame, group: str, name: str) -> Plot:
-    figure, (axes,) = panels(1, size=(4.8, 3.1))
-    distances = direct["distance"].round(1)
-    shown = np.unique(distances[distances < 0.9 * distances.max()])
-    slip = np.linspace(0, direct["slip"].max(), 200)
-    for i, x in enumerate(shown[np.unique(np.linspace(0, len(shown) - 1, 5).astype(int))] if len(shown) else ()):
-        rows = direct[distances == x]
-        axes.plot(rows["slip"], rows["bond_stress"], label=f"{x:g} mm", **dots(i))
-        if result.study.law.varies_with_x or i == 0:
-            axes.plot(slip, result.law_table(slip, x, group=group)["bond_stress"], **line(i))
-    axes.figure.legend(title="from a face", loc="outside right center")
-    origins = " and ".join(direct["origin"].unique())
-    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Direct method on {origins} strains")
-    caption = (
-        "Bond stress and slip taken straight from the gauges (markers), beside the fitted law (lines). The markers"
-        " come from the slope between neighbouring gauges, which magnifies noise and rounds off peaks."
-    )
-    return Plot(name, figure, f"Group {group}. " * bool(group) + caption)
 
 
 def sweep(result: Result) -> Plot:

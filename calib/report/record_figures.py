@@ -27,6 +27,7 @@ def plots(study: Study) -> Iterator[Plot]:
             for series in own:
                 _draw(axes, series, share)
             axes.set(xlabel=label(own[0].subject), ylabel=label("force"))
+            axes.locator_params("x", nbins=5)
         name = literal(own[0].specimen, 24) if len(own) == 1 else f"{len(own)} records"
         whole.set_title(f"{name} ({' and '.join(dict.fromkeys(series.origin for series in own))})")
         early.set_title("The start")

@@ -14,7 +14,17 @@ from calib.data.reading import with_units
 from calib.files import Files
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Result, versions
-from calib.report import campaign_figures, cracks, data_figures, law_figures, pages, record_figures, spreadsheet, tables
+from calib.report import (
+    bond_figures,
+    campaign_figures,
+    cracks,
+    data_figures,
+    law_figures,
+    pages,
+    record_figures,
+    spreadsheet,
+    tables,
+)
 from calib.report.style import styled
 from calib.study.study import Study
 
@@ -37,9 +47,7 @@ def result_files(result: Result) -> Files:
         "Series": tables.series(result),
         "Curves": with_units(result.curves),
         "Law": tables.law(result),
-        "Direct": result.direct.rename(columns={"distance": "distance [mm]", "bond_stress": "bond_stress [MPa]"}).pipe(
-            with_units
-        ),
+        "Direct": tables.direct(result),
         "Codes": cracks.table(ties),
         "Code inputs": cracks.inputs(ties),
         "Specimens": tables.specimens(result),
@@ -50,6 +58,7 @@ def result_files(result: Result) -> Files:
         plots += [
             data_figures.plots(result),
             law_figures.plots(result),
+            bond_figures.plots(result),
             cracks.plots(ties),
             record_figures.plots(study),
         ]

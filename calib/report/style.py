@@ -13,9 +13,20 @@ from matplotlib.figure import Figure
 
 from calib.data.vocabulary import QUANTITIES
 
-COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", "#8a8a8a")
-LINES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
-MARKERS = ("o", "s", "^", "D", "v", "P")
+GREY = "#8a8a8a"
+COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", GREY, "#56b4e9", "#b38600", "#7a2e0e")
+LINES = (
+    "-",
+    "--",
+    "-.",
+    ":",
+    (0, (6, 1.5, 1, 1.5, 1, 1.5)),
+    (0, (8, 2)),
+    (0, (2, 1)),
+    (0, (5, 1, 5, 1, 1, 1)),
+    (0, (1, 3)),
+)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", "h")
 PANEL = 3.4, 2.7  # inches: a journal's column
 _SETTINGS = {
     "font.size": 8.5,

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib.data.reading import with_units
+from calib.data.vocabulary import QUANTITIES
 from calib.fitting.result import Result
+from calib.mechanics.direct import COLUMNS
 from calib.report.law_figures import DISTANCES
 from calib.report.pages import number
 
@@ -76,6 +79,12 @@ def own_values(result: Result) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
 
 
+def direct(result: Result) -> pd.DataFrame:
+    table = result.direct
+    units = {name: "MPa" if name.startswith("bond") else "mm" for name in COLUMNS if name not in QUANTITIES}
+    return with_units(table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
+
+
 def law(result: Result) -> pd.DataFrame:
     tables = [_law(result, group) for group in result.study.groups]
     if len(tables) == 1:
@@ -104,6 +113,11 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
         before = {series.name: len(series.values) for series in specimen.record.series}
         thinned = [
             f"{series.name}: {before[series.name]:,} rows were reduced to {len(series.values)} points."
+            + (
+                f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
+                if series.window
+                else ""
+            )
             for series in own
             if len(series.values) < before[series.name]
         ]

@@ -100,7 +100,8 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
 
 def _example(book: Any, document: dict[str, Any]) -> None:
     table = simulate(load(document), Known({}), None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
-    table = with_units(table).assign(**{"force [kN]": table["force"] / 1e3}).drop(columns="force [N]").round(5)
+    table = with_units(table).rename(columns={"force [N]": "force [kN]"})
+    table = (table / [1e3 if name == "force [kN]" else 1 for name in table]).round(5)
     add_sheet(
         book,
         "S1",

@@ -28,7 +28,7 @@ def _plausible(name: str, rows: pd.DataFrame, model: Any) -> tuple[float, float]
         return 0.05 * section, 200 * section
     if name == "elongation" and isinstance(model, Tie):
         return 0.1 * force * model.gauge / (model.Es * model.As + model.Ec * model.Ac), 0.3 * model.gauge
-    if name in ("slip", "free_slip") and isinstance(model, Pullout):
+    if name in ("slip", "free_slip") and isinstance(model, Pullout) and "x" not in rows:
         # The strongest bond still lets the loaded end slip; the free end moves once the force has levelled off.
         least = (force / model.As) ** 2 * model.bar_diameter / (8 * model.Es * STRONGEST_BOND) / 2
         late = rows["force"][rows[name] > rows[name].max() / 2]
@@ -39,7 +39,7 @@ def _plausible(name: str, rows: pd.DataFrame, model: Any) -> tuple[float, float]
 def wrong_units(rows: pd.DataFrame, model: Any, place: str) -> Iterator[Cause]:
     """The force comes first, since the limits of the others follow from it."""
     for name in sorted(rows.columns, key=lambda name: name != "force"):
-        size, limits = float(rows[name].max()), _plausible(name, rows, model)
+        size, limits = float(rows[name].quantile(0.98 if name == "steel_strain" else 1)), _plausible(name, rows, model)
         if limits is None or not size > 0 or limits[0] <= size <= limits[1]:
             continue
         small, is_force = bool(size < limits[0]), name == "force" or name.endswith("peak")

@@ -1,6 +1,7 @@
 """From a table that was read to the series that its specimen can be compared with."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from calib.data.options import Options, how
 from calib.data.prepare import keep
 from calib.data.reading import Reading
 from calib.data.record.mending import Mending, backwards, mend
+from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
 from calib.data.remarks import Cause, Remark
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
@@ -22,7 +24,7 @@ from calib.study import causes, endings
 from calib.study.kinds import Kind
 from calib.study.series import Series, Signature, trend
 
-MAY_BE_ZERO = ["x", "steel_strain", "crack_width", "max_crack_width", "crack_count", "crack_position"]
+MAY_BE_ZERO = ["x", "bond_stress", "steel_strain", "crack_width", "max_crack_width", "crack_count", "crack_position"]
 
 
 def extract(
@@ -35,7 +37,20 @@ def extract(
     for signature in (signature for signature in kind.signatures if _holds(table, signature, kind)):
         if any(series.signature == (*signature, "force") for series in found):
             continue
-        rows, mending = _mended(table[list(signature)], options, raw, model, notes)
+        dense = signature[0] == "steel_strain" and raw and is_dense(table["x"].dropna().to_numpy())
+        rows, mending = (
+            (table[list(signature)].dropna(), None)
+            if dense
+            else _mended(table[list(signature)], options, raw, model, notes)
+        )
+        if (
+            signature[0] in ("slip", "bond_stress")
+            and "x" in signature
+            and rows[signature[0]].min() < 0
+            and signature[1] == "force"
+        ):
+            rows = rows.assign(**{signature[0]: rows[signature[0]].abs()})
+            notes.append(f"{signature[0]} along the bar is compared by its size, whatever its sign.")
         suspects, earlier, count = list(causes.wrong_units(rows, model, place)), len(notes), len(rows)
         rows = _usable(rows, model, place, notes, suspects)
         notes += suspects or causes.lost_points(notes[earlier:], count, len(rows), place)
@@ -44,9 +59,8 @@ def extract(
         at = {name: rows[name].to_numpy(float) for name in signature[1:]}
         values, source = rows[signature[0]].to_numpy(float), options.source or options.file
         marks = reading.origin, source, options.weight, options.relative
-        found.append(
-            Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum()), mending=mending)
-        )
+        series = Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum()), mending=mending)
+        found.append(_as_fibre(series, options) if dense else series)
     gauges = [name.removeprefix(GAUGE) for name in table if name.startswith(GAUGE)]
     if gauges and not found:
         mend = how("positions", "position", gauges[0], "25 mm")
@@ -67,14 +81,28 @@ def extract(
     return found
 
 
+def _as_fibre(series: Series, options: Options) -> Series:
+    if not is_dense(series.at["x"]) or (fibre := Profiles.of(series.loads, series.at["x"], series.values)) is None:
+        return series
+    fibre, spikes, dropouts = (fibre, 0, 0) if options.spikes is False else fibre.cleaned()
+    steps = [Remark.of("spikes", f"{spikes:,} spikes removed and {dropouts:,} dropouts bridged")] * bool(
+        spikes + dropouts
+    )
+    known = ~np.isnan(fibre.strains)
+    at = {"force": fibre.loads.repeat(known.sum(axis=1)), "x": np.broadcast_to(fibre.x, known.shape)[known]}
+    return replace(
+        series, at=at, values=fibre.strains[known], profiles=fibre, mending=Mending(steps) if steps else None
+    )
+
+
 def _mended(
     rows: pd.DataFrame, options: Options, raw: bool, model: Any, notes: list[str]
 ) -> tuple[pd.DataFrame, Mending | None]:
     rows = keep(rows, rows.notna().all(axis=1).to_numpy(), f"with an empty cell among {' and '.join(rows)}", notes)
     if "x" in rows and raw and options.spikes is not False and len(rows):
-        marked = overflows(rows["steel_strain"].to_numpy()) | overflows(rows["force"].to_numpy())
-        text = f"overflow marks left out (line {spans(rows.index[marked], 6)})"
-        return rows[~marked], Mending([Remark.of("spikes", text)]) if marked.any() else None
+        marked = overflows(rows.iloc[:, 0].to_numpy()) | overflows(rows.iloc[:, 1].to_numpy())
+        text = marked.any() and f"overflow marks left out (line {spans(rows.index[marked], 6)})"
+        return rows[~marked], Mending([Remark.of("spikes", text)]) if text else None
     if len(rows.columns) != 2 or "force" not in rows or rows.columns.drop("force")[0] not in ABSCISSAE:
         return rows, None
     # Where the force is what is compared, the curve starts at the origin; unless the study has a tie's offset.
@@ -114,6 +142,10 @@ def _completed(table: pd.DataFrame, model: Any, notes: list[str], place: str) ->
 def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:
     if not set(signature) <= set(table) or (rows := table[list(signature)].dropna()).empty:
         return False
+    if "x" in table and len(signature) == 2 and "slip" in signature and _along_the_bar(table):
+        return False
+    if signature[-1] == "x" and signature[0] != "steel_strain" and not _along_the_bar(table):
+        return False
     if signature[:1] not in kind.signatures or len(signature) == 1:
         return True
     # It may come with forces or without. One value that merely stands beside a curve, or a load, is the final one.
@@ -122,19 +154,27 @@ def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:
     return listed and not beside and len(rows) == table[signature[0]].count()
 
 
+def _along_the_bar(table: pd.DataFrame) -> bool:
+    """Whether slip or bond stress has a value for each x. One that stands beside a load's gauges is that of the end."""
+    if "force" not in table or "steel_strain" not in table:
+        return True
+    return bool((table.groupby("force")[["slip" if "slip" in table else "bond_stress"]].nunique() > 1).any(axis=None))
+
+
 def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str], suspects: list[Cause]) -> pd.DataFrame:
     """The rows that the model can be compared with."""
     what = " and ".join(rows)
     for name in rows.columns.difference(["x", "stage", "crack_count", "crack_position"]):
         falls = rows.columns[0] == "force" != name and backwards(rows[name].to_numpy(), rows["force"].to_numpy())
-        if falls or -rows[name].min() > rows[name].max():
+        low, high = rows[name].quantile([0.02, 0.98]) if "x" in rows else (rows[name].min(), rows[name].max())
+        if falls or -low > high:
             fault = "falls while the load rises" if falls and rows[name].max() > 0 else "is mostly negative"
             where = f"least in row {rows[name].idxmin() + 1}"
             raise InputError(f"{place}: {name} {fault} ({where}). To reverse it, give {how('sign', None, name, -1)}.")
     if "stage" in rows and not rows["stage"].isin(range(1, 21)).all():
         raise InputError(f"{place}: cracking stages are counted 1, 2, 3 and so on, up to 20.")
     # At rest a model has no one force, and the origin would pass for a perfectly fitted point.
-    loads = rows[rows.columns.difference(MAY_BE_ZERO)]
+    loads = rows[rows.columns.difference(MAY_BE_ZERO + ["slip"] * ("x" in rows and "force" in rows))]
     if rows.columns[0] == "force":  # leaving out only the negative half of the noise would bias the rest
         loads = loads.assign(**{rows.columns[1]: trend(rows.iloc[:, 1].to_numpy(float))})
     rows = keep(
@@ -146,7 +186,13 @@ def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str], suspec
     )
     if "x" in rows:
         inside = rows["x"].between(0, model.length * (1 + 1e-9)).to_numpy()
-        rows = keep(rows, inside, f"with x outside the concrete (0 to {model.length:g} mm)", notes, "lost")
+        rows = keep(
+            rows,
+            inside,
+            f"with x outside the concrete (0 to {model.length:g} mm)",
+            notes,
+            "lost" * (rows["x"].nunique() < DENSE),
+        )
     if "elongation" in rows and len(rows):
         elastic = endings.before_yield(rows["elongation"].to_numpy(), rows["force"].to_numpy(), model)
         rows = keep(rows, elastic, "from where the record shows the bar yielding", notes)

@@ -57,7 +57,7 @@ class Prediction:
     def warnings(self) -> list[str]:
         found = []
         for name, forecast in self._forecasts.items():
-            status, force = np.array(forecast.status), forecast.columns["force"]
+            status, force = np.array(forecast.status), forecast.columns.get("force", np.empty(0))
             for reason in dict.fromkeys(status[status != OK]):
                 found.append(
                     f"{name}: no result at {', '.join(f'{f:g}' for f in force[status == reason][:8])} N: {reason}."
@@ -101,7 +101,7 @@ def predict(
         model, bond = specimen.at(values), study.bond(values, specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
         if known.draws and specimen.name not in (known.own or ()):
-            along_curve = forces is None and specimen.kind_name != "tie"
+            along_curve = (forces is None and specimen.kind_name != "tie") or "force" not in forecast.columns
             forecast = _banded(specimen, forecast, known.draws(specimen), along_curve)
         forecasts[specimen.name] = forecast
         if x is not None and hasattr(model, "profile"):
@@ -129,9 +129,9 @@ def _banded(specimen: Specimen, forecast: Forecast, draws: Draws, along_curve: b
     """With the band of one more test: of the force along a curve that has a peak, or else of all at each force."""
     columns, kind = forecast.columns, specimen.kind
     if along_curve:
-        abscissa = kind.signatures[0][1]
-        series = Series(specimen.name, "force", {abscissa: columns[abscissa]}, columns["force"], "synthetic", "")
-        bands = {"force": band(specimen, series, draws)}
+        name, abscissa = kind.signatures[0]
+        series = Series(specimen.name, name, {abscissa: columns[abscissa]}, columns[name], "synthetic", "")
+        bands = {name: band(specimen, series, draws)}
     else:
         found = [_columns(specimen, model, bond, columns["force"]) for model, bond in draws]
         names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
@@ -139,8 +139,10 @@ def _banded(specimen: Specimen, forecast: Forecast, draws: Draws, along_curve: b
     for name, (low, high) in bands.items():
         columns = columns | {f"{name}_low": low, f"{name}_high": high}
     lost = np.isnan([high for _, high in bands.values()]).any(axis=0) & (np.array(forecast.status) == OK)
-    remark = f"more than 5 % of such specimens would not reach {columns['force'][lost].min(initial=np.inf):g} N"
-    return replace(forecast, columns=columns, remarks=forecast.remarks + [remark] * bool(lost.any()))
+    remarks = (
+        [f"more than 5 % of such specimens would not reach {columns['force'][lost].min():g} N"] if lost.any() else []
+    )
+    return replace(forecast, columns=columns, remarks=forecast.remarks + remarks)
 
 
 def _columns(specimen: Specimen, model: Any, bond: Bond, force: Array) -> dict[str, Array]:

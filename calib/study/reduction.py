@@ -1,6 +1,7 @@
 """A dense log reduced to the points that are fitted, so that it counts for no more than a short one."""
 
 from dataclasses import replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,6 +12,7 @@ from calib.study.series import Series, trend
 
 GAUGE_POINTS = 400  # more gauge readings than this are thinned to
 GAUGE_LOADS, GAUGE_POSITIONS = 10, 40
+FIBRE_POINTS = 600
 _REDUCED: WeakKeyDictionary[Series, dict[int, Series]] = WeakKeyDictionary()  # a fit builds its study many times
 
 
@@ -25,15 +27,30 @@ def reduced(series: Series, points: int) -> Series:
 
 
 def _reduced(series: Series, points: int) -> Series:
+    if fibre := series.profiles:
+        grains = np.ptp(fibre.x) / fibre.grain * len(fibre.some()) / FIBRE_POINTS
+        return in_windows(series, fibre.grain * max(np.ceil(grains), 1 + (np.ptp(fibre.x) > 40 * fibre.grain)))
     table = series.frame().drop_duplicates()
     if "x" in series.at:
-        table = _thin_gauges(table).sort_values(["force", "x"], kind="stable")
+        table = _thin_gauges(table, series.level).sort_values([series.level, "x"], kind="stable")
     else:
         abscissa = next(iter(series.at))
         table = _thin_curve(table, points, bool(series.zeros)) if len(table) > points else table
         table = table[table[abscissa] > 0].sort_values(abscissa, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}
     return replace(series, at=at, values=table[series.quantity].to_numpy(float))
+
+
+def in_windows(series: Series, width: float) -> Series:
+    """A fibre's means over windows that lie edge to edge, at a few of its loads."""
+    fibre: Any = series.profiles
+    count = max(int(np.ptp(fibre.x) / width), 1)
+    width = min(width, np.ptp(fibre.x))
+    centres, rows = (fibre.x[0] + fibre.x[-1]) / 2 + width * (np.arange(count) - (count - 1) / 2), fibre.some()
+    means = np.concatenate([fibre.means(row, centres, width) for row in rows])
+    at = {"force": fibre.loads[rows].repeat(count), "x": np.tile(centres, len(rows))}
+    known = ~np.isnan(means)
+    return replace(series, at={name: at[name][known] for name in at}, values=means[known], window=width)
 
 
 def _thin_curve(table: pd.DataFrame, points: int, unzeroed: bool) -> pd.DataFrame:
@@ -55,9 +72,11 @@ def _thin_curve(table: pd.DataFrame, points: int, unzeroed: bool) -> pd.DataFram
     return pd.DataFrame(means, columns=table.columns)
 
 
-def _thin_gauges(table: pd.DataFrame) -> pd.DataFrame:
+def _thin_gauges(table: pd.DataFrame, level: str) -> pd.DataFrame:
     if len(table) <= GAUGE_POINTS:
         return table
+    if level == "slip":  # points of the law, which share no grid
+        return table.sort_values(["x", "slip"]).iloc[np.linspace(0, len(table) - 1, GAUGE_POINTS).round().astype(int)]
     for name, count in (("x", GAUGE_POSITIONS), ("force", GAUGE_LOADS)):
         levels = table[name].drop_duplicates().to_numpy()
         if len(levels) > count:

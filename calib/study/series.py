@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from calib.data.options import Origin
 from calib.data.record.mending import Mending, Zero
+from calib.data.record.profile import Profiles
 from calib.data.vocabulary import QUANTITIES
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
@@ -32,6 +33,8 @@ class Series:
     end: float | None = None  # the force at the end of its test, to which a value without a force belongs
     copy: int = 1  # counts series of one specimen that measure the same
     mending: Mending | None = None
+    profiles: Profiles | None = None  # if it is a fibre's
+    window: float = 0.0  # the length of bar over which each value is a mean
 
     @property
     def zeros(self) -> dict[str, tuple[str, Zero]]:
@@ -55,6 +58,15 @@ class Series:
         return self.quantity, *self.at
 
     @property
+    def level(self) -> str:
+        """What rises as the test goes on."""
+        return next(iter(self.at))
+
+    @property
+    def edges(self) -> tuple[Array, Array]:
+        return self.at["x"] - self.window / 2, self.at["x"] + self.window / 2
+
+    @property
     def single(self) -> bool:
         return QUANTITIES[self.quantity].single or not self.at
 
@@ -76,7 +88,8 @@ class Series:
 
     @property
     def name(self) -> str:
-        return f"{self.specimen}: {self.subject}" + (f" ({self.copy})" if self.copy > 1 else "")
+        along = " along the bar" * (self.signature == ("slip", "force", "x"))  # beside that at its end
+        return f"{self.specimen}: {self.subject}{along}" + (f" ({self.copy})" if self.copy > 1 else "")
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame({**self.at, self.quantity: self.values})

@@ -12,7 +12,7 @@ from calib.data.vocabulary import QUANTITIES
 from calib.errors import ComputationError, InputError, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
-from calib.mechanics.patterns import Random
+from calib.mechanics.patterns import Observed, Random
 from calib.mechanics.tie import Tie
 from calib.study.build import build
 from calib.study.prediction import Known
@@ -65,6 +65,8 @@ def _as_simulated(entry: dict[str, Any], model: Any) -> dict[str, Any]:
     if not isinstance(model, Tie):
         return entry
     mapped: dict[str, Any] = {"cracks": []} if isinstance(model.cracking, Random) and "cracks" in entry else {}
+    if isinstance(model.cracking, Observed):
+        mapped = {"cracks": [crack._asdict() for crack in model.cracking.cracks]}
     return entry | {"cracking": model.cracking.name} | mapped
 
 
@@ -72,7 +74,7 @@ def _exact(specimen: Specimen, model: Any, bond: Bond, plans: list[Series]) -> l
     """The planned series with the model's values. Those without a force belong to the end of the others."""
 
     def observed(some: list[Series]) -> list[Series]:
-        some = [replace(plan, mending=None) for plan in some]
+        some = [replace(plan, mending=None, window=0.0) for plan in some]
         blank = [plan if plan.single else replace(plan, values=np.full(len(plan.values), np.nan)) for plan in some]
         models = specimen.kind.observe(model, bond, blank)
         return [replace(plan, values=values[0]) for plan, values in zip(some, models, strict=True)]
@@ -129,6 +131,15 @@ def _plan(specimen: Specimen, bond: Bond, values: Values, signature: Signature, 
     model = specimen.at(values)
     forecast = specimen.kind.forecast(model, bond, None)
     curve, at = forecast.columns, {}
+    if "force" not in curve:
+        return Series(
+            specimen.name,
+            signature[0],
+            {"slip": np.linspace(0, curve["slip"][-1], points + 1)[1:]},
+            np.zeros(points),
+            "synthetic",
+            "",
+        )
     usable = curve["force"] <= 0.9 * getattr(model, "limit", np.inf)
     top = min(0.9 * np.nanmax(curve["force"]), 0.8 * getattr(model, "limit", np.inf))
     if signature[0] == "force":

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.mechanics.law import Values
+from calib.mechanics.patterns import Crack
 from calib.study.kinds import Kind
 from calib.study.series import Series
 
@@ -43,6 +44,11 @@ class Specimen:
     def cracking(self) -> str | None:
         """The name of a tie's crack pattern."""
         return self.model.cracking.name if self.kind_name == "tie" else None
+
+    @property
+    def cracks(self) -> tuple[Crack, ...]:
+        """As they were observed."""
+        return self.model.cracking.cracks if self.cracking == "observed" else ()
 
     def at(self, values: Values) -> Any:
         """The model with these fitted values."""

@@ -14,6 +14,9 @@ from calib.study.prediction import Known, Prediction, predict
 from calib.study.study import Study
 
 AGREES, KNOWN, UNEXPECTED = "agrees", "known difference", "UNEXPECTED"
+NEAR, DIFFERS = "near", "differs"
+RESTATED, CHOSEN = "restates another", "chosen to match"  # rows that are no evidence of their own
+CLOSE, NOT_FAR = 1.0, 6.0  # percent
 Campaigns = Mapping[str, Study]
 Table = dict[str, Any]  # of a study
 
@@ -23,24 +26,29 @@ class Check:
     item: str
     printed: float
     ours: float
-    tolerance: float  # in percent of the printed value
     reason: str = ""  # for a known difference,
     known: float = 0.0  # and its size in percent: a difference of another size is not that one
+    step: float = 0.0  # how far the printed digits leave the value open
+    basis: str = ""  # RESTATED or CHOSEN, unless the row counts
 
     @property
     def difference(self) -> float:
         return 100 * (self.ours / self.printed - 1)
 
     @property
+    def tolerance(self) -> float:
+        return max(CLOSE, 100 * self.step / self.printed)
+
+    @property
+    def grade(self) -> str:
+        size = abs(self.difference)
+        return AGREES if size <= self.tolerance + 1e-9 else NEAR if size <= NOT_FAR else DIFFERS
+
+    @property
     def verdict(self) -> str:
-        if abs(self.difference) <= self.tolerance + 1e-9:
+        if self.grade == AGREES:
             return AGREES
         return KNOWN if self.reason and abs(self.difference - self.known) <= 0.5 else UNEXPECTED
-
-
-def rounded(item: str, printed: float, ours: float, step: float, reason: str = "", known: float = 0.0) -> Check:
-    """A check to within an absolute step, such as the last printed digit."""
-    return Check(item, printed, ours, 100 * step / printed, reason, known)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class Paper:
     checks: Callable[[Campaigns], Iterator[Check]]
     plots: Callable[[Campaigns], Iterator[Plot]]
     campaigns: tuple[str, ...]
+    table: Callable[[Campaigns], pd.DataFrame] | None = None  # of what is too much for the checks
 
 
 def run(law: Table, specimen: Table, force: ArrayLike | None = None, x: ArrayLike | None = None) -> Prediction:
@@ -85,8 +94,8 @@ def overlay(axes: Any, study: Study, name: str, x: str, y: str, look: int = 2, x
         axes.plot(rows[x] * shown(x)[0] * x_scale, rows[y] * shown(y)[0], label=text, **dots(look))
 
 
-def plot(paper: str, number: int, figure: Any, caption: str) -> Plot:
+def plot(paper: str, number: int, figure: Any, caption: str, stamp: str = "published model, recomputed") -> Plot:
     for letter, axes in zip("abcdefgh", figure.axes if len(figure.axes) > 1 else (), strict=False):
         axes.set_title(f"({letter}) {axes.get_title('left')}")
-    figure.supxlabel("Lines: published model, recomputed", x=0.99, ha="right", fontsize=6.5, color="0.35")
+    figure.supxlabel(f"Lines: {stamp}", x=0.99, ha="right", fontsize=6.5, color="0.35")
     return Plot(f"{paper}-{number:02d}", figure, f"Figure {number}. {caption}")

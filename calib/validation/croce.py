@@ -11,14 +11,24 @@ from calib.mechanics.laws import exponential
 from calib.report.law_figures import DISTANCES
 from calib.report.style import Plot, from_zero, label, line, panels
 from calib.validation import common
-from calib.validation.common import Campaigns, Check, Paper, Table, draw, keys_of, overlay, rounded, run, stages, stress
+from calib.validation.common import (
+    CHOSEN,
+    RESTATED,
+    Campaigns,
+    Check,
+    Paper,
+    Table,
+    draw,
+    keys_of,
+    overlay,
+    run,
+    stages,
+    stress,
+)
 
 MODEL_CODE = {"name": "mc2010", "tau_max": 7.95, "s1": 1.8, "s2": 3.6, "s3": 10, "tau_f": 3.18, "alpha": 0.4}
 VARYING: Table = {"name": "exponential"}
 LOADS = np.array([1e4, 2e4, 4e4, 6e4, 8e4])
-LINEAR = (
-    "The paper's Ramberg-Osgood constants and Ac(x) are not printed. Ours are linear materials and the full section."
-)
 plot = partial(common.plot, "croce")
 
 
@@ -34,21 +44,35 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     study = campaigns["pisa"]
     compression, direct = study.tables["compression"], study.tables["direct_tension"]
     fcm = compression["fc [MPa]"][compression["ties"] == "1"].mean()
-    yield Check("Table 4, test 3, Eurocode modulus from tie 1's cylinders [MPa]", 33468, eurocode.modulus(fcm), 0.05)
+    chosen = "Of the printed strengths, that of tie 1's cylinders gives it."
+    yield Check("Table 4, test 3, Eurocode modulus [MPa]", 33468, eurocode.modulus(fcm), chosen, basis=CHOSEN)
+    reason = "One column of the table, worked out from another."
     for test, *_, strength, modulus in direct.itertuples(index=False):
-        implied = fcm if test == 3 else 10 * (modulus / eurocode.modulus(10)) ** (1 / 0.3)
-        yield rounded(
-            f"Table 4, test {test}, Eurocode strength [MPa]", strength, eurocode.tensile_strength(implied), 0.05
+        implied = eurocode.tensile_strength(fcm if test == 3 else 10 * (modulus / eurocode.modulus(10)) ** (1 / 0.3))
+        yield Check(
+            f"Table 4, test {test}, Eurocode strength [MPa]", strength, implied, reason, step=0.05, basis=RESTATED
         )
-    yield rounded("Measured over Eurocode modulus", 0.75, (direct.iloc[:, 3] / direct.iloc[:, 5]).mean(), 0.005)
-    yield rounded("Model Code bond strength [MPa]", 7.95, 1.25 * math.sqrt(fcm), 0.005)
+    ratio = (direct.iloc[:, 3] / direct.iloc[:, 5]).mean()
+    yield Check("Measured over Eurocode modulus", 0.75, ratio, reason, basis=RESTATED)
+    yield Check("Model Code bond strength [MPa]", 7.95, 1.25 * math.sqrt(fcm))
 
-    tie = keys_of(study, "1")
-    forces, spaced = stages(MODEL_CODE, tie), run(MODEL_CODE, tie | {"cracking": "spacing"}, 0)
-    yield rounded("Tie 1, first crack [kN]", 32.4, forces[0] / 1e3, 0.05)
-    yield Check("Tie 1, transfer length [mm]", 435, spaced.summary["crack_spacing"].iloc[0], 1, LINEAR, 12.2)
-    yield Check("Tie 1, second stage [kN]", 62.9, forces[1] / 1e3, 1, LINEAR, -13.5)
-    yield Check("Tie 1, cracks at yield", 3, run(MODEL_CODE, tie).table["cracks"].max(), 0)
+    def tie_1(**changes: float) -> np.ndarray:
+        tie = keys_of(study, "1") | changes
+        spacing = run(MODEL_CODE, tie | {"cracking": "spacing"}, 0).summary["crack_spacing"].iloc[0]
+        return np.r_[stages(MODEL_CODE, tie)[:2] / 1e3, spacing]
+
+    first, second, spacing = ours = tie_1()
+    moved = 100 * np.abs(tie_1(face_area=3000, spread_length=66) / ours - 1).max()
+    reason = (
+        "The cause is not known. The paper's Ramberg-Osgood constants are not printed, and that they are the cause is"
+        f" a conjecture. Ac(x) is not: a cone from 3,000 mm² over 66 mm moves these by {moved:.1f} % at most."
+    )
+    yield Check(
+        "Tie 1, first crack [kN]", 32.4, first, "Of three printed strengths, ft is the one that gives it.", basis=CHOSEN
+    )
+    yield Check("Tie 1, transfer length [mm]", 435, spacing, reason, 12.2)
+    yield Check("Tie 1, second stage [kN]", 62.9, second, reason, -13.5)
+    yield Check("Tie 1, cracks at yield", 3, run(MODEL_CODE, keys_of(study, "1")).table["cracks"].max())
 
 
 def _along(number: int, quantity: str, laws: dict[str, Table], campaigns: Campaigns) -> Plot:
@@ -59,12 +83,26 @@ def _along(number: int, quantity: str, laws: dict[str, Table], campaigns: Campai
     for axes, (name, law) in zip(all_axes, laws.items(), strict=True):
         along = run(law, keys_of(study, "3"), loads, np.linspace(0, 235, 236)).profiles
         for i, (force, rows) in enumerate(along.groupby("force")):
-            draw(axes, rows, "x", quantity, label=f"{force / 1e3:.3g} kN", **line(i))
+            draw(
+                axes,
+                rows.assign(**{quantity: rows[quantity].abs()}),
+                "x",
+                quantity,
+                label=f"{force / 1e3:.3g} kN",
+                **line(i),
+            )
         overlay(axes, study, "3", "x", quantity)
         axes.set_title(name)
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside right center")
-    what = quantity.replace("_", " ").capitalize()
-    return plot(number, figure, f"{what} along tie 3, at {'the supplied' if supplied else 'chosen'} loads.")
+    what = "Steel strain" if quantity == "steel_strain" else f"The size of the {quantity.replace('_', ' ')}"
+    kink = (
+        " The kink lies 60 mm from each face: the law was calibrated that far, and we hold it as it is from there on."
+    )
+    return plot(
+        number,
+        figure,
+        f"{what} along tie 3, at {'the supplied' if supplied else 'chosen'} loads." + kink * (number == 23),
+    )
 
 
 def plots(campaigns: Campaigns) -> Iterator[Plot]:
@@ -94,6 +132,7 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
     slip = np.linspace(0, 0.25, 300)
     for i, x in enumerate(DISTANCES):
         axes.plot(slip, stress(VARYING, slip, x), label=f"x = {x:g} mm", **line(i))
+    overlay(axes, campaigns["pisa-local"], "ties", "slip", "bond_stress", 5)
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"))
     from_zero(axes)
     figure.legend(loc="outside right center")
@@ -109,5 +148,5 @@ PAPER = Paper(
     " against each other. Es, fy and the choice of tension test are assumed, as the pisa dataset says.",
     checks,
     plots,
-    ("pisa",),
+    ("pisa", "pisa-local"),
 )

@@ -8,7 +8,19 @@ from scipy.optimize import brentq
 
 from calib.report.style import Plot, from_zero, label, line, panels
 from calib.validation import common
-from calib.validation.common import Campaigns, Check, Paper, Table, draw, keys_of, overlay, rounded, run, stages
+from calib.validation.common import (
+    RESTATED,
+    Campaigns,
+    Check,
+    Paper,
+    Table,
+    draw,
+    keys_of,
+    overlay,
+    run,
+    stages,
+    stress,
+)
 
 S1 = 0.023
 LINEAR, BILINEAR = {"name": "linear", "A1": 174}, {"name": "bilinear", "A1": 174, "A2": 29, "S1": S1}
@@ -45,18 +57,19 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     for name, printed in TABLE_1.items():
         ours = run(LAWS[name], ELASTIC, 6e4).summary["cracking_forces"].iloc[0]
         for k, value in enumerate(printed):
-            yield Check(f"Table 1, {name}, stage {k + 1} [kN]", value, ours[k] / 1e3, 0.15)
+            yield Check(f"Table 1, {name}, stage {k + 1} [kN]", value, ours[k] / 1e3)
     limit = brentq(lambda force: run(BILINEAR, TIE, force).table["end_slip"][0] - S1, 1e3, 2e4)
-    yield rounded(
-        "End of the linear range [kN]", 7.2, limit / 1e3, 0.05, "The text says about 7.2; its eq. 28 gives ours.", -0.7
-    )
+    yield Check("End of the linear range [kN]", 7.2, limit / 1e3)
     for name, count in (("linear", 15), ("bilinear", 7)):
-        yield Check(f"Cracks at yield, {name}", count, run(LAWS[name], TIE, 4e4).table["cracks"][0], 0)
-    prism = stages(BILINEAR, keys_of(campaigns["mirza"], "prism"))
+        cracks = run(LAWS[name], TIE, 4e4).table["cracks"][0]
+        yield Check(f"Cracks at yield, {name}", count, cracks, "It follows from Table 1.", basis=RESTATED)
+    prism = keys_of(campaigns["mirza"], "prism")
+    halved = stages(BILINEAR, prism | {"length": prism["length"] / 2})[1] / 1e3
     reason = (
-        "The printed data put the second stage at 46.6 kN and the third at 54.2 kN; the text's value is approximate."
+        f"The paper calls 838 mm the half-length. Read as the full length, it gives {halved:.1f} kN; that this is meant"
+        " is a conjecture."
     )
-    yield Check("Mirza's prism, second stage [kN]", 60, prism[1] / 1e3, 5, reason, -22.4)
+    yield Check("Mirza's prism, second stage [kN]", 60, stages(BILINEAR, prism)[1] / 1e3, reason, -22.4)
 
 
 def _along(number: int, force: float, quantities: tuple[str, ...], when: str) -> Plot:
@@ -76,6 +89,14 @@ def _elongation(axes: object, tie: Table, forces: np.ndarray | None = None) -> N
 
 
 def plots(campaigns: Campaigns) -> Iterator[Plot]:
+    figure, (axes,) = panels(1)
+    slip = np.linspace(0, 0.15, 301)
+    for i, (name, law) in enumerate(LAWS.items()):
+        axes.plot(slip, stress(law, slip), label=name, **line(i))
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), xlim=(0, 0.15), ylim=(0, 10))
+    axes.legend()
+    yield plot(2, figure, "The two laws, with the values of the paper's example.")
+
     halves = np.geomspace(60, 750, 60)
     cracking = {name: [_cracking_force(law, half) for half in halves] for name, law in LAWS.items()}
     figure, (axes,) = panels(1)

@@ -17,7 +17,7 @@ from calib.study.loading import PathLike, campaign_names, load
 from calib.study.study import describe
 from calib.validation import croce, karinski, tan, wu, zabulionis
 from calib.validation.calibration import calibrations
-from calib.validation.common import AGREES, KNOWN, UNEXPECTED, Campaigns
+from calib.validation.common import AGREES, CHOSEN, DIFFERS, KNOWN, NEAR, RESTATED, UNEXPECTED, Campaigns
 
 PAPERS = {
     "karinski": karinski.PAPER,
@@ -38,17 +38,27 @@ class Validation:
         return not (self.table["verdict"] == UNEXPECTED).any()
 
     @property
+    def grades(self) -> pd.DataFrame:
+        """The facts by their grade, and then the rows that do not count."""
+        kinds = self.table["basis"].where(self.table["basis"] != "", self.table["grade"])
+        counts = self._counts(kinds, [AGREES, NEAR, DIFFERS, CHOSEN, RESTATED])
+        return pd.concat([counts, counts.sum().to_frame("all").T]).rename_axis("paper")
+
+    @property
     def summary(self) -> pd.DataFrame:
-        counts = pd.crosstab(self.table["paper"], self.table["verdict"]).rename_axis(columns=None)
-        counts = counts.reindex(self.table["paper"].unique(), columns=[AGREES, KNOWN, UNEXPECTED], fill_value=0)
-        return counts.rename(columns=str.lower)
+        """All rows, by whether their difference is a known one."""
+        return self._counts(self.table["verdict"], [AGREES, KNOWN, UNEXPECTED]).rename(columns=str.lower)
+
+    def _counts(self, kinds: pd.Series, columns: list[str]) -> pd.DataFrame:
+        counts = pd.crosstab(self.table["paper"], kinds).rename_axis(columns=None)
+        return counts.reindex(self.table["paper"].unique(), columns=columns, fill_value=0)
 
     def __repr__(self) -> str:
         unexpected = self.table[self.table["verdict"] == UNEXPECTED]
-        return self.summary.to_string() + ("" if self.passed else "\n" + unexpected.to_string(index=False))
+        return self.grades.to_string() + ("" if self.passed else "\n" + unexpected.to_string(index=False))
 
     def _repr_html_(self) -> str:
-        return self.summary.to_html()
+        return self.grades.to_html()
 
 
 def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | None, markdown: bool) -> Validation:
@@ -60,7 +70,7 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     rows = [
         {"paper": name, "item": check.item, "printed": check.printed, "ours": float(check.ours)}
         | {"difference [%]": round(check.difference, 2) + 0.0, "tolerance [%]": round(check.tolerance, 2)}
-        | {"verdict": check.verdict, "reason": check.reason if check.verdict == KNOWN else ""}
+        | {"grade": check.grade, "basis": check.basis, "verdict": check.verdict, "reason": check.reason}
         for name in names
         for check in PAPERS[name].checks(campaigns)
     ]
@@ -82,7 +92,8 @@ def _section(
     return {
         "name": name,
         "paper": paper,
-        "checks": validation.table[validation.table["paper"] == name].drop(columns="paper"),
+        "checks": _shown(validation.table[validation.table["paper"] == name]),
+        "table": paper.table(campaigns) if paper.table else None,
         "missing": [line for campaign in paper.campaigns for line in describe(campaigns[campaign].missing)],
         "figures": [_drawn(plot, images, small) for plot in paper.plots(campaigns)],
         "calibrations": [
@@ -90,6 +101,14 @@ def _section(
             for calibration in calibrations(name, paper.campaigns, campaigns)
         ],
     }
+
+
+def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.assign(grade=rows["grade"].where(rows["verdict"] != UNEXPECTED, UNEXPECTED))
+    rows = rows.assign(reason=rows["reason"].where(rows["reason"] != rows["reason"].shift(), rows["reason"].str[:0]))
+    return rows[["item", "printed", "ours", "difference [%]", "grade", "basis", "reason"]].rename(
+        columns={"basis": "not counted", "reason": "remark"}
+    )
 
 
 def _drawn(plot: Plot, images: dict[str, bytes], small: bool) -> dict[str, Any]:

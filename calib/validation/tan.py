@@ -2,15 +2,29 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from calib.report.style import Plot, label, line, panels
+from calib.report.style import Plot, dots, from_zero, label, line, panels
+from calib.study.study import Study
 from calib.validation import common
-from calib.validation.common import Campaigns, Check, Paper, Table, draw, keys_of, overlay, rounded, run, stages
+from calib.validation.common import (
+    RESTATED,
+    Campaigns,
+    Check,
+    Paper,
+    Table,
+    draw,
+    keys_of,
+    overlay,
+    run,
+    stages,
+    stress,
+)
 
 LAW = {"name": "power", "tau_max": 5.0, "u1": 0.1, "alpha": 0.35}
 # The finite-element ties: bar, cover, and the spacing that the analysis and the paper's formula gave.
@@ -46,8 +60,11 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
         tie = {key: value for key, value in keys_of(ties, name).items() if key != "concrete_area"}
         if name in TABLE_3:
             cases[f"Table 3, {name}"] = TABLE_3[name], tie | {"width": side, "height": side, "cover": cover}
+    seen: set[tuple[int, int]] = set()  # ties that differ only in their names, or in a cover that does not enter
     for item, (printed, tie) in cases.items():
-        yield rounded(f"{item}, spacing [mm]", printed, _spacing(tie), 1)
+        ours = _spacing(tie)
+        yield Check(f"{item}, spacing [mm]", printed, ours, basis=RESTATED * ((fact := (printed, round(ours))) in seen))
+        seen.add(fact)
 
 
 def _width(axes: Any, tie: Table, i: int = 0, name: str = "model") -> None:
@@ -92,7 +109,42 @@ def _along(number: int, quantity: str, caption: str) -> Plot:
     return plot(number, figure, caption)
 
 
+def _square_ties(study: Study) -> Plot:
+    ties = {name: keys_of(study, name) | {"length": length} for name, length in TABLE_2.items()}
+    figure, (left, right) = panels(2)
+    _width(left, ties["Tie 4"], 0, "Ties 4 and 5")
+    for i, name in enumerate(("Tie 4", "Tie 5")):
+        overlay(left, study, name, "force", "crack_width", 2 + i, 1e3 / _area(ties[name]))
+    widths = [series for series in study.series if series.quantity == "crack_width" and series.specimen in TABLE_3]
+    for i, series in enumerate(widths):
+        tie = ties[series.specimen]
+        ratios = series.values / run(LAW, tie, series.loads).table["crack_width"]
+        right.plot(series.loads / _area(tie), ratios, label=f"{series.specimen} ({series.origin})", **dots(i))
+    if widths:
+        right.axhline(1, **line(0))
+        right.set(xlabel=label("steel_stress"), ylabel="Measured over predicted width", ylim=(0, None))
+    for i, name in enumerate(() if widths else ("S-20-40", "S-32-40")):
+        _width(right, ties[name], i, f"{ties[name]['bar_diameter']} mm bars")
+    for axes, title in ((left, "CEOS.fr"), (right, "Tan et al. (2018)")):
+        axes.set_title(title)
+        axes.legend()
+    without = " The paper's (b) divides measured widths by these; it is drawn so once they are supplied."
+    return plot(12, figure, "Crack widths of the square ties." + without * (not widths))
+
+
+def _law() -> Plot:
+    figure, (axes,) = panels(1)
+    slip = 0.3 * np.linspace(0, 1, 200) ** 2
+    axes.plot(slip, stress(LAW, slip), **line(0))
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"))
+    from_zero(axes)
+    return replace(
+        plot(0, figure, ""), name="tan-law", caption="The law, with tau_max = 5 MPa at 0.1 mm and alpha = 0.35."
+    )
+
+
 def plots(campaigns: Campaigns) -> Iterator[Plot]:
+    yield _law()
     notched, short = keys_of(campaigns["bresler-bertero"], "H"), keys_of(campaigns["yannopoulos"], "short")
     figure, (left, right) = panels(2)
     supplied = [series.at["force"] for series in campaigns["bresler-bertero"].series]
@@ -119,25 +171,15 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
         lengths = "predicted spacing; a drop is a new crack" if which else "simulated spacing"
         yield plot(number, figure, f"Crack widths of blocks as long as the {lengths}. The highest stress is chosen.")
 
-    figure, both = panels(2)
-    for axes, names in zip(both, (["Tie 4"], ["S-20-40", "S-32-40"]), strict=True):
-        for i, name in enumerate(names):
-            tie = keys_of(campaigns["tan-ties"], name) | {"length": TABLE_2[name]}
-            _width(axes, tie, i, "Ties 4 and 5" if name == "Tie 4" else f"{tie['bar_diameter']} mm bars")
-    for i, name in enumerate(("Tie 4", "Tie 5")):
-        area = _area(keys_of(campaigns["tan-ties"], name))
-        overlay(both[0], campaigns["tan-ties"], name, "force", "crack_width", 2 + i, 1e3 / area)
-    for axes, title in zip(both, ("CEOS.fr", "Tan et al. (2018)"), strict=True):
-        axes.set_title(title)
-        axes.legend()
-    yield plot(12, figure, "Crack widths of the square ties. The paper's (b) divides measured widths by these.")
+    yield _square_ties(campaigns["tan-ties"])
     yield _along(13, "bond_stress", "The bond stresses that go with Figure 9.")
     yield _along(14, "concrete_strain", "The concrete strains that go with Figure 9.")
 
 
 PAPER = Paper(
     "Tan, Hendriks, Geiker and Kanstad (2020)",
-    "Table 1 follows on the net concrete area, Tables 2 and 3 on the gross area. The four φ ties are finite-element"
+    "Table 1 follows on the net concrete area, Tables 2 and 3 on the gross area: we tried both for each"
+    " table. The four φ ties are finite-element"
     " models, not tests; their class C35 is taken as ft = 3.2 MPa and Ec = 35000 MPa.",
     checks,
     plots,

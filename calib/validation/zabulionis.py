@@ -12,7 +12,19 @@ from calib.mechanics import eurocode
 from calib.report.style import Plot, dots, from_zero, label, line, panels
 from calib.study.build import revise
 from calib.validation import common
-from calib.validation.common import Campaigns, Check, Paper, Table, keys_of, overlay, rounded, run, stages, stress
+from calib.validation.common import (
+    CHOSEN,
+    RESTATED,
+    Campaigns,
+    Check,
+    Paper,
+    Table,
+    keys_of,
+    overlay,
+    run,
+    stages,
+    stress,
+)
 
 TABLE_3 = {10: (2, 3, 4, 24), 100: (3, 7, 8, 12), 1000: (5, 31, 32, 3)}
 PHASE = 1.05  # stages within 5 % of a phase's first force belong to it
@@ -48,21 +60,26 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
         cracks = run(_law(beta), tie, phase[-1] + 1).table["cracks"][0]
         ours = {"stages": len(phase), "cracks": cracks, "blocks": cracks + 1, "spacing [cm]": 96 / (cracks + 1)}
         for (name, value), expected in zip(ours.items(), printed, strict=True):
-            yield Check(f"Table 3, beta = {beta}, {name}", expected, value, 0)
-    reason = (
-        "The paper gives no rule for where a phase ends. The one that gives its Table 3 leaves a single stage here."
-    )
-    yield Check("Stages in the first phase, beta = 5", 2, len(_first_phase(5, tie)), 0, reason, -50)
-    yield Check("Stages up to yield, beta = 1000", 7, len(stages(_law(1000), tie)), 0)
+            yield Check(
+                f"Table 3, beta = {beta}, {name}", expected, value, basis=CHOSEN if name == "stages" else RESTATED
+            )
+    reason = "The rule that gives Table 3 does not give this. That the paper used another is a conjecture."
+    yield Check("Stages in the first phase, beta = 5", 2, len(_first_phase(5, tie)), reason, -50)
+    for length in LENGTHS[1:]:
+        count = len(_first_phase(1000, tie | {"length": length}))
+        yield Check(f"Stages in the first phase, length {length} mm", 5, count, reason, 20)
+    yield Check("Stages up to yield, beta = 1000", 7, len(stages(_law(1000), tie)))
     for length, count in ((1780, 7), (1790, 8)):
         ours_count = (stages(_law(1000), tie | {"length": length}) <= 1e5).sum()
-        yield Check(f"Stages at 100 kN, length {length} mm", count, ours_count, 0)
+        yield Check(f"Stages at 100 kN, length {length} mm", count, ours_count)
     for k, share in ((4, 0.533), (7, 0.504)):
-        yield rounded(f"Share of new cracks at stage {k}", share, _new_share(tie)[k - 1], 0.0005)
-    yield rounded("Secant modulus [MPa/mm]", 19.72, stress(_law(1), np.ones(1))[0], 0.005)
+        reason = "It follows from halving, whatever the law."
+        yield Check(f"Share of new cracks at stage {k}", share, _new_share(tie)[k - 1], reason, basis=RESTATED)
+    yield Check("Secant modulus [MPa/mm]", 19.72, stress(_law(1), np.ones(1))[0], "It is 11.83 / 0.6.", basis=RESTATED)
     spacing = eurocode.crack_spacing(48, 16, math.pi * 64 / 112**2) / 10
-    yield Check("Eurocode 2 spacing in the text [cm]", 50.277, spacing, 0.1)
-    yield Check("Eurocode 2 spacing in Table 3 [cm]", 50.77, spacing, 0.1, "A misprint of the text's 50.277.", -1.0)
+    yield Check("Eurocode 2 spacing in the text [cm]", 50.277, spacing)
+    reason = "Presumably a misprint of the text's."
+    yield Check("Eurocode 2 spacing in Table 3 [cm]", 50.77, spacing, reason, -1.0, basis=RESTATED)
 
 
 def _curve(axes: Any, beta: float, tie: Table, i: int, name: str, strain: bool = False) -> None:
@@ -156,7 +173,8 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
 
 PAPER = Paper(
     "Zabulionis, Pilkavičius, Kačianauskas and Jasevičius (2012)",
-    "The first phase is taken as the stages within 5 % of the first cracking force."
+    "The paper does not say where a phase ends. We chose the rule that gives its Table 3: the first phase is the stages"
+    " within 5 % of the first cracking force."
     " Figures 5 and 6 need the test curves.",
     checks,
     plots,

@@ -119,7 +119,9 @@ def test_a_beams_curve_gives_bond_and_fracture_parameters():
 def test_a_robust_loss_discounts_outliers():
     study, truth = synthetic("power on a pull-out", seed=4)
     series = own_series(study)[0]
-    spoilt = with_series(study, replace(series, values=series.values * np.where(np.arange(60) % 9 == 4, 0.5, 1)))
+    spoilt = with_series(
+        study, replace(series, values=series.values * np.where(np.arange(60) % 9 == 4, 0.5, 1)), spikes=False
+    )
     plain, robust = (calib.fit(spoilt, loss=loss, noise="equal").values["tau_max"] for loss in ("linear", "cauchy"))
     assert abs(robust / truth["tau_max"] - 1) < 0.01 < abs(plain / truth["tau_max"] - 1)
 
@@ -201,7 +203,9 @@ def test_one_value_for_one_parameter_claims_nothing():
 def test_unloading_cycles_are_noticed():
     study, _ = synthetic("power on a pull-out", seed=8)
     series, rows = own_series(study)[0], np.r_[0:40, 40:10:-1, 10:60]
-    cycled = with_series(study, replace(series, at={"slip": series.at["slip"][rows]}, values=series.values[rows]))
+    cycled = with_series(
+        study, replace(series, at={"slip": series.at["slip"][rows]}, values=series.values[rows]), envelope=False
+    )
     assert "unloading" in codes(calib.fit(cycled)) - codes(calib.fit(study))
 
 

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import re
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -71,10 +72,10 @@ def load(text: bytes, file: str, options: Options) -> Sheet:
     try:
         sheet = _in_bulk(text, start, end + 1, file, separator, options) if end > 10 * start else None
         if sheet is None:
-            rows = _split(text.decode(), separator)
-            sheet = Sheet.empty(file, None, len(rows), max(map(len, rows), default=0))
+            widths = [len(row) for row in _rows(text, separator)]  # twice over, so that the cells are never all held
+            sheet = Sheet.empty(file, None, len(widths), max(widths, default=0))
             filler = Filler(sheet, options.decimal)
-            filler.put_rows(0, rows)
+            filler.put_rows(0, _rows(text, separator))
             filler.finish(None if separator == ";" else ".")
     except csv.Error as error:
         raise InputError(f"{file}: {error}. Look for a quotation mark that is never closed.") from None
@@ -142,6 +143,14 @@ def _separator(sample: list[str], decimal: str | None) -> str:
     if spaced > len(sample) / 2 or scores[" "] > 2 * scores[","]:
         return " "
     return ";" if decimal == "," and '"' not in "".join(sample) else ","
+
+
+def _rows(text: bytes, separator: str) -> Iterable[list[str]]:
+    if separator == " ":
+        return _split(text.decode(), separator)
+    return csv.reader(
+        io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="\n"), delimiter=separator, skipinitialspace=True
+    )
 
 
 def _split(text: str, separator: str) -> list[list[str]]:

@@ -59,13 +59,19 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
             done.steps.append(Remark.of(step, text, int(mask.sum())))
             rows = rows[~mask]
 
-    if len(rows) < FEW:
+    changes = (
+        np.r_[True, (np.diff(rows.to_numpy(), axis=0) != 0).any(axis=1)] if len(rows) >= FEW else np.zeros(1, bool)
+    )
+    if changes.sum() < FEW:
         return rows, done
+    if changes.mean() < 0.5:  # a logger that is faster than its instruments makes a staircase
+        rows = rows[changes]
+    distinct = rows.index
     if on("spikes"):
         leave_out("spikes", np.logical_or(*map(spikes.overflows, columns())), "overflow marks")
         if Trace.of(columns()[0], np.abs(columns()[1])).logged:
             leave_out("spikes", np.logical_or(*map(spikes.spikes, columns())), "spikes")
-    stray = before.index.difference(rows.index) if done.steps else before.index[:0]
+    stray = distinct.difference(rows.index) if done.steps else before.index[:0]
     if forwards(trace := Trace.of(*columns())):
         untared = options.zero is None and raw and not zeroed
         level, error = start.force_zero(trace) if untared else (0.0, 0.0)
@@ -96,9 +102,10 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
             step.code == "zero" for step in done.steps
         ):  # one instrument off zero puts the other in doubt
             done.zeros["force"] = Zero(level, error)
-    if done.steps:
-        drawn = np.arange(len(before)) % (len(before) // DRAWN + 1) == 0
-        done.raw = before[drawn | before.index.isin(stray[:DRAWN])]
+    if not done.steps:
+        return before, done
+    drawn = np.arange(len(before)) % (len(before) // DRAWN + 1) == 0
+    done.raw = before[drawn | before.index.isin(stray[:DRAWN])]
     return rows, done
 
 

@@ -67,6 +67,8 @@ def start(trace: Trace) -> Start:
     peak = trace.force.max()
     count = int((trace.force >= 0.8 * peak).argmax()) + 1
     x, force = isotonic_regression(trace.x[:count]).x, isotonic_regression(trace.force[:count]).x / peak
+    if force[0] > LEVELS[-1]:  # it starts too far up for anything to be seen of its origin
+        return Start(False, False, 0.0, 0.0, float(abs(x[0])) + 1e-9, np.zeros(trace.sizes.sum(), bool))
     resting = _resting(trace)
     first = trace.x[: max(resting // 2, 1)]
     rest, error = float(np.median(first)), 5 * trace.x_noise / np.sqrt(len(first)) + 1e-4 * np.ptp(trace.x)

@@ -11,7 +11,7 @@ from calib.mechanics.kernels.pullout import FORCE, SLIP, begin, first_state
 from calib.mechanics.kernels.roots import FAILED, NOTHING, Payload, peak_finder, root_finder
 from calib.mechanics.kernels.weight_function import coefficients, moments
 
-BEAM = np.dtype([(name, np.float64) for name in ("b", "h", "L", "a0", "a_s", "d", "Ec", "ft", "GF", "c_f")])
+BEAM = np.dtype([(name, np.float64) for name in ("b", "h", "L", "a0", "a_s", "d", "Ec", "ft", "GF", "c_f", "whole")])
 
 _nodes, _weights = np.polynomial.legendre.leggauss(14)
 NODES, WEIGHTS = (_nodes + 1) / 2, _weights / 2
@@ -93,7 +93,8 @@ def section(beam: Record, bar: Bridge, memory: Array) -> tuple[float, float, flo
     if arm != memory[NOTCH_ARM]:  # the notch's share of the openings does not change as the crack grows
         top = beam.a_s + beam.d / 2
         across, above = _openings(beam, bar, 0.0, top - beam.d, top), _openings(beam, bar, 0.0, top, beam.a0)
-        memory[NOTCH_UP], memory[NOTCH_US], memory[NOTCH_ARM] = across[0] + above[0], across[2] + above[2], arm
+        memory[NOTCH_UP], memory[NOTCH_US] = beam.whole * (across[0] + above[0]), beam.whole * (across[2] + above[2])
+        memory[NOTCH_ARM] = arm
     lowest = 1e-9 - math.log1p(-beam.a0 / beam.h)
     arguments = (beam, bar, memory)
     status, depth, slope, (a, load, _) = _grow(arguments, memory[DEPTH], memory[SLOPE], lowest, DEEPEST, 0.3, 1e-10)

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from calib.data.options import Force, Length, Strict
+from calib.data.record.profile import Profiles
+from calib.data.remarks import Remark
 from calib.errors import InputError
 from calib.mechanics.ensemble import most_cracks
 from calib.mechanics.patterns import Crack, Halving, Observed, Pattern, Random, Spacing, Uncracked
@@ -38,6 +40,10 @@ def settle(draft: Draft) -> tuple[Tie, list[Series]]:
     maps = [series for series in draft.series if series.quantity == "crack_position"]
     all_series = [series for series in draft.series if series not in maps]
     cracks = _cracks(tie, draft.values["cracks"], maps)
+    fibres = [series.profiles for series in all_series if series.profiles]
+    if fibres and not cracks and name in (None, "observed"):
+        cracks = _found(tie, max(fibres, key=lambda fibre: np.ptp(fibre.x)), draft.notes, len(all_series) > len(fibres))
+        name = "observed" if cracks else "none"
     tie = replace(tie, cracking=_pattern(name, cracks, draft.seed))
     if isinstance(tie.cracking, Random) and cracks:
         all_series += _from_map(draft, cracks, maps, all_series)
@@ -69,6 +75,20 @@ def _cracks(tie: Tie, listed: tuple[Mapped, ...], maps: list[Series]) -> list[Cr
         raise InputError("two cracks have the same x. Each must lie inside the tie, at its own x.")
     _check_number(len(cracks), most_cracks(tie), "the list of cracks")
     return sorted(cracks)
+
+
+def _found(tie: Tie, fibre: Profiles, notes: list[str], others: bool) -> list[Crack]:
+    bare = fibre.loads / (tie.Es * tie.As)
+    cracks = [Crack(*pair) for pair in fibre.cracks(bare, bare * tie.xi / (1 + tie.xi)) if 0 < pair[0] < tie.length]
+    where = ", ".join(f"{crack.x:.0f} mm by {crack.force / 1e3:.3g} kN" for crack in cracks[:20]) + ", ..." * bool(
+        cracks[20:]
+    )
+    text = f"{len(cracks)} found from the strains{': ' * bool(cracks)}{where}."
+    if np.ptp(fibre.x) < tie.length - 4 * tie.bar_diameter:
+        text += f" The fibre covers only {fibre.x[0]:.0f} to {fibre.x[-1]:.0f} mm, and others may lie beyond."
+    text += " The other records take these for the loads at which they opened." * bool(others and cracks)
+    notes.append(Remark.of("found", f"{text} To overrule this, give cracks or cracking."))
+    return cracks
 
 
 def _pattern(name: str | None, cracks: list[Crack], seed: int) -> Pattern:

@@ -11,6 +11,9 @@ from calib.mechanics.law import Bond
 from calib.study.series import Series, Signature
 
 OK, YIELDED, PULLED_OUT, ABOVE_PEAK, FAILED = "ok", "past yield", "pulled out", "above the peak load", "solve failed"
+ALONG = [
+    (name, "force", "x") for name in ("steel_strain", "slip", "bond_stress")
+]  # profiles; the last two by their size
 
 
 @dataclass
@@ -59,7 +62,7 @@ class Kind:
     @property
     def measurements(self) -> list[str]:
         """The columns that go together, in words."""
-        needed = [signature for signature in self.signatures if signature[:-1] not in self.signatures]
+        needed = [one for one in self.signatures if one[:-1] not in self.signatures or one[-1] == "x"]
         return [" + ".join(name for name in signature if name != "stage") for signature in needed]
 
     @property

@@ -4,14 +4,17 @@ from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.pullout import Pullout
 from calib.mechanics.specimen import PLOT_STRESS
-from calib.study.kinds.kind import PULLED_OUT, YIELDED, Forecast, Kind
+from calib.study.kinds.kind import ALONG, PULLED_OUT, YIELDED, Forecast, Kind
 from calib.study.series import Series
 
 
 def observe(bar: Pullout, bond: Bond, all_series: list[Series]) -> list[Array]:
     def model(series: Series) -> Array:
-        if series.quantity == "steel_strain":
-            return bar.profile(bond, series.at["force"], series.at["x"])["steel_strain"]
+        if series.window:  # the mean strain is what the slip loses over the window
+            near, far = (bar.profile(bond, series.loads, x)["slip"] for x in series.edges)
+            return (near - far) / (series.window * (bar.bars["compliance"] * bar.bars["EA"])[:, None])
+        if "x" in series.at:
+            return bar.profile(bond, series.loads, series.at["x"])[series.quantity]
         force = bar.at(bond, series.subject, series.at[series.subject])["force"]
         return np.minimum(force, np.reshape(bar.limit, (-1, 1)))
 
@@ -50,7 +53,7 @@ def caveats(bar: Pullout, bond: Bond, all_series: list[Series]) -> list[str]:
 
 KIND = Kind(
     Pullout,
-    [("force", "slip"), ("force", "free_slip"), ("steel_strain", "force", "x")],
+    [("force", "slip"), ("force", "free_slip"), *ALONG],
     observe,
     forecast,
     largest_slip,

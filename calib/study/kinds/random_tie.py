@@ -45,8 +45,8 @@ def members(tie: Tie, bond: Bond, all_series: list[Series], count: int | None = 
         match series.quantity:
             case "force":
                 return grown.force_at(series.at["elongation"])
-            case "steel_strain":
-                return tie.profile(bond, series.loads, series.at["x"], Random.stages_of(grown, tie))["steel_strain"]
+            case quantity if "x" in series.at:
+                return np.abs(tie.profile(bond, series.loads, series.at["x"], Random.stages_of(grown, tie))[quantity])
             case "cracking_force":
                 forces = grown.cracking_forces
                 return np.minimum(forces[:, np.minimum(series.at["stage"].astype(int), forces.shape[1]) - 1], top)

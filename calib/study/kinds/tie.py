@@ -9,7 +9,7 @@ from calib.mechanics.patterns import Halving, Random, Spacing, Stages
 from calib.mechanics.tie import Tie
 from calib.study.kinds import crack_records, random_tie
 from calib.study.kinds.crack_records import AT_FORCE
-from calib.study.kinds.kind import YIELDED, Draft, Forecast, Kind
+from calib.study.kinds.kind import ALONG, YIELDED, Draft, Forecast, Kind
 from calib.study.series import Series
 
 BEYOND = 3  # a fit follows cracking forces to this many times the limit, so that it can find its way back
@@ -23,6 +23,12 @@ def observe(tie: Tie, bond: Bond, all_series: list[Series]) -> list[Array]:
     def model(series: Series) -> Array:
         at = series.at
         match series.quantity:
+            case "steel_strain" if series.window:
+                loads, ends = np.tile(series.loads, 2), np.concatenate(series.edges)
+                left, right = np.split(tie.profile(bond, loads, ends, stages)["steel_displacement"], 2, axis=1)
+                return (right - left) / series.window
+            case "slip" | "bond_stress" if "x" in at:
+                return np.abs(tie.profile(bond, at["force"], at["x"], stages)[series.quantity])
             case "force" if stages and tie.teeth:
                 return _toothed(tie, bond, series, stages)
             case "force":
@@ -98,7 +104,7 @@ KIND = Kind(
         ("force", "elongation"),
         ("crack_width", "force"),
         ("slip", "force"),
-        ("steel_strain", "force", "x"),
+        *ALONG,
         ("max_crack_width", "force"),
         *((name, *at) for name in ("crack_count", "crack_position", *OF_ENDLESS) for at in (["force"], [])),
         ("cracking_force", "stage"),

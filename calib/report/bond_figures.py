@@ -1,0 +1,88 @@
+"""Local bond by the direct method: along the bar, and against the slip."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.fitting.result import Result
+from calib.report.data_figures import LEVELS, mark_cracks
+from calib.report.style import GREY, Plot, dots, from_zero, label, line, literal, panels
+from calib.study.specimen import Specimen
+
+SPECIMENS = 4  # that get figures; the workbook has all
+DISTANCES = 5
+
+
+def plots(result: Result) -> Iterator[Plot]:
+    direct = result.direct
+    shown = [
+        specimen for specimen, _ in result.study.active if len(direct) and specimen.name in set(direct["specimen"])
+    ]
+    for number, specimen in enumerate(shown[:SPECIMENS], 1):
+        rows, suffix = direct[direct["specimen"] == specimen.name], f"-{number}" * (number > 1)
+        title = f"{literal(specimen.name, 24)}: direct method on {' and '.join(rows['origin'].unique())} strains"
+        yield _local_curves(result, specimen, rows, title, "direct" + suffix)
+        yield _along(specimen, rows, title, "direct-profiles" + suffix)
+
+
+def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
+    figure, both = panels(2, 1, (6.8, 2.3))
+    loads = np.unique(rows["force"])
+    for i, load in enumerate(loads[np.unique(np.linspace(len(loads) - 1, 0, LEVELS).round().astype(int))]):
+        level = rows[rows["force"] == load].sort_values("x")
+        x = level["x"].to_numpy()
+        edges = [crack.x for crack in specimen.cracks if crack.force <= load]
+        for k, block in enumerate(np.split(np.arange(len(x)), np.searchsorted(x, edges))):
+            for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
+                value, low, high = (level[quantity + end].to_numpy()[block] for end in ("", "_low", "_high"))
+                look = line(i) | (dots(i) | line(i) if len(x) < 30 else {})
+                axes.plot(x[block], value, label=f"{load / 1e3:.3g} kN" if k == 0 else None, **look)
+                axes.fill_between(x[block], low, high, color=look["color"], alpha=0.2, linewidth=0)
+    for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
+        mark_cracks(axes, specimen)
+        axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
+    both[0].set_title(title)
+    figure.legend(*both[0].get_legend_handles_labels(), loc="outside right center")
+    caption = "The size of the slip and of the bond stress along the bar, block by block, without a law."
+    caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(rows["slip_low"].notna().any())
+    if specimen.kind_name == "pullout":
+        caption += " The free end's slip is the measured one, or else the fitted model's."
+    return Plot(name, figure, caption)
+
+
+def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
+    figure, (axes,) = panels(1, size=(5.2, 3.2))
+    bond, slip = result.study.bond(result._values_of(specimen), specimen), np.linspace(0, rows["slip"].max(), 200)
+    for i, (distance, own) in enumerate(_by_distance(rows)):
+        look: dict[str, Any] = dots(i)
+        axes.plot(own["slip"], own["bond_stress"], label=f"{distance:.3g} mm", **look)
+        axes.vlines(own["slip"], own["bond_stress_low"], own["bond_stress_high"], color=look["color"], linewidth=0.4)
+        if result.study.law.varies_with_x:
+            axes.plot(slip, bond.stress(slip, distance)[0], **line(i))
+    if not result.study.law.varies_with_x:
+        axes.plot(slip, bond.stress(slip)[0], color=GREY, label="fitted law")
+    figure.legend(title="from a face\nor crack", loc="outside right center")
+    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
+    from_zero(axes)
+    caption = (
+        "Bond stress and slip taken straight from the strains (markers), beside the fitted law (lines). The markers"
+        " come from the slope of the strain, which magnifies noise and rounds off peaks."
+    )
+    return Plot(name, figure, caption)
+
+
+def _by_distance(rows: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
+    """The readings at a few distances. A fibre has them everywhere, and those within half a step are taken."""
+    distances = rows["distance"].round(1)
+    found = np.unique(distances[distances < 0.9 * distances.max()])
+    if len(found) <= 3 * DISTANCES:
+        for distance in found[np.unique(np.linspace(0, len(found) - 1, DISTANCES).astype(int))] if len(found) else ():
+            yield distance, rows[distances == distance]
+        return
+    step = np.diff(np.unique(rows["x"])).min()
+    stride = max(5 * round(distances[rows["force"] == rows["force"].max()].quantile(0.9) / DISTANCES / 5), 5)
+    for distance in stride * (np.arange(DISTANCES) + 1.0):
+        if len(own := rows[(distances - distance).abs() <= step / 2]):
+            yield distance, own
