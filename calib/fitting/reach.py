@@ -1,5 +1,7 @@
 """How far along the law a test reaches, and so which values it can fit when the study leaves that open."""
 
+from itertools import filterfalse
+
 import numpy as np
 
 from calib.fitting.least_squares import Optimum, rises, solve
@@ -20,7 +22,8 @@ def estimate(study: Study) -> list[Optimum]:
     It does if the slips pass the held corner at which the branch begins, or if a nearer corner is evident in the data.
     """
     stages: list[list[Optimum]] = []
-    for stage in _stages(study):
+    *earlier, last = _stages(study)
+    for stage in [*filterfalse(_surely_passed, earlier), last]:
         stages.append(solve(Problem(stage)))
         if stages[1:] and not passed(stages[-2][0]) and stages[-1][0].deviance > stages[-2][0].deviance - EVIDENT:
             break
@@ -31,6 +34,17 @@ def estimate(study: Study) -> list[Optimum]:
     closest = min(best, key=lambda optimum: optimum.deviance)
     above = rises([o.deviance for o in best], len(closest.u) / closest.effective_parameters, len(closest.residuals))
     return stages[np.argmin(above + EVIDENT * np.array([len(optimum.u) for optimum in best]))]
+
+
+def _surely_passed(study: Study) -> bool:
+    """Whether a measured slip lies beyond a held corner, so that there is no need to fit and see."""
+    for specimen, own in study.active:
+        slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ("slip", "free_slip")]
+        held = [branch for branch in study.law.branches if branch.start not in study.law_table.fitted]
+        corners = study.bond({}, study.typical[specimen.group]).values
+        if assumed(study, [branch for branch in held if corners[branch.start] < max(slips, default=0)]):
+            return True
+    return False
 
 
 def _left_open(study: Study) -> list[str]:

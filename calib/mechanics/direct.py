@@ -50,7 +50,7 @@ def _spline(x: Array, strain: Array, smooth: bool) -> Strain:
         deviance = 2 * (len(x) - 3) * np.log(pivots[-1]) + 2 * np.log(pivots[:-1]).sum() - len(jerks) * np.log(penalty)
         return deviance, Strain(basis, root @ triangle[:-1, -1], root * pivots[-1] / np.sqrt(len(x) - 3))
 
-    return min(map(attempt, np.geomspace(1e-4, 1e7, 23)), key=lambda pair: pair[0])[1]
+    return min(map(attempt, np.geomspace(1e-4, 1e7, 12)), key=lambda pair: pair[0])[1]
 
 
 def _block(

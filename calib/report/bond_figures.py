@@ -12,7 +12,7 @@ from calib.report.style import GREY, Plot, dots, from_zero, label, line, literal
 from calib.study.specimen import Specimen
 
 SPECIMENS = 4  # that get figures; the workbook has all
-DISTANCES = 5
+DISTANCES, MARKERS = 5, 80  # and at most so many for each
 
 
 def plots(result: Result) -> Iterator[Plot]:
@@ -34,19 +34,21 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
         level = rows[rows["force"] == load].sort_values("x")
         x = level["x"].to_numpy()
         edges = [crack.x for crack in specimen.cracks if crack.force <= load]
-        for k, block in enumerate(np.split(np.arange(len(x)), np.searchsorted(x, edges))):
-            for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
-                value, low, high = (level[quantity + end].to_numpy()[block] for end in ("", "_low", "_high"))
-                look = line(i) | (dots(i) | line(i) if len(x) < 30 else {})
-                axes.plot(x[block], value, label=f"{load / 1e3:.3g} kN" if k == 0 else None, **look)
-                axes.fill_between(x[block], low, high, color=look["color"], alpha=0.2, linewidth=0)
+        breaks, look = np.searchsorted(x, edges), dots(i) | line(i) if len(x) < 30 else line(i)
+        for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
+            columns = level[["x", quantity, f"{quantity}_low", f"{quantity}_high"]].to_numpy()
+            at, value, low, high = np.insert(columns, breaks, np.nan, axis=0).T
+            axes.plot(at, value, label=f"{load / 1e3:.3g} kN", **look)
+            axes.fill_between(at, low, high, color=look["color"], alpha=0.2, linewidth=0)
     for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
         mark_cracks(axes, specimen)
         axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
     both[0].set_title(title)
     figure.legend(*both[0].get_legend_handles_labels(), loc="outside right center")
     caption = "The size of the slip and of the bond stress along the bar, block by block, without a law."
-    caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(rows["slip_low"].notna().any())
+    caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(
+        rows["slip_low"].notna().any()
+    )
     if specimen.kind_name == "pullout":
         caption += " The free end's slip is the measured one, or else the fitted model's."
     return Plot(name, figure, caption)
@@ -85,4 +87,4 @@ def _by_distance(rows: pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
     stride = max(5 * round(distances[rows["force"] == rows["force"].max()].quantile(0.9) / DISTANCES / 5), 5)
     for distance in stride * (np.arange(DISTANCES) + 1.0):
         if len(own := rows[(distances - distance).abs() <= step / 2]):
-            yield distance, own
+            yield distance, own[:: len(own) // MARKERS + 1]

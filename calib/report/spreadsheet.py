@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
+import xlsxwriter
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font, PatternFill
@@ -44,8 +45,21 @@ def as_bytes(book: Any) -> bytes:
 
 
 def of_tables(tables: dict[str, pd.DataFrame]) -> bytes:
-    book = new_book()
-    for title, table in tables.items():
-        table = table.reset_index() if table.index.name else table
-        add_sheet(book, title, table.columns, table.astype(object).itertuples(index=False))
-    return as_bytes(book)
+    """By XlsxWriter, which is several times faster for long tables."""
+    stream, text_stays = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(stream, {"in_memory": True} | text_stays) as book:
+        heading = book.add_format({"bold": True, "bg_color": "#DCE6F0"})
+        for title, table in tables.items():
+            sheet, table = book.add_worksheet(title), table.reset_index() if table.index.name else table
+            sheet.freeze_panes(1, 0)
+            for column, (name, cells) in enumerate(table.items()):
+                values = [value.item() if hasattr(value, "item") else value for value in cells.tolist()]
+                widest = max(len(value) for value in (str(name), *values[:50]) if isinstance(value, str))
+                sheet.set_column(column, column, min(max(widest + 3, 12), 90))
+                sheet.write_string(0, column, str(name), heading)
+                for row, value in enumerate(values, 1):
+                    if isinstance(value, str) and value:
+                        sheet.write_string(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+                    elif isinstance(value, int | float) and math.isfinite(value):
+                        sheet.write(row, column, value)
+    return stream.getvalue()

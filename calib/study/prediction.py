@@ -116,6 +116,8 @@ def predict(
 
 def band(specimen: Specimen, series: Series, draws: Draws) -> Array:
     """The values of this series between which 90 % of further specimens lie."""
+    if members := specimen.kind.members:  # several ties for each law cost little more than one
+        return _ends([row for model, bond in draws[: len(draws) // 8] for row in members(model, bond, [series], 8)[0]])
     return _ends([specimen.kind.observe(model, bond, [series])[0][0] for model, bond in draws])
 
 

@@ -117,9 +117,9 @@ class Profiles:
         size = round(self.grain / (places[1] - places[0]))
         for row, strain in enumerate(self.strains):
             filled = replace(self, strains=self._filled(strain)[None])
-            smooth = uniform_filter1d(filled.means(0, places, self.grain), size // 2 * 2 + 1, mode="nearest")
-            error = noise(filled.strains[0]) * np.sqrt(self.pitch / self.grain)
-            height, prominence = rest[row] + 0.6 * (bare[row] - rest[row]), max(8 * error, 0.012 * bare[row])
+            means = filled.means(0, places, self.grain)
+            smooth, error = uniform_filter1d(means, size // 2 * 2 + 1, mode="nearest"), noise(means[::size])
+            height, prominence = rest[row] + 0.6 * (bare[row] - rest[row]), max(7 * error, 0.012 * bare[row])
             sightings += [(places[i], row) for i in find_peaks(smooth, height, prominence=prominence)[0]]
         sightings.sort()
         found, at = [], np.array(sightings).reshape(-1, 2)
