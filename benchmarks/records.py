@@ -22,7 +22,7 @@ def clean(seed):
     """A specimen with its columns: a pull-out that may soften, steeply too, or a tie that may have saw teeth."""
     rng = np.random.default_rng(seed)
     rows = int(rng.choice([15, 30, 60, 200, 1000, 5000]))
-    if seed % 3:
+    if seed % 5:
         s1 = rng.uniform(0.1, 1.5)
         s2 = s1 * rng.uniform(1, 2)
         law = pullout.model_code(
@@ -37,7 +37,7 @@ def clean(seed):
         tau_max = rng.uniform(3, 9)
         peer = random_tie.Tie(lambda s: tau_max * (s / 0.1) ** 0.35, **section)
         cracks = peer.cracks(*random_tie.strengths(TIE["length"], 3.0, 0.1, 50, rng), top)
-        x, force = peer.record(cracks, top, rows, rng.choice(["force", "displacement"]))
+        x, force = peer.record(cracks, top, min(rows, 200), rng.choice(["force", "displacement"]))
     follow = rng.choice([0, 0, 0.8])
     errors = lfilter([np.sqrt(1 - follow**2)], [1, -follow], rng.standard_normal(len(x)))
     force = force + rng.choice([0, 0.002, 0.01, 0.02]) * force.mean() * errors

@@ -8,18 +8,37 @@ from typing import TYPE_CHECKING, Any
 from calib.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
-    from calib.api import compare, datasets, fit, law, load, predict, read, sample, save, simulate, template, validate
+    from calib.api import (
+        compare,
+        datasets,
+        export,
+        figures,
+        fit,
+        law,
+        load,
+        predict,
+        read,
+        reopen,
+        sample,
+        save,
+        simulate,
+        template,
+        validate,
+    )
 
 __all__ = [
     "ComputationError",
     "InputError",
     "compare",
     "datasets",
+    "export",
+    "figures",
     "fit",
     "law",
     "load",
     "predict",
     "read",
+    "reopen",
     "sample",
     "save",
     "simulate",

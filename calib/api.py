@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
     from calib.data.reading import Reading
@@ -50,7 +51,8 @@ def fit(
     """
     from calib.fitting.fit import fit
 
-    return _saved(fit(load(study, **options), progress), out)
+    look = _look(options)
+    return _saved(fit(load(study, **options), progress), out, **look)
 
 
 def sample(
@@ -62,7 +64,8 @@ def sample(
     """
     from calib.fitting.sampling import sample
 
-    return _saved(sample(load(study, **options), None if out is None else Path(out) / "chain.npz", progress), out)
+    look, chain = _look(options), None if out is None else Path(out) / "chain.npz"
+    return _saved(sample(load(study, **options), chain, progress), out, **look)
 
 
 def compare(
@@ -160,22 +163,68 @@ def law(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
     return from_function(function, **ranges)
 
 
-def save(item: Result | Comparison | Study, out: PathLike) -> Path:
-    """Write a result's or a comparison's report, or a study with its data, to a folder. Returns the main file."""
+def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
+    """The result that was saved there. A law of your own comes back as its table, unless you pass its function."""
+    from calib.fitting.reopening import reopen
+
+    return reopen(Path(folder), law)
+
+
+def figures(result: Result, **look: Any) -> dict[str, Figure]:
+    """A result's figures by name, to change or save yourself. The options are those of `save`."""
+    from calib.report import rendering
+    from calib.report.look import Look
+
+    return rendering.figures(result, Look.of(**look))
+
+
+def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
+    """A result or its folder as text for `opensees`, `abaqus`, `table` or `latex`; with `out`, also as a new file.
+
+    The first three take `bar_diameter`, `element_length`, `units` (N-mm or N-m), `which` (median or characteristic)
+    and `group`. OpenSees gets Python if `out` ends in .py, and else Tcl.
+    """
+    from calib.fitting.result import Result
+    from calib.report.exports.writing import export
+
+    return export(
+        result if isinstance(result, Result) else reopen(result), to, None if out is None else Path(out), options
+    )
+
+
+def save(item: Result | Comparison | Study, out: PathLike, **look: Any) -> Path:
+    """Write a result's or a comparison's report, or a study with its data, to a folder. Returns the main file.
+
+    A result's figures take `units` (si or us), `width` ("90 mm"), `style` (a matplotlib style file), `labels` (by
+    quantity) and `svg`. So do `fit` and `sample`.
+    """
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
     from calib.report import folder, rendering
+    from calib.report.look import Look
 
     if isinstance(item, Result):
-        return folder.store(Path(out), rendering.result_files(item), item.study.files)
+        return folder.store(Path(out), rendering.result_files(item, Look.of(**look)), item.study.files)
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
 
 
-def _saved(item: Any, out: PathLike | None) -> Any:
+def _look(options: dict[str, Any]) -> dict[str, Any]:
+    """Take out the options of the figures, and check them before the fit."""
+    look: dict[str, Any] = {
+        key: options.pop(key) for key in ("units", "width", "style", "labels", "svg") if key in options
+    }
+    if look:
+        from calib.report.look import Look
+
+        Look.of(**look)
+    return look
+
+
+def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:
     if out is not None:
-        save(item, out)
+        save(item, out, **look)
     return item
 
 

@@ -36,6 +36,12 @@ Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these sp
 Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
 Stored = Annotated[Path | None, typer.Option(metavar="FILE", help="Take the values from this result.json.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit or sample wrote.")]
+Units = Annotated[str, typer.Option(metavar="si|us", help="The figures' units.")]
+Width = Annotated[str | None, typer.Option(metavar="90mm", help="The figures' width.")]
+Style = Annotated[Path | None, typer.Option(metavar="FILE", help="A matplotlib style file.")]
+Label = Annotated[list[str] | None, typer.Option(metavar="QUANTITY=TEXT", help="Your own name for an axis.")]
+Svg = Annotated[bool, typer.Option("--svg/--no-svg", help="Write the figures as SVG too.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Pairs = list[str] | None
 
@@ -53,6 +59,10 @@ def _pairs(texts: Pairs, flag: str) -> dict[str, str]:
 def _choices(specimens: str | None, use: str | None, free: str | None = None, fix: Pairs = None) -> dict[str, Any]:
     """What is fitted, as `load` takes it."""
     return {"specimens": _items(specimens), "use": _items(use), "free": _items(free), "fix": _pairs(fix, "fix")}
+
+
+def _look(units: str, width: str | None, style: Path | None, label: Pairs, svg: bool) -> dict[str, Any]:
+    return {"units": units, "width": width, "style": style, "labels": _pairs(label, "label"), "svg": svg}
 
 
 def _amounts(text: str | None, unit: str, flag: str) -> list[float] | None:
@@ -128,6 +138,11 @@ def fit(
     specimens: Specimens = None,
     use: Use = None,
     seed: Seed = None,
+    units: Units = "si",
+    width: Width = None,
+    style: Style = None,
+    label: Label = None,
+    svg: Svg = False,
 ) -> None:
     """Fit the law and write a report."""
     choices = _choices(specimens, use, free, fix)
@@ -135,7 +150,7 @@ def fit(
         study, data=data, law=law, objective=objective, noise=noise, vary=_items(vary), seed=seed, **choices
     )
     with _progress("Fitting") as progress:
-        result = api.fit(loaded, out=out, progress=progress)
+        result = api.fit(loaded, out=out, progress=progress, **_look(units, width, style, label, svg))
     _show_result(result, out)
 
 
@@ -155,6 +170,11 @@ def sample(
     max_steps: Annotated[
         int | None, typer.Option(metavar="N", help="Stop here even if the chain is too short.")
     ] = None,
+    units: Units = "si",
+    width: Width = None,
+    style: Style = None,
+    label: Label = None,
+    svg: Svg = False,
 ) -> None:
     """Sample the posterior with emcee and write a report. An interrupted run resumes."""
     choices = _choices(specimens, use, free, fix)
@@ -162,8 +182,49 @@ def sample(
         study, data=data, law=law, noise=noise, vary=_items(vary), seed=seed, max_steps=max_steps, **choices
     )
     with _progress("Sampling") as progress:
-        result = api.sample(loaded, out=out, progress=progress)
+        result = api.sample(loaded, out=out, progress=progress, **_look(units, width, style, label, svg))
     _show_result(result, out)
+
+
+@app.command()
+def report(
+    folder: Folder,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write to; by default the same.")
+    ] = None,
+    units: Units = "si",
+    width: Width = None,
+    style: Style = None,
+    label: Label = None,
+    svg: Svg = True,
+) -> None:
+    """Draw a stored result's report again, without fitting."""
+    print(f"Report: {api.save(api.reopen(folder), out or folder, **_look(units, width, style, label, svg))}")
+
+
+@app.command()
+def export(
+    folder: Folder,
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="opensees, abaqus, table or latex.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default it is printed. OpenSees: .tcl or .py.")
+    ] = None,
+    bar_diameter: Annotated[str | None, typer.Option(metavar="D", help="By default that of the tests.")] = None,
+    element_length: Annotated[str | None, typer.Option(metavar="L", help="Of bar for each spring; 10 mm.")] = None,
+    units: Annotated[str | None, typer.Option(metavar="N-mm|N-m", help="Of the finite-element model.")] = None,
+    which: Annotated[str | None, typer.Option(metavar="LAW", help="median or characteristic.")] = None,
+    group: Annotated[str | None, typer.Option(metavar="NAME", help="Whose law.")] = None,
+) -> None:
+    """Write a stored result's law for a finite-element program, or its tables and methods for a paper."""
+    options = {
+        "bar_diameter": bar_diameter,
+        "element_length": element_length,
+        "units": units,
+        "which": which,
+        "group": group,
+    }
+    text = api.export(folder, to, out, **{key: value for key, value in options.items() if value is not None})
+    print(text if out is None else f"Written: {out}")
 
 
 @app.command()

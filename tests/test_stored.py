@@ -9,7 +9,7 @@ import pytest
 import calib
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("stored/*")), ids=lambda folder: folder.name)
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("stored/format-?")), ids=lambda folder: folder.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 

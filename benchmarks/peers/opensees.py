@@ -52,3 +52,39 @@ def end_slips(tie, top, steps, elements, A1=174.0, A2=29.0, S1=0.023):
         failed = ops.analyze(1)
         slips.append(np.nan if failed else ops.nodeDisp(steel, 1) - ops.nodeDisp(concrete, 1))
     return np.array(slips)
+
+
+def pullout(material, bond_length, elements, stiffness, slips):
+    """The force at these slips of the loaded end, in rigid concrete. `material` is Python that defines spring 1.
+
+    Each spring stands in the middle of its element.
+    """
+    ops.wipe()
+    ops.logFile(os.devnull, "-noEcho")
+    ops.model("basic", "-ndm", 1, "-ndf", 1)
+    exec(material, {})
+    ops.uniaxialMaterial("Elastic", 1000, stiffness)
+    for i, x in enumerate([*(np.arange(elements) + 0.5) * bond_length / elements, bond_length], 1):
+        ops.node(i, x)
+        if i > 1:
+            ops.element("Truss", i, i - 1, i, 1.0, 1000)
+        if i <= elements:
+            ops.node(1000 + i, x)
+            ops.fix(1000 + i, 1)
+            ops.element("zeroLength", 1000 + i, 1000 + i, i, "-mat", 1, "-dir", 1)
+    ops.timeSeries("Linear", 1)
+    ops.pattern("Plain", 1, 1)
+    ops.load(elements + 1, 1.0)
+    ops.system("FullGeneral")
+    ops.numberer("Plain")
+    ops.constraints("Plain")
+    ops.test("NormDispIncr", 1e-10, 200)
+    ops.algorithm("Newton")
+    forces = []
+    for step in np.diff(slips, prepend=0):
+        ops.integrator("DisplacementControl", elements + 1, 1, step / 10)
+        ops.analysis("Static", "-noWarnings")
+        if ops.analyze(10):
+            raise RuntimeError("OpenSees did not converge")
+        forces.append(ops.getLoadFactor(1))
+    return np.array(forces)

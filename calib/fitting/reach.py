@@ -40,7 +40,11 @@ def _surely_passed(study: Study) -> bool:
     """Whether a measured slip lies beyond a held corner, so that there is no need to fit and see."""
     for specimen, own in study.active:
         slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ("slip", "free_slip")]
-        held = [branch for branch in study.law.branches if branch.start not in study.law_table.fitted]
+        held = [
+            branch
+            for branch in study.law.branches
+            if branch.start in study.law.parameters.keys() - study.law_table.fitted
+        ]
         corners = study.bond({}, study.typical[specimen.group]).values
         if assumed(study, [branch for branch in held if corners[branch.start] < max(slips, default=0)]):
             return True
@@ -76,8 +80,8 @@ def _stages(study: Study) -> list[Study]:
 
 def branches(study: Study, values: Values, group: str, slip: float) -> tuple[list[Branch], list[Branch]]:
     """Those of a group's law that this slip reaches, and those beyond."""
-    corners = study.bond(values, study.typical[group]).values
-    reached = [branch for branch in study.law.branches if corners[branch.start] < slip]
+    bond = study.bond(values, study.typical[group])
+    reached = [branch for branch in study.law.branches if bond.corner(branch.start) < slip]
     return reached, [branch for branch in study.law.branches if branch not in reached]
 
 

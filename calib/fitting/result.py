@@ -16,7 +16,7 @@ from calib.data.remarks import Remark
 from calib.errors import InputError, listing, suggest
 from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond, Values
+from calib.mechanics.law import Bond, Law, Values
 from calib.study import local_bond
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import REPLICATES, Study
@@ -70,6 +70,7 @@ class Result:
     specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
     _own: Own = field(default_factory=dict, repr=False)
     _scatter: Scatter | None = field(default=None, repr=False)
+    _laws: dict[str, Law] = field(default_factory=dict, repr=False)  # by group, if a user's function is only a table
 
     def __post_init__(self) -> None:
         causes = _causes(self.study)
@@ -90,8 +91,10 @@ class Result:
 
     @property
     def held_line(self) -> str:
-        rows = self.study.held(self.values).itertuples()
-        items = [f"{row.parameter} = {row.value:.4g} {row.unit}".rstrip() + f" ({row.note})" for row in rows]
+        table, items = self.study.held(self.values), []
+        for name, rows in table.groupby(table["parameter"].str.rpartition(".")[2] if len(table) else [], sort=False):
+            span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (rows["value"].min(), rows["value"].max())))
+            items.append(f"{name} = {span} {rows['unit'].iloc[0]}".rstrip() + f" ({rows['note'].iloc[0]})")
         return f"Held: {', '.join(items)}." if items else ""
 
     @property
@@ -175,7 +178,8 @@ class Result:
         if group not in typical and (group is not None or len(typical) > 1):
             hint = suggest(group or "", typical) if any(typical) else "This study has none: leave it out."
             raise InputError(f"group: each group has its own law, so name one. {hint}")
-        return self.study.bond(self.values, typical.get(group or ""))
+        bond = self.study.bond(self.values, typical.get(group or ""))
+        return self._laws[group or next(iter(typical))](**bond.values) if self._laws else bond
 
     def law_table(self, slip: Any = None, x: float = 0.0, *, group: str | None = None) -> pd.DataFrame:
         """The fitted law as slip against bond stress: by default over the tested slips, corners included."""
@@ -196,7 +200,7 @@ class Result:
             "format": FORMAT,
             "method": self.method,
             "law": {"name": study.law.name, "values": {k: float(v) for k, v in study.bond(self.values).values.items()}}
-            | ({"slips": study.law.corners} if study.law.constants else {}),
+            | ({"slips": study.law.corners} if "slips" in study.law.options else {}),
             "parameters": {
                 row.Index: entry(row)
                 | {"identified": bool(row.identified), "unit": row.unit, "note": row.note, "prior": row.prior}

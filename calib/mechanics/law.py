@@ -34,7 +34,7 @@ class Parameter:
 class Branch(NamedTuple):
     """A stretch of a law that a test may or may not reach."""
 
-    start: str  # the parameter at whose slip it begins
+    start: str  # the corner at which it begins
     parameters: tuple[str, ...]  # that only a test which reaches it can fix
     pair: tuple[str, ...] = ()  # two parameters that a test which stops just short of it cannot separate
     combination: str = ""  # and what it fixes instead
@@ -51,6 +51,7 @@ class Law:
     equation: str = ""
     # Where the law is straight between these slips (the first piece may be a power), it is solved in closed form.
     corners: tuple[str | float, ...] | None = None
+    derived: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # corners that are no parameters
     varies_with_x: bool = False
     x_corner: str | None = None  # the parameter that says where it stops doing so
     smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
@@ -83,10 +84,13 @@ class Bond:
         law = self.law
         size = max(map(np.size, self.values.values()), default=1)
         ends = () if law.corners is None else (*law.corners, math.inf)
-        corners = [self.values[end] if isinstance(end, str) else end for end in ends]
+        corners = [self.corner(end) if isinstance(end, str) else end for end in ends]
         batch = _columns([*law.constants, *self.values.values()], size)
         x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
         return address(law.formula, law.function), batch, _columns(corners, size), x_corner, law.smooth
+
+    def corner(self, name: str) -> Any:
+        return self.law.derived[name](self.values) if name in self.law.derived else self.values[name]
 
     @property
     def size(self) -> int:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
 
@@ -111,6 +113,37 @@ def mc2010(s: float, x: float, p: Any) -> float:
     return tau_max + (tau_f - tau_max) * (s - s2) / (s3 - s2) if s < s3 else tau_f
 
 
+@define(
+    {
+        "tau_max": P("MPa", 12, 0.5, 60),
+        "s1": P("mm", 0.5, 0.02, 10, usual=False),
+        "alpha": P("", 0.25, 0.02, 1, most=1),
+        "p": P("", 0.15, 0.002, 5, usual=False),
+        "tau_f": P("MPa", 4.8, 0, 30, usual=False, least=0, share=("tau_max", 0.4)),
+    },
+    source="Cosenza, Manfredi and Realfonzo (1997)",
+    equation="τ = tau_max (s/s1)^alpha up to s1, then tau_max (1 − p (s/s1 − 1)) down to tau_f",
+    corners=("s1", "s3"),
+    derived={"s3": lambda p: p["s1"] * (1 + np.maximum(1 - p["tau_f"] / p["tau_max"], 0) / p["p"])},
+    combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
+    branches=(Branch("s1", ("s1", "p"), ("tau_max", "s1"), "tau_max/s1^alpha"), Branch("s3", ("tau_f",))),
+)
+def mbpe(s: float, x: float, p: Any) -> float:
+    tau_max, s1, alpha, fall, tau_f = p[0], p[1], p[2], p[3], p[4]
+    return tau_max * (s / s1) ** alpha if s <= s1 else max(tau_max * (1 - fall * (s / s1 - 1)), min(tau_f, tau_max))
+
+
+@define(
+    {"tau_max": P("MPa", 12, 0.5, 60), "s_r": P("mm", 0.15, 0.002, 10), "beta": P("", 0.5, 0.05, 1, most=1)},
+    source="Cosenza, Manfredi and Realfonzo (1995)",
+    equation="τ = tau_max (1 − exp(−s/s_r))^beta, for the rising branch",
+    combinations={"tau_max/s_r^beta": lambda p: p["tau_max"] / p["s_r"] ** p["beta"]},
+    smooth=True,
+)
+def cmr(s: float, x: float, p: Any) -> float:
+    return p[0] * (-math.expm1(-s / p[1])) ** p[2]
+
+
 def model_code(bond: str, fc: float | None) -> dict[str, float]:
     """Model Code 2010, Table 6.1-1, for failure by pull-out. Its s3 is the bar's clear rib spacing."""
     factor, s1, s2 = {"good": (2.5, 1.0, 2.0), "other": (1.25, 1.8, 3.6)}[bond]
@@ -211,6 +244,13 @@ def piecewise(slips: Sequence[float]) -> Law:
     equation = f"τ runs straight through tau1 to tau{len(slips)} at s = {', '.join(f'{s:g}' for s in slips)} mm"
     traits: dict[str, Any] = {"options": ("slips",), "constants": (len(slips), *slips)}
     return Law("piecewise", _polyline, parameters, "free form", equation, tuple(slips), **traits)
+
+
+def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any) -> Law:
+    """A law of which only a table is left. It keeps the names of its parameters, which no longer move it."""
+    return Law(
+        name, _polyline, parameters, "a user's function, as its table", constants=(len(slips), *slips, *stresses)
+    )
 
 
 LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])

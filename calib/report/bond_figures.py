@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.fitting.result import Result
 from calib.report.data_figures import LEVELS, mark_cracks
-from calib.report.style import GREY, Plot, dots, from_zero, label, line, literal, panels
+from calib.report.style import GREY, Plot, across, dots, from_zero, label, line, literal, panels
 from calib.study.specimen import Specimen
 
 SPECIMENS = 4  # that get figures; the workbook has all
@@ -22,7 +22,7 @@ def plots(result: Result) -> Iterator[Plot]:
     ]
     for number, specimen in enumerate(shown[:SPECIMENS], 1):
         rows, suffix = direct[direct["specimen"] == specimen.name], f"-{number}" * (number > 1)
-        title = f"{literal(specimen.name, 24)}: direct method on {' and '.join(rows['origin'].unique())} strains"
+        title = f"{literal(specimen.name, 24)} ({' and '.join(rows['origin'].unique())}), direct method"
         yield _local_curves(result, specimen, rows, title, "direct" + suffix)
         yield _along(specimen, rows, title, "direct-profiles" + suffix)
 
@@ -44,7 +44,7 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
         mark_cracks(axes, specimen)
         axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
     both[0].set_title(title)
-    figure.legend(*both[0].get_legend_handles_labels(), loc="outside right center")
+    figure.legend(*both[0].get_legend_handles_labels(), loc="outside lower center", ncols=across(LEVELS, 1.1))
     caption = "The size of the slip and of the bond stress along the bar, block by block, without a law."
     caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(
         rows["slip_low"].notna().any()
@@ -55,7 +55,7 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
 
 
 def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
-    figure, (axes,) = panels(1, size=(5.2, 3.2))
+    figure, (axes,) = panels(1, size=(6.0, 3.6))
     bond, slip = result.study.bond(result._values_of(specimen), specimen), np.linspace(0, rows["slip"].max(), 200)
     for i, (distance, own) in enumerate(_by_distance(rows)):
         look: dict[str, Any] = dots(i)
@@ -65,7 +65,7 @@ def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title:
             axes.plot(slip, bond.stress(slip, distance)[0], **line(i))
     if not result.study.law.varies_with_x:
         axes.plot(slip, bond.stress(slip)[0], color=GREY, label="fitted law")
-    figure.legend(title="from a face\nor crack", loc="outside right center")
+    figure.legend(title="from a face or crack", loc="outside lower center", ncols=across(DISTANCES + 1, 1.1))
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
     from_zero(axes)
     caption = (

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, line, literal, panels, shown
+from calib.report.look import current
+from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.prediction import band
 from calib.study.series import Series
 from calib.study.source import label as named
@@ -88,16 +89,16 @@ def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:
 def _draw_group(axes: Any, result: Result, part: Curves) -> None:
     (first, plan), study = part[0], result.study
     (abscissa,) = plan.at
-    across = shown(abscissa)[0]
+    stretch = shown(abscissa)[0]
     for specimen, series in part:
-        axes.plot(series.at[abscissa] * across, series.values * _ordinate(specimen, series)[0], **RECORD)
+        axes.plot(series.at[abscissa] * stretch, series.values * _ordinate(specimen, series)[0], **RECORD)
     x = max(series.at[abscissa].max() for _, series in part) * np.linspace(0.01, 1, 120) ** 1.5
     dense, (scale, name) = replace(plan, at={abscissa: x}, values=x * np.nan), _ordinate(first, plan)
     median = first.kind.observe(first.at(result.values), study.bond(result.values, first), [dense])[0][0]
-    axes.plot(x * across, median * scale, **line(0) | {"linewidth": 1.7})
+    axes.plot(x * stretch, median * scale, **line(0) | {"linewidth": 1.7})
     if result._scatter:
         ends = band(first, dense, result._scatter.draws(study, result.values, first)) * scale
-        axes.fill_between(x * across, *ends, color=COLOURS[0], alpha=0.2, linewidth=0)
+        axes.fill_between(x * stretch, *ends, color=COLOURS[0], alpha=0.2, linewidth=0)
     axes.set(xlabel=label(abscissa), ylabel=name)
     from_zero(axes)
 
@@ -121,7 +122,7 @@ def _covariates(result: Result) -> Iterator[Plot]:
     figure.suptitle(f"From {_origins(study.series)} data", x=0.01, ha="left", fontsize=9)
     if len(study.groups) > 1 and pairs[0][1]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
-        figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=6)
+        figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))
     caption = "Each specimen's own values (markers), and the population's medians (lines)."
     if any(len(law.covariates) > 1 for law in study.law_table.powers.values()):
         caption += " Under a power law, values are brought to the campaign's mean of the other covariates."
@@ -166,11 +167,12 @@ def _specimens(result: Result) -> Iterator[Plot]:
     pages: dict[Any, list[Any]] = {}
     for series, model in pairs:
         pages.setdefault(series.signature, []).append((series, model))
-    parts = [all_of[i : i + COLUMNS * ROWS] for all_of in pages.values() for i in range(0, len(all_of), COLUMNS * ROWS)]
+    each = across(COLUMNS, 1.5) * ROWS
+    parts = [all_of[i : i + each] for all_of in pages.values() for i in range(0, len(all_of), each)]
     for number, part in enumerate(parts, 1):
-        columns, quantity, abscissa = min(COLUMNS, len(part)), part[0][0].quantity, list(part[0][0].at)[-1]
+        columns, quantity, abscissa = across(min(COLUMNS, len(part)), 1.5), part[0][0].quantity, list(part[0][0].at)[-1]
         rows = math.ceil(len(part) / columns)
-        figure = Figure((width := 0.6 + 1.55 * columns, height := 0.45 + 1.3 * rows))
+        figure = Figure((width := current.get().width or 0.6 + 1.55 * columns, height := 0.45 + 1.3 * rows))
         margins = {"left": 0.62 / width, "right": 1 - 0.08 / width, "bottom": 0.5 / height, "top": 1 - 0.22 / height}
         grid = figure.add_gridspec(rows, columns, wspace=0.3, hspace=0.55, **margins)
         for i, (series, model) in enumerate(part):

@@ -15,7 +15,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.patterns import Random
 from calib.mechanics.tie import Tie
-from calib.report.style import COLOURS, Plot, dots, from_zero, label, line, literal, panels, shown
+from calib.report.style import COLOURS, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.kinds.random_tie import BAND, grow
 from calib.study.series import Series
 
@@ -108,7 +108,7 @@ def plots(ties: list[Alike]) -> Iterator[Plot]:
         for one in axes:
             handles, names = one.get_legend_handles_labels()
             entries |= dict(zip(names, handles, strict=True))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=5)
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=across(5, 1.3))
         caption = "The calibrated model's cracks against force, beside the design codes'."
         yield Plot("cracks" + f"-{page}" * (page > 1), figure, caption)
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
-from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, line, literal, panels, shown, words
+from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown, words
 from calib.study.kinds.random_tie import BAND
 from calib.study.series import Series
 from calib.study.specimen import Specimen
@@ -142,7 +142,7 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
     if "x" in own[0].at:
         mark_cracks(axes, specimen)
         axes.set_ylim(top=1.3 * axes.get_ylim()[1])
-        axes.legend(handles=handles, ncols=3, loc="upper center", columnspacing=0.8)
+        axes.legend(handles=handles, ncols=across(3, 1.1), loc="upper center", columnspacing=0.8)
     elif len(handles) > 1:
         axes.legend(handles=handles)
     else:
@@ -207,8 +207,6 @@ def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
         for other in specimen.record.series:
             if other.quantity == quantity and other.origin == "published model" != series.origin and not other.at:
                 handles[other.origin] = axes.plot(x[:1], other.values[:1] * scale, **dots(2))[0]
-    axes.set_xticks(
-        range(len(ticks)), ticks, rotation=45 * (len(ticks) > 6), ha="right" if len(ticks) > 6 else "center"
-    )
+    axes.set_xticks(range(len(ticks)), ticks, rotation=90 * (len(ticks) > across(6, 0.9)))
     axes.set(xlim=(-0.6, len(ticks) - 0.4), ylim=(0, 1.25 * axes.dataLim.y1), ylabel=label(quantity))
-    axes.legend(handles.values(), handles.keys(), ncols=3, loc="upper left")
+    axes.legend(handles.values(), handles.keys(), ncols=across(3, 1.3), loc="upper left")

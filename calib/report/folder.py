@@ -11,6 +11,7 @@ from pathlib import Path
 
 from calib.errors import InputError
 from calib.files import Files, write
+from calib.fitting.reopening import STATE
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
 PAGES = ("report.html", "comparison.html", "index.html", "README.md")
@@ -33,7 +34,7 @@ def store(folder: Path, files: Files, inputs: Iterable[Path] = ()) -> Path:
     # An earlier fit's figures must not pass for this one's.
     stale = [name for name in record.get(page) or _figures(folder, page) if name not in files]
     stale = [
-        name for name in stale if re.fullmatch(r"figures/[\w-]+\.p(ng|df)", name) and _is_own(folder, name, record)
+        name for name in stale if re.fullmatch(r"figures/[\w-]+\.(png|pdf|svg)", name) and _is_own(folder, name, record)
     ]
     record[page] = {name: _digest(content) for name, content in files.items()}
     write(folder, {**files, RECORD: json.dumps(record, indent=1).encode()})
@@ -80,6 +81,8 @@ def _looks_own(folder: Path, name: str, content: bytes) -> bool:
         return any(sign in content[:2000] for sign in _SIGNS)
     if name.endswith(".json"):
         return content.startswith(b'{\n "format": 1,') and b'"bond-calib"' in content
+    if name == STATE:
+        return content.startswith(b"PK") and b"calib.npy" in content[-200:]
     if name.endswith(".xlsx"):
         return _is_untouched_workbook(content)
     pages = [page for page in PAGES if name in _figures(folder, page)]
@@ -106,4 +109,4 @@ def _is_untouched_workbook(content: bytes) -> bool:
     except (zipfile.BadZipFile, KeyError):
         return False
     own_sheets = all(f'name="{sheet}"'.encode() in sheets for sheet in ("Parameters", "Series", "Curves", "Law"))
-    return own_sheets and b">openpyxl<" in about and b"lastModifiedBy" not in about
+    return own_sheets and (b"ModifiedBy>calib<" in about or (b">openpyxl<" in about and b"ModifiedBy" not in about))

@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
+from calib.mechanics.laws import mc2010, model_code
 from calib.report.data_figures import POSTERIOR, band, draws
-from calib.report.style import COLOURS, Plot, from_zero, label, line, literal, panels
+from calib.report.look import current
+from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, line, literal, panels
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
 IN_CORNER = 7  # parameters
@@ -44,18 +46,40 @@ def _law(result: Result) -> Plot:
         if posterior:
             ends = np.quantile(study.bond(posterior, study.typical[group]).stress(slip, x), POSTERIOR, axis=0)
             band(axes, slip, ends, line(i)["color"])
-        name = f"{x:g} mm" if along else literal(group, 16) + f", x = {x:g} mm" * law.varies_with_x
+        name = f"{x:g} mm" if along else literal(group or "fitted", 16) + f", x = {x:g} mm" * law.varies_with_x
         axes.plot(slip, result.law_table(slip, x, group=group)["bond_stress"], label=f" {name}", **line(i))
+    own = len(axes.lines)
+    _model_code(axes, result)
     if len(axes.lines) > 1:
-        axes.legend(title="from a face" if along else "group", loc="center left", bbox_to_anchor=(1, 0.5))
-        figure.set_figwidth(4.4)
+        title = "from a face" if along else "group" if own > 1 else None
+        figure.legend(title=title, loc="outside lower center", ncols=across(3, 1.6))
+        figure.set_figheight(figure.get_figheight() + 0.2 * len(axes.lines) ** 0.5)
     fitted = bool(study.law_table.fitted)
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
     from_zero(axes)
     bands = " The band holds 95 % of the posterior." if posterior else ""
     bands += " Power laws are taken at the geometric means of the covariates." * bool(study.law_table.powers)
+    bands += " Grey lines are the Model Code's, with s3 = 10 mm assumed." * (len(axes.lines) > own)
     return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
+
+
+def _model_code(axes: Any, result: Result) -> None:
+    """For each strength of concrete, if there are few; in the study's bond conditions, or else in both."""
+    study, slip = result.study, result.largest_slip * np.linspace(0, 1, 200) ** 2
+    strengths = [[s.model.fc for s in members if s.model.fc] for members in study.groups.values()]
+    means = sorted({float(np.mean(own)) for own in strengths if own})
+    stated = study.document["law"].get("bond")
+    for i, (bond, fc) in enumerate(
+        product([stated] if stated else ["good", "other"][: 1 + (len(means) == 1)], means[:4])
+    ):
+        name = f"MC2010, {bond}, fc {fc:.3g} MPa"
+        axes.plot(
+            slip,
+            mc2010(**model_code(bond, fc)).stress(slip)[0],
+            label=name,
+            **line(i + 1) | {"color": GREY, "linewidth": 0.8},
+        )
 
 
 def sweep(result: Result) -> Plot:
@@ -76,8 +100,8 @@ def _corner(result: Result) -> Plot:
     import corner
 
     samples: Any = result.samples
-    names = sorted(result.values, key=lambda name: not result.parameters["identified"][name])[:IN_CORNER]
-    side = max(3.4, 1.5 * len(names) + 0.8)
+    names = sorted(result.values, key=lambda name: not result.parameters["identified"][name])[: across(IN_CORNER, 1.1)]
+    side = current.get().width or max(3.4, 1.5 * len(names) + 0.8)
     figure = Figure((side, side))
     corner.corner(
         samples[names].to_numpy(),
@@ -92,6 +116,10 @@ def _corner(result: Result) -> Plot:
         plot_datapoints=False,
         quiet=True,
     )
+    for axes in figure.axes:  # corner counts in widths of a panel, which here may be narrow
+        away = -0.45 * len(names) / (side - 0.9)
+        axes.xaxis.set_label_coords(0.5, away)
+        axes.yaxis.set_label_coords(away, 0.5)
     figure.subplots_adjust(left=0.8 / side, bottom=0.8 / side, top=1 - 0.3 / side, right=0.98)
     figure.suptitle(f"Posterior on {_origins(result)} data", x=0.8 / side, y=1 - 0.08 / side, ha="left", fontsize=9)
     some = (

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -9,10 +10,13 @@ from typing import Any
 
 import pandas as pd
 import tomli_w
+from matplotlib.figure import Figure
 
 from calib.data.reading import with_units
+from calib.errors import InputError
 from calib.files import Files
 from calib.fitting.comparison import Comparison
+from calib.fitting.reopening import STATE, state
 from calib.fitting.result import Result, versions
 from calib.report import (
     bond_figures,
@@ -20,12 +24,14 @@ from calib.report import (
     cracks,
     data_figures,
     law_figures,
+    methods,
     pages,
     record_figures,
     spreadsheet,
     tables,
 )
-from calib.report.style import styled
+from calib.report.look import Look, current, in_us_units
+from calib.report.style import Plot, styled
 from calib.study.study import Study
 
 
@@ -34,7 +40,35 @@ def _json(content: Any) -> bytes:
     return f"{text}\n".encode()
 
 
-def result_files(result: Result) -> Files:
+def plots(result: Result) -> Iterator[Plot]:
+    """Within `styled`."""
+    if result._laws and (result._own or len(result._laws) > 1 or result.chain):
+        name = result.study.law.name
+        raise InputError(
+            f"The figures of this result need its law's function. Pass it: calib.reopen(folder, law={name})."
+        )
+    for plot in chain(
+        campaign_figures.plots(result) if result._own else (),
+        data_figures.plots(result),
+        law_figures.plots(result),
+        bond_figures.plots(result),
+        cracks.plots(cracks.cracking_ties(result)),
+        record_figures.plots(result.study),
+    ):
+        if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it keeps its units
+            in_us_units(plot.figure)
+        yield plot
+
+
+def figures(result: Result, look: Look) -> dict[str, Figure]:
+    with styled(look):
+        found = list(plots(result))
+        for plot in found:
+            plot.settle()
+    return {plot.name: plot.figure for plot in found}
+
+
+def result_files(result: Result, look: Look | None = None) -> Files:
     study, ties = result.study, cracks.cracking_ties(result)
     sheets = {
         "Parameters": result.parameters,
@@ -53,22 +87,24 @@ def result_files(result: Result) -> Files:
         "Specimens": tables.specimens(result),
     }
     images: dict[str, bytes] = {}
-    with styled():
-        plots = [campaign_figures.plots(result)] if result._own else []
-        plots += [
-            data_figures.plots(result),
-            law_figures.plots(result),
-            bond_figures.plots(result),
-            cracks.plots(ties),
-            record_figures.plots(study),
-        ]
-        figures = {plot.name: pages.embedded(plot, images) for plot in chain(*plots)}
-    context = {"preparation": tables.preparation(result), "versions": versions(), "toml": _toml(study.document)}
+    shown, numbers = {}, list[pd.DataFrame]()
+    with styled(look):
+        for plot in plots(result):
+            shown[plot.name] = pages.embedded(plot, images)
+            numbers += tables.drawn(plot, result)
+    sheets["Figures"] = pd.concat(numbers) if numbers else pd.DataFrame()
+    context = {
+        "preparation": tables.preparation(result),
+        "methods": methods.as_text(result),
+        "versions": versions(),
+        "toml": _toml(study.document),
+    }
     context |= {name: getattr(tables, name)(result) for name in ("groups", "population", "ratios", "own_values")}
     return {
-        "report.html": pages.render("fit.html", result=result, study=study, figures=figures, tables=sheets, **context),
+        "report.html": pages.render("fit.html", result=result, study=study, figures=shown, tables=sheets, **context),
         "result.xlsx": spreadsheet.of_tables({name: table for name, table in sheets.items() if len(table)}),
         "result.json": _json(result.to_dict()),
+        STATE: state(result),
         **images,
     }
 

@@ -48,6 +48,7 @@ def of_tables(tables: dict[str, pd.DataFrame]) -> bytes:
     """By XlsxWriter, which is several times faster for long tables."""
     stream, text_stays = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(stream, {"in_memory": True} | text_stays) as book:
+        book.set_properties({"author": "calib"})
         heading = book.add_format({"bold": True, "bg_color": "#DCE6F0"})
         for title, table in tables.items():
             sheet, table = book.add_worksheet(title), table.reset_index() if table.index.name else table

@@ -12,6 +12,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from calib.data.vocabulary import QUANTITIES
+from calib.report.look import Look, current
 
 GREY = "#8a8a8a"
 COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", GREY, "#56b4e9", "#b38600", "#7a2e0e")
@@ -45,6 +46,7 @@ _SETTINGS = {
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.8,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "calib",
     "text.usetex": False,
 }
 _NAMES = {
@@ -69,10 +71,14 @@ class Plot:
     figure: Figure
     caption: str
 
-    def png(self, dpi: int) -> bytes:
-        if engine := self.figure.get_layout_engine():  # or else each file would be drawn twice
+    def settle(self) -> None:
+        """Lay it out for good, or else each file would be drawn twice."""
+        if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)
             self.figure.set_layout_engine(None)
+
+    def png(self, dpi: int) -> bytes:
+        self.settle()
         stream = io.BytesIO()
         self.figure.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
         return stream.getvalue()
@@ -83,20 +89,36 @@ class Plot:
     def files(self) -> dict[str, bytes]:
         png, pdf = self.png(200), io.BytesIO()
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return {self.path("png"): png, self.path("pdf"): pdf.getvalue()}
+        found = {self.path("png"): png, self.path("pdf"): pdf.getvalue()}
+        if current.get().svg:
+            self.figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            found[self.path("svg")] = svg.getvalue()
+        return found
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
+def styled(look: Look | None = None) -> Iterator[None]:
+    token = current.set(look := look or Look())
+    try:
+        with matplotlib.rc_context(_SETTINGS | look.settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            yield
+    finally:
+        current.reset(token)
+
+
+def across(count: int, each: float) -> int:
+    """How many of these, each so many inches wide, fit side by side."""
+    width = current.get().width
+    return count if width is None else max(min(count, int(width / each)), 1)
 
 
 def panels(count: int, columns: int = 2, size: tuple[float, float] = PANEL) -> tuple[Figure, list[Any]]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+    """At a user's width the panels are stacked as needed, so that the letters keep their size."""
+    columns = across(min(columns, count), 0.75 * size[0])
+    rows, width = math.ceil(count / columns), current.get().width or size[0] * columns
+    height = size[1] * min(max(width / columns / size[0], 0.85), 1.6)
+    figure = Figure((width, height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
@@ -129,7 +151,7 @@ def shown(quantity: str) -> tuple[float, str]:
 
 def label(quantity: str, name: str | None = None) -> str:
     name, unit = name or words(quantity), shown(quantity)[1]
-    return f"{name[0].upper()}{name[1:]}" + f" [{unit}]" * bool(unit)
+    return current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}") + f" [{unit}]" * bool(unit)
 
 
 def from_zero(axes: Any) -> None:

@@ -1,9 +1,11 @@
 """The tables that the page and the workbook share."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PolyCollection
 
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
@@ -11,6 +13,7 @@ from calib.fitting.result import Result
 from calib.mechanics.direct import COLUMNS
 from calib.report.law_figures import DISTANCES
 from calib.report.pages import number
+from calib.report.style import Plot
 
 
 def series(result: Result) -> pd.DataFrame:
@@ -83,6 +86,31 @@ def direct(result: Result) -> pd.DataFrame:
     table = result.direct
     units = {name: "MPa" if name.startswith("bond") else "mm" for name in COLUMNS if name not in QUANTITIES}
     return with_units(table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
+
+
+def drawn(plot: Plot, result: Result) -> Iterator[pd.DataFrame]:
+    """A figure's lines and the outlines of its bands, unless it only repeats the sheet Curves or the chain."""
+    if plot.name.startswith(("residuals", "records", "corner", "trace", *["fit"] * bool(result._own))):
+        return
+    for axes in plot.figure.axes:
+        lines = [line for line in axes.lines if line.get_transform() is axes.transData]
+        traces: list[Any] = [
+            ("points" if line.get_linestyle() == "None" else "line", line, line.get_xydata()) for line in lines
+        ]
+        traces += [
+            ("band", one, path.vertices)
+            for one in axes.collections
+            if isinstance(one, PolyCollection)
+            for path in one.get_paths()
+        ]
+        for i, (kind, artist, points) in enumerate(traces, 1):
+            name = "" if str(artist.get_label()).startswith("_") else str(artist.get_label()).strip()
+            about = {"figure": plot.name, "panel": axes.get_title("left"), "trace": f"{i}, {kind} {name}".strip()}
+            yield pd.DataFrame(
+                about
+                | dict(zip("xy", np.transpose(points), strict=True))
+                | {"x is": axes.get_xlabel(), "y is": axes.get_ylabel()}
+            )
 
 
 def law(result: Result) -> pd.DataFrame:

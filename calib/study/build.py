@@ -92,7 +92,7 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
         lenient = replace(lenient, offset=free["offset"].high)
         draft = replace(draft, model=lenient)
     if (same := (name, lenient, repr(values["data"]))) not in source.records:
-        source.records[same] = _record(source, draft, values["data"], index)
+        source.records[same] = source.stored[name] if source.stored else _record(source, draft, values["data"], index)
     record, notes = source.records[same], list[str]()
     if kind.complete:
         with _at(place(None)):
@@ -107,7 +107,9 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     assumed = values["assumed"] + ["ft_length"] * (kind.members is not None and "ft_length" not in given)
     numbers = {key: value for key, value in values.items() if key in given and key not in free and _is_number(value)}
     marks: dict[str, Any] = {"group": str(values["group"]).strip(), "covariates": values["factors"] | numbers}
-    return replace(draft, model=model, fitted=fitted, assumed=assumed, record=record, kind=kind, **marks)
+    return replace(
+        draft, model=model, fitted=fitted, assumed=assumed, record=record, read=source.records[same], kind=kind, **marks
+    )
 
 
 def _is_number(value: Any) -> bool:

@@ -56,7 +56,9 @@ def simulate(
         entries.append(_as_simulated(entry, model) | {"data": data})
     fit = {key: value for key, value in study.document.get("fit", {}).items() if key != "use" or not measure}
     return build(
-        replace(study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings, records={})
+        replace(
+            study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings, records={}, stored=None
+        )
     )
 
 

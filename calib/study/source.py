@@ -14,6 +14,7 @@ from calib.mechanics.law import Law, from_function
 from calib.mechanics.laws import LAWS
 from calib.study.kinds import KINDS
 from calib.study.schema import Document, specimen_schema
+from calib.study.specimen import Record
 
 AnyLaw = str | Law | Callable[..., float]
 Table = dict[str, Any]
@@ -30,6 +31,7 @@ class Source:
     own_law: Law | None = None  # given as an object, since a document can hold only its name
     readings: dict[tuple[str, str], Reading] = field(default_factory=dict)  # shared by all edits: a file is read once
     records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
+    stored: Mapping[str, Record] | None = None  # by specimen: stands in for the files of a result that is reopened
     notes: tuple[str, ...] = ()  # on how a workbook was understood
 
     @property

@@ -32,6 +32,7 @@ class Specimen:
     record: Record
     kind: Kind
     given: dict[str, Any]  # the keys as they were written, its own and the shared ones
+    read: Record = field(default_factory=Record)  # before its kind has settled what the study leaves open
     group: str = ""
     covariates: dict[str, float] = field(default_factory=dict)  # its numbers and factors, for a law's `powers`
 

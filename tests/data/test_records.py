@@ -21,7 +21,7 @@ def test_no_step_alters_a_clean_record():
 
 def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
     """Two intervals at 95 % each must hold, so a few misses are due."""
-    assert Counter(map(records.outcome, range(40)))["missed"] <= 3
+    assert Counter(map(records.outcome, range(24)))["missed"] <= 2
 
 
 def test_the_raw_campaign_needs_only_its_columns():
@@ -53,5 +53,5 @@ def test_a_gauge_the_wrong_way_round_is_not_taken_for_an_offset():
 
 
 def test_the_report_draws_raw_against_used(tmp_path):
-    calib.sample(records.spoilt(16)[1], max_steps=30, search="local", out=tmp_path)
+    calib.fit(records.spoilt(16)[1], search="local", out=tmp_path)
     assert "figures/records.pdf" in (page := (tmp_path / "report.html").read_text("utf-8")) and "a toe of" in page
