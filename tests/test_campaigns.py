@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import calib
+from calib.report.style import Plot
 from calib.validation import run as validation
 from calib.validation.calibration import calibrations
 from calib.validation.common import Check
@@ -124,7 +126,9 @@ def test_calibrating_on_tans_spacings():
     assert found.errors["mean error [%]"][:3].tolist() == pytest.approx([39.7, 11.1, 13.2], abs=0.06)
 
 
-def test_the_report_in_the_repository_is_current(tmp_path):
+def test_the_report_in_the_repository_is_current(tmp_path, monkeypatch):
+    blank = Plot("", Figure((0.1, 0.1)), "").png(100)  # only the text is compared, and drawing takes a minute
+    monkeypatch.setattr(Plot, "png", lambda *_: blank)
     checked = calib.validate(out=tmp_path, markdown=True)
     assert checked.passed and len(checked.table) > 60
     kept, fresh = (

@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 import calib
 from benchmarks.cases import CUBE
 from calib.report.folder import RECORD
+from calib.validation.run import PAPERS
 from tests.helpers import command
 
 
@@ -67,7 +69,9 @@ def test_a_users_file_stops_the_report(result, earlier, name):
     assert contents(earlier) == before
 
 
-def test_validate_spares_a_users_readme(tmp_path):
+def test_validate_spares_a_users_readme(tmp_path, monkeypatch):
+    paper = PAPERS["karinski"]
+    monkeypatch.setitem(PAPERS, "karinski", replace(paper, plots=lambda campaigns: [next(paper.plots(campaigns))]))
     arguments = "validate", "karinski", "--markdown", "--out", tmp_path
     (tmp_path / "README.md").write_text("# My thesis")
     run = command(*arguments)

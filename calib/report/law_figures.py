@@ -51,7 +51,7 @@ def _law(result: Result) -> Plot:
     own = len(axes.lines)
     _model_code(axes, result)
     if len(axes.lines) > 1:
-        title = "from a face" if along else "group" if own > 1 else None
+        title = "from a face" if along else "group" if own == len(axes.lines) else None
         figure.legend(title=title, loc="outside lower center", ncols=across(3, 1.6))
         figure.set_figheight(figure.get_figheight() + 0.2 * len(axes.lines) ** 0.5)
     fitted = bool(study.law_table.fitted)

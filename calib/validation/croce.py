@@ -65,7 +65,7 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     moved = 100 * np.abs(tie_1(face_area=3000, spread_length=66) / ours - 1).max()
     reason = (
         "The cause is not known. The paper's Ramberg-Osgood constants are not printed, and that they are the cause is"
-        f" a conjecture. Ac(x) is not: a cone from 3,000 mm² over 66 mm moves these by {moved:.1f} % at most."
+        f" a conjecture. Ac(x) is not: a cone from 3,000 mm² over 66 mm moves these by {moved:.2f} % at most."
     )
     yield Check(
         "Tie 1, first crack [kN]", 32.4, first, "Of three printed strengths, ft is the one that gives it.", basis=CHOSEN

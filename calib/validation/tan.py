@@ -178,9 +178,9 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
 
 PAPER = Paper(
     "Tan, Hendriks, Geiker and Kanstad (2020)",
-    "Table 1 follows on the net concrete area, Tables 2 and 3 on the gross area: we tried both for each"
-    " table. The four φ ties are finite-element"
-    " models, not tests; their class C35 is taken as ft = 3.2 MPa and Ec = 35000 MPa.",
+    "Table 1 follows on the net concrete area, Tables 2 and 3 on the gross area; that one choice for each table was"
+    " made to match. The four φ ties are finite-element models, not tests; their class C35 is taken as ft = 3.2 MPa and"
+    " Ec = 35000 MPa.",
     checks,
     plots,
     ("bresler-bertero", "yannopoulos", "tan-ties"),
