@@ -115,9 +115,9 @@ def raw_specimen(name):
 
 
 if __name__ == "__main__":
-    altered = Parallel(-1)(delayed(lambda seed: steps(loaded(*clean(seed))))(seed) for seed in range(1000, 3000))
-    print(f"Of 2,000 clean records, {sum(map(bool, altered))} were altered: {Counter(sum(altered, []))}")
-    print("Spoilt records:", Counter(Parallel(-1)(delayed(outcome)(seed) for seed in range(1000, 1400))))
+    altered = Parallel(-1)(delayed(lambda seed: steps(loaded(*clean(seed))))(seed) for seed in range(1000, 2000))
+    print(f"Of 1,000 clean records, {sum(map(bool, altered))} were altered: {Counter(sum(altered, []))}")
+    print("Spoilt records:", Counter(Parallel(-1)(delayed(outcome)(seed) for seed in range(1000, 1200))))
     truth = pd.read_csv(TRIALS / "truth.csv", index_col=0)["tau_max"]
     tables = pd.concat({name: raw_specimen(name) for name in truth.index}).swaplevel()
     alpha, error = tables.loc["alpha"], (tables.loc["tau_max"]["value"] / truth - 1).abs().max()

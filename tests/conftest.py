@@ -1,4 +1,8 @@
 from hypothesis import settings
 
+from calib.report import style
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# Embedding TrueType takes a third of a report's time. The notebooks, in processes of their own, still do it.
+style._SETTINGS["pdf.fonttype"] = 3

@@ -65,7 +65,7 @@ def test_a_supplied_curve_gives_its_parameters_back(supplied, campaign):
 
 
 def test_supplied_curves_are_drawn_in_the_papers_figures(supplied):
-    campaigns = {name: calib.load(name, data=supplied) for name in KNOWN}
+    campaigns = {name: calib.load(name, data=supplied) for name in (*KNOWN, "pisa-local")}
     drawn = {
         plot.name
         for paper in validation.PAPERS.values()

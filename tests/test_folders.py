@@ -95,7 +95,7 @@ def test_rendering_writes_nothing_and_leaves_no_global_state(tmp_path):
     script = """
 import sys, warnings, matplotlib, calib
 from calib.report.rendering import result_files
-result = calib.sample("rilem-pullout", max_steps=20)
+result = calib.sample("rilem-pullout", max_steps=20, specimens=["d16_lb80"], search="local")
 def state():
     figures = sys.modules["matplotlib.pyplot"].get_fignums() if "matplotlib.pyplot" in sys.modules else []
     return dict(dict.items(matplotlib.rcParams)), list(warnings.filters), figures

@@ -94,7 +94,7 @@ def test_a_report_is_drawn_again_for_a_journal(tmp_path):
     assert command("report", STORED / "posterior-1", "--out", tmp_path / "out", *look).status == 0
     assert {Image.open(file).width for file in (tmp_path / "out/figures").glob("*.png")} == {708}
     assert "Serif" in (svg := (tmp_path / "out/figures/fit.svg").read_text()) and "Load $P$ [kip]" in svg
-    drawn = pd.read_excel(tmp_path / "out/result.xlsx", "Figures").query(
+    drawn = pd.read_excel(tmp_path / "out/result.xlsx", "Figures", engine="calamine").query(
         "figure == 'fit' and trace.str.contains('points')"
     )
     curves = calib.reopen(tmp_path / "out").curves

@@ -132,7 +132,8 @@ def _as_first_released(folder: Path, stored: dict[str, Any], given: Law | None) 
     u, names = problem.point({key: entry["value"] for key, entry in entries.items()}), list(entries)
     parameters = parameter_table(problem, u).loc[names]
     if sheets:
-        parameters = sheets["Parameters"].set_index("parameter").fillna(dict.fromkeys(("unit", "interval", "note"), ""))
+        parameters, texts = sheets["Parameters"].set_index("parameter"), ["unit", "interval", "note"]
+        parameters[texts] = parameters[texts].map(lambda cell: cell if isinstance(cell, str) else "")
     parameters[["value", "low", "high"]] = numbers(entries)
     parameters = parameters.assign(
         **{key: [entry[key] for entry in entries.values()] for key in ("identified", "note")}

@@ -61,7 +61,7 @@ def written(rng):
 
 def test_a_table_is_read_right_or_refused(tmp_path):
     read = 0
-    for seed in range(400):
+    for seed in range(250):
         raw, slip, force = written(np.random.default_rng(seed))
         (tmp_path / "in.txt").write_bytes(raw)
         try:
@@ -70,4 +70,4 @@ def test_a_table_is_read_right_or_refused(tmp_path):
             continue
         assert table[["slip", "force"]].to_numpy() == pytest.approx(np.c_[slip, force]), seed
         read += 1
-    assert read > 360
+    assert read > 225

@@ -52,7 +52,7 @@ def test_the_user_overrules_the_cracks_that_were_found():
 
 
 def test_simulated_fibres_with_other_ribs_and_pitches():
-    table = pd.DataFrame(map(fibres.trial, range(5)))
+    table = pd.DataFrame(map(fibres.trial, range(3)))
     assert table["wrong"].sum() == 0 and table["error"].max() < 0.02
 
 

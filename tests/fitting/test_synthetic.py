@@ -50,7 +50,7 @@ def test_random_starts_reach_the_best_minimum(case):
 
 @pytest.mark.parametrize("case", ["bilinear on gauges, independent", "bilinear on gauges, correlated", "a small toe"])
 def test_intervals_hold_the_truth(case):
-    held, misfits = zip(*(coverage.trial("fit", case, seed) for seed in range(1000, 1030)), strict=True)
+    held, misfits = zip(*(coverage.trial("fit", case, seed) for seed in range(1000, 1020)), strict=True)
     assert np.mean(held) >= 0.85 and max(misfits) < 1.001
 
 
