@@ -118,7 +118,9 @@ class Profiles:
         for row, strain in enumerate(self.strains):
             filled = replace(self, strains=self._filled(strain)[None])
             means = filled.means(0, places, self.grain)
-            smooth, error = uniform_filter1d(means, size // 2 * 2 + 1, mode="nearest"), noise(means[::size])
+            smooth = uniform_filter1d(means, size // 2 * 2 + 1, mode="nearest")
+            # The ripple inflates the first estimate of the means' noise, and the profile's own bends the second.
+            error = min(noise(filled.strains[0]) * np.sqrt(self.pitch / self.grain), noise(means[::size]))
             height, prominence = rest[row] + 0.6 * (bare[row] - rest[row]), max(7 * error, 0.012 * bare[row])
             sightings += [(places[i], row) for i in find_peaks(smooth, height, prominence=prominence)[0]]
         sightings.sort()
