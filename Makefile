@@ -2,15 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test bench reports
+.PHONY: demo test checks pytest bench reports
 
 demo: $(READY)
 	$(BIN)/calib fit rilem-pullout --out out/demo
 
 test: $(READY)
+	$(MAKE) -j2 checks pytest
+
+checks:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest:
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 bench: $(READY)
@@ -24,5 +29,5 @@ reports: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
 	touch $@

@@ -46,6 +46,7 @@ def test_two_commands_take_a_folder_to_its_report(tmp_path):
     low, high = result["parameters"]["tau_max.k"]["interval"]
     assert own == pytest.approx(TRUTH["tau_max"].tolist(), rel=0.02) and 2.4 < low < 2.5 < high < 2.75
     assert "24/24" in run.err and "Warning" not in run.out
+    assert "figures/records.pdf" in page and "a toe in 24" in run.out
     order = [
         page.index(mark)
         for mark in ("<th>group</th>", "figures/group-3.pdf", "figures/parameters.pdf", "figures/fit.pdf")

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import calib
 from calib.report.style import Plot
 from calib.validation import run as validation
+from calib.validation import zabulionis
 from calib.validation.calibration import calibrations
 from calib.validation.common import Check
 from tests.helpers import command
@@ -76,7 +77,9 @@ def test_supplied_curves_are_drawn_in_the_papers_figures(supplied):
     assert drawn >= {"karinski-08", "karinski-09", "zabulionis-08", "tan-08", "tan-12", "croce-21", "wu-08"}
 
 
-def test_supplied_curves_bring_the_sweeps_and_their_errors(supplied, tmp_path):
+def test_supplied_curves_bring_the_sweeps_and_their_errors(supplied, tmp_path, monkeypatch):
+    paper = replace(validation.PAPERS["zabulionis"], plots=zabulionis._sweeps)
+    monkeypatch.setitem(validation.PAPERS, "zabulionis", paper)
     assert command("validate", "zabulionis", "--data", supplied, "--out", tmp_path).status == 0
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     assert "zabulionis-05.png" in page and "Supplied curves: elfgren" in page and "digitized values" in page

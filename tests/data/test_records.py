@@ -50,8 +50,3 @@ def test_an_offset_that_the_record_does_not_show_is_suspected_and_can_be_fitted(
 def test_a_gauge_the_wrong_way_round_is_not_taken_for_an_offset():
     with pytest.raises(calib.InputError, match="free_slip falls while the load rises"):
         records.loaded(CUBE, "free_slip", 5 - SLIP, FORCE)
-
-
-def test_the_report_draws_raw_against_used(tmp_path):
-    calib.fit(records.spoilt(16)[1], search="local", out=tmp_path)
-    assert "figures/records.pdf" in (page := (tmp_path / "report.html").read_text("utf-8")) and "a toe of" in page

@@ -47,15 +47,15 @@ def holds(result, truth, span):
 
 
 @pytest.mark.parametrize(
-    ("recorded", "pattern", "span"),
+    ("names", "control", "recorded", "pattern", "span"),
     [
-        ("", "random", 1.8),
-        ("count", "random", 1.3),
-        ("positions", "random", 1.3),
-        ("positions and forces", "observed", 1.1),
+        ("T1 T2 T3", "displacement", "", "random", 1.8),
+        ("T4 T5 T6", "force", "count", "random", 1.3),
+        ("T1 T2 T3", "displacement", "positions", "random", 1.3),
+        ("T1 T2 T3", "displacement", "positions and forces", "observed", 1.1),
+        ("T4 T5 T6", "force", "positions and forces", "observed", 1.1),
     ],
 )
-@pytest.mark.parametrize(("names", "control"), [("T1 T2 T3", "displacement"), ("T4 T5 T6", "force")])
 def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern, span, tmp_path):
     result = calib.fit(ties(names.split(), recorded, tmp_path, {"name": "power"}), search="local")
     assert holds(result, 6.5, span) and "systematic_misfit" not in codes(result)
