@@ -84,11 +84,12 @@ def _show(table: Any, warnings: list[str]) -> None:
 
 def _show_result(result: Any, out: Path) -> None:
     from calib.report import tables
+    from calib.study.series import origins
 
-    metrics, origins = result.metrics, " and ".join(dict.fromkeys(series.origin for series in result.study.series))
+    metrics = result.metrics
     rms = "" if metrics["rms"] is None else f", RMS {metrics['rms']:.4g} {metrics['unit']}".rstrip()
     dm = "" if metrics["dm"] is None else f", d_m {metrics['dm']:.3g}"
-    print(f"{result.study.law.name} law on {metrics['points']} {origins} points{rms}{dm}")
+    print(f"{result.study.law.name} law on {metrics['points']} {origins(result.study.series)} points{rms}{dm}")
     table = result.parameters[["value", "low", "high", "unit", "note"]].rename(
         columns={"low": "95 % from", "high": "to"}
     )

@@ -92,6 +92,11 @@ class Optimum:
     def deviance(self) -> float:
         return -2 * self.log_likelihood + float((self.problem.prior_residuals(self.u[None]) ** 2).sum())
 
+    @property
+    def misfit(self) -> float:
+        """The RMS of the residuals, each as a share of its series' size."""
+        return float(np.sqrt(np.mean((self.residuals * self.problem.divisor / self.problem.size) ** 2)))
+
     @cached_property
     def naive(self) -> Array:
         """The covariance of the coordinates if the errors were independent."""

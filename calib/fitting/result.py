@@ -18,6 +18,7 @@ from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Law, Values
 from calib.study import local_bond
+from calib.study.series import origins
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import REPLICATES, Study
 
@@ -260,8 +261,7 @@ class Result:
         return "\n".join([self._summary().to_string(), *self.assumptions, *(item.message for item in self.warnings)])
 
     def _repr_html_(self) -> str:
-        origins = " and ".join(dict.fromkeys(series.origin for series in self.study.series))
-        head = html.escape(f"{self.study.law.name} law on {origins} data, with 95 % intervals")
+        head = html.escape(f"{self.study.law.name} law on {origins(self.study.series)} data, with 95 % intervals")
         warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in self.warnings)
         table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
         if len(self.population):

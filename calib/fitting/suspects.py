@@ -39,12 +39,7 @@ def suspects(optima: list[Optimum]) -> list[Notice]:
 def _missed(optimum: Optimum) -> bool:
     """Whether the residuals are more than noise, by the correlation of neighbours."""
     residuals = optimum.vector[: len(optimum.residuals)]
-    return bool(_size(optimum) > EXACT and residuals[1:] @ residuals[:-1] > 0.3 * (residuals @ residuals))
-
-
-def _size(optimum: Optimum) -> float:
-    problem = optimum.problem
-    return float(np.sqrt(np.mean((optimum.residuals * problem.divisor / problem.size) ** 2)))
+    return bool(optimum.misfit > EXACT and residuals[1:] @ residuals[:-1] > 0.3 * (residuals @ residuals))
 
 
 def _fits_as_free_end(optimum: Optimum) -> bool:
@@ -64,7 +59,7 @@ def _fits_as_free_end(optimum: Optimum) -> bool:
     specimens = [at_free_end(specimen) if specimen in doubtful else specimen for specimen in study.specimens]
     other = Problem(replace(study, specimens=specimens, settings=study.settings.model_copy(update={"use": None})), True)
     best = solve(other, other.point(optimum.problem.values(optimum.u)))[0]
-    return _size(best) ** 2 < (1 - EXPLAINED) * _size(optimum) ** 2
+    return best.misfit**2 < (1 - EXPLAINED) * optimum.misfit**2
 
 
 def _offsets(optimum: Optimum) -> list[str]:

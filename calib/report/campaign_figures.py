@@ -15,7 +15,7 @@ from calib.fitting.result import Result
 from calib.report.look import current
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.prediction import band
-from calib.study.series import Series
+from calib.study.series import Series, origins
 from calib.study.source import label as named
 from calib.study.specimen import Specimen
 
@@ -31,10 +31,6 @@ def plots(result: Result) -> Iterator[Plot]:
         yield from _group(result, group, "group" + f"-{number}" * (number > 1))
     yield from _covariates(result)
     yield from _specimens(result)
-
-
-def _origins(all_series: list[Series]) -> str:
-    return " and ".join(dict.fromkeys(series.origin for series in all_series))
 
 
 def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
@@ -55,7 +51,7 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
     for axes, part in zip(all_axes, parts, strict=True):
         _draw_group(axes, result, part)
         about = [literal(group, 16), _size(part, curves)]
-        axes.set_title(f"{', '.join(filter(None, about))} ({_origins([series for _, series in part])})".strip())
+        axes.set_title(f"{', '.join(filter(None, about))} ({origins(series for _, series in part)})".strip())
     handles = {"each specimen": Line2D([], [], **RECORD), "median law": Line2D([], [], **line(0))}
     bands = {"90 % of next specimens": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._scatter else {}
     all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
@@ -119,7 +115,7 @@ def _covariates(result: Result) -> Iterator[Plot]:
     figure, all_axes = panels(len(pairs), 3, (2.3, 2.1)) if len(pairs) > 2 else panels(len(pairs))
     for axes, (key, covariate) in zip(all_axes, pairs, strict=True):
         _draw_covariate(axes, result, key, covariate)
-    figure.suptitle(f"From {_origins(study.series)} data", x=0.01, ha="left", fontsize=9)
+    figure.suptitle(f"From {origins(study.series)} data", x=0.01, ha="left", fontsize=9)
     if len(study.groups) > 1 and pairs[0][1]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
         figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))

@@ -13,7 +13,7 @@ from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown, words
 from calib.study.kinds.random_tie import BAND
-from calib.study.series import Series
+from calib.study.series import Series, origins
 from calib.study.specimen import Specimen
 
 PER_FIGURE = 6
@@ -97,8 +97,7 @@ def plots(result: Result) -> Iterator[Plot]:
             )
             for one, (specimen, own) in zip(axes, part, strict=True):
                 draw(one, result, specimen, own)
-                origins = " and ".join(dict.fromkeys(series.origin for series in own))
-                one.set_title(f"{literal(specimen.name, 28)} ({origins})")
+                one.set_title(f"{literal(specimen.name, 28)} ({origins(own)})")
             yield Plot(name + suffix, figure, caption)
     if singles := sorted((s for s in result.study.series if s.single), key=lambda series: series.quantity):
         groups = [list(group) for _, group in groupby(singles, lambda series: series.quantity)]

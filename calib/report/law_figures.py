@@ -13,13 +13,14 @@ from calib.mechanics.laws import mc2010, model_code
 from calib.report.data_figures import POSTERIOR, band, draws
 from calib.report.look import current
 from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, line, literal, panels
+from calib.study.series import origins
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
 IN_CORNER = 7  # parameters
 
 
 def _origins(result: Result) -> str:
-    return " and ".join(dict.fromkeys(series.origin for series in result.study.series))
+    return origins(result.study.series)
 
 
 def _parameter(result: Result, name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from calib.report.style import COLOURS, Plot, label, literal, panels, shown
-from calib.study.series import Series
+from calib.study.series import Series, origins
 from calib.study.study import Study
 
 APART = 3  # more records than this share their panels
@@ -29,7 +29,7 @@ def plots(study: Study) -> Iterator[Plot]:
             axes.set(xlabel=label(own[0].subject), ylabel=label("force"))
             axes.locator_params("x", nbins=5)
         name = literal(own[0].specimen, 24) if len(own) == 1 else f"{len(own)} records"
-        whole.set_title(f"{name} ({' and '.join(dict.fromkeys(series.origin for series in own))})")
+        whole.set_title(f"{name} ({origins(own)})")
         early.set_title("The start")
     all_axes[1].legend([Line2D([], [], **RAW), Line2D([], [], **USED)], ["raw", "used"], loc="upper left")
     caption = (

@@ -14,6 +14,7 @@ from calib.mechanics.direct import COLUMNS
 from calib.report.law_figures import DISTANCES
 from calib.report.pages import number
 from calib.report.style import Plot
+from calib.study.series import origins
 
 
 def series(result: Result) -> pd.DataFrame:
@@ -56,8 +57,8 @@ def groups(result: Result) -> pd.DataFrame:
     study, rows = result.study, {}
     for group, members in study.groups.items():
         names = {specimen.name for specimen in members}
-        origins = dict.fromkeys(series.origin for series in study.series if series.specimen in names)
-        row: dict[str, Any] = {"specimens": len(members), "data": " and ".join(origins)}
+        data = origins(series for series in study.series if series.specimen in names)
+        row: dict[str, Any] = {"specimens": len(members), "data": data}
         for key, terms in study.law_table.terms(study.typical[group]).items():
             found, unit = result.parameters.loc[terms.level], study.law.parameters[key].unit
             factor = terms.value(result.values) / found["value"]
@@ -75,10 +76,10 @@ def ratios(result: Result) -> pd.DataFrame:
 def own_values(result: Result) -> pd.DataFrame:
     """A row for each specimen."""
     rows: dict[str, dict[str, Any]] = {}
-    origins = {s.name: " and ".join(dict.fromkeys(one.origin for one in own)) for s, own in result.study.active}
+    data = {specimen.name: origins(own) for specimen, own in result.study.active}
     for row in result.specimens.itertuples():
         (name, key), about = row.Index, {"group": row.group} if row.group else {}
-        rows.setdefault(name, about | {"data": origins[name]})[key + f" [{row.unit}]" * bool(row.unit)] = row.value
+        rows.setdefault(name, about | {"data": data[name]})[key + f" [{row.unit}]" * bool(row.unit)] = row.value
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
 
 

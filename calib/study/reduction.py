@@ -34,9 +34,8 @@ def _reduced(series: Series, points: int) -> Series:
     if "x" in series.at:
         table = _thin_gauges(table, series.level).sort_values([series.level, "x"], kind="stable")
     else:
-        abscissa = next(iter(series.at))
         table = _thin_curve(table, points, bool(series.zeros)) if len(table) > points else table
-        table = table[table[abscissa] > 0].sort_values(abscissa, kind="stable")
+        table = table[table[series.level] > 0].sort_values(series.level, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}
     return replace(series, at=at, values=table[series.quantity].to_numpy(float))
 

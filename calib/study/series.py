@@ -1,5 +1,6 @@
 """A series: one measured quantity of one specimen, as it enters a fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -84,7 +85,7 @@ class Series:
     @property
     def subject(self) -> str:
         """What the series is known by: every curve has a force, so it is the other quantity."""
-        return next(iter(self.at)) if self.quantity == "force" else self.quantity
+        return self.level if self.quantity == "force" else self.quantity
 
     @property
     def name(self) -> str:
@@ -99,6 +100,11 @@ class Series:
         entry: dict[str, Any] = {"file": file, "origin": self.origin, "source": self.source}
         entry |= {} if self.weight == 1 else {"weight": self.weight}
         return entry | ({} if self.relative is None else {"relative": self.relative})
+
+
+def origins(all_series: Iterable[Series]) -> str:
+    """Their marks, as a title or a table shows them."""
+    return " and ".join(dict.fromkeys(series.origin for series in all_series))
 
 
 def trend(x: Array) -> Array:

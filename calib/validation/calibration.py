@@ -16,6 +16,7 @@ from calib.mechanics import eurocode
 from calib.report import data_figures, law_figures
 from calib.report.style import Plot
 from calib.study.build import revise
+from calib.study.series import origins
 from calib.study.study import Study
 from calib.validation.common import Campaigns
 from calib.validation.croce import MODEL_CODE
@@ -72,8 +73,7 @@ def _calibrate(
         errors[HELD_OUT] = _errors(pd.concat([held_out(study, names) for names in folds.values()]))
     for name, model in (yardsticks or {}).items():
         errors[name] = _errors(result.curves.assign(model=model))
-    origins = " and ".join(dict.fromkeys(series.origin for series in study.series))
-    table = pd.DataFrame(errors).T.rename_axis(f"against {len(problem.measured)} {origins} values")
+    table = pd.DataFrame(errors).T.rename_axis(f"against {len(problem.measured)} {origins(study.series)} values")
     return Calibration(key, title, remarks, result, table)
 
 

@@ -69,11 +69,11 @@ class Profiles:
                 spikes, dropouts = spikes + int(stray.sum()), dropouts + int((short & missing).sum())
         return replace(self, strains=out), spikes, dropouts
 
-    def some(self, count: int = FEW_LOADS) -> Any:
+    def some(self) -> Any:
         """The rows nearest to evenly spaced loads."""
-        if len(self.loads) <= count:
+        if len(self.loads) <= FEW_LOADS:
             return np.arange(len(self.loads))
-        goals = np.linspace(self.loads[0], self.loads[-1], count + 1)[1:]
+        goals = np.linspace(self.loads[0], self.loads[-1], FEW_LOADS + 1)[1:]
         return np.unique(np.abs(self.loads[:, None] - goals).argmin(axis=0))
 
     @cached_property

@@ -59,7 +59,7 @@ def piloted(study: Study) -> tuple[Study, list[Optimum]]:
 def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Optimum]:
     """Each under a prior so weak that it only stops a value from wandering where the record says nothing."""
     known = [_evident(pilot) for pilot in pilots]
-    errors, count = [_error(optimum) for optimum in known], len(known)
+    errors, count = [optimum.misfit for optimum in known], len(known)
     for specimen, _ in study.active:
         problem = Problem(alone(study, specimen), member=True)
         found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] + [{}]
@@ -67,18 +67,13 @@ def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Op
         start = starts[((problem.residuals(starts) * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
         problem = problem.around(start, problem.scale, keep=True)
         best = solve(problem, start)[0]
-        poor = _error(best) > 2 * np.median(errors or [0]) + 0.002 and not specimen.random
+        poor = best.misfit > 2 * np.median(errors or [0]) + 0.002 and not specimen.random
         if poor or specimen.cracking == "halving":  # its steps leave false minima
             best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
         known.append(_evident(best))
-        errors.append(_error(best))
+        errors.append(best.misfit)
         counter.step()
     return known[count:]
-
-
-def _error(optimum: Optimum) -> float:
-    problem = optimum.problem
-    return float(np.sqrt(np.mean((optimum.residuals * problem.divisor / problem.size) ** 2)))
 
 
 def _evident(optimum: Optimum) -> Optimum:
