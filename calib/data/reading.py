@@ -167,7 +167,8 @@ def _frames(
             frames[name] = rows
     if wanted is None or not named:
         return frames
-    if picked := [name for name in frames if name == wanted] or [name for name in frames if _same(name, wanted)]:
+    picked = [name for name in frames if name == wanted] or [name for name in frames if _same(name, wanted)]
+    if len(picked) == 1:
         return {picked[0]: frames[picked[0]]}
     raise InputError(
         f"{options.file}: none of its specimens or curves is called '{wanted}'. {suggest(wanted, frames)}"

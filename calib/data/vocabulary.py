@@ -142,5 +142,6 @@ def is_summary(label: str, alone: bool = False) -> bool:
 
 
 def loosely(name: str) -> str:
-    """A specimen's name as it is matched: 'S 2' and 's_2' are 'S2', but '1-12' is not '11-2'."""
-    return re.sub(r"(?<=\D) | (?=\D)", "", plain(name)) or name
+    """A specimen's name as it is matched: 'S 2' and 's_2' are 'S2', but '1-12' is not '11-2', nor 'A+' 'A-'."""
+    words = re.sub(r"(?<=\w)[\s_-]+(?=\w)", " ", name.strip().casefold())
+    return re.sub(r"(?<=\D) | (?=\D)", "", words)

@@ -79,6 +79,25 @@ def test_the_table_decides_its_decimal_mark(text):
         calib.read(text("Version;1.0\nslip [mm];force [kN]\n1,017;9,470\n1,105;19,648\n"))
 
 
+@pytest.mark.parametrize(
+    ("names", "wanted"),
+    [
+        (["T-20", "B"], "T+20"),
+        (["A-", "B"], "A"),
+        (["-20C", "B"], "20C"),
+        (["S1'", "B"], "S1"),
+        (["T1.5", "B"], "T1-5"),
+        (["S 2", "S_2"], "S2"),
+    ],
+)
+def test_a_name_does_not_stand_for_another_specimen(tmp_path, names, wanted):
+    rows = [f"{name},{slip},{slip * k}" for k, name in enumerate(names, 1) for slip in (1, 2, 3)]
+    (file := tmp_path / "a.csv").write_text("\n".join(["specimen,slip [mm],force [kN]", *rows]))
+    assert column(file, specimen=names[0]) == [1e3, 2e3, 3e3]
+    with pytest.raises(calib.InputError, match="none of its specimens"):
+        calib.read(file, specimen=wanted)
+
+
 def test_sheets_are_matched_loosely_or_both_sides_are_named(tmp_path):
     assert list(calib.load(fault(3)).data["specimen"].unique()) == ["S1", "S2"]
     result = calib.fit(edited(fault(3), tmp_path, lambda book: setattr(book["S 2"], "title", "Cube two")))
