@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from calib.api import (
         compare,
         datasets,
+        digitize,
         export,
         figures,
         fit,
@@ -31,6 +32,7 @@ __all__ = [
     "InputError",
     "compare",
     "datasets",
+    "digitize",
     "export",
     "figures",
     "fit",

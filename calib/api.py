@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
+    from PIL.Image import Image
 
     from calib.data.reading import Reading
     from calib.fitting.comparison import Comparison
@@ -123,6 +124,27 @@ def read(file: PathLike, **options: Any) -> Reading:
     from calib.data.reading import read
 
     return read(checked(Options, {"file": str(file), **options}, lambda key: f"{file}, {key or 'options'}"))
+
+
+def digitize(
+    image: PathLike | Image | NDArray[Any],
+    x: Sequence[tuple[float, float]],
+    y: Sequence[tuple[float, float]],
+    colour: str | Sequence[int] | None = None,
+    box: tuple[float, float, float, float] | None = None,
+    *,
+    through: Sequence[tuple[float, float]] = (),
+    log: str = "",
+    page: int = 1,
+) -> pd.DataFrame:
+    """`x` and `y` along a curve of a figure. Each axis is given by two (pixel, value); pixels count from the top left.
+
+    `box` is (left, top, right, bottom). `through` lists pixels on the curve, to choose among those of one colour;
+    the first gives the colour if that is left out. `log` names the logarithmic axes: "x", "y" or "xy".
+    """
+    from calib.data.figure import digitizing
+
+    return digitizing.digitize(digitizing.pixels_of(image, page), digitizing.axes_of(x, y, log), colour, box, through)
 
 
 def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Path:

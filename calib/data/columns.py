@@ -55,7 +55,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         quantity = column.quantity
         if quantity and quantity not in chosen and column.index not in gauged and not table.digitized:
             candidates[quantity].append(column)
-    present = {*chosen, *candidates, *options.values}
+    present = {*filter(chosen.get, chosen), *candidates, *options.values}
     strain = "steel_strain" if "x" in present and ("x" not in candidates or _has_strain(table)) else "mean_strain"
     asked_for_a_curve = bool(chosen.keys() & LOADS and chosen.keys() - {*LOADS, "time", "specimen"})
 
@@ -85,7 +85,8 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         taken.update(column.index for column in columns)
 
     for quantity, columns in chosen.items():
-        take(strain if quantity == "strain" else quantity, columns)
+        if columns:  # an empty list says that no column is this
+            take(strain if quantity == "strain" else quantity, columns)
     for quantity, columns in candidates.items():
         if (name := strain if quantity == "strain" else quantity) not in cells and not (
             quantity == "strain" and name in present
@@ -135,6 +136,13 @@ def _telling(table: Table, unused: list[Column], cells: dict[str, Any]) -> Itera
                 f" or give {how('columns', 'column', meant, column.name)}."
             )
             yield Cause.of("dropped_column", text)
+
+
+def specimen_names(table: Table) -> list[str]:
+    """Those in its column of specimens, if it has one."""
+    named = _settle(table, "specimen", [c for c in table.columns if c.quantity == "specimen"], Options(file=""))
+    names = _convert(table, named[0], "specimen", Options(file="")) if named else []
+    return [name for name in dict.fromkeys(names) if isinstance(name, str)]
 
 
 def unknown_columns(table: Table) -> str:

@@ -31,6 +31,7 @@ class Reading:
     notes: list[str]  # what was decided, done and left out
     origin: Origin
     hashes: dict[Path, str] = field(repr=False)  # SHA-256 of each file that was read
+    source: str | None = None  # if the file states one
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
@@ -56,20 +57,32 @@ def read(options: Options, folder: Path = Path(), owner: str | None = None, need
     return reading
 
 
+def first_table(options: Options, folder: Path, owner: str) -> Table | None:
+    """The one that `read` would take its columns from, whether or not it can tell them apart. A fibre has none."""
+    wanted = options.specimen or owner
+    sheets = load_sheets(contents(path_of(options.file, folder)), options.file, options, wanted)
+    tables = [] if fibre.is_fibre(sheets[0]) else _tables(sheets, options, [])
+    return next(iter([table for table in tables if _same(table.name, wanted)] or tables), None)
+
+
+def path_of(file: str, folder: Path) -> Path:
+    return folder / os.path.expanduser(file.replace("\\", "/"))
+
+
 def _read(options: Options, folder: Path, owner: str | None, needed: Needed = None) -> Reading:
-    path = folder / os.path.expanduser(options.file.replace("\\", "/"))
+    path = path_of(options.file, folder)
     raw = contents(path)
     with ThreadPoolExecutor(1) as pool:  # hashing takes a tenth of the time, and needs no GIL
         digest = pool.submit(hashlib.sha256, raw)
         sheets = load_sheets(raw, options.file, options, options.specimen or owner)
     hashes = {path: digest.result().hexdigest()}
     notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notes))
-    digitized = False
+    digitized = any(sheet.digitized for sheet in sheets)
     if len(sheets) == 1 and fibre.is_fibre(sheets[0]):
         frames = {"": fibre.to_frame(sheets[0], options.units, notes)}
     else:
         tables = _tables(sheets, options, notes)
-        digitized = any(table.digitized for table in tables)
+        digitized |= any(table.digitized for table in tables)
         frames = _frames(tables, options, owner, notes, needed)
     if options.load is not None:
         log = _read(Options(file=options.load) if isinstance(options.load, str) else options.load, folder, owner)
@@ -84,7 +97,8 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
     order = [name for name in ("specimen", "time", *QUANTITIES) if name in table]
     synthetic = any(sheet.synthetic for sheet in sheets)
     origin: Origin = options.origin or ("synthetic" if synthetic else "digitized" if digitized else "measured")
-    return Reading(table[list(dict.fromkeys([*order, *table]))], list(dict.fromkeys(notes)), origin, hashes)
+    table = table[list(dict.fromkeys([*order, *table]))]
+    return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source)
 
 
 def _tables(sheets: list[Sheet], options: Options, notes: list[str]) -> list[Table]:
@@ -149,7 +163,7 @@ def _frames(
 ) -> dict[str, pd.DataFrame]:
     """Each specimen's rows; only the wanted one's, if one is wanted."""
     wanted = options.specimen or owner
-    levels = [_load_level(table.name) if table.digitized else {} for table in tables]
+    levels = [load_level(table.name) if table.digitized else {} for table in tables]
     if all(levels):  # the curves of one figure, each named after its load or distance
         pairs = zip(tables, levels, strict=True)
         curves = [_frame(table, options, notes, needed).assign(**level) for table, level in pairs]
@@ -208,7 +222,8 @@ def _shown(table: Table, options: Options, notes: list[str]) -> Table:
     return table
 
 
-def _load_level(name: str) -> dict[str, float]:
+def load_level(name: str) -> dict[str, float]:
+    """From the name of a curve, such as "20 kN", "150 MPa" or "x = 15 mm"."""
     for quantity, unit in (("force", "N"), ("steel_stress", "MPa"), ("x", "mm")):
         try:
             if name.strip()[-1:].isalpha():

@@ -18,6 +18,7 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000  # a fibre of 50 m, read every 0.65 mm, has 77,000
 LONG_ROW = 100  # cells
+SOURCE = "# source:"
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "---", "–", "—"}
 _NUMBER = re.compile(r"[-+]?(\d+(?P<mark>[.,])?\d*|(?P<lead>[.,])\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -56,7 +57,17 @@ class Sheet:
 
     @property
     def synthetic(self) -> bool:
-        return any("synthetic" in str(word).lower() for word in self.words[:5, :5].flat)
+        return not self.digitized and any("synthetic" in str(word).lower() for word in self.words[:5, :5].flat)
+
+    @property
+    def digitized(self) -> bool:
+        return any(str(word).lower() == "# digitized" for word in self.words[:1, :1].flat)
+
+    @property
+    def source(self) -> str | None:
+        """As a line at the top states it."""
+        lines = (str(word) for word in self.words[:5, :1].flat)
+        return next((line.removeprefix(SOURCE).strip() for line in lines if line.startswith(SOURCE)), None)
 
     def spread(self, first_row: int = 0, words: bool = False) -> None:
         """Give each merged cell from this row on the value that is shown across it: numbers downwards, or anything."""

@@ -1,6 +1,8 @@
 """A first look at a file: what it holds, before its columns are told apart."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from calib.data import columns, fibre
 from calib.data.formats import contents, load_sheets
@@ -8,6 +10,25 @@ from calib.data.layout import Table, find_blocks, side_by_side
 from calib.data.options import Options
 from calib.data.sheet import Sheet
 from calib.errors import InputError
+
+
+class Found(NamedTuple):
+    """Where a specimen's record is."""
+
+    file: Path
+    sheet: str | None = None
+    specimen: str | None = None  # which of the sheet's several
+
+
+def specimens(files: Iterable[Path]) -> dict[str, Found]:
+    """One for each file, or for each record of a file that holds several, by the name that it suggests."""
+    found: dict[str, Found] = {}
+    for file in files:
+        for sheet, part in (own := records(file)):
+            names = [part or sheet, f"{file.stem} {part or sheet}"] if own[1:] else [file.stem]
+            name = next((name for name in names if name and name not in found), f"{file.name} {len(found) + 1}")
+            found[name] = Found(file, sheet if own[1:] else None, part or None)
+    return found
 
 
 def tables(file: Path, sheet: str | None = None) -> list[Table]:
@@ -19,7 +40,7 @@ def records(file: Path, sheet: str | None = None) -> list[tuple[str | None, str]
     found: list[tuple[str | None, str]] = []
     try:
         for one in _sheets(file, sheet):
-            names = [""] if fibre.is_fibre(one) else [table.name for table in _tables(one) if _is_record(table)]
+            names = [""] if fibre.is_fibre(one) else [name for table in _tables(one) for name in _names(table)]
             apart = len(set(names) - {""}) == len(names) > 1
             found += [(one.name, name) for name in (names if apart else [""] * bool(names))]
     except InputError:
@@ -35,5 +56,7 @@ def _tables(sheet: Sheet) -> list[Table]:
     return [table for block in find_blocks(sheet) for table in side_by_side(block)]
 
 
-def _is_record(table: Table) -> bool:
-    return columns.is_relevant(table, Options(file="")) or any(column.quantity == "force" for column in table.columns)
+def _names(table: Table) -> list[str]:
+    if not columns.is_relevant(table, Options(file="")) and all(column.quantity != "force" for column in table.columns):
+        return []
+    return columns.specimen_names(table) or [table.name]

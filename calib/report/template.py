@@ -11,9 +11,9 @@ from openpyxl.styles import Font
 from openpyxl.worksheet.datavalidation import DataValidation
 
 from calib import files
+from calib.data import survey
 from calib.data.options import Origin
 from calib.data.reading import with_units
-from calib.data.survey import records
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.mechanics.specimen import keys
@@ -85,17 +85,15 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
     """A row for each file, or for each sheet of a workbook that holds several."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. --from names the folder that holds the records.")
-    rows: dict[str, dict[str, Any]] = {}
-    for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))):
-        place = Path(os.path.relpath(path, workbook.parent)).as_posix()
-        for sheet, part in (found := records(path)):
-            names = [part or sheet, f"{path.stem} {part or sheet}"] if found[1:] else [path.stem]
-            name = next((name for name in names if name and name not in rows), f"{path.name} {len(rows) + 1}")
-            rows[name] = {"name": name, "data": place, "sheet": sheet if found[1:] else None}
-            rows[name] |= {"specimen": part} if part and part != name else {}
+    paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+    rows = [
+        {"name": name, "data": Path(os.path.relpath(found.file, workbook.parent)).as_posix(), "sheet": found.sheet}
+        | ({} if found.specimen in (None, name) else {"specimen": found.specimen})
+        for name, found in survey.specimens(paths).items()
+    ]
     if not rows:
         raise InputError(f"{folder}: no file in it holds a record. `calib read FILE` says what one lacks.")
-    return list(rows.values())
+    return rows
 
 
 def _example(book: Any, document: dict[str, Any]) -> None:

@@ -57,7 +57,7 @@ def extract(
         rising = endings.before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", notes)
         at = {name: rows[name].to_numpy(float) for name in signature[1:]}
-        values, source = rows[signature[0]].to_numpy(float), options.source or options.file
+        values, source = rows[signature[0]].to_numpy(float), options.source or reading.source or options.file
         marks = reading.origin, source, options.weight, options.relative
         series = Series(specimen, signature[0], at, values, *marks, past_peak=int((~rising).sum()), mending=mending)
         found.append(_as_fibre(series, options) if dense else series)

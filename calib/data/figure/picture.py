@@ -1,0 +1,73 @@
+"""A PNG, a JPEG or a page of a PDF, as rows of red, green and blue."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageOps
+
+from calib.errors import InputError
+
+Pixels = NDArray[np.uint8]
+MAX_PIXELS, MAX_PAGES = 25_000_000, 500
+DPI = 300  # of a PDF's page, unless that would take more than the pixels allowed
+PDF = b"%PDF"
+
+
+def pages(raw: bytes, file: str) -> int:
+    if not raw.startswith(PDF):
+        return 1
+    with _document(raw, file) as document:
+        return len(document)
+
+
+def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
+    if not 1 <= page <= (count := pages(raw, file)):
+        raise InputError(f"{file}: there is no page {page}. It has {count}.")
+    if raw.startswith(PDF):
+        with _document(raw, file) as document:
+            width, height = document[page - 1].get_size()
+            scale = min(DPI / 72, 0.99 * (MAX_PIXELS / ((width + 1) * (height + 1))) ** 0.5)
+            return on_white(document[page - 1].render(scale).to_pil())
+    too_large = f"above the limit of {MAX_PIXELS / 1e6:.0f} million pixels. Crop it to the plot, or scale it down."
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=["PNG", "JPEG"]) as image:
+            if image.width * image.height > MAX_PIXELS:
+                raise InputError(f"{file}: it measures {image.width} × {image.height}, {too_large}")
+            return on_white(ImageOps.exif_transpose(image))
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise InputError(f"{file}: it is far {too_large}") from None
+    except (OSError, SyntaxError, ValueError):
+        raise InputError(f"{file}: this is no PNG, JPEG or PDF, or it is damaged. Save the figure again.") from None
+
+
+def on_white(image: Image.Image) -> Pixels:
+    if image.mode.startswith("I"):  # 16 bits of grey, which a conversion would clip
+        image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
+    if image.has_transparency_data:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
+    return np.asarray(image.convert("RGB"))
+
+
+@contextmanager
+def _document(raw: bytes, file: str) -> Iterator[Any]:
+    try:
+        import pypdfium2
+    except ImportError:
+        raise InputError(f"{file}: a PDF needs `pip install pypdfium2`. Or save the figure as a PNG.") from None
+    try:
+        with pypdfium2.PdfDocument(raw) as document:
+            if len(document) > MAX_PAGES:
+                raise InputError(
+                    f"{file}: it has {len(document):,} pages, above the limit of {MAX_PAGES}. Print the figure's page"
+                    " to a PDF of its own."
+                )
+            yield document
+    except pypdfium2.PdfiumError:
+        raise InputError(f"{file}: this PDF is damaged, or protected by a password. Save the page again.") from None
