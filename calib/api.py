@@ -70,12 +70,22 @@ def sample(
 
 
 def compare(
-    study: AnyStudy, laws: Sequence[AnyLaw], *, jobs: int = 1, out: PathLike | None = None, **options: Any
+    study: AnyStudy,
+    laws: Sequence[AnyLaw],
+    *,
+    jobs: int = 1,
+    out: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
 ) -> Comparison:
-    """Rank laws on the same data by AICc and by their error on specimens left out, in `jobs` processes."""
+    """Rank laws on the same data by AICc and by their error on specimens left out, in `jobs` processes.
+
+    `progress` is called with the fits done and expected.
+    """
     from calib.fitting.comparison import compare
 
-    return _saved(compare(load(study, **options), laws.split(",") if isinstance(laws, str) else list(laws), jobs), out)
+    names = laws.split(",") if isinstance(laws, str) else list(laws)
+    return _saved(compare(load(study, **options), names, jobs, progress), out)
 
 
 def predict(

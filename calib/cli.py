@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -387,6 +388,19 @@ def validate(
     print(f"Report: {out / ('README.md' if markdown else 'index.html')}")
     if not validation.passed:
         raise typer.Exit(1)
+
+
+@app.command("app")
+def page(
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="By default any that is free.")] = 0,
+    browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open the page.")] = True,
+) -> None:
+    """Fit and digitize on a page in your browser, on this computer only."""
+    if not all(map(find_spec, ("nicegui", "pypdfium2"))):
+        raise InputError('The page needs the extra "app". In the folder of calib, run: pip install ".[app]"')
+    from calib.app.server import serve
+
+    serve(port, browser)
 
 
 class _ToStderr(logging.Handler):

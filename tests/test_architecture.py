@@ -6,7 +6,7 @@ import pytest
 import calib
 
 PACKAGE = Path(calib.__file__).parent
-ORDER = ["errors", "files", "mechanics", "data", "study", "fitting", "report", "validation", "api", "cli"]
+ORDER = ["errors", "files", "mechanics", "data", "study", "fitting", "report", "validation", "api", "app", "cli"]
 
 
 def imports(part):

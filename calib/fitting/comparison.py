@@ -17,6 +17,7 @@ from calib.fitting.cracking import decided
 from calib.fitting.fit import estimate, result_of, verdict_on
 from calib.fitting.least_squares import rises
 from calib.fitting.problem import small_matrices
+from calib.fitting.progress import Progress
 from calib.fitting.result import FORMAT, Result
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
@@ -103,7 +104,7 @@ def _attempt(study: Study) -> tuple[Result, list[pd.DataFrame]] | str:
         return str(error)
 
 
-def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
+def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress | None = None) -> Comparison:
     if not laws or jobs == 0:
         raise InputError("Give one or more laws, as in --laws linear,bilinear,power, and jobs other than 0.")
     study.require_series()
@@ -117,7 +118,11 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int) -> Comparison:
     folds = names if several and not all(one.varying for one in variants.values()) else []
     tasks = [delayed(_attempt)(one) for one in variants.values()]
     tasks += [delayed(held_out)(one, [name]) for one in variants.values() for name in folds]
-    done = Parallel(jobs)(tasks)
+    done = []
+    for answer in Parallel(jobs, return_as="generator")(tasks):
+        done.append(answer)
+        if progress:
+            progress(len(done), len(tasks))
 
     rows: dict[str, dict[str, Any]] = {}
     results, warnings = {}, [] if several else ["With one specimen, none can be left out: there is no held-out error."]

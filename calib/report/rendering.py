@@ -97,7 +97,7 @@ def result_files(result: Result, look: Look | None = None) -> Files:
         "preparation": tables.preparation(result),
         "methods": methods.as_text(result),
         "versions": versions(),
-        "toml": _toml(study.document),
+        "toml": as_toml(study.document),
     }
     context |= {name: getattr(tables, name)(result) for name in ("groups", "population", "ratios", "own_values")}
     return {
@@ -109,7 +109,7 @@ def result_files(result: Result, look: Look | None = None) -> Files:
     }
 
 
-def _toml(document: dict[str, Any]) -> str:
+def as_toml(document: dict[str, Any]) -> str:
     def plain(item: Any) -> Any:
         if isinstance(item, dict):
             return {key: plain(value) for key, value in item.items() if value is not None}
@@ -145,4 +145,4 @@ def study_files(study: Study) -> Files:
             data.append(series.data_entry(file))
         entries.append(entry | {"data": data})
     document = study.document | {"shared": shared, "specimen": entries, "about": about}
-    return {"study.toml": _toml(document).encode(), **files}
+    return {"study.toml": as_toml(document).encode(), **files}

@@ -68,7 +68,7 @@ def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
     example = [{"name": "S1", "kind": kind_name, "origin": "synthetic", **given}]
     rows = example if folder is None else [{"name": ALL, "kind": kind_name}, *_records(folder, file)]
     _specimens(book, kind_name, rows, given, shared)
-    _law(book, kind_name, "mc2010" if folder and kind_name == "pullout" else law, shared)
+    _law(book, kind_name, kind.usual_law if folder else law, shared)
 
     sheet = add_sheet(
         book, "Fit", ["setting", "value", "meaning"], [(k, getattr(Settings(), k), v) for k, v in _SETTINGS.items()]

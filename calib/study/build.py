@@ -13,7 +13,7 @@ from calib.study.extraction import extract
 from calib.study.kinds import KINDS
 from calib.study.kinds.kind import Draft
 from calib.study.schema import Document, Settings, specimen_schema
-from calib.study.source import Source, kind_of, label, name_of
+from calib.study.source import Source, as_entry, kind_of, label, name_of
 from calib.study.specimen import Record, Specimen
 from calib.study.study import Study
 from calib.study.unknown import Prior, Unknown
@@ -59,6 +59,11 @@ def build(source: Source) -> Study:
 def revise(study: Study, **overrides: Any) -> Study:
     """The study built afresh, with the overrides that `Source.edited` takes."""
     return build(study.source.edited(**overrides))
+
+
+def one_specimen(source: Source, index: int) -> Specimen:
+    """Whatever may be wrong with the others."""
+    return _specimen(source, checked(Document, source.document, source.place("")), index, 0, {})
 
 
 def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: dict[str, Unknown]) -> Specimen:
@@ -128,7 +133,7 @@ def _record(source: Source, specimen: Specimen, entries: list[Any], index: int) 
     record, seen = Record(), Counter[Any]()
     for entry in entries:
         place = source.place(f"specimen {specimen.name}, data", "data", index)
-        options = checked(Options, entry if isinstance(entry, dict) else {"file": str(entry)}, place)
+        options = checked(Options, as_entry(entry), place)
         reading = source.reading(specimen.name, options, specimen.kind.quantities)
         notes = record.notes.setdefault(options.file, [])
         notes += reading.notes

@@ -3,6 +3,7 @@
 import copy
 import os
 import tomllib
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from calib.errors import InputError, listing, suggest
 from calib.study import template
 from calib.study.build import build
 from calib.study.cells import Cells
+from calib.study.schema import Document
 from calib.study.source import Source, as_law
 from calib.study.study import Study, describe
 
@@ -30,6 +32,14 @@ AnyStudy = Study | PathLike | dict[str, Any]
 
 def campaign_names() -> list[str]:
     return sorted(path.parent.name for path in CAMPAIGNS.glob("*/study.toml"))
+
+
+@cache
+def descriptions() -> dict[str, Document]:
+    """Of the built-in campaigns, without reading their data."""
+    return {
+        name: Document.model_validate(source_of(CAMPAIGNS / name / "study.toml").document) for name in campaign_names()
+    }
 
 
 def load(study: AnyStudy, data: PathLike | None = None, **overrides: Any) -> Study:

@@ -57,6 +57,15 @@ class Source:
     def with_tables(self, **tables: Any) -> "Source":
         return replace(self, document=self.document | tables)
 
+    def with_data(self, change: Callable[[str, list[Table]], list[Table]]) -> "Source":
+        """With each specimen's data entries changed. `change` gets its name, and its entries as tables."""
+        parts, specimens = checked(Document, self.document, self.place("")), []
+        for index, specimen in enumerate(parts.specimen):
+            data = specimen.get("data", parts.shared.get("data", []))
+            entries = [as_entry(entry) for entry in (data if isinstance(data, list) else [data])]
+            specimens.append(specimen | {"data": change(name_of(specimen, index), entries)})
+        return self.with_tables(specimen=specimens, shared={k: v for k, v in parts.shared.items() if k != "data"})
+
     def with_law(self, law: AnyLaw) -> "Source":
         """Another law comes with its defaults. The study's own keeps its table."""
         table = self.document.get("law")
@@ -121,6 +130,11 @@ class Source:
 
 def as_law(law: Law | Callable[..., float]) -> Law:
     return law if isinstance(law, Law) else from_function(law)
+
+
+def as_entry(entry: Any) -> Table:
+    """A data entry may be a file's name alone."""
+    return entry if isinstance(entry, dict) else {"file": str(entry)}
 
 
 def names_alone(table: Table) -> bool:

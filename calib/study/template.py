@@ -19,10 +19,15 @@ from calib.study.source import AUTO
 CHOICES = ("yes", "no", AUTO)  # under fit
 
 
+def is_study(raw: bytes, file: str) -> bool:
+    names = workbook.sheet_names(raw, file) if workbook.is_workbook(raw) else []
+    return {"law", "specimens"} <= {name.strip().casefold() for name in names}
+
+
 def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
     """The study as it would stand in TOML, the cell of each key, and notes on what was decided."""
     names = {name.strip().casefold(): name for name in workbook.sheet_names(raw, path.name)}
-    if not {"law", "specimens"} <= names.keys():
+    if not is_study(raw, path.name):
         raise InputError(
             f"{path.name}: a study workbook has the sheets Law and Specimens, as `calib template` writes them."
             " A workbook with measurements alone is named in the data of a study."

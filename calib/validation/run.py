@@ -14,7 +14,7 @@ from calib.report import pages
 from calib.report.folder import store
 from calib.report.style import Plot, styled
 from calib.study.loading import PathLike, campaign_names, load
-from calib.study.study import describe
+from calib.study.study import Study, describe
 from calib.validation import croce, karinski, tan, wu, zabulionis
 from calib.validation.calibration import calibrations
 from calib.validation.common import AGREES, CHOSEN, DIFFERS, KNOWN, NEAR, RESTATED, UNEXPECTED, Campaigns
@@ -65,8 +65,7 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     names = list(dict.fromkeys(name.lower() for name in papers or PAPERS))
     for name in (name for name in names if name not in PAPERS):
         raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
-    # The papers set one law against all their specimens.
-    campaigns = {name: load(name, data, vary="none") for name in campaign_names()}
+    campaigns = {name: _campaign(name, data) for name in campaign_names()}
     rows = [
         {"paper": name, "item": check.item, "printed": check.printed, "ours": float(check.ours)}
         | {"difference [%]": round(check.difference, 2) + 0.0, "tolerance [%]": round(check.tolerance, 2)}
@@ -83,6 +82,17 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
         template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
         store(out, {page: pages.render(template, validation=validation, sections=sections), **images}, inputs)
     return validation
+
+
+def figures_with(campaign: str, data: PathLike) -> list[Plot]:
+    """Those of its paper's figures that show the curves in `data`. Within `styled`."""
+    campaigns = {name: _campaign(name, data if name == campaign else None) for name in campaign_names()}
+    plots = [plot for paper in PAPERS.values() if campaign in paper.campaigns for plot in paper.plots(campaigns)]
+    return [plot for plot in plots if plot.figure.findobj(lambda artist: "digitized" in str(artist.get_label()))]
+
+
+def _campaign(name: str, data: PathLike | None) -> Study:
+    return load(name, data, vary="none")  # the papers set one law against all their specimens
 
 
 def _section(

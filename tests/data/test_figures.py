@@ -156,7 +156,9 @@ def test_a_huge_or_damaged_picture_is_refused(tmp_path):
             calib.digitize(tmp_path / name, **AXES, colour="red")
 
 
-@given(st.text(st.characters(codec="utf-8", exclude_categories=["Cc"]), min_size=1).filter(str.strip), st.integers(2, 30))
+@given(
+    st.text(st.characters(codec="utf-8", exclude_categories=["Cc"]), min_size=1).filter(str.strip), st.integers(2, 30)
+)
 def test_a_saved_curve_is_read_with_its_mark_and_its_source(tmp_path_factory, source, count):
     table = pd.DataFrame({"slip [mm]": X[1 : count + 1], "force [kN]": RISING[1][1 : count + 1]})
     (file := tmp_path_factory.mktemp("curve") / "curve.csv").write_bytes(as_csv(table, f"Fig. 8; a, {source}", "1 mm"))

@@ -60,6 +60,11 @@ class Kind:
     members: Callable[[Any, Bond, list[Series], int], list[Array]] | None = None
 
     @property
+    def usual_law(self) -> str:
+        """For a laboratory's records. A pull-out usually goes past its peak, which the example's law has not."""
+        return "mc2010" if self.softens else self.example["law"]
+
+    @property
     def measurements(self) -> list[str]:
         """The columns that go together, in words."""
         needed = [one for one in self.signatures if one[:-1] not in self.signatures or one[-1] == "x"]

@@ -1,0 +1,1 @@
+"""The page. It gathers choices and shows answers; reading, tracing and fitting are the other packages' work."""

@@ -1,0 +1,110 @@
+"""One tab's work. It outlives the page that shows it, so that a reload loses nothing."""
+
+import asyncio
+import os
+import secrets
+import tempfile
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from calib.app import wording
+from calib.app.overview import Overview
+from calib.app.plan import Plan
+from calib.app.running import Redrawn, Report
+from calib.app.tracing import Tracing
+from calib.app.workers import Answer, Workers
+from calib.errors import ComputationError, InputError
+from calib.fitting.progress import Progress
+from calib.study.schema import Missing
+
+
+@dataclass
+class Job:
+    title: str
+    task: asyncio.Task[None]
+    share: float | None = None  # that is done, if it can be told
+
+
+class Desk:
+    def __init__(self, folder: Path, address: str, workers: Workers) -> None:
+        self.folder, self.address, self.workers = folder, address, workers
+        self.curves = self.new_folder()
+        self.tab, self.step, self.fault = "Fit", "Data", ""
+        self.job: Job | None = None
+        self.show: Callable[[], None] = lambda: None  # draws the page anew
+        self.offered: dict[str, Path] = {}  # the only files that can be fetched
+        self.plan = self.new_plan()
+        self.overview, self.specimen = Overview([]), ""
+        self.picks: dict[Any, Any] = {}  # how the records of each layout are to be read
+        self.reports: list[tuple[Plan, Report]] = []
+        self.tracing = Tracing()
+        self.campaign, self.redrawn = "", list[Redrawn]()
+        self.slot: Missing | None = None  # that the digitizer is to fill
+
+    def new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.folder))
+
+    def new_plan(self) -> Plan:
+        return Plan(self.new_folder(), self.curves)
+
+    def start_over(self) -> None:
+        self.plan, self.overview, self.picks, self.step = self.new_plan(), Overview([]), {}, "Data"
+
+    @property
+    def report(self) -> Report | None:
+        """Only one that belongs to the choices as they stand."""
+        return next((report for plan, report in reversed(self.reports) if plan == self.plan), None)
+
+    def url(self, file: Path) -> str:
+        token = next((token for token, path in self.offered.items() if path == file), secrets.token_hex(8))
+        self.offered[token] = file
+        return f"{self.address}/{token}/{quote(file.name)}"
+
+    def spoken(self, message: str) -> str:
+        for folder in self.folder.iterdir():
+            message = message.replace(f"{folder}{os.sep}", "")
+        return wording.spoken(message)
+
+    def do(self, action: Callable[..., object], *arguments: Any) -> None:
+        """Something quick. What is wrong with it is shown."""
+        self.fault = ""
+        try:
+            action(*arguments)
+        except InputError as error:
+            self.fault = self.spoken(str(error))
+        self.show()
+
+    def start(self, title: str, work: Coroutine[Any, Any, None]) -> None:
+        """Something that takes time, and can be cancelled."""
+        if self.job:
+            return work.close()
+        self.fault, self.job = "", Job(title, asyncio.create_task(self._finish(work)))
+        return None
+
+    async def _finish(self, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            await work
+        except (InputError, ComputationError) as error:
+            self.fault = self.spoken(str(error))
+        except asyncio.CancelledError:
+            self.workers.warm()
+        finally:
+            self.job = None
+            self.show()
+
+    async def compute(self, function: Callable[..., Answer], *arguments: Any, watched: bool = False) -> Answer:
+        """In another process. A `watched` function takes a last argument, to which it tells its progress."""
+        task = partial(function, *arguments) if watched else partial(_unwatched, function, arguments)
+        return await self.workers.run(task, self._progress)
+
+    def _progress(self, done: int, expected: int) -> None:
+        if job := self.job:
+            job.share = done / max(expected, 1)
+
+
+def _unwatched(function: Callable[..., Answer], arguments: tuple[Any, ...], _: Progress) -> Answer:
+    return function(*arguments)

@@ -1,0 +1,126 @@
+"""What has been chosen on the page, and the study that this amounts to."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from calib.data.survey import Found
+from calib.errors import InputError
+from calib.mechanics.specimen import keys
+from calib.study.kinds import KINDS
+from calib.study.loading import source_of
+from calib.study.source import Source, Table, as_entry
+
+EntryKey = tuple[str, int]  # a specimen, and the number of one of its data entries
+
+
+@dataclass
+class Row:
+    """A record in the table of specimens. Rows of one name are one specimen."""
+
+    name: str
+    record: Found
+    group: str = ""
+    cracks: float | None = None  # at the end of the test
+    values: dict[str, float | None] = field(default_factory=dict)
+
+    @property
+    def entry(self) -> Table:
+        entry = {"file": self.record.file.name, "sheet": self.record.sheet, "specimen": self.record.specimen}
+        counted = {} if self.cracks is None else {"values": {"crack_count": self.cracks}}
+        return {key: value for key, value in entry.items() if value} | counted
+
+
+@dataclass
+class Plan:
+    """The data are a built-in `campaign`, a dropped `study`, or else the `rows`."""
+
+    folder: Path  # holds what was dropped, and nothing else
+    curves: Path  # holds what was digitized for the campaigns
+    drops: int = 0  # a file may be replaced under its name
+    campaign: str = ""
+    study: str = ""
+    rows: list[Row] = field(default_factory=list)
+    kind: str = "pullout"
+    shared: dict[str, float | None] = field(default_factory=dict)
+    differing: list[str] = field(default_factory=list)  # keys that the rows give
+    assumed: dict[str, bool] = field(default_factory=dict)
+    added: list[tuple[str, str]] = field(default_factory=list)  # digitized files for specimens of the study
+    options: dict[EntryKey, Table] = field(default_factory=dict)
+    use: list[str] | None = None
+    specimens: list[str] | None = None
+    laws: list[str] = field(default_factory=list)
+    sample: bool = False
+
+    @property
+    def raw(self) -> bool:
+        return not (self.campaign or self.study)
+
+    def source(self) -> Source:
+        """Before the law and the specimens to fit are chosen."""
+        if self.campaign:
+            return source_of(self.campaign, self.curves).with_data(self._chosen).edited(use=self.use)
+        if self.raw:
+            return Source(self._document(), "Your tests", self.folder / "study.toml").with_data(self._chosen)
+        source = replace(source_of(self.folder / self.study), name=self.study)
+        return confined(source.with_data(self._chosen))
+
+    def _chosen(self, specimen: str, entries: list[Table]) -> list[Table]:
+        entries = entries + [{"file": file} for name, file in self.added if name == specimen]
+        return [_merged(entry, self.options.get((specimen, i), {})) for i, entry in enumerate(entries)]
+
+    def _document(self) -> Table:
+        known, specimens = keys(KINDS[self.kind].model), dict[str, Table]()
+
+        def given(values: dict[str, float | None], own: bool) -> Table:
+            return {k: v for k, v in values.items() if v is not None and k in known and (k in self.differing) == own}
+
+        for row in self.rows:
+            if not (name := row.name.strip()):
+                raise InputError(f"The record {row.record.file.name} needs a specimen's name.")
+            specimen = specimens.setdefault(name, {"name": name, "data": []})
+            for key, value in (given(row.values, True) | ({"group": row.group} if row.group else {})).items():
+                if specimen.setdefault(key, value) != value:
+                    raise InputError(f"The rows of {name} differ in {key}. Rows of one name are one specimen.")
+            specimen["data"].append((row if self.kind == "tie" else replace(row, cracks=None)).entry)
+        assumed = [key for key in known if self.assumed.get(key)]
+        shared = {"kind": self.kind} | given(self.shared, False) | ({"assumed": assumed} if assumed else {})
+        return {"law": {"name": KINDS[self.kind].usual_law}, "shared": shared, "specimen": list(specimens.values())}
+
+
+def _merged(entry: Table, options: Table) -> Table:
+    tables = [key for key in options if isinstance(entry.get(key), dict) and isinstance(options[key], dict)]
+    return entry | options | {key: entry[key] | options[key] for key in tables}
+
+
+def safe_name(name: str) -> str:
+    """A dropped file's name, which can lead into no other folder on any system."""
+    last = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[/\\]", name)[-1])
+    return last[-120:].lstrip("~. ").rstrip(". ") or "file"
+
+
+def renamed(entry: Table, rename: Callable[[str], str]) -> Table:
+    """With other names for its file and its load log."""
+    changes: Table = {"file": rename(entry["file"])} if isinstance(entry.get("file"), str) else {}
+    if isinstance(log := entry.get("load"), str | dict):
+        changes["load"] = renamed(as_entry(log), rename)
+    return entry | changes
+
+
+def confined(source: Source) -> Source:
+    """A browser hands over files without their folders. Whatever path a study names, only such a file is read."""
+    paths: dict[str, str] = {}
+
+    def dropped(path: str) -> str:
+        name = safe_name(path)
+        if paths.setdefault(name, path).removeprefix("./") != path.removeprefix("./"):
+            raise InputError(f"{source.name} names both {paths[name]} and {path}. Give the two files different names.")
+        return name
+
+    source = source.with_data(lambda _, entries: [renamed(entry, dropped) for entry in entries])
+    if lacking := [name for name in paths if not (source.folder / name).is_file()]:
+        raise InputError(
+            f"{source.name} needs files that were not dropped with it: {', '.join(lacking)}. Drop them too."
+        )
+    return source

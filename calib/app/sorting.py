@@ -1,0 +1,47 @@
+"""What dropped files are: a study, records, or a figure."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from calib.data import survey
+from calib.data.formats import contents
+from calib.data.formats.text import PICTURES
+from calib.data.survey import Found
+from calib.errors import InputError, listing
+from calib.study import template
+from calib.study.kinds import KINDS
+
+
+class Sorted(NamedTuple):
+    study: str
+    records: dict[str, Found]
+    kind: str | None  # of test, if the headers tell
+    figures: list[Path]
+
+
+def sort(files: list[Path]) -> Sorted:
+    figures = [file for file in files if contents(file).startswith(PICTURES)]
+    others = [file for file in files if file not in figures]
+    studies = [f.name for f in others if f.suffix.lower() == ".toml" or template.is_study(contents(f), f.name)]
+    if studies[1:]:
+        raise InputError(f"{listing(studies)} are each a whole study. Drop one at a time.")
+    if studies:
+        return Sorted(studies[0], {}, None, figures)
+    records, quantities = survey.specimens(others), set[str | None]()
+    for file in others:
+        if not (tables := survey.tables(file)):
+            raise InputError(f"{file.name}: it holds no table of numbers. Drop a workbook or a machine's export.")
+        quantities |= {column.quantity for table in tables for column in table.columns}
+        if all(found.file != file for found in records.values()):  # its columns can still be chosen from a list
+            records[file.name if file.stem in records else file.stem] = Found(file)
+    return Sorted("", records, kind_measuring(quantities), figures)
+
+
+def kind_measuring(quantities: set[str | None]) -> str | None:
+    """The first kind of test that alone has one of these, or whose usual curve they make."""
+    quantities = {{"mean_strain": "elongation"}.get(name or "", name) for name in quantities}
+    for name, kind in KINDS.items():
+        others = frozenset[str]().union(*(other.quantities for other in KINDS.values() if other is not kind))
+        if quantities & (kind.quantities - others | {kind.signatures[0][1]}):
+            return name
+    return None

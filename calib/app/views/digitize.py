@@ -1,0 +1,159 @@
+"""The digitizer: the figure on the left, and beside it the next thing to do."""
+
+from dataclasses import replace
+
+from nicegui import ui
+
+from calib.app import actions
+from calib.app.desk import Desk
+from calib.app.picks import UNITS
+from calib.app.plan import safe_name
+from calib.app.tracing import Marks, Page, Scale, Tracing
+from calib.app.views.canvas import canvas
+from calib.app.views.parts import FIELD, choice, drop_zone, forward, other, unit_name
+from calib.app.wording import title
+from calib.data.figure.digitizing import Box
+from calib.data.figure.ink import Point
+from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
+from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
+
+PLOTTED = (*LOADS, *ABSCISSAE, "max_crack_width", "steel_strain", "x")
+TICKS = (
+    "Click a labelled tick at the left of the horizontal axis. Drag to zoom in first.",
+    "Click a labelled tick at the right of the horizontal axis.",
+    "Click a labelled tick at the bottom of the vertical axis.",
+    "Click a labelled tick at the top of the vertical axis.",
+    "Enter what the axes show, and their values at the four marks.",
+)
+TOOLS = {
+    "trace": "Click the curve. Where the points stop short or stray, click it again. Drag to zoom in.",
+    "box": "Drag a box around the part to trace.",
+    "add": "Click to add a point. Drag to zoom in.",
+    "erase": "Click a point, or drag a box around several.",
+}
+
+
+def view(desk: Desk) -> None:
+    state, slot = desk.tracing, desk.slot
+    if slot:
+        with ui.row().classes("items-center no-wrap"):
+            ui.label(f"Specimen {slot.specimen} in {slot.paper}, {slot.figure}").classes("font-bold grow")
+            ui.button("Digitize something else", on_click=lambda: desk.do(setattr, desk, "slot", None)).props(
+                "flat dense no-caps"
+            )
+    if (page := state.page) is None:
+        ui.label("Turn a published curve into data").classes("heading")
+        drop_zone(desk, "Drop a figure").classes("grow")
+        limits = f"A PNG or JPEG of up to {MAX_PIXELS // 10**6} million pixels, or a PDF of up to {MAX_PAGES} pages."
+        ui.label(limits).classes("quiet")
+        return
+    with ui.row().classes("panes"):
+        with ui.column().classes("grow min-w-0 no-wrap items-stretch gap-1"):
+            _toolbar(desk, page)
+            with ui.element().classes("grow relative"), ui.element().classes("absolute inset-0 flex"):
+                canvas(state, page, desk.url(page.png), lambda click, box: _gesture(desk, click, box))
+        with ui.column().classes("scrolling").style("flex: 0 0 24rem"):
+            (_curve if state.scaled else _axes)(desk)
+
+
+def _gesture(desk: Desk, click: Point | None, box: Box) -> None:
+    state, marks = desk.tracing, desk.tracing.marks
+    tool = state.tool if state.scaled else "ticks"
+    if tool == "erase":
+        desk.do(state.history.append, marks.without(box))
+    elif tool == "box" and not click:
+        state.tool = "trace"
+        desk.start("Tracing", actions.trace(desk, replace(marks, box=box)))
+    elif not click:
+        desk.do(setattr, state, "view", box)
+    elif tool == "trace":
+        desk.start("Tracing", actions.trace(desk, replace(marks, clicks=(*marks.clicks, click))))
+    elif tool == "add":
+        desk.do(state.history.append, replace(marks, added=(*marks.added, click)))
+    elif tool == "ticks" and len(marks.ticks) < 4:
+        desk.do(state.history.append, replace(marks, ticks=(*marks.ticks, click)))
+
+
+def _toolbar(desk: Desk, page: Page) -> None:
+    state = desk.tracing
+    with ui.row().classes("items-center no-wrap gap-2"):
+        ui.label(page.file.name).classes("truncate")
+        if page.pages > 1:
+            pages = ui.select({n: f"Page {n} of {page.pages}" for n in range(1, page.pages + 1)}, value=page.number)
+            pages.props(f"{FIELD} options-dense aria-label=Page")
+            pages.on_value_change(
+                lambda event: desk.start("Opening", actions.open_figure(desk, page.file, event.value))
+            )
+        ui.space()
+        buttons = {
+            "Undo": (state.undo, len(state.history) > 1),
+            "Zoom out": (lambda: setattr(state, "view", None), state.view is not None),
+            "Another figure": (lambda: setattr(state, "page", None), True),
+        }
+        for text, (action, possible) in buttons.items():
+            button = ui.button(text, on_click=lambda action=action: desk.do(action)).props("flat dense no-caps")
+            button.classes("shrink-0 px-2").set_enabled(possible)
+
+
+def _axes(desk: Desk) -> None:
+    state, count = desk.tracing, len(desk.tracing.marks.ticks)
+    ui.label("1. The axes").classes("heading")
+    ui.label(TICKS[count]).classes("instruction")
+    for name, scale, first in (("Horizontal", state.x, 1), ("Vertical", state.y, 3)):
+        _scale(desk, name, scale, first)
+    forward("Go on to the curve", lambda: desk.do(_settle_axes, state)).set_enabled(count == 4)
+    if count:
+        other("Set the marks again", lambda: desk.do(state.history.append, Marks()))
+
+
+def _scale(desk: Desk, name: str, scale: Scale, first: int) -> None:
+    def units() -> list[str]:
+        return UNITS[QUANTITIES[scale.quantity].unit or ""]
+
+    def chosen() -> None:
+        scale.unit = scale.unit if scale.unit in units() else units()[0]
+
+    with ui.row().classes("no-wrap gap-2 mt-2"):
+        quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", f"{name} axis").classes("grow")
+        quantity.on_value_change(lambda: desk.do(chosen)).set_enabled(desk.slot is None)
+        choice({unit: unit_name(unit) for unit in units()}, scale, "unit", "Unit").classes("w-28")
+    with ui.row().classes("no-wrap gap-2 items-center"):
+        ui.number(f"At mark {first}").props(FIELD).bind_value(scale, "first")
+        ui.number(f"At mark {first + 1}").props(FIELD).bind_value(scale, "second")
+        ui.checkbox("logarithmic").props("dense").classes("shrink-0").bind_value(scale, "log")
+
+
+def _settle_axes(state: Tracing) -> None:
+    state.scaled = bool(state.axes)
+
+
+def _curve(desk: Desk) -> None:
+    state, slot, marks = desk.tracing, desk.slot, desk.tracing.marks
+    ui.label("2. The curve").classes("heading")
+    tools = ui.toggle({tool: tool.capitalize() for tool in TOOLS}, value=state.tool).props("no-caps unelevated spread")
+    tools.classes("border").on_value_change(lambda event: desk.do(setattr, state, "tool", event.value))
+    ui.label(TOOLS[state.tool]).classes("instruction")
+    earlier = f" Kept: {', '.join(level for level, _ in marks.earlier)}." * bool(marks.earlier)
+    ui.label(f"{len(marks.points)} points. One pixel is {state.pixel}.{earlier}").classes("quiet")
+    if marks.points or marks.earlier:
+        if state.levels:
+            with ui.row().classes("no-wrap gap-2 items-center"):
+                asked = "Its distance, if any" if state.levels == ("x",) else "Its load, as 20 kN"
+                ui.input(asked).props(FIELD).bind_value(state, "level")
+                other("Keep, trace the next", lambda: desk.do(state.keep_curve)).classes("shrink-0")
+        if slot:
+            forward("Fill its slot", lambda: desk.do(actions.fill_slot, desk, slot))
+        else:
+            ui.input("Source: paper and figure").props(FIELD).bind_value(state, "source")
+            ui.input("Specimen").props(FIELD).bind_value(state, "specimen")
+            forward("Use as this specimen's data", lambda: desk.start("Reading", actions.use_curve(desk)))
+        other("Save as CSV", lambda: desk.do(_save, desk))
+    with ui.row().classes("no-wrap"):
+        ui.button("Back to the axes", on_click=lambda: desk.do(setattr, state, "scaled", False)).props("flat no-caps")
+        again = ui.button("Another curve", on_click=lambda: desk.do(state.history.append, marks.for_another_curve()))
+        again.props("flat no-caps").set_enabled(bool(marks.points or marks.earlier))
+
+
+def _save(desk: Desk) -> None:
+    name = desk.slot.name if desk.slot else desk.tracing.specimen.strip() or "curve"
+    ui.download.content(desk.tracing.csv(), safe_name(f"{name}.csv"))

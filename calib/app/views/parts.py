@@ -1,0 +1,83 @@
+"""Pieces that several views share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from nicegui import events, ui
+
+from calib.app import actions
+from calib.app.desk import Desk
+from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES, TOO_MUCH
+from calib.app.plan import safe_name
+from calib.errors import InputError
+
+_ZONE = """<div class="column flex-center full-width cursor-pointer relative-position q-pa-md text-center">
+<q-icon name="upload_file" size="44px"/><div class="text-h6">{{ props.label }}</div><div>or click to choose</div>
+<q-uploader-add-trigger/></div>"""
+FIELD = "dense outlined"
+
+
+def drop_zone(desk: Desk, invitation: str) -> ui.upload:
+    async def keep(files: list[Any]) -> None:
+        folder = desk.new_folder()
+        paths = [folder / safe_name(file.name) for file in files]
+        if len(set(paths)) < len(paths):
+            raise InputError("Two of these files have the same name. Rename one.")
+        for file, path in zip(files, paths, strict=True):
+            await file.save(path)
+        await actions.drop(desk, paths)
+
+    def dropped(event: events.MultiUploadEventArguments) -> None:
+        desk.start("Reading", keep(event.files))
+
+    def refuse() -> None:
+        raise InputError(TOO_MUCH)
+
+    zone = ui.upload(multiple=True, auto_upload=True, on_multi_upload=dropped).classes("drop")
+    # All or none: a campaign that lacks some of its records would not be noticed.
+    within = f"files.length <= {MAX_DROP_FILES} && files.reduce((sum, file) => sum + file.size, 0) <= {MAX_DROP_BYTES}"
+    zone.props[":filter"] = f"files => {within} ? files : []"
+    zone.add_slot("header", _ZONE.replace("{{ props.label }}", invitation))
+    return zone.on_rejected(lambda: desk.do(refuse))
+
+
+def forward(text: str, action: Callable[[], Any]) -> ui.button:
+    """The one obvious next action."""
+    return ui.button(text, on_click=action).props("unelevated no-caps").classes("next px-6")
+
+
+def other(text: str, action: Callable[[], Any]) -> ui.button:
+    return ui.button(text, on_click=action).props("outline no-caps")
+
+
+def link(desk: Desk, text: str, file: Path) -> ui.button:
+    button = ui.button(text, icon="download").props("no-caps unelevated")
+    button.props.update(href=desk.url(file), download=file.name)
+    return button
+
+
+@contextmanager
+def footer() -> Iterator[None]:
+    with ui.row().classes("items-center justify-end no-wrap"):
+        yield
+
+
+def choice(options: dict[Any, str], owner: object, name: str, label: str | None = None) -> ui.select:
+    select = ui.select(options, label=label, value=getattr(owner, name)).props(f"{FIELD} options-dense")
+    return select.on_value_change(lambda event: setattr(owner, name, event.value))
+
+
+def side_list(items: dict[str, tuple[str, str]], chosen: str, choose: Callable[[str], None]) -> None:
+    """`items` has a text and a remark for each key."""
+    with ui.list().props("dense separator").classes("w-64 shrink-0 overflow-auto"):
+        for key, (text, remark) in items.items():
+            item = ui.item(on_click=lambda key=key: choose(key)).classes("bg-blue-1" * (key == chosen))
+            with item, ui.item_section().classes("py-1"):
+                ui.item_label(text).style("overflow-wrap: anywhere")
+                ui.item_label(remark).props("caption")
+
+
+def unit_name(unit: str) -> str:
+    return {"-": "no unit"}.get(unit) or unit.replace("um", "µm").replace("^2", "²")

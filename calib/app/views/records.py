@@ -1,0 +1,103 @@
+"""Each record as it was understood, and the lists that settle what was not."""
+
+from nicegui import ui
+
+from calib.app import actions
+from calib.app.desk import Desk
+from calib.app.overview import Chart, Entry, Understood
+from calib.app.picks import MENDING, UNITS, UNUSED, Pick, Picks
+from calib.app.views.parts import choice, footer, forward, other, side_list, unit_name
+from calib.app.wording import title
+from calib.data.vocabulary import QUANTITIES, STAND_INS
+from calib.study.kinds import KINDS
+
+
+def view(desk: Desk) -> None:
+    found = desk.overview
+    shown = next(specimen for specimen in found.specimens if specimen.name == desk.specimen)
+    with ui.row().classes("panes"):
+        items = {specimen.name: (specimen.name, _state(specimen)) for specimen in found.specimens}
+        side_list(items, shown.name, lambda name: desk.do(setattr, desk, "specimen", name))
+        with ui.column().classes("scrolling"):
+            _specimen(desk, shown)
+    with footer():
+        if shown.fault and shown.entries:
+            forward("Read again", lambda: _apply(desk))
+        elif found.faulty:
+            ui.label(f"{found.faulty[0].name} cannot be read yet.").classes("quiet")
+            forward("Back to the files", lambda: desk.do(setattr, desk, "step", "Data"))
+        else:
+            forward("Choose a law", lambda: desk.do(setattr, desk, "step", "Law"))
+
+
+def _state(specimen: Understood) -> str:
+    if specimen.fault or specimen.warnings:
+        return "⚠ cannot be read yet" if specimen.fault else "⚠ has a warning"
+    if not (specimen.charts or specimen.lines):
+        return "no data"
+    return "mended" if any(chart.raw for chart in specimen.charts) else "as it stands"
+
+
+def _specimen(desk: Desk, specimen: Understood) -> None:
+    if specimen.fault:
+        ui.label(desk.spoken(specimen.fault)).classes("fault")
+    for warning in (*desk.overview.warnings, *specimen.warnings):
+        ui.label(desk.spoken(warning)).classes("warning")
+    with ui.grid(columns=min(len(specimen.charts), 2) or 1):
+        for chart in specimen.charts:
+            _chart(specimen.name, chart)
+    for line in specimen.lines:
+        ui.label(desk.spoken(line))
+    if specimen.notes:
+        ui.label(" ".join(map(desk.spoken, specimen.notes))).classes("quiet")
+    for entry in specimen.entries:
+        name = desk.spoken(entry.file)
+        heading = f"Choose what the columns of {name} are" if specimen.fault else f"Change how {name} is read"
+        with ui.expansion(heading, value=bool(specimen.fault)).props("dense").classes("border"):
+            _columns(desk, entry, specimen.kind)
+            if not specimen.fault:
+                other("Read again", lambda: _apply(desk))
+
+
+def _chart(specimen: str, chart: Chart) -> None:
+    x, y = ({"type": "value", "name": name, "nameLocation": "middle", "nameGap": 32} for name in chart.axes)
+    raw = {"name": "as in the file", "type": "line", "showSymbol": False, "color": "#d55e00", "data": chart.raw}
+    used = {
+        "name": f"as used ({chart.origin})",
+        "type": "scatter",
+        "symbolSize": 5,
+        "color": "#0b4f8a",
+        "data": chart.used,
+    }
+    series = [raw | {"lineStyle": {"width": 1}}] * bool(chart.raw) + [used | {"z": 5}]
+    frame = {"grid": {"left": 56, "right": 16, "top": 30, "bottom": 48}, "legend": {"top": 0}, "animation": False}
+    with ui.column().classes("gap-0 items-stretch min-w-0"):
+        ui.label(f"{specimen}: {chart.title}").classes("font-bold truncate")
+        ui.echart({"xAxis": x, "yAxis": y, "series": series} | frame).classes("h-80")
+
+
+def _columns(desk: Desk, entry: Entry, kind: str) -> None:
+    picks = desk.picks.setdefault(entry.layout, Picks([Pick() for _ in entry.headers]))
+    known = KINDS[kind].quantities if kind in KINDS else QUANTITIES.keys()
+    possible = {name: title(name) for name in QUANTITIES if STAND_INS.get(name, name) in known and name != "stage"}
+    units = {unit: unit_name(unit) for some in UNITS.values() for unit in some}
+    with ui.grid(columns="auto auto 19rem 13rem auto").classes("items-center gap-y-1 w-full"):
+        for header, pick in zip(entry.headers, picks.columns, strict=True):
+            ui.label(header.name).classes("font-bold truncate")
+            ui.label(header.sample).classes("quiet truncate")
+            guess = f"By its name: {title(header.quantity).lower() if header.quantity else 'not recognised'}"
+            quantity = choice({"": guess, UNUSED: "Not used"} | possible, pick, "quantity")
+            unit = choice({"": f"In its header: {header.unit or 'no unit'}"} | units, pick, "unit")
+            quantity.props["aria-label"], unit.props["aria-label"] = f"What {header.name} is", f"Unit of {header.name}"
+            ui.checkbox("reverse sign").props("dense").bind_value(pick, "reverse")
+    with ui.row().classes("items-center"):
+        choice({"": "As the file shows", ".": "Point", ",": "Comma"}, picks, "decimal", "Decimal mark").classes("w-48")
+        choice(MENDING, picks, "mending", "Mend the record").classes("w-56")
+        ui.label("This holds for all records with these headers.").classes("quiet")
+
+
+def _apply(desk: Desk) -> None:
+    for entry in (entry for specimen in desk.overview.specimens for entry in specimen.entries):
+        if entry.layout in desk.picks:
+            desk.plan.options[entry.key] = desk.picks[entry.layout].options(entry.headers)
+    desk.start("Reading", actions.read_records(desk))

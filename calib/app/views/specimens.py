@@ -1,0 +1,90 @@
+"""The table of specimens, for records that came without a workbook."""
+
+from dataclasses import MISSING
+
+from nicegui import ui
+
+from calib.app import actions
+from calib.app.desk import Desk
+from calib.app.plan import Plan, Row
+from calib.app.views.parts import FIELD, footer, forward, unit_name
+from calib.app.wording import KINDS_OF_TEST, title
+from calib.mechanics.specimen import Key, keys
+from calib.study.kinds import KINDS
+
+ALSO_USUAL = ("width", "height", "gauge_length", "fc")  # beside those of the kind's example
+HINTS = {
+    "tie": "Give the diameter of a round tie, or the width and height of a rectangular one.",
+    "pullout": "Without the concrete's area and modulus, the concrete is taken as rigid.",
+}
+
+
+def view(desk: Desk) -> None:
+    plan = desk.plan
+    kind = KINDS[plan.kind]
+    about = keys(kind.model)
+    usual = [key for key in about if key in kind.example or key in ALSO_USUAL]
+    with ui.column().classes("scrolling"):
+        with ui.row().classes("items-center"):
+            ui.label("Describe the specimens").classes("heading")
+            toggle = ui.toggle(KINDS_OF_TEST, value=plan.kind).props("no-caps unelevated").classes("border")
+            toggle.on_value_change(lambda event: desk.do(setattr, plan, "kind", event.value))
+        ui.label(f"Fields with * are needed. Tick what was assumed, not measured. {HINTS.get(plan.kind, '')}").classes(
+            "quiet"
+        )
+        _shared(plan, {key: about[key] for key in usual})
+        if rare := {key: value for key, value in about.items() if key not in usual}:
+            with ui.expansion("More").props("dense").classes("quiet"):
+                _shared(plan, rare)
+        differing = [key for key in plan.differing if key in about]
+        if plan.rows[1:]:
+            select = ui.select({key: title(key) for key in about}, multiple=True, value=differing)
+            select.props(f'{FIELD} options-dense label="What differs between the specimens?"').classes("w-1/2")
+            select.on_value_change(lambda event: desk.do(_differ, plan, event.value))
+        for row in plan.rows:
+            _row(desk, row, {key: about[key] for key in differing})
+        ui.label("Records of one name belong to one specimen. Specimens of one group share a law.").classes("quiet")
+    with footer():
+        forward("Show the records", lambda: desk.start("Reading", actions.read_records(desk)))
+
+
+def _differ(plan: Plan, differing: list[str]) -> None:
+    for key in set(differing) - set(plan.differing):
+        for row in plan.rows:
+            row.values[key] = plan.shared.get(key)
+    plan.differing = differing
+
+
+def _shared(plan: Plan, about: dict[str, Key]) -> None:
+    with ui.grid(columns=3).classes("gap-x-8 gap-y-2 w-full"):
+        for name, key in about.items():
+            with ui.row().classes("no-wrap items-center gap-1"):
+                if name in plan.differing:
+                    ui.label(f"{title(name)}: see below").classes("grow quiet")
+                else:
+                    _number(plan, plan.shared, name, key).classes("grow")
+                box = (
+                    ui.checkbox("assumed", value=plan.assumed.get(name, False)).props("dense size=xs").classes("quiet")
+                )
+                box.on_value_change(lambda event, name=name: plan.assumed.update({name: event.value}))
+
+
+def _number(plan: Plan, values: dict[str, float | None], name: str, key: Key) -> ui.number:
+    needed = KINDS[plan.kind].keys[name][1] is MISSING or name == "ft"
+    field = ui.number(title(name) + " *" * needed, value=values.get(name), suffix=unit_name(key.unit)).props(FIELD)
+    field.tooltip(key.meaning)
+    return field.on_value_change(lambda event: values.update({name: event.value}))
+
+
+def _row(desk: Desk, row: Row, about: dict[str, Key]) -> None:
+    plan, (file, sheet, part) = desk.plan, row.record
+    with ui.row().classes("no-wrap items-center gap-2 record"):
+        ui.label(", ".join(filter(None, (file.name, sheet, part)))).classes("w-56 shrink-0 truncate")
+        ui.input("Specimen").props(FIELD).classes("w-40").bind_value(row, "name")
+        ui.input("Group").props(FIELD).classes("w-28").bind_value(row, "group")
+        if plan.kind == "tie":
+            ui.number("Cracks at the end", min=0).props(FIELD).classes("w-40").bind_value(row, "cracks")
+        for name, key in about.items():
+            _number(plan, row.values, name, key).classes("w-56")
+        remove = ui.button(icon="close", on_click=lambda: desk.do(plan.rows.remove, row))
+        remove.props('flat dense round aria-label="Leave out"').tooltip("Leave out")

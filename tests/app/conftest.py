@@ -1,0 +1,26 @@
+import pytest
+
+from tests.app.driver import Server, User, chromium
+
+
+@pytest.fixture(scope="package")
+def server(tmp_path_factory):
+    running = Server(tmp_path_factory.mktemp("server"))
+    yield running
+    running.stop()
+    assert "Traceback" not in running.log.read_text()
+
+
+@pytest.fixture(scope="package")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def user(browser, server):
+    with browser.new_context(viewport={"width": 1280, "height": 720}) as context:
+        yield (one := User(context, server))
+        assert not one.errors
+        own = (f"http://127.0.0.1:{server.port}/", "data:", "blob:")
+        assert all(address.startswith(own) for address in one.requests)

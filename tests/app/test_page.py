@@ -1,0 +1,218 @@
+"""The page from end to end, in a real browser. All records and figures are synthetic."""
+
+import json
+import os
+import re
+import signal
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from PIL import Image
+from playwright.sync_api import expect
+
+import calib
+from tests.app.driver import User
+from tests.drawing import Drawing
+from tests.helpers import command
+
+SLIP = np.linspace(0, 2, 300)
+FORCE = np.pi * 12 * 60 * 9 * (SLIP / 0.1) ** 0.3 / 1000 / 1.2  # kN: a short bar, under a power law
+SIZES = {"Bond length *": 60, "Bar diameter *": 12, "Bar's modulus *": 1_000_000}
+
+
+def repeated(archive, folder):
+    """The numbers in the zip, and those that its own command gives."""
+    with zipfile.ZipFile(archive) as opened:
+        opened.extractall(folder)
+    verb = re.search(r"calib (\w+) study.toml --out again", (folder / "README.txt").read_text())[1]
+    assert command(verb, folder / "study.toml", "--out", folder / "again").status == 0
+    return [json.loads((folder / part / "result.json").read_text()) for part in ("results", "again")]
+
+
+def mark_axes(user, drawing, scale=1):
+    (left, right), (bottom, top) = drawing.ends
+    for tick in ((left, bottom), (right, bottom), (left, bottom), (left, top)):
+        user.point((np.array(drawing.pixel(*tick)) + 0.5) * scale - 0.5)
+    for mark, value in enumerate((left, right, bottom, top), 1):
+        user.fill(f"At mark {mark}", value)
+    user.press("Go on to the curve")
+    user.sees("2. The curve")
+
+
+def points(user):
+    return user.page.locator("path.points").get_attribute("d").count("M")
+
+
+def test_from_a_template_to_a_zip_that_repeats_the_fit(user, tmp_path):
+    user.drop(user.download("Pull-out", tmp_path))
+    user.sees("S1: loaded-end slip")
+    user.press("Choose a law")
+    user.press("Fit")  # the tab, which keeps its step
+    user.page.locator(".next").click()
+    assert "synthetic" in user.report
+    user.page.reload()
+    assert "power law" in user.report
+    first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
+    assert first["parameters"] == again["parameters"] and first["data"] != {}
+    assert {"paper.tex", "bar-16mm-opensees.tcl"} <= {file.name for file in (tmp_path / "zip/exports").iterdir()}
+
+
+def test_raw_records_with_unclear_columns_and_a_hostile_name(user, tmp_path):
+    rng, name = np.random.default_rng(1), "<img src=x onerror=alert(1)>"
+    for i in (1, 2):
+        force = FORCE + rng.normal(0, 0.05, 300)
+        force[100] += 30
+        rows = "".join(f"{s:.5f};{-f:.4f};{f / 2:.4f}\n" for s, f in zip(SLIP, force, strict=True))
+        (tmp_path / f"P{i}.csv").write_text(f"# synthetic\nWeg;Load A [kN];Load B [kN]\n{rows}")
+    user.drop(*tmp_path.glob("P*.csv"))
+    user.sees("Describe the specimens")
+    user.press("Show the records")
+    user.sees("is missing")
+    for label, value in SIZES.items():
+        user.fill(label, value)
+    user.fill("Specimen", name)
+    user.page.wait_for_timeout(300)
+    user.page.reload()
+    user.press("Show the records")
+    user.sees("could each be force")
+    user.choose("What Load A is", "Force")
+    user.choose("What Weg is", "Slip (loaded end)")
+    user.press("Read again")
+    user.sees("'Weg' has no unit")
+    user.choose("Unit of Weg", "mm")
+    user.page.get_by_text("reverse sign").nth(1).click()
+    user.press("Read again")
+    user.sees("spike")
+    user.press("Choose a law")
+    user.press("power")
+    user.press("Compare 2 laws")
+    assert name in user.report and not user.page.locator("img").count()
+    with zipfile.ZipFile(user.download("Download everything (zip)", tmp_path)) as archive:
+        found = json.loads(archive.read("results/comparison.json"))["results"]["power"]["parameters"]
+    assert found["alpha"]["value"] == pytest.approx(0.3, rel=0.03)
+
+
+def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
+    drawing = Drawing((SLIP, FORCE, "#d62728", "--"), (SLIP, 45 - 10 * SLIP, "#1f77b4", "-"))
+    drawing.image().save(tmp_path / "figure.png")
+    user.drop(tmp_path / "figure.png")
+    user.sees("1. The axes")
+    user.point((40, 30), (600, 460))
+    mark_axes(user, drawing)
+    user.point(drawing.pixel(SLIP[150], FORCE[150]))
+    traced = points(user)
+    user.press("Erase")
+    user.sees("drag a box around several")
+    user.point(drawing.pixel(1.5, 50), drawing.pixel(2.05, 20))
+    assert 0.6 * traced < points(user) < 0.9 * traced
+    user.press("Undo")
+    user.sees(f"{traced} points")
+    user.press("Add")
+    user.sees("Click to add a point")
+    user.point(drawing.pixel(SLIP[200], FORCE[200]))
+    user.page.reload()
+    user.sees(f"{traced + 1} points")
+    user.press("Save as CSV")
+    user.sees("Enter the source")
+    user.fill("Source: paper and figure", "A drawing, Figure 1")
+    user.fill("Specimen", "D1")
+    saved = user.download("Save as CSV", tmp_path)
+    assert "one pixel: 0.004 mm by 0.14 kN" in saved.read_text() and calib.read(saved).origin == "digitized"
+    user.press("Use as this specimen's data")
+    for label, value in SIZES.items():
+        user.fill(label, value)
+    user.press("Show the records")
+    user.press("Choose a law")
+    user.press("power")
+    user.sees("Compare 2 laws")
+    user.press("mc2010")
+    user.sees("Best fit")
+    user.page.locator(".next").click()
+    assert "digitized" in user.report and "A drawing, Figure 1" in user.report
+    first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
+    assert first["parameters"] == again["parameters"]
+    assert [first["parameters"][name]["value"] for name in ("tau_max", "alpha")] == pytest.approx([7.5, 0.3], rel=0.03)
+
+
+def test_a_page_of_a_pdf_fills_a_papers_slot(user, tmp_path):
+    curve = calib.predict("elfgren", specimens=["cover48"], fix={"beta": 3}).table.query("elongation < 2")
+    drawing = Drawing((curve["elongation"], curve["force"] / 1e3, "#1f77b4", "-"), ends=(2, 120))
+    with PdfPages(tmp_path / "paper.pdf") as pages:
+        pages.savefig(Figure())
+        pages.savefig(drawing.figure)
+    user.press("Papers")
+    user.press("The RILEM round robin on ties, by Elfgren and Noghabai")
+    user.page.locator(".slot", has_text="Zabulionis et al. (2012), Figure 8").get_by_text("Digitize").click()
+    user.sees("Drop a figure")
+    user.drop(tmp_path / "paper.pdf")
+    user.choose("Page", "Page 2 of 2")
+    expect(user.page.get_by_role("option")).to_have_count(0)
+    user.sees("Page 2 of 2")
+    mark_axes(user, drawing, 3)
+    user.point(np.array(drawing.pixel(*curve[["elongation", "force"]].iloc[-5] / [1, 1e3])) * 3)
+    user.press("Fill its slot")
+    user.sees("1 of 3 digitized")
+    user.press("Redraw the figure")
+    user.sees("Figure 7.")
+    user.press("Back to the curves")
+    user.page.locator(".next").click()
+    assert "Zabulionis et al. (2012), Figure 8" in user.report
+    first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
+    assert first["parameters"] == again["parameters"]
+    assert first["parameters"]["beta"]["value"] == pytest.approx(3, rel=0.15)
+
+
+def test_bad_files_are_refused_in_words(user, tmp_path):
+    (tmp_path / "notes.txt").write_text("nothing but words")
+    (tmp_path / "cut.xlsx").write_bytes(b"PK\x03\x04 and no more")
+    Image.new("1", (6000, 5000)).save(tmp_path / "huge.png")
+    Image.new("1", (8, 8)).save(tmp_path / "long.pdf", save_all=True, append_images=[Image.new("1", (8, 8))] * 500)
+    with (tmp_path / "large.csv").open("wb") as file:
+        file.truncate(200_000_001)
+    (tmp_path / "secret.csv").write_text("slip [mm],force [kN]\n0.1,1\n0.2,2\n")
+    specimen = f"kind = 'pullout'\nbond_length = 80\nbar_diameter = 16\nEs = 2e5\ndata = ['{tmp_path}/secret.csv']"
+    (tmp_path / "prying.toml").write_text(f"[law]\nname = 'power'\n[[specimen]]\n{specimen}")
+    for name, words in {
+        "notes.txt": "notes.txt: it holds no table of numbers",
+        "cut.xlsx": "cut.xlsx: ",
+        "huge.png": "above the limit of 25 million pixels",
+        "long.pdf": "501 pages, above the limit of 500",
+        "large.csv": "One drop may hold 200 files and 200 MB",
+        "prying.toml": "needs files that were not dropped with it: secret.csv",
+    }.items():
+        user.drop(tmp_path / name)
+        user.sees(words)
+    user.drop(tmp_path / "secret.csv")
+    user.sees("Choose a law")
+
+
+def workers(server):
+    children = Path(f"/proc/{server.process.pid}/task").glob("*/children")
+    pids = [int(pid) for file in children for pid in file.read_text().split()]
+    return [pid for pid in pids if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+
+
+def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, server):
+    user.choose("Built-in campaign", "Twenty notched")
+    user.press("Choose a law")
+    user.press("Sample the posterior (takes longer)")
+    user.page.locator(".next").click()
+    neighbour = User(user.page.context, server)
+    assert "Here so far" not in neighbour.page.content() and neighbour.page.locator(".veil").is_hidden()
+    user.page.reload()
+    user.press("Cancel")
+    user.sees("Choose a law, or several")
+    user.page.locator(".next").click()
+    expect(user.page.get_by_text("Fitting, and drawing")).to_be_visible()
+    if not Path("/proc").exists():
+        pytest.skip("the crash needs /proc to find the worker")
+    for pid in workers(server):
+        os.kill(pid, signal.SIGKILL)
+    user.sees("The computation broke off")
+    user.press("1. Data")
+    user.choose("Built-in campaign", "Three pull-out tests")
+    user.sees("d16_lb80: free-end slip")
