@@ -160,3 +160,11 @@ def test_simulation_is_seeded_labelled_and_can_be_fitted(study, tmp_path):
     assert calib.read(next((tmp_path / "a").glob("*.csv"))).origin == "synthetic"
     assert calib.fit(first).values == pytest.approx({"A1": 174, "A2": 29}, rel=0.1)
     assert command("simulate", study(), "--out", tmp_path / "a").status == 2
+
+
+def test_a_count_that_is_copied_down_beside_a_curve_is_one_fact(tmp_path):
+    rows = "".join(f"{0.1 * i:.1f},{4 * i},5\n" for i in range(1, 11))
+    (tmp_path / "tie.csv").write_text(f"elongation [mm],force [kN],crack count\n{rows}")
+    tie = {"kind": "tie", "length": 900, "bar_diameter": 12, "diameter": 90, "Es": 2e5, "Ec": 3e4, "ft": 2.8}
+    study = calib.load({"law": {"name": "power"}, "specimen": [tie | {"data": str(tmp_path / "tie.csv")}]})
+    assert study.data["crack_count"].dropna().tolist() == [5]

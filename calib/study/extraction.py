@@ -43,6 +43,8 @@ def extract(
             if dense
             else _mended(table[list(signature)], options, raw, model, notes)
         )
+        if len(signature) == 1 and "elongation" in table and rows[signature[0]].nunique() == 1:
+            rows = rows[:1]  # it was copied down beside the curve, and is one fact
         if (
             signature[0] in ("slip", "bond_stress")
             and "x" in signature
