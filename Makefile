@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test checks pytest bench reports
+.PHONY: demo app test checks pytest bench reports
 
 demo: $(READY)
 	$(BIN)/calib fit rilem-pullout --out out/demo
+
+app: $(READY)
+	$(BIN)/calib app
 
 test: $(READY)
 	$(MAKE) -j2 checks pytest

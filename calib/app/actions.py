@@ -62,6 +62,7 @@ async def pick_campaign(desk: Desk, name: str, use: list[str] | None = None) -> 
 
 async def read_records(desk: Desk) -> None:
     plan, before = desk.plan, desk.overview
+    plan.picks = desk.picked
     found = desk.overview = await desk.compute(overview, plan)
     names = [specimen.name for specimen in found.specimens]
     if found.faulty and desk.specimen not in [specimen.name for specimen in found.faulty]:
@@ -85,6 +86,8 @@ async def open_figure(desk: Desk, file: Path, number: int) -> None:
     state = desk.tracing
     state.page = await desk.compute(tracing.page_of, file, number, desk.new_folder() / "figure.png")
     state.view, state.history, state.scaled, desk.tab = None, [Marks()], False, "Digitize"
+    state.x.second = state.y.second = None  # nothing of the last figure must pass for this one's
+    state.source, state.specimen, state.level = state.source if desk.slot else "", "", ""
 
 
 async def trace(desk: Desk, marks: Marks) -> None:
@@ -121,7 +124,7 @@ def aim_at(desk: Desk, slot: Missing) -> None:
     """The next curve of the same figure keeps its axes."""
     state, source = desk.tracing, f"{slot.paper}, {slot.figure}"
     if state.source == source and (state.x.quantity, state.y.quantity) == (slot.x[0], slot.y[0]):
-        state.history.append(state.marks.for_another_curve())
+        state.next_specimen()
     else:
         state.x, state.y, state.history, state.scaled, state.view = (
             Scale(*slot.x),

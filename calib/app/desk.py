@@ -5,6 +5,7 @@ import os
 import secrets
 import tempfile
 from collections.abc import Callable, Coroutine
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from urllib.parse import quote
 
 from calib.app import wording
 from calib.app.overview import Overview
+from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
 from calib.app.running import Redrawn, Report
 from calib.app.tracing import Tracing
@@ -39,7 +41,7 @@ class Desk:
         self.offered: dict[str, Path] = {}  # the only files that can be fetched
         self.plan = self.new_plan()
         self.overview, self.specimen = Overview([]), ""
-        self.picks: dict[Any, Any] = {}  # how the records of each layout are to be read
+        self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
         self.reports: list[tuple[Plan, Report]] = []
         self.tracing = Tracing()
         self.campaign, self.redrawn = "", list[Redrawn]()
@@ -58,6 +60,10 @@ class Desk:
     def report(self) -> Report | None:
         """Only one that belongs to the choices as they stand."""
         return next((report for plan, report in reversed(self.reports) if plan == self.plan), None)
+
+    @property
+    def picked(self) -> dict[Layout, Picks]:
+        return {layout: deepcopy(picks) for layout, picks in self.picks.items() if picks != Picks.none(layout)}
 
     def url(self, file: Path) -> str:
         token = next((token for token, path in self.offered.items() if path == file), secrets.token_hex(8))

@@ -1,14 +1,11 @@
 """Each record as it was understood, as plain data for the page to draw."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib.app.plan import EntryKey, Plan
-from calib.data.options import Options, checked
-from calib.data.reading import first_table
+from calib.app.picks import Headers
+from calib.app.plan import Plan
 from calib.data.remarks import Cause
 from calib.errors import InputError
 from calib.report.style import label, shown, words
@@ -17,30 +14,7 @@ from calib.study.reduction import reduced
 from calib.study.series import Series
 from calib.study.source import Source, kind_of, name_of
 
-MOST_COLUMNS, POINTS = 40, 300
-
-
-@dataclass(frozen=True)
-class Header:
-    """Of a column."""
-
-    number: int  # as an entry's `columns` counts it
-    name: str
-    unit: str | None
-    quantity: str | None  # as its name suggests
-    sample: str
-
-
-@dataclass(frozen=True)
-class Entry:
-    key: EntryKey
-    file: str
-    headers: list[Header]
-
-    @property
-    def layout(self) -> tuple[tuple[str, str | None], ...]:
-        """The same for all records of one machine."""
-        return tuple((header.name, header.unit) for header in self.headers)
+POINTS = 300
 
 
 @dataclass(frozen=True)
@@ -56,7 +30,7 @@ class Chart:
 class Understood:
     name: str
     kind: str
-    entries: list[Entry]
+    records: list[Headers]
     fault: str = ""
     charts: list[Chart] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)  # single values, and what was mended
@@ -93,7 +67,8 @@ def overview(plan: Plan) -> Overview:
 def _understood(source: Source, index: int) -> Understood:
     given = source.document["specimen"][index]
     name = name_of(given, index)
-    found = Understood(name, kind_of(given, source.document["shared"]), list(_entries(source, name, given["data"])))
+    records = [Headers.of(entry, source.folder, name) for entry in given["data"]]
+    found = Understood(name, kind_of(given, source.document["shared"]), list(filter(None, records)))
     try:
         record = one_specimen(source, index).record
     except InputError as error:
@@ -113,25 +88,6 @@ def _understood(source: Source, index: int) -> Understood:
     return found
 
 
-def _entries(source: Source, specimen: str, entries: list[dict[str, object]]) -> Iterator[Entry]:
-    for index, entry in enumerate(entries):
-        with suppress(InputError):  # the specimen's fault tells of it
-            options = checked(Options, entry, str)
-            if table := first_table(options, source.folder, specimen):
-                rows = table.rows[[0, len(table.rows) // 2, -1]]
-                headers = [
-                    Header(
-                        place if table.digitized else column.index + 1,
-                        column.name,
-                        column.unit,
-                        None if table.digitized else column.quantity,
-                        " … ".join(table.sheet.text(row, column.index)[:8] for row in rows),
-                    )
-                    for place, column in enumerate(table.columns[:MOST_COLUMNS], 1)
-                ]
-                yield Entry((specimen, index), table.sheet.place, headers)
-
-
 def _chart(series: Series) -> Chart:
     names = ["slip" if series.signature[:2] == ("bond_stress", "slip") else list(series.at)[-1], series.quantity]
     scales = [shown(name)[0] for name in names]
@@ -141,5 +97,11 @@ def _chart(series: Series) -> Chart:
         raw = raw[
             (np.abs(raw - np.median(raw, axis=0)) < 3 * np.abs(used).max(axis=0)).all(axis=1)
         ]  # no overflow marks
-    x, y = (label(name) for name in names)
-    return Chart(words(series.subject), (x, y), series.origin, (used * scales).tolist(), (raw * scales).tolist())
+    x, y = (label(name, "slip" if name == "slip" and series.quantity != "force" else None) for name in names)
+    return Chart(
+        "slip" if series.quantity == "slip" else words(series.subject),
+        (x, y),
+        series.origin,
+        (used * scales).tolist(),
+        (raw * scales).tolist(),
+    )

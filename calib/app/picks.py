@@ -1,11 +1,16 @@
 """How records are to be read, as it is chosen from lists, and the data entry that says the same."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from calib.app.overview import Header
+from calib.data.options import Options, checked
+from calib.data.reading import first_table
 from calib.data.record.mending import STEPS
+from calib.errors import InputError
 from calib.study.source import Table
 
+Layout = tuple[tuple[str, str | None], ...]  # names and units: the same for all records of one machine
+MOST_COLUMNS = 40
 UNUSED = "unused"
 MENDING = {"": "Where plainly needed", "toe": "Also a faint toe", "none": "Not at all"}
 UNITS = {  # by the unit used inside
@@ -15,6 +20,49 @@ UNITS = {  # by the unit used inside
     "": ["um/m", "‰", "%", "-"],
     "s": ["s", "ms", "min"],
 }
+
+
+@dataclass(frozen=True)
+class Header:
+    """Of a column."""
+
+    number: int  # as an entry's `columns` counts it
+    name: str
+    unit: str | None
+    quantity: str | None  # as its name suggests
+    sample: str
+
+
+@dataclass(frozen=True)
+class Headers:
+    place: str
+    columns: list[Header]
+
+    @classmethod
+    def of(cls, entry: Table, folder: Path, specimen: str) -> "Headers | None":
+        try:
+            table = first_table(checked(Options, entry, str), folder, specimen)
+        except InputError:  # reading it will say why
+            return None
+        if table is None:
+            return None
+        columns, rows = [], table.rows[[0, len(table.rows) // 2, -1]]
+        for place, column in enumerate(table.columns[:MOST_COLUMNS], 1):
+            number, quantity = (place, None) if table.digitized else (column.index + 1, column.quantity)
+            sample = " … ".join(_short(table.sheet.text(row, column.index)) for row in rows)
+            columns.append(Header(number, column.name, column.unit, quantity, sample))
+        return cls(table.sheet.place, columns)
+
+    @property
+    def layout(self) -> Layout:
+        return tuple((header.name, header.unit) for header in self.columns)
+
+
+def _short(cell: str) -> str:
+    try:
+        return f"{float(cell):.4g}"
+    except ValueError:
+        return cell[:10]
 
 
 @dataclass
@@ -32,8 +80,12 @@ class Picks:
     decimal: str = ""
     mending: str = ""
 
-    def options(self, headers: list[Header]) -> Table:
-        pairs = list(zip(headers, self.columns, strict=True))
+    @classmethod
+    def none(cls, layout: Layout) -> "Picks":
+        return cls([Pick() for _ in layout])
+
+    def options(self, headers: Headers) -> Table:
+        pairs = list(zip(headers.columns, self.columns, strict=True))
         columns: dict[str, list[int]] = {}
         for header, pick in pairs:
             if pick.quantity not in ("", UNUSED):

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from calib.app.picks import Headers, Layout, Picks
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.mechanics.specimen import keys
 from calib.study.kinds import KINDS
 from calib.study.loading import source_of
 from calib.study.source import Source, Table, as_entry
-
-EntryKey = tuple[str, int]  # a specimen, and the number of one of its data entries
 
 
 @dataclass
@@ -47,7 +46,7 @@ class Plan:
     differing: list[str] = field(default_factory=list)  # keys that the rows give
     assumed: dict[str, bool] = field(default_factory=dict)
     added: list[tuple[str, str]] = field(default_factory=list)  # digitized files for specimens of the study
-    options: dict[EntryKey, Table] = field(default_factory=dict)
+    picks: dict[Layout, Picks] = field(default_factory=dict)
     use: list[str] | None = None
     specimens: list[str] | None = None
     laws: list[str] = field(default_factory=list)
@@ -60,15 +59,21 @@ class Plan:
     def source(self) -> Source:
         """Before the law and the specimens to fit are chosen."""
         if self.campaign:
-            return source_of(self.campaign, self.curves).with_data(self._chosen).edited(use=self.use)
-        if self.raw:
-            return Source(self._document(), "Your tests", self.folder / "study.toml").with_data(self._chosen)
-        source = replace(source_of(self.folder / self.study), name=self.study)
-        return confined(source.with_data(self._chosen))
+            source = source_of(self.campaign, self.curves).edited(use=self.use)
+        elif self.study:
+            source = confined(replace(source_of(self.folder / self.study), name=self.study).with_data(self._with_added))
+        else:
+            source = Source(self._document(), "Your tests", self.folder / "study.toml")
+        return source.with_data(lambda name, entries: [self._picked(entry, source.folder, name) for entry in entries])
 
-    def _chosen(self, specimen: str, entries: list[Table]) -> list[Table]:
-        entries = entries + [{"file": file} for name, file in self.added if name == specimen]
-        return [_merged(entry, self.options.get((specimen, i), {})) for i, entry in enumerate(entries)]
+    def _with_added(self, specimen: str, entries: list[Table]) -> list[Table]:
+        return entries + [{"file": file} for name, file in self.added if name == specimen]
+
+    def _picked(self, entry: Table, folder: Path, specimen: str) -> Table:
+        headers = Headers.of(entry, folder, specimen) if self.picks else None
+        if headers is None or headers.layout not in self.picks:
+            return entry
+        return _merged(entry, self.picks[headers.layout].options(headers))
 
     def _document(self) -> Table:
         known, specimens = keys(KINDS[self.kind].model), dict[str, Table]()

@@ -145,6 +145,10 @@ class Tracing:
             raise InputError(f"Enter this curve's {like}.")
         return found
 
+    def next_specimen(self) -> None:
+        self.history.append(self.marks.for_another_curve())
+        self.specimen, self.level, self.tool = "", "", "trace"
+
     def keep_curve(self) -> None:
         """And go on to another of the same specimen."""
         if not self.level_of(self.level):

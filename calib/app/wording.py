@@ -37,7 +37,7 @@ def name(key: str) -> str:
 
 
 def title(key: str) -> str:
-    words = {"x": "position along the bar", "slip": "slip (loaded end)"}.get(key) or name(key)
+    words = "position along the bar" if key == "x" else name(key)
     return words[0].upper() + words[1:]
 
 
@@ -46,6 +46,7 @@ def spoken(message: str, known: re.Pattern[str] = _ANY_KEY) -> str:
     first, *others = re.split(r"(?<=[.?]) (?=[A-Z])", message)
     mends = [_ALTERNATIVE.sub(".", sentence) for sentence in others]
     text = " ".join([first, *(sentence for sentence in mends if not _FOR_FILES.search(sentence))])
+    text = re.sub(r'for (\S+ \S+), write "\1"\.', r"is it \1?", text)
     return known.sub(lambda key: name(key[1]), re.sub(r"\[(law|fit|shared)\]", r"\1", text))
 
 

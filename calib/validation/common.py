@@ -91,7 +91,8 @@ def overlay(axes: Any, study: Study, name: str, x: str, y: str, look: int = 2, x
     specimen = next(specimen for specimen in study.specimens if specimen.name == name)
     for series in (series for series in specimen.record.series if {x, y} <= set(series.signature)):
         rows, text = series.frame(), f"{literal(name)} ({series.origin})"
-        axes.plot(rows[x] * shown(x)[0] * x_scale, rows[y] * shown(y)[0], label=text, **dots(look))
+        marks = dots(look) | {"markevery": len(rows) // (150 if "x" in rows else 50) + 1}
+        axes.plot(rows[x] * shown(x)[0] * x_scale, rows[y] * shown(y)[0], label=text, **marks)
 
 
 def plot(paper: str, number: int, figure: Any, caption: str, stamp: str = "published model, recomputed") -> Plot:

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from tests.app.driver import Server, User, chromium
@@ -13,6 +15,8 @@ def server(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("the page is tested in Chromium, which is not on the path")
     with chromium() as launched:
         yield launched
 

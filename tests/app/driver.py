@@ -11,7 +11,9 @@ from playwright.sync_api import expect, sync_playwright
 
 PATIENCE = 180_000  # ms: a first fit compiles its kernels
 QUIET = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
-LEAKS = re.compile(r"Traceback|bar_diameter|bond_length|free_slip|concrete_area|\w = [{\[]|(?<!\S)--[a-z]|calib-\w{8}/")
+LEAKS = re.compile(
+    r"Traceback|bar_diameter|bond_length|free_slip(?! \[)|concrete_area|\w = [{\[]|(?<!\S)--[a-z]|calib-\w{8}/"
+)
 expect.set_options(timeout=PATIENCE)
 
 
@@ -73,7 +75,7 @@ class User:
     def report(self):
         body = self.page.frame_locator("iframe").locator("body")
         expect(body).to_contain_text("law")
-        assert not LEAKS.search(text := body.inner_text())
+        assert not LEAKS.findall(text := body.inner_text()), text
         return text
 
     def point(self, *pixels):

@@ -21,7 +21,7 @@ from tests.helpers import command
 
 SLIP = np.linspace(0, 2, 300)
 FORCE = np.pi * 12 * 60 * 9 * (SLIP / 0.1) ** 0.3 / 1000 / 1.2  # kN: a short bar, under a power law
-SIZES = {"Bond length *": 60, "Bar diameter *": 12, "Bar's modulus *": 1_000_000}
+SIZES = {"Bond length [mm] *": 60, "Bar diameter [mm] *": 12, "Bar's modulus [MPa] *": 1_000_000}
 
 
 def repeated(archive, folder):
@@ -51,7 +51,7 @@ def test_from_a_template_to_a_zip_that_repeats_the_fit(user, tmp_path):
     user.drop(user.download("Pull-out", tmp_path))
     user.sees("S1: loaded-end slip")
     user.press("Choose a law")
-    user.press("Fit")  # the tab, which keeps its step
+    user.sees("Method")
     user.page.locator(".next").click()
     assert "synthetic" in user.report
     user.page.reload()
@@ -68,7 +68,7 @@ def test_raw_records_with_unclear_columns_and_a_hostile_name(user, tmp_path):
         force[100] += 30
         rows = "".join(f"{s:.5f};{-f:.4f};{f / 2:.4f}\n" for s, f in zip(SLIP, force, strict=True))
         (tmp_path / f"P{i}.csv").write_text(f"# synthetic\nWeg;Load A [kN];Load B [kN]\n{rows}")
-    user.drop(*tmp_path.glob("P*.csv"))
+    user.drop(*sorted(tmp_path.glob("P*.csv")))
     user.sees("Describe the specimens")
     user.press("Show the records")
     user.sees("is missing")
@@ -80,7 +80,7 @@ def test_raw_records_with_unclear_columns_and_a_hostile_name(user, tmp_path):
     user.press("Show the records")
     user.sees("could each be force")
     user.choose("What Load A is", "Force")
-    user.choose("What Weg is", "Slip (loaded end)")
+    user.choose("What Weg is", "Slip")
     user.press("Read again")
     user.sees("'Weg' has no unit")
     user.choose("Unit of Weg", "mm")
@@ -159,6 +159,7 @@ def test_a_page_of_a_pdf_fills_a_papers_slot(user, tmp_path):
     user.press("Redraw the figure")
     user.sees("Figure 7.")
     user.press("Back to the curves")
+    user.sees("Have the paper at hand")
     user.page.locator(".next").click()
     assert "Zabulionis et al. (2012), Figure 8" in user.report
     first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
@@ -199,6 +200,7 @@ def workers(server):
 def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, server):
     user.choose("Built-in campaign", "Twenty notched")
     user.press("Choose a law")
+    user.sees("Method")
     user.press("Sample the posterior (takes longer)")
     user.page.locator(".next").click()
     neighbour = User(user.page.context, server)

@@ -150,7 +150,7 @@ def _curve(desk: Desk) -> None:
         other("Save as CSV", lambda: desk.do(_save, desk))
     with ui.row().classes("no-wrap"):
         ui.button("Back to the axes", on_click=lambda: desk.do(setattr, state, "scaled", False)).props("flat no-caps")
-        again = ui.button("Another curve", on_click=lambda: desk.do(state.history.append, marks.for_another_curve()))
+        again = ui.button("Another curve", on_click=lambda: desk.do(state.next_specimen))
         again.props("flat no-caps").set_enabled(bool(marks.points or marks.earlier))
 
 

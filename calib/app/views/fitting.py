@@ -19,7 +19,7 @@ def choices(desk: Desk) -> None:
                 with ui.row().classes("no-wrap items-center"):
                     _tick(desk, plan.laws, name, name.replace("_", " ")).classes("w-36 shrink-0")
                     equation = "τ runs straight through five points" if name == "piecewise" else law.equation
-                    ui.label(f"{equation}. {law.source[0].upper()}{law.source[1:]}.").classes("quiet")
+                    ui.label(f"{equation} — {law.source}").classes("quiet")
         with ui.column().classes("scrolling").style("flex: 0 0 19rem"):
             ui.label("Method").classes("heading")
             if plan.laws[1:]:

@@ -27,7 +27,7 @@ def drop_zone(desk: Desk, invitation: str) -> ui.upload:
             raise InputError("Two of these files have the same name. Rename one.")
         for file, path in zip(files, paths, strict=True):
             await file.save(path)
-        await actions.drop(desk, paths)
+        await actions.drop(desk, sorted(paths))
 
     def dropped(event: events.MultiUploadEventArguments) -> None:
         desk.start("Reading", keep(event.files))

@@ -4,8 +4,8 @@ from nicegui import ui
 
 from calib.app import actions
 from calib.app.desk import Desk
-from calib.app.overview import Chart, Entry, Understood
-from calib.app.picks import MENDING, UNITS, UNUSED, Pick, Picks
+from calib.app.overview import Chart, Understood
+from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
 from calib.app.views.parts import choice, footer, forward, other, side_list, unit_name
 from calib.app.wording import title
 from calib.data.vocabulary import QUANTITIES, STAND_INS
@@ -21,13 +21,13 @@ def view(desk: Desk) -> None:
         with ui.column().classes("scrolling"):
             _specimen(desk, shown)
     with footer():
-        if shown.fault and shown.entries:
-            forward("Read again", lambda: _apply(desk))
+        if shown.fault and shown.records:
+            forward("Read again", lambda: _read_again(desk))
         elif found.faulty:
             ui.label(f"{found.faulty[0].name} cannot be read yet.").classes("quiet")
             forward("Back to the files", lambda: desk.do(setattr, desk, "step", "Data"))
         else:
-            forward("Choose a law", lambda: desk.do(setattr, desk, "step", "Law"))
+            forward("Choose a law", lambda: _go_on(desk))
 
 
 def _state(specimen: Understood) -> str:
@@ -50,13 +50,13 @@ def _specimen(desk: Desk, specimen: Understood) -> None:
         ui.label(desk.spoken(line))
     if specimen.notes:
         ui.label(" ".join(map(desk.spoken, specimen.notes))).classes("quiet")
-    for entry in specimen.entries:
-        name = desk.spoken(entry.file)
+    for record in specimen.records:
+        name = desk.spoken(record.place)
         heading = f"Choose what the columns of {name} are" if specimen.fault else f"Change how {name} is read"
         with ui.expansion(heading, value=bool(specimen.fault)).props("dense").classes("border"):
-            _columns(desk, entry, specimen.kind)
+            _columns(desk, record, specimen.kind)
             if not specimen.fault:
-                other("Read again", lambda: _apply(desk))
+                other("Read again", lambda: _read_again(desk))
 
 
 def _chart(specimen: str, chart: Chart) -> None:
@@ -76,13 +76,13 @@ def _chart(specimen: str, chart: Chart) -> None:
         ui.echart({"xAxis": x, "yAxis": y, "series": series} | frame).classes("h-80")
 
 
-def _columns(desk: Desk, entry: Entry, kind: str) -> None:
-    picks = desk.picks.setdefault(entry.layout, Picks([Pick() for _ in entry.headers]))
+def _columns(desk: Desk, record: Headers, kind: str) -> None:
+    picks = desk.picks.setdefault(record.layout, Picks.none(record.layout))
     known = KINDS[kind].quantities if kind in KINDS else QUANTITIES.keys()
     possible = {name: title(name) for name in QUANTITIES if STAND_INS.get(name, name) in known and name != "stage"}
     units = {unit: unit_name(unit) for some in UNITS.values() for unit in some}
     with ui.grid(columns="auto auto 19rem 13rem auto").classes("items-center gap-y-1 w-full"):
-        for header, pick in zip(entry.headers, picks.columns, strict=True):
+        for header, pick in zip(record.columns, picks.columns, strict=True):
             ui.label(header.name).classes("font-bold truncate")
             ui.label(header.sample).classes("quiet truncate")
             guess = f"By its name: {title(header.quantity).lower() if header.quantity else 'not recognised'}"
@@ -96,8 +96,13 @@ def _columns(desk: Desk, entry: Entry, kind: str) -> None:
         ui.label("This holds for all records with these headers.").classes("quiet")
 
 
-def _apply(desk: Desk) -> None:
-    for entry in (entry for specimen in desk.overview.specimens for entry in specimen.entries):
-        if entry.layout in desk.picks:
-            desk.plan.options[entry.key] = desk.picks[entry.layout].options(entry.headers)
+def _read_again(desk: Desk) -> None:
     desk.start("Reading", actions.read_records(desk))
+
+
+def _go_on(desk: Desk) -> None:
+    """A choice that was made in a list is shown before it is fitted."""
+    if desk.picked == desk.plan.picks:
+        desk.do(setattr, desk, "step", "Law")
+    else:
+        _read_again(desk)

@@ -71,7 +71,8 @@ def _shared(plan: Plan, about: dict[str, Key]) -> None:
 
 def _number(plan: Plan, values: dict[str, float | None], name: str, key: Key) -> ui.number:
     needed = KINDS[plan.kind].keys[name][1] is MISSING or name == "ft"
-    field = ui.number(title(name) + " *" * needed, value=values.get(name), suffix=unit_name(key.unit)).props(FIELD)
+    label = title(name) + f" [{unit_name(key.unit)}]" * bool(key.unit) + " *" * needed
+    field = ui.number(label, value=values.get(name)).props(FIELD)
     field.tooltip(key.meaning)
     return field.on_value_change(lambda event: values.update({name: event.value}))
 
