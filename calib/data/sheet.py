@@ -61,7 +61,7 @@ class Sheet:
 
     @property
     def digitized(self) -> bool:
-        return any(str(word).lower() == "# digitized" for word in self.words[:1, :1].flat)
+        return any(str(word).lower() == "# digitized" for word in self.words[:5, :1].flat)
 
     @property
     def source(self) -> str | None:
