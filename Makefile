@@ -33,4 +33,5 @@ reports: $(READY)
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/python -m compileall -q calib
 	touch $@

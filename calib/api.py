@@ -63,9 +63,9 @@ def sample(
 
     `progress` is called after each step with the steps done and the steps expected.
     """
-    from calib.fitting.sampling import sample
+    from calib.fitting.sampling import CHAIN, sample
 
-    look, chain = _look(options), None if out is None else Path(out) / "chain.npz"
+    look, chain = _look(options), None if out is None else Path(out) / CHAIN
     return _saved(sample(load(study, **options), chain, progress), out, **look)
 
 

@@ -1,6 +1,6 @@
 """The two ways a command can fail, and the wording that their messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from difflib import get_close_matches
 
 
@@ -10,6 +10,11 @@ class InputError(ValueError):
 
 class ComputationError(RuntimeError):
     """The input was valid, but the model could not be solved or fitted."""
+
+
+def stranger(words: Iterable[str], known: Container[str]) -> str | None:
+    """The first of these that is not known."""
+    return next((word or " " for word in words if word not in known), None)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -3,7 +3,9 @@
 import itertools
 import os
 import shutil
+import signal
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,14 +25,32 @@ def _explained(place: Path) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits until this is done."""
+    if threading.current_thread() is not threading.main_thread():  # only that one hears it
+        yield
+        return
+    pressed = []
+    usual = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
 def write(folder: Path, files: Files) -> None:
     """Write to a scratch folder, and move the files in once all are there."""
-    with _explained(folder):
+    with _explained(folder), uninterrupted():
+        is_new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
         try:
-            for index, (name, content) in enumerate(files.items()):
+            for index, content in enumerate(files.values()):
                 (scratch / str(index)).write_bytes(content)
+            for name in files:
                 (folder / name).parent.mkdir(exist_ok=True)
                 if (folder / name).exists():
                     (folder / name).open("ab").close()  # fails now, before any move, if a spreadsheet holds it open
@@ -38,6 +58,8 @@ def write(folder: Path, files: Files) -> None:
                 os.replace(scratch / str(index), folder / name)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+            if is_new and not any(folder.iterdir()):
+                folder.rmdir()
 
 
 def set_aside(file: Path) -> Path:

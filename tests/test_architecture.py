@@ -6,7 +6,20 @@ import pytest
 import calib
 
 PACKAGE = Path(calib.__file__).parent
-ORDER = ["errors", "files", "mechanics", "data", "study", "fitting", "report", "validation", "api", "app", "cli"]
+ORDER = [
+    "errors",
+    "files",
+    "processes",
+    "mechanics",
+    "data",
+    "study",
+    "fitting",
+    "report",
+    "validation",
+    "api",
+    "app",
+    "cli",
+]
 
 
 def imports(part):

@@ -17,7 +17,7 @@ from calib.files import write
 from calib.fitting.progress import Progress
 from calib.fitting.result import Result
 from calib.report.rendering import as_toml, comparison_files, result_files
-from calib.report.style import styled
+from calib.report.style import files_of, styled
 from calib.study.build import build
 from calib.study.study import Study
 from calib.validation.run import figures_with
@@ -76,7 +76,7 @@ def _exports(result: Result) -> Iterator[tuple[str, bytes]]:
     yield "exports/paper.tex", api.export(result, "latex").encode()
     for number, (group, members) in enumerate(result.study.groups.items(), 1):
         prefix = f"group-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', group)[:30]}-" * bool(group)
-        for bar in sorted({s.at(result.values).bar_diameter for s in members if s.kind_name != "local"}):
+        for bar in sorted({s.at(result.values).bar_diameter for s in members} - {None}):
             for name, to in EXPORTS.items():
                 text = api.export(result, to, bar_diameter=bar, group=group or None)
                 yield f"exports/{prefix}bar-{bar:g}mm-{name}", text.encode()
@@ -98,7 +98,7 @@ class Redrawn(NamedTuple):
 def redraw(campaign: str, curves: Path, out: Path) -> list[Redrawn]:
     with styled():
         plots = figures_with(campaign, curves)
-        write(out, {name: raw for plot in plots for name, raw in plot.files().items()})
+        write(out, files_of(plots))
     if not plots:
         raise InputError("calib does not redraw the paper's figure of this curve. Fit shows it beside the model.")
     return [Redrawn(out / plot.path("png"), out / plot.path("pdf"), plot.caption) for plot in plots]

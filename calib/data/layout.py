@@ -54,9 +54,10 @@ class Table:
         sheet, first, last = self.sheet, self.columns[0], self.columns[-1]
         if sheet.separator == " " and not sheet.is_word[self.rows, last.index].any():
             empty = self.rows[np.isnan(sheet.numbers[self.rows, last.index])]
-            for row in (row for row in empty if sheet.words[row, last.index] is None):
+            if short := [row for row in empty if sheet.words[row, last.index] is None]:
                 raise InputError(
-                    f"{sheet.file}, line {row + 1}: a value is missing, and spaces do not show which. Write nan there."
+                    f"{sheet.file}, line {short[0] + 1}: a value is missing, and spaces do not show which. Write nan"
+                    " there."
                 )
         if sheet.separator and last.unnamed and not first.unnamed and len(rows := self.rows[:100]) > 1:
             counts = np.array_equal(sheet.numbers[rows, first.index], np.arange(len(rows)) + 1)

@@ -16,5 +16,9 @@ class Remark(str):
         return remark
 
 
+def code_of(note: str) -> str:
+    return note.code if isinstance(note, Remark) else ""
+
+
 class Cause(Remark):
     """Something that may well make a result wrong, and so is a warning ahead of all others."""

@@ -3,41 +3,35 @@
 import re
 import unicodedata
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
+
+class Unit(NamedTuple):
+    size: float  # in N, mm and s
+    dimension: tuple[int, ...]  # the powers of force, length and time
+
+
+_FORCE, _LENGTH, _TIME, _STRESS, _WORK, _NONE = (1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -2, 0), (1, 1, 0), (0, 0, 0)
+_POUND, _INCH = 4.4482216152605, 25.4
 # Only these are units, so that a gauge called "A" or "T" is not taken for amperes or teslas.
-_DEFINITIONS = """
-mm = [length] = _ = millimetre = millimeter
-m = 1000 mm = _ = metre = meter
-cm = 10 mm
-um = 0.001 mm = _ = micron = micrometre = micrometer
-inch = 25.4 mm = in = inches
-ft = 12 inch
-n = [force] = _ = newton
-millinewton = 0.001 n
-dan = 10 n
-kn = 1000 n = _ = kilonewton
-meganewton = 1e6 n
-kgf = 9.80665 n = kp
-tf = 1000 kgf
-lbf = 4.4482216152605 n = lb
-kip = 1000 lbf
-mpa = n / mm ** 2
-pa = 1e-6 mpa
-kpa = 0.001 mpa
-gpa = 1000 mpa
-psi = lbf / inch ** 2
-ksi = 1000 psi
-s = [time] = sec = second = sek
-ms = 0.001 s
-min = 60 s
-h = 3600 s
-j = n * m
-one = 1
-percent = 0.01 = pct
-permille = 0.001 = _ = promille = permil = millistrain
-microstrain = 1e-6 = ue = ustrain = ueps = ppm = microdeformazioni = microdeformation = microdef
-"""
+_SIZES = {
+    _LENGTH: {"mm millimetre millimeter": 1, "m metre meter": 1e3, "cm": 10, "um micron micrometre micrometer": 1e-3}
+    | {"inch in inches": _INCH, "ft": 12 * _INCH},
+    _FORCE: {"n newton": 1, "millinewton": 1e-3, "dan": 10, "kn kilonewton": 1e3, "meganewton": 1e6}
+    | {"kgf kp": 9.80665, "tf": 9806.65, "lbf lb": _POUND, "kip": 1e3 * _POUND},
+    _STRESS: {"mpa": 1, "pa": 1e-6, "kpa": 1e-3, "gpa": 1e3, "psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
+    _TIME: {"s sec second sek": 1, "ms": 1e-3, "min": 60, "h": 3600},
+    _WORK: {"j": 1e3},
+    _NONE: {"one": 1, "percent pct": 1e-2, "permille promille permil millistrain": 1e-3}
+    | {"microstrain ue ustrain ueps ppm microdeformazioni microdeformation microdef": 1e-6},
+}
+_UNITS = {
+    name: Unit(size, dimension)
+    for dimension, sizes in _SIZES.items()
+    for names, size in sizes.items()
+    for name in names.split()
+}
+_UNITS = {f"{name}s": unit for name, unit in _UNITS.items() if len(name) > 1} | _UNITS  # kips, microns
 _SPELLINGS = {"μ": "u", "ε": "e", "‰": "permille", "o/oo": "permille", "%": "percent", "·": "*", "**": "^"}
 _EXPRESSION = re.compile(r"(1|[a-z]+(\^?[23])?)([/*][a-z]+(\^?[23])?){0,3}")
 _FRACTION = re.compile(r"[x×*]?(?:(?:10\^[-−]|10−|1e-0?)([1-9])|1/1(0+))(?!\d)\*?")  # 10^-6, or 1/100 mm
@@ -45,16 +39,7 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 
 
 @cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry(None)
-    registry.load_definitions(_DEFINITIONS.strip().splitlines())
-    return registry
-
-
-@cache
-def _parse(text: str) -> Any:
+def _parse(text: str) -> Unit | None:
     plain = unicodedata.normalize("NFKC", text).strip(" []()")
     plain = re.sub(r"\bmN\b", "millinewton", re.sub(r"\bMN\b", "meganewton", plain)).casefold()
     for written, meant in _SPELLINGS.items():
@@ -66,10 +51,14 @@ def _parse(text: str) -> Any:
     plain = {"": "one", "-": "one", "1": "one", "strain": "one"}.get(plain, plain)
     if not _EXPRESSION.fullmatch(plain):
         return None
-    names = re.findall("[a-z]+", plain)
-    if not all(name in _registry() for name in names):
-        return None
-    return _registry().Quantity(scale, re.sub(r"\^?([23])", r"**\1", plain))
+    found = Unit(scale, _NONE)
+    for operator, name, digit in re.findall(r"([/*]?)([a-z]+)\^?([23]?)", plain):
+        if name not in _UNITS:
+            return None
+        (size, dimension), power = _UNITS[name], int(digit or 1) * (-1 if operator == "/" else 1)
+        powers = tuple(so_far + power * own for so_far, own in zip(found.dimension, dimension, strict=True))
+        found = Unit(found.size * size**power, powers)
+    return found
 
 
 def is_unit(text: str) -> bool:
@@ -81,9 +70,9 @@ def factor(text: str, unit: str) -> float | None:
     if text == unit:
         return 1.0
     given, wanted = _parse(text), _parse(unit)
-    if given is None or wanted is None or given.dimensionality != wanted.dimensionality:
+    if given is None or wanted is None or given.dimension != wanted.dimension:
         return None
-    return float(f"{given.to(wanted.units).magnitude:.14g}")
+    return float(f"{given.size / wanted.size:.14g}")
 
 
 def quantity(value: object, unit: str) -> float:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from calib.errors import ComputationError, InputError
 from calib.fitting import reach
@@ -105,6 +104,8 @@ def _attempt(study: Study) -> tuple[Result, list[pd.DataFrame]] | str:
 
 
 def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress | None = None) -> Comparison:
+    from joblib import Parallel, delayed  # every report imports this module, and few compare
+
     if not laws or jobs == 0:
         raise InputError("Give one or more laws, as in --laws linear,bilinear,power, and jobs other than 0.")
     study.require_series()

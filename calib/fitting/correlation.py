@@ -5,6 +5,7 @@ covariance C is not fitted. It is averaged over a family of patterns, each weigh
 residuals, so that a smooth misfit counts as the few independent errors that it is.
 """
 
+from bisect import bisect
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -107,5 +108,7 @@ def _mixed(weights: Array, matrices: Array, dof: int) -> Array:
     mean = np.tensordot(weights, matrices, 1)
     sizes = np.sqrt(np.trace(matrices, axis1=1, axis2=2) / (np.trace(mean) + 1e-300)) + 1e-150
     reach = np.geomspace(0.1, 10, 200)
-    held = stdtr(dof, reach[:, None] / sizes) @ weights
-    return mean * (np.interp(0.975, held, reach) / np.interp(0.975, stdtr(dof, reach), reach)) ** 2
+    above = bisect(reach, 0.975, key=lambda end: stdtr(dof, end / sizes) @ weights)
+    ends = reach[max(above - 1, 0) : above + 1]
+    held = stdtr(dof, ends[:, None] / sizes) @ weights
+    return mean * (np.interp(0.975, held, ends) / np.interp(0.975, stdtr(dof, reach), reach)) ** 2

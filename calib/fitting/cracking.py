@@ -59,7 +59,7 @@ def _may_be_halving(ties: list[tuple[Specimen, list[Series]]]) -> bool:
 
 
 def _whole(specimen: Specimen) -> bool:
-    return specimen.model.gauge >= specimen.model.length
+    return specimen.tie.gauge >= specimen.tie.length
 
 
 def explains(optimum: Optimum, names: list[str]) -> bool:

@@ -16,6 +16,7 @@ from calib.fitting.lattice import Lattice
 from calib.fitting.progress import tick
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
+from calib.processes import CORES
 from calib.study.build import LUCK
 from calib.study.series import Series
 from calib.study.specimen import Specimen
@@ -27,12 +28,11 @@ UNSOLVED = 10.0  # the residual of a point that has no solution, in units of its
 MEMBERS = 256  # for an ensemble's mean
 STRIDE, LONG_STRIDE = 0.1, 0.35  # of its lattice, in the same units; the second is for the strength's scatter
 WORTH_A_THREAD = 2e-4  # seconds of work
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:  # a forked process needs threads of its own
-    return ThreadPoolExecutor(_CORES)
+    return ThreadPoolExecutor(CORES)
 
 
 @cache
@@ -173,7 +173,7 @@ class Problem:
 
     def model(self, u: Array) -> Array:
         """The model's value for each measurement. The kernels release the GIL, so a slow batch is shared out."""
-        parts = min(_CORES, len(u), int(self._seconds * len(u) / WORTH_A_THREAD))
+        parts = min(CORES, len(u), int(self._seconds * len(u) / WORTH_A_THREAD))
         first, *rest = np.array_split(u, parts) if parts > 1 else [u]
         others = [_pool(os.getpid()).submit(self._solve, part) for part in rest]
         began = time.perf_counter()

@@ -4,7 +4,7 @@ import html
 import platform
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from calib.data.record.mending import STEPS
-from calib.data.remarks import Remark
+from calib.data.remarks import Remark, code_of
 from calib.errors import InputError, listing, suggest
 from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.kernels.compiler import Array
@@ -103,11 +103,11 @@ class Result:
         ties: dict[str, list[str]] = {}
         for specimen, _ in self.study.active:
             if specimen.cracking:
-                control = f" under {specimen.model.control} control" if specimen.cracking in CONTROLLED else ""
+                control = f" under {specimen.tie.control} control" if specimen.cracking in CONTROLLED else ""
                 ties.setdefault(specimen.cracking + control, []).append(specimen.name)
         items = [pattern + f" ({', '.join(names)})" * (len(ties) > 1) for pattern, names in ties.items()]
         notes = [(s.name, note) for s, _ in self.study.active for note in s.record.notes.get("its cracks", ())]
-        found = "".join(f" Cracks of {name}: {note}" for name, note in notes if getattr(note, "code", "") == "found")
+        found = "".join(f" Cracks of {name}: {note}" for name, note in notes if code_of(note) == "found")
         return f"Cracking: {'; '.join(items)}.{found}" if items else ""
 
     @property
@@ -186,7 +186,7 @@ class Result:
         """The fitted law as slip against bond stress: by default over the tested slips, corners included."""
         bond = self._bond(group)
         if slip is None:
-            corners = bond.packed[2][0]
+            corners = bond.corners
             slip = np.unique([*self.largest_slip * np.linspace(0, 1, 51) ** 2, *corners[corners < self.largest_slip]])
         return pd.DataFrame({"slip": slip, "bond_stress": bond.stress(slip, x)[0]})
 
@@ -231,7 +231,7 @@ class Result:
             "study": study.document,
             "data": self.hashes,
             "seed": study.settings.seed,
-            "versions": versions(),
+            "versions": dict(versions()),
         }
         if chain := self.chain:
             out["chain"] = {
@@ -289,6 +289,7 @@ def _pair(low: float, high: float) -> list[float] | None:
     return None if np.isnan(low) else [float(low), float(high)]
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for name in _LIBRARIES:

@@ -23,6 +23,7 @@ from calib.fitting.walk import Walk
 from calib.mechanics.kernels.compiler import Array
 from calib.study.study import Study
 
+CHAIN = "chain.npz"
 LONG_ENOUGH = 50  # autocorrelation times
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from calib.errors import InputError
 from calib.mechanics.kernels import beam as kernels
+from calib.mechanics.kernels.bar import Packed
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.pullout import Pullout
@@ -47,6 +48,10 @@ class Beam:
         if self.notch >= 0.99 * self.depth:
             raise InputError("the notch leaves no ligament: check notch and depth.")
 
+    @property
+    def length(self) -> Number:
+        return self.span
+
     @cached_property
     def anchorage(self) -> Pullout:
         """Each half of the bar is a pull-out test in rigid concrete."""
@@ -58,7 +63,7 @@ class Beam:
         values = (*geometry, self.Ec, self.ft, self.GF, self.c_f, self.whole)
         return records(kernels.BEAM, dict(zip(kernels.BEAM.names or (), values, strict=True)))
 
-    def _packed(self, bond: Bond) -> tuple[Any, Any, Any, int]:
+    def _packed(self, bond: Bond) -> tuple[Packed, Any, Any, int]:
         bars = self.anchorage.bars
         return bond.packed, bars, self._beams, max(bond.size, len(bars), len(self._beams))
 

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 
 from calib.mechanics.kernels import ensemble as kernels
 from calib.mechanics.kernels.compiler import Array
@@ -40,7 +39,9 @@ def _field(seed: int, members: int, cells: int, cell_over_length: float) -> Arra
     """A unit Gaussian process with the correlation exp(-|dx|/ft_length). More members leave the first as they are."""
     shocks, kept = np.random.default_rng(seed).standard_normal((members, cells + 1)), math.exp(-cell_over_length)
     shocks[:, 1:] *= math.sqrt(1 - kept**2)
-    return lfilter([1], [1, -kept], shocks)
+    for cell in range(cells):
+        shocks[:, cell + 1] += kept * shocks[:, cell]
+    return shocks
 
 
 class Ensemble:
@@ -53,7 +54,9 @@ class Ensemble:
         self._table = kernels.tabulate(bond.packed, self._bars, count, levels, float(weakest / 4))
         self._failed = not np.isfinite(self._table.stretch).all()
         field = _field(seed, members, count, float(tie.length / count / tie.ft_length))
-        strengths = np.full(field.shape, np.inf) if self._failed else tie.ft * np.exp(tie.ft_scatter * field)
+        strengths = tie.ft_scatter * field  # the rest in place, which is several times faster
+        np.exp(strengths, out=strengths)
+        strengths *= np.inf if self._failed else tie.ft
         self._places, self.forces = kernels.crack(self._table, self._bars, strengths)
         self.positions = self._places * (tie.length / count)  # from left to right; beyond the last, forces are infinite
 

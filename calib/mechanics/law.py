@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib.errors import InputError, suggest
-from calib.mechanics.kernels.bar import law_stresses
+from calib.errors import InputError, stranger, suggest
+from calib.mechanics.kernels.bar import Packed, law_stresses
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.machine_code import address
 
@@ -63,7 +63,7 @@ class Law:
     function: Callable[..., float] | None = None  # a user's own, which `formula` wraps
 
     def __call__(self, /, **values: Any) -> "Bond":
-        for name in values.keys() - self.parameters.keys():
+        if name := stranger(values, self.parameters):
             raise InputError(f"The {self.name} law has no parameter '{name}'. {suggest(name, self.parameters)}")
         full: dict[str, Any] = {}
         for name, p in self.parameters.items():
@@ -79,26 +79,31 @@ class Bond:
     values: Values
 
     @cached_property
-    def packed(self) -> tuple[int, Array, Array, int, bool]:
-        """The law as the kernels take it: its address, values, corners, which value is x_corner, and `smooth`."""
+    def packed(self) -> Packed:
+        """As the kernels take it."""
         law = self.law
         size = max(map(np.size, self.values.values()), default=1)
         ends = () if law.corners is None else (*law.corners, math.inf)
         corners = [self.corner(end) if isinstance(end, str) else end for end in ends]
         batch = _columns([*law.constants, *self.values.values()], size)
         x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
-        return address(law.formula, law.function), batch, _columns(corners, size), x_corner, law.smooth
+        return Packed(address(law.formula, law.function), batch, _columns(corners, size), x_corner, law.smooth)
+
+    @property
+    def corners(self) -> Array:
+        """The slips at which the first member's straight pieces meet."""
+        return self.packed.corners[0, :-1]
 
     def corner(self, name: str) -> Any:
         return self.law.derived[name](self.values) if name in self.law.derived else self.values[name]
 
     @property
     def size(self) -> int:
-        return len(self.packed[1])
+        return len(self.packed.values)
 
     def stress(self, slip: ArrayLike, x: float = 0.0) -> Array:
         """Bond stress at each slip, at the distance x from a face or crack."""
-        return law_stresses(*self.packed[:2], np.array(slip, float, ndmin=1), float(x))
+        return law_stresses(self.packed.address, self.packed.values, np.array(slip, float, ndmin=1), float(x))
 
 
 def _columns(columns: list[Any], size: int) -> Array:
@@ -117,7 +122,7 @@ def from_function(function: Callable[..., float], **ranges: tuple[float, float])
     arguments = list(inspect.signature(function).parameters.values())[1:]
     with_x = bool(arguments) and arguments[0].name == "x"
     starts = {argument.name: argument.default for argument in arguments[with_x:]}
-    for key in ranges.keys() - starts.keys():
+    if key := stranger(ranges, starts):
         raise InputError(f"The law {name} has no parameter '{key}'. {suggest(key, starts)}")
     parameters = {}
     for key, start in starts.items():

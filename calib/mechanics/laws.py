@@ -141,7 +141,8 @@ def mbpe(s: float, x: float, p: Any) -> float:
     smooth=True,
 )
 def cmr(s: float, x: float, p: Any) -> float:
-    return p[0] * (-math.expm1(-s / p[1])) ** p[2]
+    tau_max, s_r, beta = p[0], p[1], p[2]
+    return tau_max * (-math.expm1(-s / s_r)) ** beta
 
 
 def model_code(bond: str, fc: float | None) -> dict[str, float]:
@@ -213,16 +214,18 @@ def _published(
     smooth=True,
 )
 def exponential(s: float, x: float, p: Any) -> float:
-    x = min(x, p[13])
-    peak = max(p[0] + x * (p[1] + x * (p[2] + x * p[3])), 0.0)
-    smax = max(p[4] + p[5] * x, 1e-6)
+    tau0, tau1, tau2, tau3, smax0, smax1 = p[0], p[1], p[2], p[3], p[4], p[5]
+    b1_a, b1_k, b1_c, b2_a, b2_k, b2_c, residual, x_max = p[6], p[7], p[8], p[9], p[10], p[11], p[12], p[13]
+    x = min(x, x_max)
+    peak = max(tau0 + x * (tau1 + x * (tau2 + x * tau3)), 0.0)
+    smax = max(smax0 + smax1 * x, 1e-6)
     if s <= smax:
-        top = min((p[6] * math.exp(p[7] * x) + p[8]) * smax * smax, -1e-4)  # b1 smax^2
+        top = min((b1_a * math.exp(b1_k * x) + b1_c) * smax * smax, -1e-4)  # b1 smax^2
         z = top * s * (2 * smax - s) / (smax * smax)
         rise = math.expm1(z) if z > -1e-3 else math.exp(z) - 1  # exp is the faster, and this is the hot spot
         return peak * rise / (math.exp(top) - 1)
-    b2 = max(p[9] * math.exp(p[10] * x) + p[11], 0.0)
-    return peak * (p[12] + (1 - p[12]) * math.exp(-b2 * (s - smax) ** 2))
+    b2 = max(b2_a * math.exp(b2_k * x) + b2_c, 0.0)
+    return peak * (residual + (1 - residual) * math.exp(-b2 * (s - smax) ** 2))
 
 
 def _polyline(s: float, x: float, p: Any) -> float:

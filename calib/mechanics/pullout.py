@@ -44,6 +44,10 @@ class Pullout:
         return circle(self.bar_diameter)
 
     @property
+    def bond_area(self) -> Number:
+        return math.pi * self.bar_diameter * self.bond_length
+
+    @property
     def limit(self) -> Number:
         """The force at which the bar yields."""
         return math.inf if self.fy is None else self.fy * self.As

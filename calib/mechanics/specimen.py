@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,26 @@ from calib.mechanics.law import Values
 Number = Any  # a float, or an array over a batch
 NO_YIELD = 0.01  # without fy, the steel is followed up to this strain
 PLOT_STRESS = 500.0  # MPa: and a whole curve is drawn up to this stress
+
+
+class Model(Protocol):
+    """A specimen: a frozen dataclass whose fields are its keys in a study."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def fc(self) -> Number: ...
+
+    @property
+    def bar_diameter(self) -> Number:
+        """None if it has no bar."""
+
+    @property
+    def length(self) -> Number:
+        """Over which a position along the bar can lie."""
+
+    def check(self) -> None:
+        """Refuse values that contradict each other."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +67,7 @@ FC = Key("MPa", 5, 300, "the concrete's mean cylinder strength, for the Model Co
 FY = Key("MPa", 50, 1e4, "the bar's yield stress", 500)
 
 
-def keys(kind: Any) -> dict[str, Key]:
+def keys(kind: type[Model]) -> dict[str, Key]:
     return {item.name: item.metadata["key"] for item in fields(kind) if "key" in item.metadata}
 
 

@@ -78,8 +78,9 @@ class Tie:
             "Ramberg-Osgood materials and face_area have no closed form: leave out solver.": self.nonlinear
             and self.solver == "closed_form",
         }
-        for fault in (message for message, found in faults.items() if found):
-            raise InputError(fault)
+        for message, found in faults.items():
+            if found:
+                raise InputError(message)
 
     @property
     def As(self) -> Number:
@@ -182,7 +183,8 @@ class Tie:
         order = np.lexsort((np.abs(xs - self.record[0]["length"] / 2), forces))  # outwards, as the shot runs
         stages = stages or self.stages(bond)
         out = kernels.profile(bond.packed, self.record, *stages, forces[order], xs[order])[..., order.argsort()]
-        return dict(zip(PROFILE, out, strict=True)) | {"concrete_displacement": out[5] - out[0]}
+        state = dict(zip(PROFILE, out, strict=True))
+        return state | {"concrete_displacement": state["steel_displacement"] - state["slip"]}
 
     def loads(self, bond: Bond, top: float, points: int = 60) -> Array:
         """Forces that draw one member's curve up to `top`: evenly spaced, and on both sides of each stage."""

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
+from calib.mechanics.pullout import Pullout
 from calib.report.look import current
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.prediction import band
@@ -75,10 +76,8 @@ def _size(part: Curves, curves: Curves) -> str:
 
 def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:
     """A pull-out is shown as papers do, by its average bond stress."""
-    if specimen.kind_name == "pullout":
-        return 1 / (math.pi * specimen.model.bar_diameter * specimen.model.length), label(
-            "bond_stress", "average bond stress"
-        )
+    if isinstance(specimen.model, Pullout):
+        return 1 / specimen.model.bond_area, label("bond_stress", "average bond stress")
     return shown(series.quantity)[0], label(series.quantity)
 
 

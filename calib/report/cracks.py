@@ -69,7 +69,8 @@ def _cover(tie: Tie) -> float:
 def cracking_ties(result: Result) -> list[Alike]:
     found: dict[Any, Alike] = {}
     for specimen, own in result.study.active:
-        if specimen.cracking not in (None, "none") and (tie := specimen.at(result.values)).ft is not None:
+        tie = specimen.at(result.values)
+        if isinstance(tie, Tie) and specimen.cracking != "none" and tie.ft is not None:
             bond = result.study.bond(result.values, specimen)
             alike = found.setdefault((replace(tie, control=None), repr(bond.values)), Alike(tie, bond))
             alike.names.append(specimen.name)

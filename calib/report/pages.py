@@ -1,24 +1,13 @@
 """Rendering the templates, with escaping on."""
 
 import base64
-import math
 from typing import Any
 
 import jinja2
 import pandas as pd
 
 from calib.report.style import Plot
-
-
-def number(value: Any) -> Any:
-    """Four significant figures; nothing for a missing value."""
-    if isinstance(value, bool) or type(value).__name__ == "bool":
-        return "yes" if value else "no"
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
-    return value
+from calib.report.text import number
 
 
 def grid(table: pd.DataFrame) -> dict[str, Any]:
@@ -34,8 +23,7 @@ def grid(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def embedded(plot: Plot, files: dict[str, bytes]) -> dict[str, Any]:
-    """Add a plot's files to these, and return what a page needs to show it without them."""
-    files |= plot.files()
+    """What a page needs to show a plot without its files."""
     return shown_from(plot, f"data:image/png;base64,{base64.b64encode(files[plot.path('png')]).decode()}")
 
 

@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import tomli_w
 from matplotlib.figure import Figure
@@ -31,12 +32,14 @@ from calib.report import (
     tables,
 )
 from calib.report.look import Look, current, in_us_units
-from calib.report.style import Plot, styled
+from calib.report.style import Plot, files_of, styled
 from calib.study.study import Study
+
+_NUMPY = np.ndarray | np.generic
 
 
 def _json(content: Any) -> bytes:
-    text = json.dumps(content, indent=1, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item))
+    text = json.dumps(content, indent=1, default=lambda item: item.tolist() if isinstance(item, _NUMPY) else str(item))
     return f"{text}\n".encode()
 
 
@@ -61,7 +64,7 @@ def plots(result: Result) -> Iterator[Plot]:
 
 
 def figures(result: Result, look: Look) -> dict[str, Figure]:
-    with styled(look):
+    with styled(look, for_editing=True):
         found = list(plots(result))
         for plot in found:
             plot.settle()
@@ -86,26 +89,30 @@ def result_files(result: Result, look: Look | None = None) -> Files:
         "Code inputs": cracks.inputs(ties),
         "Specimens": tables.specimens(result),
     }
-    images: dict[str, bytes] = {}
-    shown, numbers = {}, list[pd.DataFrame]()
+
+    def workbook() -> dict[str, bytes]:
+        numbers = [table for plot in drawn for table in tables.drawn(plot, result)]
+        whole = sheets | {"Figures": pd.concat(numbers) if numbers else pd.DataFrame()}
+        return {"result.xlsx": spreadsheet.of_tables({name: table for name, table in whole.items() if len(table)})}
+
     with styled(look):
-        for plot in plots(result):
-            shown[plot.name] = pages.embedded(plot, images)
-            numbers += tables.drawn(plot, result)
-    sheets["Figures"] = pd.concat(numbers) if numbers else pd.DataFrame()
+        drawn = list(plots(result))
+        files = files_of(drawn, workbook)
+    shown = {plot.name: pages.embedded(plot, files) for plot in drawn}
     context = {
         "preparation": tables.preparation(result),
         "methods": methods.as_text(result),
         "versions": versions(),
         "toml": as_toml(study.document),
     }
-    context |= {name: getattr(tables, name)(result) for name in ("groups", "population", "ratios", "own_values")}
+    context |= {
+        one.__name__: one(result) for one in (tables.groups, tables.population, tables.ratios, tables.own_values)
+    }
     return {
         "report.html": pages.render("fit.html", result=result, study=study, figures=shown, tables=sheets, **context),
-        "result.xlsx": spreadsheet.of_tables({name: table for name, table in sheets.items() if len(table)}),
         "result.json": _json(result.to_dict()),
         STATE: state(result),
-        **images,
+        **files,
     }
 
 
@@ -115,15 +122,15 @@ def as_toml(document: dict[str, Any]) -> str:
             return {key: plain(value) for key, value in item.items() if value is not None}
         if isinstance(item, list | tuple):
             return [plain(value) for value in item]
-        return item.item() if hasattr(item, "item") else str(item) if isinstance(item, Path) else item
+        return item.item() if isinstance(item, np.generic) else str(item) if isinstance(item, Path) else item
 
     return tomli_w.dumps(plain({key: value for key, value in document.items() if value and key != "missing"}))
 
 
 def comparison_files(compared: Comparison) -> Files:
-    first, images = next(iter(compared.results.values())), dict[str, bytes]()
     with styled():
-        figure = pages.embedded(law_figures.comparison(compared), images)
+        images = (plot := law_figures.comparison(compared)).files()
+    first, figure = next(iter(compared.results.values())), pages.embedded(plot, images)
     series = tables.series(first)[["origin", "points", "source"]]
     page = pages.render("comparison.html", compared=compared, study=first.study, figure=figure, series=series)
     return {"comparison.html": page, "comparison.json": _json(compared.to_dict()), **images}

@@ -3,15 +3,18 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
 from calib.data.vocabulary import QUANTITIES
+from calib.processes import shared_out
+from calib.report import font
 from calib.report.look import Look, current
 
 GREY = "#8a8a8a"
@@ -49,6 +52,7 @@ _SETTINGS = {
     "svg.hashsalt": "calib",
     "text.usetex": False,
 }
+_TYPEFACE = {"font.family", "font.sans-serif", "font.weight", "axes.titleweight", "axes.labelweight", "svg.fonttype"}
 _NAMES = {
     "slip": "loaded-end slip",
     "free_slip": "free-end slip",
@@ -96,11 +100,20 @@ class Plot:
         return found
 
 
+def files_of(plots: Sequence[Plot], *others: Callable[[], dict[str, bytes]]) -> dict[str, bytes]:
+    """With any other files that can be made meanwhile."""
+    made = shared_out([*(plot.files for plot in plots), *others])
+    return {name: raw for files in made for name, raw in files.items()}
+
+
 @contextmanager
-def styled(look: Look | None = None) -> Iterator[None]:
+def styled(look: Look | None = None, for_editing: bool = False) -> Iterator[None]:
     token = current.set(look := look or Look())
     try:
-        with matplotlib.rc_context(_SETTINGS | look.settings), warnings.catch_warnings():
+        settings = _SETTINGS | look.settings
+        chosen = settings.keys() & _TYPEFACE or any(rcParams[key] != rcParamsDefault[key] for key in _TYPEFACE)
+        typeface = {} if chosen or for_editing else {"font.family": font.families()}
+        with matplotlib.rc_context(settings | typeface), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield
     finally:

@@ -12,8 +12,8 @@ from calib.data.vocabulary import QUANTITIES
 from calib.fitting.result import Result
 from calib.mechanics.direct import COLUMNS
 from calib.report.law_figures import DISTANCES
-from calib.report.pages import number
 from calib.report.style import Plot
+from calib.report.text import number
 from calib.study.series import origins
 
 
@@ -123,7 +123,7 @@ def law(result: Result) -> pd.DataFrame:
 
 def _law(result: Result, group: str) -> pd.DataFrame:
     """Slip against bond stress for a finite-element program, on to the law's end or to twice the tested slip."""
-    tested, corners = result.law_table(group=group)["slip"], result._bond(group).packed[2][0, :-1]
+    tested, corners = result.law_table(group=group)["slip"], result._bond(group).corners
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
     slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
     table = pd.DataFrame({"slip [mm]": slip})

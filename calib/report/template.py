@@ -17,7 +17,7 @@ from calib.data.reading import with_units
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.mechanics.specimen import keys
-from calib.report.spreadsheet import add_sheet, as_bytes, new_book
+from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.kinds import KINDS
 from calib.study.loading import load
 from calib.study.prediction import Known

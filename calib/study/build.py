@@ -44,7 +44,7 @@ def build(source: Source) -> Study:
         raise InputError(f"{name}, specimen {stray[0]}: it has no group, though others have. Give it one.")
 
     table = law_table.read(source, specimens)
-    law, strict = table.law, [s.name for s in specimens if getattr(s.model, "solver", "") == "closed_form"]
+    law, strict = table.law, [s.name for s in specimens if s.given.get("solver") == "closed_form"]
     if law.corners is None and strict:
         raise InputError(f'{name}, specimen {strict[0]}: the {law.name} law has no closed form. Set solver = "auto".')
     if clashes := [key for key in unknowns if key in law.parameters or key in table.unknowns]:

@@ -1,6 +1,5 @@
 """Likely causes of a wrong result that show before any fit. They are named ahead of what only follows from them."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,16 +9,17 @@ import pandas as pd
 from calib.data.remarks import Cause, Remark
 from calib.mechanics.beam import Beam
 from calib.mechanics.pullout import Pullout
+from calib.mechanics.specimen import Model
 from calib.mechanics.tie import Tie
 
 STRONGEST_BOND, STRONGEST_BAR = 60.0, 5000.0  # MPa
 
 
-def _plausible(name: str, rows: pd.DataFrame, model: Any) -> tuple[float, float] | None:
+def _plausible(name: str, rows: pd.DataFrame, model: Model) -> tuple[float, float] | None:
     """The range of a column's largest value, outside which no such specimen was tested. It is wide on purpose."""
     force = rows["force"].max() if "force" in rows else 0.0
     if name == "force" and isinstance(model, Pullout):
-        area = math.pi * model.bar_diameter * model.length
+        area = model.bond_area
         return min(0.1 * area, 5 * model.As), min(3 * STRONGEST_BOND * area, STRONGEST_BAR * model.As)
     if name == "force" and isinstance(model, Tie):
         return 3 * model.As, STRONGEST_BAR * model.As
@@ -36,7 +36,7 @@ def _plausible(name: str, rows: pd.DataFrame, model: Any) -> tuple[float, float]
     return {"steel_strain": (3e-6, 0.25), "cmod": (0.005, 60.0), "crack_width": (0.002, 20.0)}.get(name)
 
 
-def wrong_units(rows: pd.DataFrame, model: Any, place: str) -> Iterator[Cause]:
+def wrong_units(rows: pd.DataFrame, model: Model, place: str) -> Iterator[Cause]:
     """The force comes first, since the limits of the others follow from it."""
     for name in sorted(rows.columns, key=lambda name: name != "force"):
         size, limits = float(rows[name].quantile(0.98 if name == "steel_strain" else 1)), _plausible(name, rows, model)

@@ -1,8 +1,6 @@
 """From a table that was read to the series that its specimen can be compared with."""
 
-import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,20 +13,21 @@ from calib.data.reading import Reading
 from calib.data.record.mending import Mending, backwards, mend
 from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
-from calib.data.remarks import Cause, Remark
+from calib.data.remarks import Cause, Remark, code_of
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError, listing
 from calib.mechanics.pullout import Pullout
+from calib.mechanics.specimen import Model
 from calib.mechanics.tie import Tie
 from calib.study import causes, endings
-from calib.study.kinds import Kind
+from calib.study.kinds.kind import ALONG, Kind, Pulled
 from calib.study.series import Series, Signature, trend
 
 MAY_BE_ZERO = ["x", "bond_stress", "steel_strain", "crack_width", "max_crack_width", "crack_count", "crack_position"]
 
 
 def extract(
-    reading: Reading, options: Options, specimen: str, model: Any, kind: Kind, notes: list[str]
+    reading: Reading, options: Options, specimen: str, model: Model, kind: Kind, notes: list[str]
 ) -> list[Series]:
     """Every series that this kind of specimen finds in a table."""
     place = f"{options.file} (specimen {specimen})"
@@ -45,12 +44,7 @@ def extract(
         )
         if len(signature) == 1 and "elongation" in table and rows[signature[0]].nunique() == 1:
             rows = rows[:1]  # it was copied down beside the curve, and is one fact
-        if (
-            signature[0] in ("slip", "bond_stress")
-            and "x" in signature
-            and rows[signature[0]].min() < 0
-            and signature[1] == "force"
-        ):
+        if signature in ALONG[1:] and rows[signature[0]].min() < 0:
             rows = rows.assign(**{signature[0]: rows[signature[0]].abs()})
             notes.append(f"{signature[0]} along the bar is compared by its size, whatever its sign.")
         suspects, earlier, count = list(causes.wrong_units(rows, model, place)), len(notes), len(rows)
@@ -98,7 +92,7 @@ def _as_fibre(series: Series, options: Options) -> Series:
 
 
 def _mended(
-    rows: pd.DataFrame, options: Options, raw: bool, model: Any, notes: list[str]
+    rows: pd.DataFrame, options: Options, raw: bool, model: Model, notes: list[str]
 ) -> tuple[pd.DataFrame, Mending | None]:
     rows = keep(rows, rows.notna().all(axis=1).to_numpy(), f"with an empty cell among {' and '.join(rows)}", notes)
     if "x" in rows and raw and options.spikes is not False and len(rows):
@@ -108,32 +102,30 @@ def _mended(
     if len(rows.columns) != 2 or "force" not in rows or rows.columns.drop("force")[0] not in ABSCISSAE:
         return rows, None
     # Where the force is what is compared, the curve starts at the origin; unless the study has a tie's offset.
-    zeroed = rows.columns[0] != "force" or bool(getattr(model, "offset", 0))
+    zeroed = rows.columns[0] != "force" or (isinstance(model, Tie) and bool(model.offset))
     rows, mending = mend(rows, options, raw, isinstance(model, Tie), zeroed)
     return rows, mending if mending.steps else None
 
 
-def _completed(table: pd.DataFrame, model: Any, notes: list[str], place: str) -> pd.DataFrame:
+def _completed(table: pd.DataFrame, model: Model, notes: list[str], place: str) -> pd.DataFrame:
     """With the columns that follow from others and the specimen's size."""
     if isinstance(model, Pullout) and "force" not in table:
-        bare = any(isinstance(note, Remark) and note.code == "bare_steel_stress" for note in notes)
+        bare = any(code_of(note) == "bare_steel_stress" for note in notes)
         if "bond_stress" in table and "x" not in table:
-            area = math.pi * model.bar_diameter * model.length
-            table = table.assign(force=table["bond_stress"] * area)
-            notes.append(f"force is the average bond stress times {area:.5g} mm².")
+            table = table.assign(force=table["bond_stress"] * model.bond_area)
+            notes.append(f"force is the average bond stress times {model.bond_area:.5g} mm².")
         elif bare and not causes.is_bar_stress(table["steel_stress"]):
             raise InputError(
                 f"{place}: its stress reaches only {table['steel_stress'].abs().max():.3g} MPa, which is far too small"
                 ' for the bar. Is it the average bond stress, or the steel stress? Call the column "bond stress" or'
                 f' "steel stress", or give {how("columns", None, "bond_stress", "Stress")}.'
             )
-    if "force" not in table and "steel_stress" in table and hasattr(model, "As"):
+    if "force" not in table and "steel_stress" in table and isinstance(model, Pulled):
         table = table.assign(force=table["steel_stress"] * model.As)
         notes.append(f"force is the bar stress times {model.As:g} mm².")
-    if "elongation" not in table and "mean_strain" in table and hasattr(model, "length"):
-        length = getattr(model, "gauge", model.length)
-        table = table.assign(elongation=table["mean_strain"] * length)
-        notes.append(f"elongation is the mean strain times {length:g} mm.")
+    if "elongation" not in table and "mean_strain" in table and isinstance(model, Tie):
+        table = table.assign(elongation=table["mean_strain"] * model.gauge)
+        notes.append(f"elongation is the mean strain times {model.gauge:g} mm.")
     if "cracking_force" in table and "stage" not in table:
         table = table.assign(stage=table["cracking_force"].rank(method="dense"))
     if "crack_spacing" in table:
@@ -163,7 +155,7 @@ def _along_the_bar(table: pd.DataFrame) -> bool:
     return bool((table.groupby("force")[["slip" if "slip" in table else "bond_stress"]].nunique() > 1).any(axis=None))
 
 
-def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str], suspects: list[Cause]) -> pd.DataFrame:
+def _usable(rows: pd.DataFrame, model: Model, place: str, notes: list[str], suspects: list[Cause]) -> pd.DataFrame:
     """The rows that the model can be compared with."""
     what = " and ".join(rows)
     for name in rows.columns.difference(["x", "stage", "crack_count", "crack_position"]):
@@ -195,10 +187,10 @@ def _usable(rows: pd.DataFrame, model: Any, place: str, notes: list[str], suspec
             notes,
             "lost" * (rows["x"].nunique() < DENSE),
         )
-    if "elongation" in rows and len(rows):
+    if "elongation" in rows and len(rows) and isinstance(model, Tie):
         elastic = endings.before_yield(rows["elongation"].to_numpy(), rows["force"].to_numpy(), model)
         rows = keep(rows, elastic, "from where the record shows the bar yielding", notes)
-    if "force" in rows and hasattr(model, "limit"):
+    if "force" in rows and isinstance(model, Pulled):
         elastic, fy = rows["force"].to_numpy() <= model.limit, f" (fy = {model.fy:g} MPa)" if model.fy else ""
         if rows.columns[0] in ("crack_count", "crack_position") and (rows["force"] < 2 * model.limit).all():
             return rows  # few cracks open past yield, and these may be all that was counted

@@ -9,13 +9,14 @@ from calib.mechanics.direct import along_pullout, slip_and_stress
 from calib.mechanics.law import Bond
 from calib.mechanics.patterns import Halving
 from calib.mechanics.pullout import Pullout
+from calib.mechanics.specimen import Model
 from calib.mechanics.tie import Tie
 from calib.study.reduction import in_windows
 from calib.study.series import Series
 from calib.study.specimen import Specimen
 
 
-def levels(specimen: Specimen, own: list[Series], model: Tie | Pullout, bond: Bond) -> Iterator[pd.DataFrame]:
+def levels(specimen: Specimen, own: list[Series], model: Model, bond: Bond) -> Iterator[pd.DataFrame]:
     """A table for each series of strains and each load at which the cracks are known."""
     for series in (series for series in own if series.quantity == "steel_strain"):
         series = in_windows(series, series.profiles.grain) if series.profiles else series
@@ -26,7 +27,7 @@ def levels(specimen: Specimen, own: list[Series], model: Tie | Pullout, bond: Bo
             readings = level["x"].to_numpy(), level["steel_strain"].to_numpy(), series.window / 2
             if isinstance(model, Tie):
                 found = slip_and_stress(model, force, *readings)
-            else:
+            elif isinstance(model, Pullout):
                 found = along_pullout(model, force, _free_slip(own, model, bond, force), *readings)
             yield level.assign(**found).dropna(subset="slip")
 

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from calib.errors import InputError
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
-from calib.study.kinds.kind import OK, Forecast
+from calib.mechanics.specimen import Model
+from calib.study.kinds.kind import OK, Forecast, Pulled
 from calib.study.kinds.random_tie import BAND
 from calib.study.series import Series
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import Study
 
-Draws = list[tuple[Any, Bond]]  # models and laws of specimens that differ by their scatter
+Draws = list[tuple[Model, Bond]]  # models and laws of specimens that differ by their scatter
 
 
 class Known(NamedTuple):
@@ -104,7 +105,7 @@ def predict(
             along_curve = (forces is None and specimen.kind_name != "tie") or "force" not in forecast.columns
             forecast = _banded(specimen, forecast, known.draws(specimen), along_curve)
         forecasts[specimen.name] = forecast
-        if x is not None and hasattr(model, "profile"):
+        if x is not None and isinstance(model, Pulled):
             xs = np.array(x, float, ndmin=1)
             xs = xs[(xs >= 0) & (xs <= model.length)]
             grid = np.meshgrid(forecast.columns["force"][np.array(forecast.status) == OK], xs, indexing="ij")
@@ -147,7 +148,7 @@ def _banded(specimen: Specimen, forecast: Forecast, draws: Draws, along_curve: b
     return replace(forecast, columns=columns, remarks=forecast.remarks + remarks)
 
 
-def _columns(specimen: Specimen, model: Any, bond: Bond, force: Array) -> dict[str, Array]:
+def _columns(specimen: Specimen, model: Model, bond: Bond, force: Array) -> dict[str, Array]:
     try:
         return specimen.kind.forecast(model, bond, force).columns
     except InputError:  # a draw far out in the tails may be past what can be modelled

@@ -8,7 +8,7 @@ from pydantic import Field, create_model, field_validator
 
 from calib.data.options import Length, Strict
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import suggest
+from calib.errors import stranger, suggest
 from calib.mechanics.law import Law
 from calib.mechanics.specimen import Key
 from calib.study.kinds import KINDS
@@ -41,7 +41,7 @@ class Settings(Strict):
     @field_validator("use")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
-        for name in set(names or ()) - QUANTITIES.keys():
+        if name := stranger(names or (), QUANTITIES):
             raise ValueError(f"'{name}' is not a quantity. {suggest(name, QUANTITIES)}")
         return names
 

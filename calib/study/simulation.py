@@ -9,12 +9,14 @@ from scipy.signal import lfilter
 from calib.data.options import Options
 from calib.data.reading import Reading
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import ComputationError, InputError, suggest
+from calib.errors import ComputationError, InputError, stranger, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
 from calib.mechanics.patterns import Observed, Random
+from calib.mechanics.specimen import Model
 from calib.mechanics.tie import Tie
 from calib.study.build import build
+from calib.study.kinds.kind import Pulled
 from calib.study.prediction import Known
 from calib.study.reduction import reduced
 from calib.study.series import Series, Signature
@@ -31,7 +33,7 @@ def simulate(
     if noise < 0 or not 0 <= correlation < 1 or points < 2:
         raise InputError("scatter must be 0 or more, correlation from 0 to below 1, and rows 2 or more.")
     known = {subject for specimen in study.specimens for subject in _measurable(specimen)}
-    for name in set(measure or ()) - known:
+    if name := stranger(measure or (), known):
         raise InputError(f"measure: these specimens have no '{name}'. {suggest(name, sorted(known))}")
     rng, entries, readings = np.random.default_rng(seed), [], {}
     for entry, specimen in zip(study.document["specimen"], study.specimens, strict=True):
@@ -46,7 +48,7 @@ def simulate(
         if measure is None and not plans:
             wanted = specimen.kind.signatures[:1]
         plans += [_plan(specimen, bond, values, signature, points) for signature in wanted]
-        if specimen.random:  # one tie of its own, which no fit's ensemble holds
+        if specimen.random and isinstance(model, Tie):  # one tie of its own, which no fit's ensemble holds
             model = replace(model, cracking=Random(int(rng.integers(2**31, 2**32)), members=1))
         data = []
         for exact in _exact(specimen, model, bond, plans):
@@ -62,7 +64,7 @@ def simulate(
     )
 
 
-def _as_simulated(entry: dict[str, Any], model: Any) -> dict[str, Any]:
+def _as_simulated(entry: dict[str, Any], model: Model) -> dict[str, Any]:
     """A tie's study says how it cracked. A random one has other cracks than any that were mapped."""
     if not isinstance(model, Tie):
         return entry
@@ -72,7 +74,7 @@ def _as_simulated(entry: dict[str, Any], model: Any) -> dict[str, Any]:
     return entry | {"cracking": model.cracking.name} | mapped
 
 
-def _exact(specimen: Specimen, model: Any, bond: Bond, plans: list[Series]) -> list[Series]:
+def _exact(specimen: Specimen, model: Model, bond: Bond, plans: list[Series]) -> list[Series]:
     """The planned series with the model's values. Those without a force belong to the end of the others."""
 
     def observed(some: list[Series]) -> list[Series]:
@@ -85,7 +87,7 @@ def _exact(specimen: Specimen, model: Any, bond: Bond, plans: list[Series]) -> l
     for series in found:
         if not np.isfinite(series.values).all():
             raise ComputationError(f"{series.name}: the model has no value at some points. Lower the loads.")
-    if specimen.random and found:
+    if specimen.random and isinstance(model, Tie) and found:
         end = max((series.loads.max() for series in found if "force" in series.signature), default=model.highest)
         found = [_opened(series, model) for series in observed([replace(plan, end=end) for plan in plans])]
     return [series for series in found if len(series.values)]
@@ -142,8 +144,9 @@ def _plan(specimen: Specimen, bond: Bond, values: Values, signature: Signature, 
             "synthetic",
             "",
         )
-    usable = curve["force"] <= 0.9 * getattr(model, "limit", np.inf)
-    top = min(0.9 * np.nanmax(curve["force"]), 0.8 * getattr(model, "limit", np.inf))
+    limit = model.limit if isinstance(model, Pulled) else np.inf
+    usable = curve["force"] <= 0.9 * limit
+    top = min(0.9 * np.nanmax(curve["force"]), 0.8 * limit)
     if signature[0] == "force":
         at[signature[1]] = np.linspace(0, np.nanmax(curve[signature[1]][usable]), points + 1)[1:]
     elif "x" in signature:

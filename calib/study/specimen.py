@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from calib.mechanics.law import Values
-from calib.mechanics.patterns import Crack
+from calib.mechanics.patterns import Crack, Observed
+from calib.mechanics.specimen import Model
+from calib.mechanics.tie import Tie
 from calib.study.kinds import Kind
 from calib.study.series import Series
 
@@ -26,7 +28,7 @@ class Record:
 class Specimen:
     name: str
     kind_name: str
-    model: Any  # at the start values
+    model: Model  # at the start values
     fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
     assumed: list[str]
     record: Record
@@ -42,16 +44,23 @@ class Specimen:
         return self.kind.members is not None
 
     @property
+    def tie(self) -> Tie:
+        """The model, for whoever knows that it is one."""
+        assert isinstance(self.model, Tie)
+        return self.model
+
+    @property
     def cracking(self) -> str | None:
         """The name of a tie's crack pattern."""
-        return self.model.cracking.name if self.kind_name == "tie" else None
+        return self.model.cracking.name if isinstance(self.model, Tie) else None
 
     @property
     def cracks(self) -> tuple[Crack, ...]:
         """As they were observed."""
-        return self.model.cracking.cracks if self.cracking == "observed" else ()
+        model = self.model
+        return model.cracking.cracks if isinstance(model, Tie) and isinstance(model.cracking, Observed) else ()
 
-    def at(self, values: Values) -> Any:
+    def at(self, values: Values) -> Model:
         """The model with these fitted values."""
         changes = {key: values[name] for key, name in self.fitted.items() if name in values}
         return replace(self.model, **changes) if changes else self.model

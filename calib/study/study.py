@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.data.remarks import Cause
+from calib.data.remarks import Cause, code_of
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, listing
 from calib.mechanics.law import Bond, Law, Values
@@ -168,7 +168,7 @@ class Study:
             for specimen, own in self.active
             if specimen.kind_name == "pullout"
             and {series.subject for series in own} & {"slip", "free_slip"} == {"slip"}
-            and any(getattr(n, "code", "") == "bare_slip" for notes in specimen.record.notes.values() for n in notes)
+            and any(code_of(n) == "bare_slip" for notes in specimen.record.notes.values() for n in notes)
         ]
 
     @property
@@ -241,7 +241,7 @@ class Study:
             if isinstance(pattern, Observed):
                 given["cracks"] = "; ".join(f"{crack.x:g} mm at {crack.force:g} N" for crack in pattern.cracks)
             if isinstance(pattern, Random):
-                given |= {"ft_scatter": model.ft_scatter, "ft_length": model.ft_length}
+                given |= {"ft_scatter": specimen.tie.ft_scatter, "ft_length": specimen.tie.ft_length}
             given |= specimen.given.get("factors", {}) | specimen.given.get("remarks", {})
             group = {"group": specimen.group} if specimen.group else {}
             rows.append({"specimen": specimen.name, "kind": specimen.kind_name} | group | given)

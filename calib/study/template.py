@@ -38,7 +38,8 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
         if key in names
     }
     for sheet in sheets.values():
-        for place, fault in sheet.faults.items():
+        if sheet.faults:
+            place, fault = next(iter(sheet.faults.items()))
             raise InputError(f"{sheet.cell(*place)}: {fault}")
     cells: Cells = {}
     document: dict[str, Any] = {"law": {}, "specimen": [], "fit": {}}

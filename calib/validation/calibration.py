@@ -81,7 +81,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     study = revise(campaigns["tan-ties"], use=["crack_spacing"])
     code = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
-        tie = replace(specimen.model, concrete_area=None, width=side, height=side, cover=cover)
+        tie = replace(specimen.tie, concrete_area=None, width=side, height=side, cover=cover)
         code.append(eurocode.crack_spacing(cover, tie.bar_diameter, tie.As / tie.Ac))
     remarks = (
         "One tie is left out at a time. Tan's and the Eurocode's values are meant to be on the safe side, so their"
@@ -125,7 +125,7 @@ def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
         " by their count. With the published values the third stage does not come before yield. It is counted at"
         " the yield force, so their errors are lower limits."
     )
-    limit = study.specimens[0].model.limit
+    limit = study.specimens[0].tie.limit
     yield _calibrate("crack-loads", "The crack loads of Pisa's tie 1", remarks, study, ceiling=limit)
 
 

@@ -3,16 +3,18 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from PIL import Image
 
-from calib.errors import InputError, suggest
+from calib.errors import InputError, stranger, suggest
+from calib.processes import shared_out
 from calib.report import pages
 from calib.report.folder import store
-from calib.report.style import Plot, styled
+from calib.report.style import Plot, files_of, styled
 from calib.study.loading import PathLike, campaign_names, load
 from calib.study.study import Study, describe
 from calib.validation import croce, karinski, tan, wu, zabulionis
@@ -63,7 +65,7 @@ class Validation:
 
 def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | None, markdown: bool) -> Validation:
     names = list(dict.fromkeys(name.lower() for name in papers or PAPERS))
-    for name in (name for name in names if name not in PAPERS):
+    if name := stranger(names, PAPERS):
         raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
     campaigns = {name: _campaign(name, data) for name in campaign_names()}
     rows = [
@@ -76,9 +78,10 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     validation = Validation(pd.DataFrame(rows))
     if out is not None:
         inputs = [path for study in campaigns.values() for path in study.inputs]
-        images: dict[str, bytes] = {}
+        plots: list[Plot] = []
         with styled():
-            sections = [_section(name, validation, campaigns, images, markdown) for name in names]
+            sections = [_section(name, validation, campaigns, plots) for name in names]
+            images = _small_files(plots) if markdown else files_of(plots)
         template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
         store(out, {page: pages.render(template, validation=validation, sections=sections), **images}, inputs)
     return validation
@@ -95,25 +98,29 @@ def _campaign(name: str, data: PathLike | None) -> Study:
     return load(name, data, vary="none")  # the papers set one law against all their specimens
 
 
-def _section(
-    name: str, validation: Validation, campaigns: Campaigns, images: dict[str, bytes], small: bool
-) -> dict[str, Any]:
+def _section(name: str, validation: Validation, campaigns: Campaigns, plots: list[Plot]) -> dict[str, Any]:
+    """Its figures are added to `plots`."""
+
+    def shown(plot: Plot) -> dict[str, Any]:
+        plots.append(plot)
+        return pages.shown_from(plot, plot.path("png"))
+
     paper = PAPERS[name]
     return {
         "name": name,
         "paper": paper,
-        "checks": _shown(validation.table[validation.table["paper"] == name]),
+        "checks": _checks(validation.table[validation.table["paper"] == name]),
         "table": paper.table(campaigns) if paper.table else None,
         "missing": [line for campaign in paper.campaigns for line in describe(campaigns[campaign].missing)],
-        "figures": [_drawn(plot, images, small) for plot in paper.plots(campaigns)],
+        "figures": [shown(plot) for plot in paper.plots(campaigns)],
         "calibrations": [
-            (calibration, [_drawn(plot, images, small) for plot in calibration.plots()])
+            (calibration, [shown(plot) for plot in calibration.plots()])
             for calibration in calibrations(name, paper.campaigns, campaigns)
         ],
     }
 
 
-def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+def _checks(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(grade=rows["grade"].where(rows["verdict"] != UNEXPECTED, UNEXPECTED))
     rows = rows.assign(reason=rows["reason"].where(rows["reason"] != rows["reason"].shift(), rows["reason"].str[:0]))
     return rows[["item", "printed", "ours", "difference [%]", "grade", "basis", "reason"]].rename(
@@ -121,11 +128,12 @@ def _shown(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _drawn(plot: Plot, images: dict[str, bytes], small: bool) -> dict[str, Any]:
-    if small:
-        stream = io.BytesIO()
-        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(stream, "png", optimize=True)
-        images[plot.path("png")] = stream.getvalue()
-    else:
-        images |= plot.files()
-    return pages.shown_from(plot, plot.path("png"))
+def _small_files(plots: list[Plot]) -> dict[str, bytes]:
+    def small(plot: Plot) -> bytes:
+        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(
+            png := io.BytesIO(), "png", optimize=True
+        )
+        return png.getvalue()
+
+    drawn = shared_out([partial(small, plot) for plot in plots])
+    return {plot.path("png"): png for plot, png in zip(plots, drawn, strict=True)}

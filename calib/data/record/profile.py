@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter, uniform_filter1d
-from scipy.signal import find_peaks
 
 from calib.data.record.trace import Values, noise
 
@@ -112,6 +111,8 @@ class Profiles:
 
         `bare` and `rest` are for each load the strains of the bar alone, and of the bar in sound concrete.
         """
+        from scipy.signal import find_peaks  # slow to import, and only a fibre needs it
+
         sightings: list[tuple[float, int]] = []
         places = np.arange(self.x[0], self.x[-1], max(self.pitch, self.grain / 8))
         size = round(self.grain / (places[1] - places[0]))

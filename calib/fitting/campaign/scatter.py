@@ -10,9 +10,11 @@ from scipy.stats import qmc
 from calib.fitting.campaign.layout import row
 from calib.fitting.campaign.mixed import Spread
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond, Values
+from calib.mechanics.law import Values
 from calib.mechanics.patterns import Random
+from calib.mechanics.specimen import keys
 from calib.study.powers import Terms
+from calib.study.prediction import Draws
 from calib.study.specimen import Specimen
 from calib.study.study import Study
 
@@ -38,16 +40,15 @@ class Scatter:
             stored["names"], np.array(stored["covariance"]), spreads, stored["logs"], np.array(stored["correlation"])
         )
 
-    def draws(self, study: Study, values: Values, specimen: Specimen) -> list[tuple[Any, Bond]]:
+    def draws(self, study: Study, values: Values, specimen: Specimen) -> Draws:
         """Models and laws of further specimens like this one. The doubt about the population is drawn too."""
         model, law = specimen.at(values), study.bond(values, specimen).values
-        shared = {
-            key: Terms(key) for key in self.spreads if hasattr(model, key) and values.get(key) == getattr(model, key)
-        }
+        sizes = {key: getattr(model, key) for key in keys(type(model))}
+        shared = {key: Terms(key) for key in self.spreads if key in sizes and values.get(key) == sizes[key]}
         terms = {key: one for key, one in (shared | study.terms(specimen)).items() if one.level in values}
         drawn = {}
         for key, offsets in self._offsets(terms).items():
-            median = law[key] if key in law else getattr(model, key)
+            median = law[key] if key in law else sizes[key]
             drawn[key] = median * np.exp(offsets.clip(-FURTHEST, FURTHEST)) if key in self.logs else median + offsets
             if parameter := study.law.parameters.get(key):
                 drawn[key] = drawn[key].clip(parameter.least, parameter.most)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.mechanics.kernels.compiler import Array, Record, call_law, inlined, inner, kernel
+from calib.mechanics.kernels.hyperbolic import joint
 
 BAR = np.dtype(
     [
@@ -44,6 +45,16 @@ FLOOR = 1e-10  # mm: a slip this small counts as rest
 START, END, STRESS, SLOPE = range(4)  # the columns of Link.segments
 
 
+class Packed(NamedTuple):
+    """A law with a batch of values."""
+
+    address: int  # of tau(s, x, values)
+    values: Array  # a row for each member
+    corners: Array  # likewise: where its straight pieces end, the last at infinity
+    x_corner: int  # which value says where it stops varying with x; or -1
+    smooth: bool
+
+
 class Link(NamedTuple):
     """One bar with one set of the law's values."""
 
@@ -53,6 +64,7 @@ class Link(NamedTuple):
     segments: Array  # the law's straight pieces; none if it is integrated numerically
     x_corner: float  # where the law stops varying with x
     alpha: float  # near zero slip, tau grows as s^alpha
+    joints: tuple[float, float]  # of that power's series, for cosh and for sinh
     floor_gradient: float  # s' where a bar that starts from rest has slipped by FLOOR
     step_error: float  # allowed in one Runge-Kutta step
     tolerance: float  # of a root search on this link
@@ -65,7 +77,12 @@ def bond_stress(link: Link, s: float, x: float) -> float:
 
 
 @inlined
-def make_link(law: tuple[int, Array, Array, int, bool], bars: Any, member: int, segments: Array) -> Link:
+def room_for_pieces(law: Packed) -> Array:
+    return np.empty((law.corners.shape[1], 4))
+
+
+@inlined
+def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
     """Link one member of a batch. `segments` is room for the law's pieces."""
     address, batch, corners, x_corner, smooth = law
     bar = bars[min(member, len(bars) - 1)]
@@ -87,7 +104,9 @@ def make_link(law: tuple[int, Array, Array, int, bool], bars: Any, member: int, 
     gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
     # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
     step_error = 1e-5 if smooth and not bar.nonlinear else 2e-8
-    return Link(bar, address, values, segments[:count], reach, alpha, gradient, step_error, 1e-11 if count else 2e-7)
+    n, tolerance = (1 - alpha) / (1 + alpha), 1e-11 if count else 2e-7
+    joints = (joint(n, 1.0), joint(n, -1.0)) if count and alpha < 1 else (0.0, 0.0)
+    return Link(bar, address, values, segments[:count], reach, alpha, joints, gradient, step_error, tolerance)
 
 
 @inner

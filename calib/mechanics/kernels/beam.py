@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.mechanics.kernels.bar import Link, make_link
+from calib.mechanics.kernels.bar import Link, Packed, make_link, room_for_pieces
 from calib.mechanics.kernels.compiler import Array, Record, inlined, inner, kernel
 from calib.mechanics.kernels.pullout import FORCE, SLIP, begin, first_state
 from calib.mechanics.kernels.roots import FAILED, NOTHING, Payload, peak_finder, root_finder
@@ -183,10 +183,10 @@ def _scan(test: Test, x: float, end: float, stride: float, first: bool) -> tuple
 
 
 @kernel
-def peaks(law: Any, bars: Any, beams: Any, size: int) -> Array:
+def peaks(law: Packed, bars: Any, beams: Any, size: int) -> Array:
     """First peak and its slip, second peak and its slip, the shoulder, and the slip at yield."""
     out = np.empty((6, size))
-    segments, bar_memory, memory = np.empty((law[2].shape[1], 4)), np.empty(4), np.empty(5)
+    segments, bar_memory, memory = room_for_pieces(law), np.empty(4), np.empty(5)
     for member in range(size):
         link = make_link(law, bars, member, segments)
         test = _start(beams[min(member, len(beams) - 1)], link, bar_memory, memory)
@@ -203,9 +203,9 @@ def peaks(law: Any, bars: Any, beams: Any, size: int) -> Array:
 
 
 @kernel
-def at_cmod(law: Any, bars: Any, beams: Any, size: int, cmods: Array) -> Array:
+def at_cmod(law: Packed, bars: Any, beams: Any, size: int, cmods: Array) -> Array:
     out = np.zeros((size, len(cmods)))
-    segments, bar_memory, memory = np.empty((law[2].shape[1], 4)), np.empty(4), np.empty(5)
+    segments, bar_memory, memory = room_for_pieces(law), np.empty(4), np.empty(5)
     for member in range(size):
         link = make_link(law, bars, member, segments)
         test = _start(beams[min(member, len(beams) - 1)], link, bar_memory, memory)

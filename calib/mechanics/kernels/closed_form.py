@@ -8,9 +8,9 @@ import math
 
 from calib.mechanics.kernels.bar import END, SLOPE, START, STRESS, Link, bond_stress
 from calib.mechanics.kernels.compiler import inner
+from calib.mechanics.kernels.hyperbolic import SPLIT, integral
 
 LARGEST_EXPONENT = 200.0  # an overshooting trial is cut off here, well short of overflow
-SPLIT = 0.5  # the phase at which one series takes over from the other
 
 
 @inner
@@ -24,7 +24,7 @@ def march(link: Link, s: float, v: float, length: float) -> tuple[float, float]:
         if i == 0 and link.alpha < 1:
             probe = min(0.5 * piece[END], 1.0)
             strength = chi * bond_stress(link, probe, 0.0) / probe**link.alpha
-            s, v, length = _power(s, v, length, piece[END], strength, link.alpha)
+            s, v, length = _power(link, s, v, length, piece[END], strength)
         else:
             stress = piece[SLOPE] * s if i == 0 else piece[STRESS] + piece[SLOPE] * (s - piece[START])
             s, v, length = _straight(s, v, length, piece[END], chi * max(stress, 0.0), chi * piece[SLOPE])
@@ -59,25 +59,25 @@ def _straight(s: float, v: float, length: float, end: float, a: float, k: float)
 
 
 @inner
-def _power(s: float, v: float, length: float, end: float, k: float, alpha: float) -> tuple[float, float, float]:
+def _power(link: Link, s: float, v: float, length: float, end: float, k: float) -> tuple[float, float, float]:
     """The same for s'' = k s^alpha.
 
     With w^2 = 2 k s^b/b and b = 1 + alpha, v^2 - w^2 is constant, so v and w are the cosh and sinh of one phase
     (or the reverse, in a pull-out test). Distance is then the integral of w^n over the phase, n = (1 - alpha)/b.
     It is Tan's hypergeometric sum, in a form that converges quickly in both of his cases.
     """
-    b = 1 + alpha
-    n, g = (1 - alpha) / b, 2 * k / b
+    b = 1 + link.alpha
+    n, g = (1 - link.alpha) / b, 2 * k / b
     w = math.sqrt(g * s**b)
     sign = -1.0 if v > w else 1.0  # w = amplitude (e^phase + sign e^-phase)/2
     amplitude = max(math.sqrt(abs(v * v - w * w)), 1e-8 * v)
     scale = amplitude**n / (0.5 * b * g ** (1 / b))
-    joint = _near(SPLIT, n, sign) - _far(SPLIT, n, sign)
-    goal = _integral(math.asinh(min(v, w) / amplitude), n, sign, joint) + length / scale
+    joint = link.joints[0 if sign > 0 else 1]
+    goal = integral(math.asinh(min(v, w) / amplitude), n, sign, joint) + length / scale
     if end < math.inf:
         w_end = math.sqrt(g * end**b)
         v_end = math.sqrt(v * v - w * w + w_end * w_end)
-        left = goal - _integral(math.asinh(min(v_end, w_end) / amplitude), n, sign, joint)
+        left = goal - integral(math.asinh(min(v_end, w_end) / amplitude), n, sign, joint)
         if left >= 0:
             return end, v_end, left * scale
 
@@ -88,7 +88,7 @@ def _power(s: float, v: float, length: float, end: float, k: float, alpha: float
         if phase > LARGEST_EXPONENT:
             phase = LARGEST_EXPONENT
             break
-        step = (_integral(phase, n, sign, joint) - goal) / (math.cosh(phase) if sign > 0 else math.sinh(phase)) ** n
+        step = (integral(phase, n, sign, joint) - goal) / (math.cosh(phase) if sign > 0 else math.sinh(phase)) ** n
         phase -= step
         if abs(step) <= 1e-7 * min(phase, 1.0):  # Newton's next step would be its square
             break
@@ -96,35 +96,3 @@ def _power(s: float, v: float, length: float, end: float, k: float, alpha: float
     if sign < 0:
         w, v = v, w
     return (w * w / g) ** (1 / b), v, 0.0
-
-
-@inner
-def _integral(phase: float, n: float, sign: float, joint: float) -> float:
-    """The integral from zero of cosh^n (sign 1) or sinh^n (sign -1)."""
-    return _near(phase, n, sign) if phase <= SPLIT else joint + _far(phase, n, sign)
-
-
-@inner
-def _near(phase: float, n: float, sign: float) -> float:
-    """With z = sinh(phase) the integrand is z^a (1 + z^2)^c: a binomial series in z^2."""
-    z = math.sinh(phase)
-    a, c = (0.0, 0.5 * (n - 1)) if sign > 0 else (n, -0.5)
-    total, term, k = 0.0, 1.0, 0
-    while abs(term) > 1e-13:
-        total += term / (a + 1 + 2 * k)
-        term *= z * z * (c - k) / (k + 1)
-        k += 1
-    return total * z ** (a + 1)
-
-
-@inner
-def _far(phase: float, n: float, sign: float) -> float:
-    """An antiderivative as a binomial series in exp(-2 phase)."""
-    q = sign * math.exp(-2 * phase)
-    total, term, k = 0.0, n * q, 1
-    while abs(term) > 1e-13:
-        total += term / (n - 2 * k)
-        term *= q * (n - k) / (k + 1)
-        k += 1
-    growth = math.expm1(n * phase)
-    return (growth / n + (1 + growth) * total) / 2**n

@@ -38,14 +38,14 @@ def _cache_folder() -> str | None:
     return str(folder)
 
 
-_CACHE = _cache_folder()
+CACHE = _cache_folder()
 
 
 @contextmanager
 def _cached() -> Iterator[bool]:
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
     try:
-        yield _CACHE is not None
+        yield CACHE is not None
     finally:
         numba.config.CACHE_DIR = theirs
 
@@ -92,7 +92,7 @@ class _Announcer(event.Listener):
         module = getattr(started.data["dispatcher"].py_func, "__module__", None)  # a function made by exec has none
         if not self.said and str(module).startswith(__package__):
             self.said = True
-            later = "later runs start at once" if _CACHE else "set CALIB_CACHE to a writable folder to keep it"
+            later = "later runs start at once" if CACHE else "set CALIB_CACHE to a writable folder to keep it"
             logging.getLogger("calib").warning("Compiling the solver. This takes some seconds; %s.", later)
 
     def on_end(self, ended: Any) -> None:

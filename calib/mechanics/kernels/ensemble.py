@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.mechanics.kernels.bar import concrete_area, make_link, steel_strain
+from calib.mechanics.kernels.bar import Packed, concrete_area, make_link, room_for_pieces, steel_strain
 from calib.mechanics.kernels.compiler import Array, Record, inner, kernel
 from calib.mechanics.kernels.shot import TIE, advance, launch
 from calib.mechanics.kernels.tie import MEMORY, T, rest_forces, solve_block
@@ -33,9 +33,9 @@ class Table(NamedTuple):
 
 
 @kernel
-def tabulate(law: Any, bars: Any, cells: int, forces: Array, negligible: float) -> Table:
+def tabulate(law: Packed, bars: Any, cells: int, forces: Array, negligible: float) -> Table:
     """The rows end with a block whose concrete's stress stays below `negligible`. It stands for all shorter ones."""
-    link, memory = make_link(law, bars, 0, np.empty((law[2].shape[1], 4))), np.zeros(MEMORY)
+    link, memory = make_link(law, bars, 0, room_for_pieces(law)), np.zeros(MEMORY)
     bar, rows = link.bar, round(ROWS_PER_OCTAVE * math.log2(cells / SHORTEST)) + 1
     faces, base = np.empty((3, rows, len(forces))), np.empty(len(forces))
     stretch, concrete = np.empty((rows, DEPTHS + 1, len(forces))), np.empty((rows, DEPTHS + 1, len(forces)))

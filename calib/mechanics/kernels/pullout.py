@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.mechanics.kernels.bar import FLOOR, Link, bond_stress, make_link, softening_slip
+from calib.mechanics.kernels.bar import FLOOR, Link, Packed, bond_stress, make_link, room_for_pieces, softening_slip
 from calib.mechanics.kernels.compiler import Array, inner, kernel
 from calib.mechanics.kernels.roots import FAILED, FOUND, TOO_LOW, root_finder
 from calib.mechanics.kernels.runge_kutta import State
@@ -66,10 +66,10 @@ def first_state(link: Link, given: int, target: float, memory: Array) -> tuple[f
 
 
 @kernel
-def states(law: Any, bars: Any, size: int, given: int, targets: Array) -> Array:
+def states(law: Packed, bars: Any, size: int, given: int, targets: Array) -> Array:
     """Force, slip, free-end slip and t, at rising values of one of them."""
     out = np.empty((4, size, len(targets)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.empty(4)
+    segments, memory = room_for_pieces(law), np.empty(4)
     for member in range(size):
         link = make_link(law, bars, member, segments)
         if given <= SLIP:
@@ -86,10 +86,10 @@ def states(law: Any, bars: Any, size: int, given: int, targets: Array) -> Array:
 
 
 @kernel
-def profile(law: Any, bars: Any, shots: Array, xs: Array) -> Array:
+def profile(law: Packed, bars: Any, shots: Array, xs: Array) -> Array:
     """Slip, bond stress and steel strain at the distances xs from the loaded end, for one shot each."""
     out = np.zeros((3, len(shots), len(xs)))
-    segments = np.empty((law[2].shape[1], 4))
+    segments = room_for_pieces(law)
     for member in range(len(shots)):
         link = make_link(law, bars, member, segments)
         for i, x in enumerate(xs):

@@ -13,10 +13,12 @@ import numpy as np
 from calib.mechanics.kernels.bar import (
     FLOOR,
     Link,
+    Packed,
     bond_stress,
     concrete_area,
     concrete_strain,
     make_link,
+    room_for_pieces,
     softening_slip,
     steel_strain,
 )
@@ -111,10 +113,10 @@ _crack = root_finder(_stress_gap)
 
 
 @kernel
-def cracking_forces(law: Any, bars: Any, halves: Array, limit: Array, progressive: bool) -> Array:
+def cracking_forces(law: Packed, bars: Any, halves: Array, limit: Array, progressive: bool) -> Array:
     """The force at which each block cracks; infinite if not below `limit`. Progressive blocks crack in order."""
     out = np.full(halves.shape, np.inf)
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(MEMORY)
+    segments, memory = room_for_pieces(law), np.zeros(MEMORY)
     for member in range(len(halves)):
         link = make_link(law, bars, member, segments)
         stride = 0.05 if softening_slip(link) < math.inf else math.inf  # the stress can fall again
@@ -203,9 +205,9 @@ def _datum(link: Link, halves: Array, counts: Array, memory: Array) -> float:
 
 
 @kernel
-def at_force(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array) -> Array:
+def at_force(law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array) -> Array:
     out = np.empty((6, len(opens), len(forces)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
+    segments, memory = room_for_pieces(law), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
         datum = _datum(link, halves[member], counts[member], memory)
@@ -233,10 +235,10 @@ _pull = root_finder(_elongation_gap)
 
 
 @kernel
-def at_elongation(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, elongations: Array) -> Array:
+def at_elongation(law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, elongations: Array) -> Array:
     """The force at each elongation. It drops or stays level as cracks open, and stays at the steel's limit."""
     out = np.empty((len(opens), len(elongations)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
+    segments, memory = room_for_pieces(law), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
         datum, limit = _datum(link, halves[member], counts[member], memory), link.bar.limit
@@ -258,10 +260,10 @@ def at_elongation(law: Any, bars: Any, opens: Array, halves: Array, counts: Arra
 
 
 @kernel
-def profile(law: Any, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array, xs: Array) -> Array:
+def profile(law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, forces: Array, xs: Array) -> Array:
     """Slip, bond stress, steel strain and stress, concrete stress and steel displacement at each (force, x)."""
     out = np.empty((6, len(opens), len(forces)))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros((halves.shape[2], MEMORY))
+    segments, memory = room_for_pieces(law), np.zeros((halves.shape[2], MEMORY))
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
         bar = link.bar
@@ -303,10 +305,10 @@ _fade = root_finder(_remainder_gap)
 
 
 @kernel
-def transfer_lengths(law: Any, bars: Any, forces: Array, remainder: float) -> Array:
+def transfer_lengths(law: Packed, bars: Any, forces: Array, remainder: float) -> Array:
     """How far from the face the slip ends or, if it only fades, how far until `remainder` of the force is left."""
     out = np.empty(len(forces))
-    segments, memory = np.empty((law[2].shape[1], 4)), np.zeros(MEMORY)
+    segments, memory = room_for_pieces(law), np.zeros(MEMORY)
     for member, force in enumerate(forces):
         link = make_link(law, bars, member, segments)
         memory[HALF] = 0.0

@@ -42,7 +42,7 @@ class Springs:
 
 def polyline(bond: Bond, x: float, tested: float) -> tuple[Array, Array]:
     """Few points, between which straight lines stay within the tolerance; level beyond the last but one."""
-    corners = bond.packed[2][0, :-1]
+    corners = bond.corners
     end = max(2 * tested, 1.2 * corners.max(initial=0))
     # A law may drop at a corner, so there is a point just behind each.
     slip = np.unique(
@@ -75,7 +75,7 @@ def springs(
         raise InputError(f"units: {suggest('', ['N-mm', 'N-m'])}")
     study, bond, (unit, scale) = result.study, _chosen(result, which, group), LENGTHS[units.lower()]
     members = study.groups[group or next(iter(study.groups))]
-    bars = sorted({specimen.at(result.values).bar_diameter for specimen in members if specimen.kind_name != "local"})
+    bars = sorted({specimen.at(result.values).bar_diameter for specimen in members} - {None})
     if bar_diameter is None and len(bars) != 1:
         tested = f" The tests had {listing(f'{bar:g}' for bar in bars)} mm." if bars else ""
         raise InputError(f"bar_diameter: say which bar the springs are for, with --bar-diameter.{tested}")

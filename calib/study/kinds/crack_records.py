@@ -34,7 +34,7 @@ KEYS: dict[str, Any] = {
 }
 
 
-def settle(draft: Draft) -> tuple[Tie, list[Series]]:
+def settle(draft: Draft[Tie]) -> tuple[Tie, list[Series]]:
     """The tie with its pattern, and the series that are compared with it."""
     tie, name = draft.model, draft.values["cracking"]
     maps = [series for series in draft.series if series.quantity == "crack_position"]
@@ -100,7 +100,7 @@ def _pattern(name: str | None, cracks: list[Crack], seed: int) -> Pattern:
     return patterns[name or "halving"]
 
 
-def _from_map(draft: Draft, cracks: list[Crack], maps: list[Series], others: list[Series]) -> list[Series]:
+def _from_map(draft: Draft[Tie], cracks: list[Crack], maps: list[Series], others: list[Series]) -> list[Series]:
     """No member of an ensemble has these very cracks. It is compared by their number and their largest spacing."""
     tie, measured = draft.model, [*maps, *others]
     margin = (tie.length - tie.gauge) / 2

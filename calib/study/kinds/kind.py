@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
+from calib.mechanics.pullout import Pullout
+from calib.mechanics.specimen import Model
+from calib.mechanics.tie import Tie
 from calib.study.series import Series, Signature
 
 OK, YIELDED, PULLED_OUT, ABOVE_PEAK, FAILED = "ok", "past yield", "pulled out", "above the peak load", "solve failed"
-ALONG = [
-    (name, "force", "x") for name in ("steel_strain", "slip", "bond_stress")
-]  # profiles; the last two by their size
+# Profiles along the bar. The last two are compared by their size.
+ALONG = [(name, "force", "x") for name in ("steel_strain", "slip", "bond_stress")]
+Pulled = Tie | Pullout  # the force is the bar's, up to a limit, and the state along the bar is known
+M = TypeVar("M", bound=Model)
 
 
 @dataclass
@@ -34,10 +38,10 @@ class Forecast:
         return cls(blanked, status.tolist(), **rest)
 
 
-class Draft(NamedTuple):
+class Draft(NamedTuple, Generic[M]):
     """A specimen as it was written and read, before what its study leaves open is settled."""
 
-    model: Any
+    model: M
     series: list[Series]
     values: dict[str, Any]  # of every key
     seed: int
@@ -45,19 +49,19 @@ class Draft(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Kind:
-    model: Any  # the class in `mechanics`; its fields are the study's keys
+class Kind(Generic[M]):
+    model: type[M]  # the class in `mechanics`; its fields are the study's keys
     signatures: list[Signature]  # the first is the usual test
-    observe: Callable[[Any, Bond, list[Series]], list[Array]]  # the model's values for each series, over a batch
-    forecast: Callable[[Any, Bond, Array | None], Forecast]  # at these forces, or along the whole curve
-    largest_slip: Callable[[Any, Bond, list[Series]], float]  # how much of the law these series explore
-    caveats: Callable[[Any, Bond, list[Series]], list[str]]  # where `observe` had to stand in for a missing value
+    observe: Callable[[M, Bond, list[Series]], list[Array]]  # the model's values for each series, over a batch
+    forecast: Callable[[M, Bond, Array | None], Forecast]  # at these forces, or along the whole curve
+    largest_slip: Callable[[M, Bond, list[Series]], float]  # how much of the law these series explore
+    caveats: Callable[[M, Bond, list[Series]], list[str]]  # where `observe` had to stand in for a missing value
     example: dict[str, Any]  # for the template: a specimen, its `law`, and the keys that are `fitted` if not the law's
     softens: bool = False  # past a peak, the same force belongs to another state
     texts: dict[str, Any] = field(default_factory=dict)  # keys that `complete` reads: the type of each, and its default
-    complete: Callable[[Draft], tuple["Kind", Any, list[Series]]] | None = None
+    complete: Callable[[Draft[M]], tuple["Kind[M]", M, list[Series]]] | None = None
     # Where equal specimens differ by luck: the values of many of them, a row for each. `observe` gives their mean.
-    members: Callable[[Any, Bond, list[Series], int], list[Array]] | None = None
+    members: Callable[[M, Bond, list[Series], int], list[Array]] | None = None
 
     @property
     def usual_law(self) -> str:

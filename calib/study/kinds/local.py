@@ -20,7 +20,7 @@ def observe(_: Local, bond: Bond, all_series: list[Series]) -> list[Array]:
 
 def forecast(_: Local, bond: Bond, force: Array | None) -> Forecast:
     """The law at a face, well past its last corner. It knows no force."""
-    slip = max(1.5 * bond.packed[2][0, :-1].max(initial=0), 0.3) * np.linspace(0, 1, 101) ** 2
+    slip = max(1.5 * bond.corners.max(initial=0), 0.3) * np.linspace(0, 1, 101) ** 2
     return Forecast.of({"slip": slip, "bond_stress": bond.stress(slip)[0]}, {})
 
 

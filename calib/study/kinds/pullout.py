@@ -25,7 +25,7 @@ def forecast(bar: Pullout, bond: Bond, force: Array | None) -> Forecast:
     if force is None:
         # To yield, or else well past the law's last corner.
         top = bar.limit if bar.fy is not None else PLOT_STRESS * bar.As
-        corners = bond.packed[2][0, :-1]
+        corners = bond.corners
         end = bar.at(bond, "force", top)["free_slip"][0, 0]
         end = min(end, max(1.5 * corners.max(initial=0), 1.0))
         columns = bar.curve(bond, max(end, 1e-6))

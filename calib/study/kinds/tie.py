@@ -93,7 +93,7 @@ def caveats(tie: Tie, bond: Bond, all_series: list[Series]) -> list[str]:
     return found
 
 
-def complete(draft: Draft) -> tuple[Kind, Tie, list[Series]]:
+def complete(draft: Draft[Tie]) -> tuple[Kind, Tie, list[Series]]:
     tie, series = crack_records.settle(draft)
     return RANDOM if isinstance(tie.cracking, Random) else KIND, tie, series
 

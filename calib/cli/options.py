@@ -1,0 +1,63 @@
+"""The options that several commands share, and what their texts mean."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from calib.errors import InputError
+
+Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, a workbook or a built-in dataset's name.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Data = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of curves that you have digitized.")]
+Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, with its defaults.")]
+Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
+Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
+Noise = Annotated[str | None, typer.Option(metavar="MODEL", help="correlated, per_series or equal.")]
+Vary = Annotated[str | None, typer.Option(metavar="A,B", help="What differs between specimens; or auto, or none.")]
+Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
+Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Stored = Annotated[Path | None, typer.Option(metavar="FILE", help="Take the values from this result.json.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit or sample wrote.")]
+Units = Annotated[str, typer.Option(metavar="si|us", help="The figures' units.")]
+Width = Annotated[str | None, typer.Option(metavar="90mm", help="The figures' width.")]
+Style = Annotated[Path | None, typer.Option(metavar="FILE", help="A matplotlib style file.")]
+Label = Annotated[list[str] | None, typer.Option(metavar="QUANTITY=TEXT", help="Your own name for an axis.")]
+Svg = Annotated[bool, typer.Option("--svg/--no-svg", help="Write the figures as SVG too.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Pairs = list[str] | None
+
+
+def items(text: str | None) -> list[str] | None:
+    return None if text is None else [item.strip() for item in text.split(",")]
+
+
+def pairs(texts: Pairs, flag: str) -> dict[str, str]:
+    if unpaired := [text for text in texts or () if "=" not in text]:
+        raise InputError(f"--{flag} {unpaired[0]}: write it as NAME=VALUE.")
+    return dict(text.split("=", 1) for text in texts or ())
+
+
+def choices(specimens: str | None, use: str | None, free: str | None = None, fix: Pairs = None) -> dict[str, Any]:
+    """What is fitted, as `load` takes it."""
+    return {"specimens": items(specimens), "use": items(use), "free": items(free), "fix": pairs(fix, "fix")}
+
+
+def look_of(units: str, width: str | None, style: Path | None, label: Pairs, svg: bool) -> dict[str, Any]:
+    """As `save` takes it. What is wrong with it is told now, not after the fit."""
+    look: dict[str, Any] = {"units": units, "width": width, "style": style, "labels": pairs(label, "label"), "svg": svg}
+    if units != "si" or width or style or label:
+        from calib.report.look import Look
+
+        Look.of(**look)
+    return look
+
+
+def amounts(text: str | None, unit: str, flag: str) -> list[float] | None:
+    from calib.data.units import quantity
+
+    try:
+        return None if text is None else [quantity(item, unit) for item in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"--{flag}: {error}") from None
