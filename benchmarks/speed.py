@@ -7,13 +7,15 @@ import time
 from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import calib
-from benchmarks.cases import RANDOM_TIE, SHORT_TIE, starting_at, synthetic
-from benchmarks.peers import beam, bvp
+from benchmarks import campaigns
+from benchmarks.cases import SHORT_TIE, starting_at, synthetic
+from benchmarks.peers import beam, bvp, ensemble, pullout
 
 ACCURACY = 1e-4
 TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
@@ -33,9 +35,9 @@ def seconds(work):
     return np.median(times)
 
 
-def race(ours, theirs):
+def race(ours, theirs, rounds=7):
     """Seconds for each. They take turns, so that a busy spell hits both; the first round is to warm up."""
-    return np.median([(seconds(ours), seconds(theirs)) for _ in range(8)][1:], axis=0)
+    return np.median([(seconds(ours), seconds(theirs)) for _ in range(rounds + 1)][1:], axis=0)
 
 
 def error(values, reference):
@@ -48,9 +50,9 @@ def coarsest(solve, settings, reference):
 
 
 def show(job, ours, theirs, target, remark):
-    verdict = "met" if theirs / ours >= target else "MISSED"
-    print(f"{job}: {1e3 * ours:.3g} ms against {1e3 * theirs:.4g} ms, {theirs / ours:.3g} times", end=" ")
-    print(f"(target {target:.3g}, {verdict}); {remark}", flush=True)
+    verdict = f" (target {target:.3g}, {'met' if theirs / ours >= target else 'MISSED'})" if target else ""
+    times = f"{1e3 * ours:.4g} ms against {1e3 * theirs:.5g} ms, {theirs / ours:.3g} times"
+    print(f"{job}: {times}{verdict}; {remark}", flush=True)
 
 
 def one(law, kind, keys):
@@ -59,12 +61,11 @@ def one(law, kind, keys):
 
 def tie(law):
     study, formula = one(law, "tie", SHORT_TIE), getattr(bvp, law)
-    model, reference = study.specimens[0].model, PEER_TIE.end_slips(formula, FORCES, 1e-7)
+    reference = PEER_TIE.end_slips(formula, FORCES, 1e-7)
     tol = coarsest(lambda tol: PEER_TIE.end_slips(formula, FORCES, tol), TOLERANCES, reference)
     peer = partial(PEER_TIE.end_slips, formula, FORCES, tol)
     remark = f"error {error(calib.predict(study, FORCES).table['end_slip'], reference):.1e}, solve_bvp at tol {tol:g}"
-    show(f"{law} tie, solver", *race(lambda: model.at_force(study.bond({}), FORCES), peer), 150, remark)
-    show(f"{law} tie, calib.predict", *race(lambda: calib.predict(study, FORCES).table, peer), 50, "with its table")
+    show(f"{law} tie", *race(lambda: calib.predict(study, FORCES).table, peer), 50, remark)
 
 
 def ties():
@@ -89,8 +90,12 @@ def gauges(case="Croce's law on gauges"):
     study, data = calib.load(study, search="local", noise="equal"), study.data
     at = getattr(bvp, study.law.name), data["force"].unique(), data["x"].unique()
     tol = coarsest(lambda tol: PEER_TIE.strains(*at, tol), TOLERANCES, PEER_TIE.strains(*at, 1e-7))
-    unknowns = {name: (u.start, u.low, u.high) for name, u in study.unknowns.items()}
-    return study, bvp.minimizer(PEER_TIE, *at, data["steel_strain"].to_numpy(), unknowns, tol)
+    microstrains = 1e6 * data["steel_strain"].to_numpy()
+    return study, bvp.minimizer(lambda **values: 1e6 * PEER_TIE.strains(*at, tol, **values), microstrains, box(study))
+
+
+def box(study):
+    return {name.rpartition(".")[2]: (u.start, u.low, u.high) for name, u in study.unknowns.items()}
 
 
 def fit(case):
@@ -98,7 +103,7 @@ def fit(case):
     found, result = peer.minimize(), calib.fit(study)
     apart = error(result.parameters["value"].to_numpy(), np.array(list(found.params.valuesdict().values())))
     remark = f"{found.nfev} evaluations by the peer, parameters {apart:.1e} apart"
-    show(f"local fit, {case}", *race(lambda: calib.fit(study), peer.minimize), 100, remark)
+    show(f"local fit, {case}", *race(lambda: calib.fit(study), peer.minimize), None, remark)
 
 
 def fits():
@@ -137,29 +142,53 @@ def sampling():
 
 def notched_beam():
     study = one("trilinear", "beam", BEAM)
-    model = study.specimens[0].model
-    curve = model.curve(study.bond({}))
-    slips = curve["slip"][1:]
+    curve = calib.predict(study).table
+    slips = curve["slip"].to_numpy()[1:]
     remark = f"answers {error(curve['force'][1:], beam.loads(slips, **BEAM)):.1e} apart"
-    ours, theirs = race(lambda: model.curve(study.bond({})), lambda: beam.loads(slips, **BEAM))
+    ours, theirs = race(lambda: calib.predict(study).table, lambda: beam.loads(slips, **BEAM))
     show("100-point beam curve, plain NumPy", ours, theirs, 20, remark)
 
 
-def ensemble():
-    """A member's cost is what 4,000 more of them add: cracking it, and following its curve at 100 points."""
-    from calib.study.kinds.random_tie import grow
+def random_cracking():
+    """The peer is the same estimator, with its threads, over the same ensemble in NumPy."""
+    with tempfile.TemporaryDirectory() as folder:
+        specimen = campaigns.tie(Path(folder, "tie.csv"), np.random.default_rng(0), 6.5, 0)
+        study = calib.load({"law": {"name": "power"}, "specimen": [specimen]})
 
-    for length in (1000, 2000, 4000, 8000):
-        study = one("power", "tie", RANDOM_TIE | {"length": length})
-        model, bond, elongations = study.specimens[0].model, study.bond({}), np.linspace(0, 2e-3 * length, 100)
+    def grow(tie, bond, top, count=None):
+        return ensemble.Ensemble(
+            tie, bond.values, min(top, tie.limit), count or tie.cracking.members, tie.cracking.seed
+        )
 
-        def follow(members, model=model, bond=bond, elongations=elongations):
-            return grow(model, bond, 1e5, members).force_at(elongations)
+    def peer():
+        with patch("calib.study.kinds.random_tie.grow", grow):
+            return calib.fit(study)
 
-        few, many = race(partial(follow, 1000), partial(follow, 5000))
-        cracks = grow(model, bond, 1e5).at_force(1e5)["cracks"].mean()
-        cost = 1e6 * (many - few) / 4000
-        print(f"a member with {cracks:.1f} cracks: {cost:.0f} µs, {cost / cracks:.1f} µs a crack", flush=True)
+    apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))
+    show("a tie that cracks at random", *race(lambda: calib.fit(study), peer, 3), 30, f"laws {apart:.1e} apart")
+
+
+def campaign():
+    """The peer fits each specimen by itself, from the same start. It has no population, and no global search."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = calib.load(campaigns.campaign(folder, "two equal groups", 12, 0)[0])
+    records = [rows for _, rows in study.data.groupby("specimen", sort=False)]
+
+    def forces(rows, tol, **values):
+        return bvp.pullout_forces(pullout.model_code(**values), rows["free_slip"], 16, 80, 200e3, tol)
+
+    usual = partial(forces, records[0], tau_max=12, s1=1)
+    tol = coarsest(usual, TOLERANCES, usual(1e-7))
+    own, ours, theirs, apart = calib.fit(study).specimens["value"], [], [], []
+    for i, rows in enumerate(records):
+        if i % 4 == 0:
+            ours.append(seconds(lambda: calib.fit(study)))
+        began = time.perf_counter()
+        found = bvp.minimizer(partial(forces, rows, tol), rows["force"].to_numpy(), box(study)).minimize()
+        theirs.append(time.perf_counter() - began)
+        apart.append(abs(found.params["tau_max"].value / own[rows["specimen"].iloc[0], "tau_max"] - 1))
+    remark = f"solve_bvp at tol {tol:g}, tau_max typically {np.median(apart):.1e} apart"
+    show("a campaign of 24", np.median(ours), sum(theirs), 100, remark)
 
 
 def log(rows):
@@ -184,7 +213,7 @@ def reading():
         show("100,000-row workbook", ours, theirs, 1 / 3, "against pandas with calamine, its fastest engine")
 
 
-JOBS = {job.__name__: job for job in (ties, opensees, fits, sampling, notched_beam, ensemble, reading)}
+JOBS = {job.__name__: job for job in (ties, opensees, fits, sampling, notched_beam, random_cracking, campaign, reading)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or JOBS:

@@ -1,4 +1,4 @@
-"""An uncracked tie by scipy's solve_bvp, each load started from the last; and lmfit on top of that."""
+"""An uncracked tie and a pull-out test by solve_bvp, each load started from the last; and lmfit on top of that."""
 
 import lmfit
 import numpy as np
@@ -53,14 +53,25 @@ class Tie:
         return ((self.xi * forces[:, None] / self.EA - gradients) / (1 + self.xi)).ravel()
 
 
-def minimizer(tie, law, forces, x, strains, unknowns, tol):
-    """`unknowns` maps a name to its start, least and largest value. The residuals are in microstrain."""
+def pullout_forces(stress, free_slips, bar_diameter, bond_length, Es, tol):
+    """In rigid concrete, z from the free end. Slip and gradient are scaled to about one."""
+    z, y, forces = np.linspace(0, 1, 5), np.array([np.zeros(5), np.linspace(0, 1, 5)]), []
+    for free in free_slips:
+        tau = stress(free)
+        gain = 4 * tau * bond_length**2 / (Es * bar_diameter)
+
+        def rates(z, y, free=free, tau=tau, gain=gain):
+            return np.array([y[1], stress(free + gain * y[0]) / tau])
+
+        found = solve_bvp(rates, lambda a, b: a, z, y, tol=tol, max_nodes=100_000)
+        y = found.sol(z)
+        forces.append(found.y[1, -1] * tau * np.pi * bar_diameter * bond_length)
+    return np.array(forces)
+
+
+def minimizer(model, measured, unknowns):
+    """`unknowns` maps a name to its start, least and largest value."""
     parameters = lmfit.Parameters()
     for name, (start, low, high) in unknowns.items():
         parameters.add(name, start, min=low, max=high)
-
-    def residuals(parameters):
-        values = {name: parameters[name].value for name in unknowns}
-        return 1e6 * (tie.strains(law, forces, x, tol, **values) - strains)
-
-    return lmfit.Minimizer(residuals, parameters)
+    return lmfit.Minimizer(lambda parameters: model(**parameters.valuesdict()) - measured, parameters)

@@ -27,7 +27,7 @@ STEP = 1e-5  # of a finite difference, in units of `Problem.scale`
 UNSOLVED = 10.0  # the residual of a point that has no solution, in units of its series' size
 MEMBERS = 256  # for an ensemble's mean
 STRIDE, LONG_STRIDE = 0.1, 0.35  # of its lattice, in the same units; the second is for the strength's scatter
-WORTH_A_THREAD = 2e-4  # seconds of work
+WORTH_A_THREAD = 1e-3  # seconds of work
 
 
 @cache

@@ -51,14 +51,14 @@ def _surely_passed(study: Study) -> bool:
     return False
 
 
-def _left_open(study: Study) -> list[str]:
+def left_open(study: Study) -> list[str]:
     table = study.document["law"]
     return [name for name in study.law.parameters if table.get(name, AUTO if names_alone(table) else None) == AUTO]
 
 
 def fitting(study: Study, names: list[str]) -> Study:
     """The study with these fitted, of the values that it leaves open, and the others held."""
-    if not (study.law.branches and (unsettled := _left_open(study))):
+    if not (study.law.branches and (unsettled := left_open(study))):
         return study
     table = {key: value for key, value in study.document["law"].items() if key not in unsettled}
     return build(study.source.with_tables(law=table | {name: {} for name in unsettled if name in names}))
@@ -66,7 +66,7 @@ def fitting(study: Study, names: list[str]) -> Study:
 
 def _stages(study: Study) -> list[Study]:
     """The study with none of the law's branches fitted, then the first, and so on."""
-    law, unsettled = study.law, _left_open(study)
+    law, unsettled = study.law, left_open(study)
     later = [name for branch in law.branches for name in branch.parameters]
     names = [name for name, parameter in law.parameters.items() if parameter.usual and name not in later]
     stages: dict[frozenset[str], Study] = {}

@@ -50,7 +50,7 @@ def piloted(study: Study) -> tuple[Study, list[Optimum]]:
     for specimen in furthest(study, [specimen for specimen, _ in study.active]):
         if (pilot := alone(study, specimen)).unknowns:
             found.append(reach.estimate(pilot)[0])
-            if not reach.assumed(found[-1].problem.study, list(study.law.branches)):
+            if not (reach.left_open(study) and reach.assumed(found[-1].problem.study, list(study.law.branches))):
                 break
     names = max((optimum.problem.study.law_table.fitted for optimum in found), key=len, default=[])
     return reach.fitting(study, names), [o for o in found if o.problem.study.law_table.fitted == names]

@@ -41,7 +41,8 @@ def begin(link: Link, memory: Array) -> None:
     memory[T], memory[LOG_TARGET], memory[SLOPE], memory[T_SOFTENING] = t, math.nan, 1.0, HIGHEST
     slip = softening_slip(link)
     if slip < math.inf:
-        memory[T_SOFTENING] = _reach((link, True, slip), t, 1.0, LOWEST, HIGHEST, math.inf, 1e-3)[1]
+        by_slip = slip > 0  # a literal True would have the search compiled a second time
+        memory[T_SOFTENING] = _reach((link, by_slip, slip), t, 1.0, LOWEST, HIGHEST, math.inf, 1e-3)[1]
 
 
 @inner
