@@ -5,7 +5,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 PREPARE = """
 import sys, calib, tomli_w
@@ -27,16 +29,33 @@ for rows in (10_000, 100_000):
 """  # in a process of its own, since a child's peak memory starts at its parent's
 
 
-def measure(*arguments):
+IMPORTS = "import numpy, scipy.optimize, pandas, matplotlib.figure, matplotlib.backends.backend_agg, lmfit, numba"
+
+
+def python(*arguments, **environment):
     """Seconds and megabytes."""
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "calib", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    began, quiet = time.perf_counter(), subprocess.DEVNULL
+    process = subprocess.Popen([sys.executable, *arguments], stdout=quiet, stderr=quiet, env=os.environ | environment)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"calib {' '.join(arguments)} failed")
+        raise RuntimeError(f"{' '.join(arguments)} failed")
     return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+measure = partial(python, "-m", "calib")
+
+
+def demo(job, target, rounds, first=False):
+    """It takes turns with the bare import of its libraries, after a round that warms the disk's cache."""
+    runs = []
+    for _ in range(rounds + 1):
+        with tempfile.TemporaryDirectory() as out:
+            cache = {"CALIB_CACHE": f"{out}/cache"} if first else {}
+            runs.append((python("-c", IMPORTS)[0], *measure("fit", "rilem-pullout", "--out", out, **cache)))
+    imports, seconds, megabytes = map(median, zip(*runs[1:], strict=True))
+    ratio = seconds / imports
+    verdict = f"{ratio:.2f} times (target {target}, {'met' if ratio <= target else 'MISSED'})"
+    print(f"{job}: {seconds:.2f} s against {imports:.2f} s, {verdict}; {megabytes:.0f} MB", flush=True)
 
 
 def show(job, *arguments, report=False):
@@ -50,12 +69,13 @@ def show(job, *arguments, report=False):
 
 
 if __name__ == "__main__":
-    show("calib --help (target 0.5 s)", "--help")
-    show("calib fit rilem-pullout (target 10 s, 500 MB)", "fit", "rilem-pullout", report=True)
-    show("calib sample rilem-pullout (target 60 s, 500 MB)", "sample", "rilem-pullout", report=True)
+    demo("the demo", 1.75, 9)
+    demo("its first run", 5, 3, first=True)
+    show("calib --help", "--help")
+    show("calib sample rilem-pullout", "sample", "rilem-pullout", report=True)
     ties = str(Path(__file__).parents[1] / "tests/trials/shrunk-ties/curves-only.toml")
-    show("calib fit, three ties that crack at random (target 15 s, 600 MB)", "fit", ties, report=True)
-    show("calib sample, the same (target 120 s)", "sample", ties, report=True)
+    show("calib fit, three ties that crack at random", "fit", ties, report=True)
+    show("calib sample, the same", "sample", ties, report=True)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-c", PREPARE, folder], check=True)
         for name in ("specimens-24", "specimens-240", "rows-100000", "rows-1000000"):

@@ -1,8 +1,11 @@
+import gc
+
 from hypothesis import settings
 
 from calib.report import style
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(200_000, 20)  # as the command does
 # Embedding TrueType takes a third of a report's time. The notebooks, in processes of their own, still do it.
 style._SETTINGS["pdf.fonttype"] = 3

@@ -14,6 +14,7 @@ from calib.app.tracing import Marks, Scale
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.files import write
+from calib.study.loading import CAMPAIGNS
 from calib.study.schema import Missing
 
 
@@ -52,7 +53,8 @@ async def template(desk: Desk, kind: str) -> Path:
 async def pick_campaign(desk: Desk, name: str, use: list[str] | None = None) -> None:
     desk.start_over()
     desk.plan.campaign, desk.plan.use = name, use
-    desk.plan.drops = max((file.stat().st_mtime_ns for file in desk.curves.iterdir()), default=0)
+    for file in (*(CAMPAIGNS / name).iterdir(), *desk.curves.iterdir()):
+        shutil.copyfile(file, desk.plan.folder / file.name)
     await read_records(desk)
     if not desk.overview.fitted and not desk.overview.faulty:
         desk.start_over()

@@ -51,7 +51,7 @@ class Desk:
         return Path(tempfile.mkdtemp(dir=self.folder))
 
     def new_plan(self) -> Plan:
-        return Plan(self.new_folder(), self.curves)
+        return Plan(self.new_folder())
 
     def start_over(self) -> None:
         self.plan, self.overview, self.picks, self.step = self.new_plan(), Overview([]), {}, "Data"

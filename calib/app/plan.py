@@ -35,8 +35,7 @@ class Row:
 class Plan:
     """The data are a built-in `campaign`, a dropped `study`, or else the `rows`."""
 
-    folder: Path  # holds what was dropped, and nothing else
-    curves: Path  # holds what was digitized for the campaigns
+    folder: Path  # holds what was dropped, or a copy of the campaign, and nothing else
     drops: int = 0  # a file may be replaced under its name
     campaign: str = ""
     study: str = ""
@@ -59,7 +58,8 @@ class Plan:
     def source(self) -> Source:
         """Before the law and the specimens to fit are chosen."""
         if self.campaign:
-            source = source_of(self.campaign, self.curves).edited(use=self.use)
+            source = replace(source_of(self.folder / "study.toml", self.folder), name=self.campaign)
+            source = confined(source).edited(use=self.use)
         elif self.study:
             source = confined(replace(source_of(self.folder / self.study), name=self.study).with_data(self._with_added))
         else:

@@ -28,7 +28,7 @@ _ANY_KEY = re.compile(
     rf"(?<![\w'\"/-])({'|'.join(k for k in _KEYS if '_' in k or k in NAMES)})(?![\w\"/-]|\.\w|'(?!s))"
 )
 _COMPOUND_KEY = re.compile(rf"(?<![\w/-])({'|'.join(key for key in _KEYS if '_' in key)})(?![\w/-]|\.\w)")
-_FOR_FILES = re.compile(r"""[a-z] = [{\["]|[a-z] = (true|false|1\b)|(?<!\S)--[a-z]|`calib|in the study""")
+_FOR_FILES = re.compile(r"""[a-z] = [{\["]|[a-z] = (true|false)|block = |(?<!\S)--[a-z]|`calib|in the study""")
 _ALTERNATIVE = re.compile(r", or (give|set) \w+ = .*")
 
 
@@ -54,8 +54,10 @@ def spoken_page(report: str) -> str:
     """A report's own text. Its symbols stay, and the study that it quotes is left to the downloaded copy."""
     head, start, body = report.partition("<body>")
     body = re.sub(r"<details><summary>The study, .*?</details>", "", body, flags=re.DOTALL)
-    return head + start + re.sub(r"(?<=>)[^<]+", lambda text: _spoken_text(text[0]), body)
+    return head + start + re.sub(r"(<[^<>]*>)([^<]+)", lambda at: at[1] + _spoken_text(at[2], at[1] == "<li>"), body)
 
 
-def _spoken_text(text: str) -> str:
-    return html.escape(spoken(html.unescape(text), _COMPOUND_KEY))
+def _spoken_text(text: str, is_warning: bool) -> str:
+    if is_warning or "The program warned" in text:
+        return html.escape(spoken(html.unescape(text), _COMPOUND_KEY))
+    return _COMPOUND_KEY.sub(lambda key: html.escape(name(key[1])), text)

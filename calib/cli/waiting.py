@@ -38,6 +38,8 @@ class Status(logging.Handler):
             over.set()
             clock.join()
             self._clear()
+        if self.counts and not sys.stderr.isatty():
+            print(title + self.counts, file=sys.stderr)
 
     def _keep_showing(self, over: threading.Event) -> None:
         terminal, pause = sys.stderr.isatty(), max(self.began + PATIENCE - time.monotonic(), ON_A_TERMINAL)

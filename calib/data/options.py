@@ -17,7 +17,7 @@ Force = Annotated[float, BeforeValidator(partial(units.quantity, unit="N")), Fie
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

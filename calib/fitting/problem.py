@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ def _libraries() -> ThreadpoolController:
 
 def small_matrices() -> Any:
     """A context in which BLAS leaves the cores to the solvers."""
-    return _libraries().limit(limits=1, user_api="blas")
+    return nullcontext() if os.environ.get("OMP_NUM_THREADS") == "1" else _libraries().limit(limits=1, user_api="blas")
 
 
 def _in_threads(solve: Callable[[Array], Array], points: list[Array]) -> Iterator[Array]:

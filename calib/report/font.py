@@ -36,7 +36,7 @@ def families() -> list[str]:
 def _cut() -> bytes:
     from fontTools import subset
 
-    options = subset.Options(layout_features=["kern"], hinting=True, notdef_outline=True, glyph_names=True)
+    options = subset.Options(layout_features=["kern", "liga"], hinting=True, notdef_outline=True, glyph_names=True)
     options.drop_tables += ["FFTM", "MATH"]
     font = subset.load_font(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), options)
     cutter = subset.Subsetter(options)

@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from calib.mechanics.kernels.compiler import CACHE
 from calib.report.style import Plot
 from calib.report.text import number
 
@@ -35,6 +36,7 @@ def shown_from(plot: Plot, source: str) -> dict[str, Any]:
 def render(template: str, **context: Any) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("calib.report"),
+        bytecode_cache=jinja2.FileSystemBytecodeCache(CACHE) if CACHE else None,
         autoescape=jinja2.select_autoescape(),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -84,7 +84,7 @@ def test_a_dropped_study_reads_only_what_came_with_it(tmp_path, place):
         file.write_text("slip [mm],force [kN]\n0.1,1\n")
     (dropped / "study.toml").write_text(f"[law]\nname = 'power'\n{place.replace('{folder}', str(tmp_path))}")
     with pytest.raises(calib.InputError, match="not dropped with it: secret.csv"):
-        Plan(dropped, tmp_path, study="study.toml").source()
+        Plan(dropped, study="study.toml").source()
 
 
 @given(st.text() | st.text("./\\~: a"))
