@@ -126,3 +126,14 @@ def test_the_frp_laws():
     assert [result.values[name] for name in ("s1", "alpha", "p")] == pytest.approx([0.5, 0.25, 0.12], rel=0.03)
     table = calib.predict({"law": {"name": "cmr", "tau_max": 10, "s_r": 0.2}, "specimen": [{"kind": "local"}]}).table
     assert table["bond_stress"].tolist() == pytest.approx((10 * np.sqrt(1 - np.exp(-table["slip"] / 0.2))).tolist())
+
+
+@pytest.mark.parametrize("width", [None, "60 mm"])
+def test_a_legend_of_groups_and_the_model_code_fits_the_figure(width):
+    cubes = [
+        CUBE | {"kind": "pullout", "name": group, "group": group, "fc": fc} for group, fc in (("A", 30), ("B", 45))
+    ]
+    result = calib.fit(calib.simulate({"law": {"name": "power"}, "specimen": cubes}), search="local")
+    figure = calib.figures(result, width=width)["law"]
+    box = figure.legends[0].get_window_extent()
+    assert len(figure.legends[0].get_texts()) == 4 and 0 <= box.x0 < box.x1 <= figure.bbox.x1

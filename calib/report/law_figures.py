@@ -53,8 +53,10 @@ def _law(result: Result) -> Plot:
     _model_code(axes, result)
     if len(axes.lines) > 1:
         title = "from a face" if along else "group" if own == len(axes.lines) else None
-        figure.legend(title=title, loc="outside lower center", ncols=across(3, 1.6))
-        figure.set_figheight(figure.get_figheight() + 0.2 * len(axes.lines) ** 0.5)
+        entry = 0.55 + 0.06 * max(len(one.get_label()) for one in axes.lines)  # inches
+        columns = int(np.clip(figure.get_figwidth() // entry, 1, 3))
+        figure.legend(title=title, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * np.ceil(len(axes.lines) / columns))
     fitted = bool(study.law_table.fitted)
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
