@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from dataclasses import fields
 from pathlib import Path
 
@@ -27,10 +28,8 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names, run = path.read_text(encoding="utf-8"), {}, None
+def run_examples(text):
+    names, run = {}, None
     for file, prints, language, body in BLOCK.findall(text):
         if file:
             Path(file).write_text(body, encoding="utf-8")
@@ -41,11 +40,21 @@ def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
         elif language == "python":
             exec(body, names)
         elif language == "sh":
-            for line in (line for line in body.splitlines() if line.startswith("calib ")):
-                run = command(*shlex.split(line, comments=True)[1:])
-                assert run.status == 0, run.err
+            for words in (shlex.split(line, comments=True) for line in body.splitlines()):
+                if words[:2] == ["cp", "-r"]:
+                    shutil.copytree(ROOT / words[2], words[3])
+                elif words[:1] == ["calib"] and words[1] != "app":
+                    run = command(*words[1:])
+                    assert run.status == 0, run.err
         else:
             assert language != "toml", "name the study, so that it is run"
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = path.read_text(encoding="utf-8")
+    run_examples(text)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = path.parent / target if target else path
         assert linked.exists()

@@ -1,15 +1,22 @@
-"""Files that a release wrote still open. Their data are synthetic, with tau_max = 5 and alpha = 0.35."""
+"""What a release wrote still opens, and programs for it still run. In format-1, tau_max is 5 and alpha 0.35."""
 
+import inspect
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import typer
 
 import calib
+from calib.cli import app
+from tests.test_manual import run_examples
+
+STORED = Path(__file__).parent / "stored"
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("stored/format-?")), ids=lambda folder: folder.name)
+@pytest.fixture(params=sorted(STORED.glob("format-?")), ids=lambda folder: folder.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -29,3 +36,40 @@ def test_a_chain_of_another_posterior_is_kept_whole(stored):
     before = (stored / "chain.npz").read_bytes()
     assert len(calib.sample(stored / "study.toml", max_steps=30, out=stored).chain.steps) == 30
     assert (stored / "chain-1.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("*/result.npz")), ids=lambda file: file.parent.name)
+def test_each_kind_of_result_opens_whole(file):
+    result, stored = calib.reopen(file.parent), json.loads((file.parent / "result.json").read_text())
+    again = json.loads(json.dumps(result.to_dict()))
+    kept = stored.keys() - {"versions", "assumptions"}  # those two are worded by whichever release opens it
+    assert {key: again[key] for key in kept} == {key: stored[key] for key in kept}
+    for name, rows in result.curves.groupby("series"):
+        assert np.sqrt(np.mean(rows["residual"] ** 2)) == pytest.approx(stored["metrics"]["series"][name]["rms"])
+    assert "law" in calib.figures(result)
+
+
+def test_a_digitized_curve_keeps_its_mark():
+    reading = calib.read(STORED / "digitized-1/curve.csv")
+    assert (reading.origin, reading.source, reading.table["force"].max()) == ("digitized", "made up", 9000)
+
+
+def test_the_first_releases_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples((STORED / "programs-1/examples.md").read_text(encoding="utf-8"))
+    assert (tmp_path / "trial/fit/report.html").exists()
+
+
+def test_the_first_releases_arguments_and_flags_are_kept():
+    released = json.loads((STORED / "programs-1/interface.json").read_text())
+    for name, arguments in released["functions"].items():
+        now = [
+            [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+            for p in inspect.signature(getattr(calib, name)).parameters.values()
+        ]
+        positional = [argument for argument in arguments if argument[1].startswith("POSITIONAL")]
+        assert now[: len(positional)] == positional and all(argument in now for argument in arguments), name
+        assert all(argument in arguments or argument[2] or argument[1].startswith("VAR") for argument in now), name
+    commands = typer.main.get_command(app).commands
+    for name, flags in released["commands"].items():
+        assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}, name
