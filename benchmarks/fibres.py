@@ -81,4 +81,4 @@ if __name__ == "__main__":
         f"Of {table['cracks'].sum()} cracks, {table['wrong'].sum()} were missed, invented or over 5 mm off.", flush=True
     )
     with tempfile.TemporaryDirectory() as folder:
-        show("calib fit, 25,000 positions at 200 loads (target 20 s, 1 GB)", "fit", long_fibre(folder), report=True)
+        show("calib fit, 25,000 positions at 200 loads", "fit", long_fibre(folder), report=True)

@@ -74,4 +74,4 @@ def minimizer(model, measured, unknowns):
     parameters = lmfit.Parameters()
     for name, (start, low, high) in unknowns.items():
         parameters.add(name, start, min=low, max=high)
-    return lmfit.Minimizer(lambda parameters: model(**parameters.valuesdict()) - measured, parameters)
+    return lmfit.Minimizer(lambda now: model(**{name: now[name].value for name in unknowns}) - measured, parameters)
