@@ -44,6 +44,8 @@ def descriptions() -> dict[str, Document]:
 
 def load(study: AnyStudy, data: PathLike | None = None, **overrides: Any) -> Study:
     """Read and check a study. `data` is a folder with curves that the study lists as missing."""
+    if isinstance(study, Study) and all(change is None for change in (data, *overrides.values())):
+        return study
     return build(source_of(study, data).edited(**overrides))
 
 
