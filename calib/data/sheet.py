@@ -180,12 +180,10 @@ class Filler:
         rows = np.unique([cell[0] for cell in (*self.evidence, *self.doubts)]).astype(int)
         labelled = sheet.is_word[rows, :1].sum(axis=1)
         # A table ends at a row of text alone, and where labels begin or end.
-        texts = np.cumsum(
-            sheet.is_word.any(axis=1)
-            & np.isnan(sheet.numbers).all(axis=1)
-            & ~np.isin(np.arange(len(sheet.numbers)), rows)
-        )
-        tables = dict(zip(rows.tolist(), zip(texts[rows].tolist(), labelled.tolist(), strict=True), strict=True))
+        wordy = np.flatnonzero(sheet.is_word.any(axis=1))
+        texts = np.setdiff1d(wordy[np.isnan(sheet.numbers[wordy]).all(axis=1)], rows)
+        above = np.searchsorted(texts, rows)
+        tables = dict(zip(rows.tolist(), zip(above.tolist(), labelled.tolist(), strict=True), strict=True))
         counts: dict[Any, Counter[str]] = defaultdict(Counter)
         for row, column, mark in self.evidence:
             for scope in ((tables[row], column), tables[row], *["plain"] * (not tables[row][1])):

@@ -324,3 +324,10 @@ def test_a_file_above_the_limit_is_refused_unread(read, monkeypatch):
     monkeypatch.setattr(formats, "MAX_FILE_BYTES", 10)
     with pytest.raises(calib.InputError, match="above the limit"):
         read(HEADER + ROWS)
+
+
+@pytest.mark.parametrize("end", ["", "\n", "\n1,2\n"])
+@pytest.mark.parametrize("above", [0, 1, 60_000])
+def test_a_line_of_too_many_columns_is_named(read, above, end):
+    with pytest.raises(calib.InputError, match=f"line {above + 1}: it has 100,000 columns"):
+        read("1,2\n" * above + "1," * 100_000 + end)

@@ -5,7 +5,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -100,13 +100,23 @@ def _after_lines(text: bytes, count: int) -> int:
     return position
 
 
+def _long_lines(text: bytes) -> Iterator[tuple[int, bytes]]:
+    """Those that have room for too many columns, and where they start. Short ones are passed many at a time."""
+    start = 0
+    while start + MAX_COLUMNS <= len(text):
+        end = text.rfind(b"\n", start, start + MAX_COLUMNS)
+        if end < 0:
+            end = text.find(b"\n", start) % (len(text) + 1)  # the text's end, if there is none
+            yield start, text[start:end]
+        start = end + 1
+
+
 def _check_width(text: bytes, file: str) -> None:
-    ends = np.r_[-1, np.flatnonzero(np.frombuffer(text, np.uint8) == 10), len(text)]
-    for row in np.flatnonzero(np.diff(ends) > MAX_COLUMNS).tolist():
-        line = text[ends[row] + 1 : ends[row + 1]]
+    for start, line in _long_lines(text):
         if (
             count := max(map(line.count, (b"\t", b";", b"|"))) or line.count(b",") or len(line.split(None, MAX_COLUMNS))
         ) >= MAX_COLUMNS:
+            row = text.count(b"\n", 0, start)
             raise InputError(
                 f"{file}, line {row + 1}: it has {count:,} columns or more, above the limit of {MAX_COLUMNS:,}."
                 " A record has a line for each reading; check the file's line ends."
