@@ -117,6 +117,20 @@ def test_units_groups_and_the_characteristic_law(campaign):
         calib.export(campaign, "table")
 
 
+def test_a_characteristic_law_lowers_a_factor_of_the_stress(tmp_path):
+    law = {"name": "scaled_secant", "beta": {}, "tau_max": 12, "s1": 1}
+    result = calib.fit(study(tmp_path, FIVE, law))
+    median, low = (columns(calib.export(result, "table", which=which)) for which in ("median", "characteristic"))
+    share = result.population["characteristic"]["beta"] / result.values["beta"]
+    assert share < 0.8 and low["force [N]"].max() / median["force [N]"].max() == pytest.approx(share, rel=1e-4)
+
+
+def test_no_characteristic_law_is_guessed_from_a_parameters_name(tmp_path):
+    law = calib.law(lambda s, beta=0.4, top=10.0: top * min(s, 1.0) ** beta, beta=(0.1, 1), top=(1, 40))
+    with pytest.raises(calib.InputError, match="Export the median law"):
+        calib.export(calib.fit(study(tmp_path, FIVE[:3]), law=law), "table", which="characteristic")
+
+
 @pytest.mark.parametrize("name", LAWS)
 def test_few_points_follow_each_law_within_one_percent(name):
     bond = LAWS[name]()

@@ -57,6 +57,7 @@ class Law:
     smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
     ascending: tuple[str, ...] = ()  # parameters that must come in this order
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
+    factors: tuple[str, ...] = ()  # pure numbers that multiply the stress
     branches: tuple[Branch, ...] = ()  # in the order of their slips
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
     constants: tuple[float, ...] = ()

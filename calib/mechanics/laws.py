@@ -44,6 +44,7 @@ def linear(s: float, x: float, p: Any) -> float:
     source="Zabulionis et al. (2012)",
     equation="τ = beta (tau_max/s1) s",
     corners=(),
+    factors=("beta",),
     combinations={"beta*tau_max/s1": lambda p: p["beta"] * p["tau_max"] / p["s1"]},
 )
 def scaled_secant(s: float, x: float, p: Any) -> float:

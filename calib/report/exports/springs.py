@@ -96,9 +96,9 @@ def springs(
         f" {', '.join(f'{name} = {float(value):.5g}' for name, value in bond.values.items())} (in N, mm and MPa).",
         f"Source: {study.about.source or study.about.title or study.name}",
         f"The tests covered slips up to {covered * scale:.4g} {unit}. Extrapolation begins there.",
-        "Straight lines between the points are within 1 % of the law, or of a quarter of its peak where it"
-        " is lower, except"
-        " in the first piece. The last piece is level. The law is for monotonic loading: it unloads along itself.",
+        "Straight lines between the points are within 1 % of the law, or of a quarter of its peak where it is lower,"
+        " except in the first piece. The last piece is level. The law is for monotonic loading: it unloads along"
+        " itself.",
         *(f"Warning: {notice.message}" for notice in result.warnings),
     ]
     return Springs(comments, curves, math.pi * bar * piece, (unit, scale))
@@ -121,11 +121,12 @@ def _chosen(result: Result, which: str, group: str | None) -> Bond:
     if which != "characteristic":
         raise InputError(f"which: there is no '{which}' law. {suggest(which, ['median', 'characteristic'])}")
     prefix, low = f"{group or next(iter(result.study.groups))}.".removeprefix("."), result.population["characteristic"]
-    stresses = [
-        name
-        for name, p in bond.law.parameters.items()
-        if p.unit.startswith("MPa") or name == "beta" and "s_r" not in bond.values
-    ]
+    stresses = [name for name, p in bond.law.parameters.items() if p.unit.startswith("MPa") or name in bond.law.factors]
+    if not stresses:
+        raise InputError(
+            f"which: the parameters of the {bond.law.name} law have no units, so it is not known which of them weaken"
+            " it. Export the median law; their 5 % values are in the report."
+        )
     found = {name: low[prefix + name] for name in stresses if prefix + name in low.index}
     if not found or np.isnan([*found.values()]).any():
         raise InputError(
