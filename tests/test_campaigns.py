@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 import calib
 from calib.report.style import Plot
 from calib.validation import run as validation
-from calib.validation import zabulionis
+from calib.validation import tan, zabulionis
 from calib.validation.calibration import calibrations
-from calib.validation.common import Check
+from calib.validation.common import Check, keys_of
 from tests.helpers import command
 
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
@@ -75,6 +75,16 @@ def test_supplied_curves_are_drawn_in_the_papers_figures(supplied):
         if any("(digitized)" in line.get_label() for line in axes.lines)
     }
     assert drawn >= {"karinski-08", "karinski-09", "zabulionis-08", "tan-08", "tan-12", "croce-21", "wu-08"}
+
+
+def test_supplied_crack_widths_are_divided_by_tans_prediction(tmp_path):
+    tie, stresses = keys_of(calib.load("tan-ties"), "S-20-90") | {"length": 422}, np.array([100, 150, 200])
+    widths = 1.5 * tan.run(tan.LAW, tie, stresses * 8 * np.pi * 10**2).table["crack_width"]
+    rows = "".join(f"{stress},{width}\n" for stress, width in zip(stresses, widths, strict=True))
+    (tmp_path / "tan-ties-S-20-90.csv").write_text(f"# synthetic\nsteel_stress [MPa],crack_width [mm]\n{rows}")
+    dots = tan._square_ties(calib.load("tan-ties", data=tmp_path)).figure.axes[1].lines[0]
+    assert dots.get_xydata() == pytest.approx(np.column_stack([stresses, [1.5] * 3]), rel=2e-3)
+    assert dots.get_label() == "S-20-90 (synthetic)"
 
 
 def test_supplied_curves_bring_the_sweeps_and_their_errors(supplied, tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
         yield Check(
             f"Table 4, test {test}, Eurocode strength [MPa]", strength, implied, reason, step=0.05, basis=RESTATED
         )
-    ratio = (direct.iloc[:, 3] / direct.iloc[:, 5]).mean()
+    ratio = (direct["Ect [MPa]"] / direct["Ect by Eurocode 2 [MPa]"]).mean()
     yield Check("Measured over Eurocode modulus", 0.75, ratio, reason, basis=RESTATED)
     yield Check("Model Code bond strength [MPa]", 7.95, 1.25 * math.sqrt(fcm))
 

@@ -27,8 +27,9 @@ from calib.validation.common import (
 )
 
 LAW = {"name": "power", "tau_max": 5.0, "u1": 0.1, "alpha": 0.35}
-# The finite-element ties: bar, cover, and the spacing that the analysis and the paper's formula gave.
-SIMULATED = {(20, 40): (105, 224), (32, 40): (109, 207), (20, 90): (260, 470), (32, 90): (272, 434)}
+# The finite-element ties, by bar and cover: the spacings that the analysis and the paper's formula gave.
+SIMULATED = {(20, 40): 105, (32, 40): 109, (20, 90): 260, (32, 90): 272}
+PREDICTED = {(20, 40): 224, (32, 40): 207, (20, 90): 470, (32, 90): 434}
 TABLE_2 = {"Tie 4": 370, "Tie 5": 370, "S-20-40": 422, "S-32-40": 361, "S-20-90": 422, "S-32-90": 361}
 TABLE_3 = {"S-20-40": 390, "S-32-40": 342, "S-20-90": 422, "S-32-90": 361}
 STRESSES = (250, 400)
@@ -54,7 +55,7 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
         "Table 1, Bresler and Bertero": (301, keys_of(campaigns["bresler-bertero"], "H")),
         "Table 1, Yannopoulos": (181, keys_of(campaigns["yannopoulos"], "pilot")),
     }
-    cases |= {f"Table 1, φ{d}c{c}": (printed, _simulated(d, c)) for (d, c), (_, printed) in SIMULATED.items()}
+    cases |= {f"Table 1, φ{d}c{c}": (printed, _simulated(d, c)) for (d, c), printed in PREDICTED.items()}
     cases |= {f"Table 2, {name}": (printed, keys_of(ties, name)) for name, printed in TABLE_2.items()}
     for name, cover, side in ties.tables["covers"].itertuples(index=False):
         tie = {key: value for key, value in keys_of(ties, name).items() if key != "concrete_area"}
@@ -77,7 +78,7 @@ def _width(axes: Any, tie: Table, i: int = 0, name: str = "model") -> None:
 
 def _profiles(bar: int, cover: int) -> Iterator[tuple[str, pd.DataFrame]]:
     """A long tie just before it cracks, then half a block of the simulated spacing at two stresses."""
-    long, length = _simulated(bar, cover), SIMULATED[bar, cover][0]
+    long, length = _simulated(bar, cover), SIMULATED[bar, cover]
     force = 0.999 * stages(LAW, long)[0]
     yield (
         f"{force / _area(long):.0f} MPa, long tie",
@@ -161,14 +162,15 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
     yield plot(8, figure, "Steel strains, at chosen bar stresses unless curves are supplied, and crack widths.")
     yield _along(9, "steel_strain", "Steel strains just before cracking, and at 250 and 400 MPa.")
 
-    for number, which in ((10, 0), (11, 1)):
-        cases = {f"φ{d}c{c}": _simulated(d, c, lengths[which]) for (d, c), lengths in SIMULATED.items()}
-        cases = {"Yannopoulos": short | {"length": 181}} | cases if which else cases
+    for number, spacings, more, lengths in (
+        (10, SIMULATED, {}, "simulated spacing"),
+        (11, PREDICTED, {"Yannopoulos": short | {"length": 181}}, "predicted spacing; a drop is a new crack"),
+    ):
+        cases = more | {f"φ{d}c{c}": _simulated(d, c, length) for (d, c), length in spacings.items()}
         figure, all_axes = panels(len(cases))
         for axes, (name, tie) in zip(all_axes, cases.items(), strict=True):
             _width(axes, tie)
             axes.set_title(f"{name}, {tie['length']} mm")
-        lengths = "predicted spacing; a drop is a new crack" if which else "simulated spacing"
         yield plot(number, figure, f"Crack widths of blocks as long as the {lengths}. The highest stress is chosen.")
 
     yield _square_ties(campaigns["tan-ties"])

@@ -106,9 +106,9 @@ def _branches(peaks: pd.Series, rows: pd.DataFrame) -> list[tuple[float, pd.Seri
 
 PAPER = Paper(
     "Wu, Wang and Liu",
-    "The model is re-derived, since several printed equations are misprints. It does not reproduce the"
-    " paper's predictions:"
-    " it comes within 6 % of them. The table shows each beam, and a variant that integrates only from the notch's tip.",
+    "The model is re-derived, since several printed equations are misprints. It does not reproduce the paper's"
+    " predictions: it comes within 6 % of them. The table shows each beam, and a variant that integrates only from the"
+    " notch's tip.",
     checks,
     plots,
     ("yang",),

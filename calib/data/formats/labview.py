@@ -57,7 +57,7 @@ def tdms(raw: bytes, file: str, options: Options) -> list[Sheet]:
     groups = {
         name: own
         for name, found in groups.items()
-        if (own := [pair for pair in found if pair[1].dtype.kind in "fiu" and len(pair[1])])
+        if (own := [(one, values) for one, values in found if values.dtype.kind in "fiu" and len(values)])
     }
     if not groups or not whole:
         raise InputError(

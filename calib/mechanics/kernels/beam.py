@@ -129,19 +129,20 @@ def _start(beam: Record, link: Link, bar_memory: Array, memory: Array) -> Test:
 
 
 @inner
-def _state(test: Test, slip: float) -> tuple[float, float, float, float]:
-    """Load, CMOD, crack length and bar force."""
+def _state(test: Test, slip: float) -> tuple[float, float, float]:
+    """Load, CMOD and crack length."""
     if slip >= test.yielded.slip:
         bar = Bridge(slip, test.yielded.force, test.yielded.arm)
     else:
         force, _, free_slip, _ = first_state(test.link, SLIP, slip, test.bar_memory)
         bar = _bridge(test.link, force, slip, free_slip)
-    return section(test.beam, bar, test.memory) + (bar.force,)
+    return section(test.beam, bar, test.memory)
 
 
 @inner
 def _load(log_slip: float, test: Test) -> tuple[float, Payload]:
-    return _state(test, math.exp(log_slip))[0], NOTHING
+    load, _, _ = _state(test, math.exp(log_slip))
+    return load, NOTHING
 
 
 _top = peak_finder(_load)
@@ -149,7 +150,7 @@ _top = peak_finder(_load)
 
 @inner
 def _cmod_gap(log_slip: float, arguments: tuple[Test, float]) -> tuple[float, Payload]:
-    load, cmod, _, _ = _state(arguments[0], math.exp(log_slip))
+    load, cmod, _ = _state(arguments[0], math.exp(log_slip))
     return math.log(cmod / arguments[1]), (load, 0.0, 0.0)
 
 
@@ -212,8 +213,10 @@ def at_cmod(law: Packed, bars: Any, beams: Any, size: int, cmods: Array) -> Arra
         share = math.log(0.25)  # slip over CMOD
         for i, cmod in enumerate(cmods):
             if cmod > 0:
-                status, x, _, state = _open((test, cmod), share + math.log(cmod), 1.0, -50.0, 10.0, math.inf, 1e-9)
-                out[member, i], share = math.nan if status == FAILED else state[0], x - math.log(cmod)
+                status, x, _, (load, _, _) = _open(
+                    (test, cmod), share + math.log(cmod), 1.0, -50.0, 10.0, math.inf, 1e-9
+                )
+                out[member, i], share = math.nan if status == FAILED else load, x - math.log(cmod)
     return out
 
 
