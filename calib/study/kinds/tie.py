@@ -29,7 +29,7 @@ def observe(tie: Tie, bond: Bond, all_series: list[Series]) -> list[Array]:
                 return (right - left) / series.window
             case "slip" | "bond_stress" if "x" in at:
                 return np.abs(tie.profile(bond, at["force"], at["x"], stages)[series.quantity])
-            case "force" if stages and tie.teeth:
+            case "force" if stages and tie.teeth and not np.isnan(series.values).all():  # a plan has no points
                 return _toothed(tie, bond, series, stages)
             case "force":
                 return tie.force_at(bond, at["elongation"], stages)
