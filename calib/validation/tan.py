@@ -123,7 +123,8 @@ def _square_ties(study: Study) -> Plot:
         right.plot(series.loads / _area(tie), ratios, label=f"{series.specimen} ({series.origin})", **dots(i))
     if widths:
         right.axhline(1, **line(0))
-        right.set(xlabel=label("steel_stress"), ylabel="Measured over predicted width", ylim=(0, None))
+        top = 1.1 * right.dataLim.y1
+        right.set(xlabel=label("steel_stress"), ylabel="Measured over predicted width", ylim=(0, top))
     for i, name in enumerate(() if widths else ("S-20-40", "S-32-40")):
         _width(right, ties[name], i, f"{ties[name]['bar_diameter']} mm bars")
     for axes, title in ((left, "CEOS.fr"), (right, "Tan et al. (2018)")):
