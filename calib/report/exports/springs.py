@@ -125,7 +125,7 @@ def _chosen(result: Result, which: str, group: str | None) -> Bond:
     if not stresses:
         raise InputError(
             f"which: the parameters of the {bond.law.name} law have no units, so it is not known which of them weaken"
-            " it. Export the median law; their 5 % values are in the report."
+            " it. Export the median law; a campaign's report has their 5 % values."
         )
     found = {name: low[prefix + name] for name in stresses if prefix + name in low.index}
     if not found or np.isnan([*found.values()]).any():
