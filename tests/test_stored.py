@@ -54,14 +54,16 @@ def test_a_digitized_curve_keeps_its_mark():
     assert (reading.origin, reading.source, reading.table["force"].max()) == ("digitized", "made up", 9000)
 
 
-def test_the_first_releases_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "report"), [("programs-1", "trial/fit"), ("programs-2", "journal")])
+def test_a_releases_examples_run(release, report, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples((STORED / "programs-1/examples.md").read_text(encoding="utf-8"))
-    assert (tmp_path / "trial/fit/report.html").exists()
+    run_examples((STORED / release / "examples.md").read_text(encoding="utf-8"))
+    assert (tmp_path / report / "report.html").exists()
 
 
-def test_the_first_releases_arguments_and_flags_are_kept():
-    released = json.loads((STORED / "programs-1/interface.json").read_text())
+@pytest.mark.parametrize("release", ["programs-1", "programs-2"])
+def test_a_releases_arguments_and_flags_are_kept(release):
+    released = json.loads((STORED / release / "interface.json").read_text())
     for name, arguments in released["functions"].items():
         now = [
             [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
