@@ -23,9 +23,3 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if near := get_close_matches(word.casefold(), by_case, n=1):
         return f"Did you mean '{by_case[near[0]]}'?"
     return f"Choose from: {', '.join(by_case.values())}."
-
-
-def listing(words: Iterable[str]) -> str:
-    """'a', 'a and b', 'a, b and c'."""
-    *first, last = words
-    return f"{', '.join(first)} and {last}" if first else last

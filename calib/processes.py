@@ -1,18 +1,21 @@
 """The cores, and work that is shared among them by forking."""
 
+import multiprocessing
 import os
-import pickle
+import signal
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from typing import IO, TypeVar
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
 
 T = TypeVar("T")
+
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 MOST = 4
 _may_fork = False
+_tasks: Sequence[Callable[[], Any]] = ()  # of a worker
 
 
 def allow_forking() -> None:
@@ -22,40 +25,30 @@ def allow_forking() -> None:
 
 
 def shared_out(tasks: Sequence[Callable[[], T]]) -> list[T]:
-    """A fork starts with the tasks in its memory and every library loaded; a pool of fresh processes would not pay."""
-    helpers = min(CORES, MOST, len(tasks)) - 1 if _may_fork and len(tasks) < 256 else 0
-    done = _with_helpers(tasks, helpers) if helpers > 0 else {}
-    return [done[i] if i in done else task() for i, task in enumerate(tasks)]  # a helper's error shows here
+    """The tasks' results. One that fails in a worker is done again here, so that its error shows."""
+    workers = min(CORES, MOST, len(tasks)) if _may_fork else 1
+    done = _in_workers(tasks, workers) if workers > 1 else {}
+    return [done[i] if i in done else task() for i, task in enumerate(tasks)]
 
 
-def _with_helpers(tasks: Sequence[Callable[[], T]], count: int) -> dict[int, T]:
-    queue, filling = os.pipe()
-    os.write(filling, bytes(range(len(tasks))))
-    os.close(filling)
-
-    def work() -> dict[int, T]:
-        return {i: tasks[i]() for (i,) in iter(lambda: os.read(queue, 1), b"")}
-
-    with ExitStack() as stack:
-        stack.callback(os.close, queue)
-        files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(count)]
-        helpers = [_forked(work, file) for file in files]
-        done = work()
-        for helper, file in zip(helpers, files, strict=True):
-            if helper and os.waitpid(helper, 0)[1] == 0:
-                file.seek(0)
-                done |= pickle.load(file)
-    return done
-
-
-def _forked(work: Callable[[], object], answer: IO[bytes]) -> int | None:
-    with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the other threads are idle, or only print
-        if helper := os.fork():
-            return helper
+def _in_workers(tasks: Sequence[Callable[[], T]], workers: int) -> dict[int, T]:
+    """A fork starts with the tasks in its memory and every library loaded; fresh processes would not pay."""
+    # Python warns of forking beside other threads. Ours are idle, or only print.
+    with suppress(OSError, NotImplementedError), warnings.catch_warnings(action="ignore"):
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, (tasks,))
         try:
-            pickle.dump(work(), answer)
-            answer.flush()
-            os._exit(0)
+            futures = [pool.submit(_work, i) for i in range(len(tasks))]
+            return {i: future.result() for i, future in enumerate(futures) if not future.exception()}
         finally:
-            os._exit(1)
-    return None
+            pool.shutdown(cancel_futures=True)
+    return {}
+
+
+def _begin(tasks: Sequence[Callable[[], Any]]) -> None:
+    global _tasks
+    _tasks = tasks
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the command's business
+
+
+def _work(index: int) -> Any:
+    return _tasks[index]()

@@ -1,4 +1,5 @@
 import gc
+import signal
 
 from hypothesis import settings
 
@@ -6,6 +7,8 @@ from calib.report import style
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# A job that a shell starts in the background ignores Ctrl-C, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(200_000, 20)  # as the command does
 # Embedding TrueType takes a third of a report's time. The notebooks, in processes of their own, still do it.
 style._SETTINGS["pdf.fonttype"] = 3

@@ -7,6 +7,7 @@ import calib
 
 PACKAGE = Path(calib.__file__).parent
 ORDER = [
+    "messages",
     "errors",
     "files",
     "processes",

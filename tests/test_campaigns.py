@@ -52,7 +52,8 @@ def supplied(tmp_path_factory):
             )
             continue
         rows = calib.predict(study, np.linspace(0.03, 1, 40) * top if top else None).table.query("specimen == @name")
-        area = getattr(next(specimen.model for specimen in study.specimens if specimen.name == name), "As", 1)
+        model = next(specimen.model for specimen in study.specimens if specimen.name == name)
+        area = model.section.area if hasattr(model, "section") else 1
         rows = rows.assign(steel_stress=rows["force"] / area, force=rows["force"] / 1e3)
         np.savetxt(folder / f"{file}.csv", rng.permutation(rows[[curve.x[0], curve.y[0]]].to_numpy()), delimiter=", ")
     return folder

@@ -140,6 +140,28 @@ def test_a_users_law_sees_its_globals_as_they_are_now():
     assert law().stress(0.1) == pytest.approx(60)
 
 
+def test_a_users_law_follows_its_code_when_that_is_replaced():
+    def mine(s, k=100.0):
+        return k * s
+
+    assert calib.law(mine)().stress(0.1) == pytest.approx(10)
+    mine.__code__ = (lambda s, k: 3 * k * s).__code__  # as a notebook's autoreload does
+    assert calib.law(mine)().stress(0.1) == pytest.approx(30)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda s, *, k=100.0, more=2.0: k * s + more,
+        lambda s, x, /, k=100.0, *, more=2.0: k * s + more + x,
+        lambda s, k=100.0, *, x, more=2.0: float(str(k)) * s + more + x,  # runs as Python
+    ],
+)
+def test_a_users_law_takes_its_arguments_in_any_of_pythons_ways(function, caplog):
+    assert calib.law(function)(more=5.0).stress(0.1) == pytest.approx(15)
+    assert ("cannot compile" in caplog.text) == ("str" in function.__code__.co_names)
+
+
 def test_others_can_compile_a_function_made_by_exec(monkeypatch):
     monkeypatch.setattr("calib.mechanics.kernels.compiler._Announcer.said", False)
     scope = {}

@@ -31,7 +31,7 @@ class Ensemble:
 
     def _tabulate(self, tau_max, u1, alpha):
         """By the energy integral s'^2 = centre^2 + k s^(1 + alpha), with a bisection for the centre's gradient."""
-        tie, EA = self.tie, self.tie.Es * self.tie.As
+        tie, EA = self.tie, self.tie.section.stiffness
         compliance = 1 / EA + 1 / (tie.Ec * tie.Ac)
         k = 2 * np.pi * tie.bar_diameter * compliance * tau_max / u1**alpha / (1 + alpha)
         half = (tie.length / 2 * 2 ** (-np.arange(ROWS) / 5))[:, None, None]

@@ -7,7 +7,8 @@ from calib.data import survey
 from calib.data.formats import contents
 from calib.data.formats.text import PICTURES
 from calib.data.survey import Found
-from calib.errors import InputError, listing
+from calib.errors import InputError
+from calib.messages import listing
 from calib.study import template
 from calib.study.kinds import KINDS
 

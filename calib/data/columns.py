@@ -16,7 +16,8 @@ from calib.data.options import Options, how
 from calib.data.remarks import Cause, Remark
 from calib.data.sheet import column_index
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES, STAND_INS, is_bare, plain
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
+from calib.messages import listing
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
 _FACTOR = re.compile(r"(\bx|[×*·/])\s*(10+|0[.,]0*1)\b|10\^|10[⁻³⁶]|\b1e[-+]?\d|\b0[.,]0*1$", re.IGNORECASE)

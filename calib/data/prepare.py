@@ -10,7 +10,8 @@ from calib.data.record.trace import FEW
 from calib.data.record.unloading import behind
 from calib.data.remarks import Cause, Remark
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
+from calib.messages import listing
 
 CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
 

@@ -18,7 +18,8 @@ from calib.data.prepare import CLOCK, join_load, keep, prepare
 from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
+from calib.messages import listing
 
 Needed = frozenset[str] | None  # the quantities that a specimen can use, if it is known
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import ComputationError, listing
+from calib.errors import ComputationError
 from calib.fitting import luck, misfit
 from calib.fitting.minimax import counted
 from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import listing
 from calib.study.series import has_cycles
 from calib.study.specimen import Own, values_of
 from calib.study.study import Study

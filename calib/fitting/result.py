@@ -13,10 +13,11 @@ import pandas as pd
 
 from calib.data.record.mending import STEPS
 from calib.data.remarks import Remark, code_of
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
 from calib.fitting.campaign.scatter import Scatter
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Law, Values
+from calib.messages import listing
 from calib.study import local_bond
 from calib.study.series import origins
 from calib.study.specimen import Own, Specimen, values_of

@@ -8,7 +8,6 @@ import emcee
 import numpy as np
 import pandas as pd
 
-from calib.errors import listing
 from calib.fitting.campaign.alternation import Campaign
 from calib.fitting.campaign.population import population
 from calib.fitting.campaign.posterior import Posterior
@@ -21,6 +20,7 @@ from calib.fitting.result import Chain, Notice, Result
 from calib.fitting.verdict import Verdict, weak_notices
 from calib.fitting.walk import Walk
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import listing
 from calib.study.study import Study
 
 CHAIN = "chain.npz"

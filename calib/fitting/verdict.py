@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from calib.errors import listing
 from calib.fitting import reach
 from calib.fitting.estimate import Estimate
 from calib.fitting.problem import Problem
 from calib.fitting.result import Notice
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Branch
+from calib.messages import listing
 from calib.study.source import label
 
 WIDE = np.log(10)  # an interval wider than this, in units of `Problem.scale`, says nothing

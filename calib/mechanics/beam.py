@@ -14,6 +14,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.pullout import Pullout
 from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, Key, Number, in_rising_order, length, records
+from calib.messages import say
 
 PEAKS = ("first_peak", "first_peak_slip", "second_peak", "second_peak_slip", "shoulder", "yield_slip")
 
@@ -39,12 +40,16 @@ class Beam:
         top = self.bar_height + self.bar_diameter / 2
         if top > self.notch:
             raise InputError(
-                f"the bar (its top is at {top:g} mm) lies ahead of the notch tip ({self.notch:g} mm). The model"
-                " needs a bar that crosses the notch, since it takes the crack's opening there for twice the slip:"
-                " check bar_height and notch."
+                say(
+                    "the bar (its top is at {top:g} mm) lies ahead of the notch tip ({notch:g} mm). The model needs a"
+                    " bar that crosses the notch, since it takes the crack's opening there for twice the slip: check"
+                    " `bar_height` and `notch`.",
+                    top=top,
+                    notch=self.notch,
+                )
             )
         if self.bar_height < self.bar_diameter / 2:
-            raise InputError("the bar sticks out of the beam: bar_height is measured to its axis.")
+            raise InputError(say("the bar sticks out of the beam: `bar_height` is measured to its axis."))
         if self.notch >= 0.99 * self.depth:
             raise InputError("the notch leaves no ligament: check notch and depth.")
 
@@ -64,7 +69,7 @@ class Beam:
         return records(kernels.BEAM, dict(zip(kernels.BEAM.names or (), values, strict=True)))
 
     def _packed(self, bond: Bond) -> tuple[Packed, Any, Any, int]:
-        bars = self.anchorage.bars
+        bars = self.anchorage.record
         return bond.packed, bars, self._beams, max(bond.size, len(bars), len(self._beams))
 
     def peaks(self, bond: Bond) -> dict[str, Array]:
@@ -96,6 +101,6 @@ class Beam:
         return self._along(path, path["slip"])
 
     def _along(self, bar: dict[str, Array], slips: Array) -> dict[str, Array]:
-        arms = self.Es * self.anchorage.As * (bar["slip"] - bar["free_slip"]) / np.maximum(bar["force"], 1e-300)
+        arms = self.anchorage.section.stiffness * (bar["slip"] - bar["free_slip"]) / np.maximum(bar["force"], 1e-300)
         force, cmod, crack = kernels.sections(self._beams[0], slips, bar["force"].copy(), arms)
         return {"force": force, "cmod": cmod, "slip": slips, "crack_length": crack, "bar_force": bar["force"]}

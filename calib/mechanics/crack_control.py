@@ -11,7 +11,7 @@ KT = 0.6  # Eurocode 2, eq. 7.9
 BETA, BOND = 0.6, 1.8  # Model Code 2010, Table 7.6-2: the second is the mean bond stress over ft
 
 
-class Section(NamedTuple):
+class EffectiveSection(NamedTuple):
     cover: float
     bar_diameter: float
     ratio: float  # As over the effective area
@@ -36,7 +36,7 @@ class Cracked(NamedTuple):
     max_crack_width: Array
 
 
-def by_eurocode(section: Section, stress: Array) -> Cracked:
+def by_eurocode(section: EffectiveSection, stress: Array) -> Cracked:
     """EN 1992-1-1:2004, eqs. 7.8, 7.9 and 7.11, and 7.18 and 7.19 for the mean strain."""
     first = section.cracking_stress
     zeta = 1 - (first / np.maximum(stress, first)) ** 2
@@ -45,14 +45,16 @@ def by_eurocode(section: Section, stress: Array) -> Cracked:
     return _cracked(section, stress, strain, spacing, np.maximum(stress - KT * first, 0.6 * stress) / section.Es)
 
 
-def by_model_code(section: Section, stress: Array) -> Cracked:
+def by_model_code(section: EffectiveSection, stress: Array) -> Cracked:
     """fib Model Code 2010, eqs. 7.6-3 to 7.6-6. The mean strain is the steel's part of eq. 7.6-5."""
     transfer = section.cover + section.bar_diameter / (4 * BOND * section.ratio)
     strain = (stress - BETA * section.ft / section.ratio) / section.Es
     return _cracked(section, stress, strain, 2 * transfer, (stress - BETA * section.cracking_stress) / section.Es)
 
 
-def _cracked(section: Section, stress: Array, strain: Array, spacing: float, strain_difference: Array) -> Cracked:
+def _cracked(
+    section: EffectiveSection, stress: Array, strain: Array, spacing: float, strain_difference: Array
+) -> Cracked:
     cracked = stress >= section.cracking_stress
     spacings = np.where(cracked, spacing, np.nan)
     return Cracked(np.where(cracked, strain, section.uncracked_strain(stress)), spacings, spacings * strain_difference)

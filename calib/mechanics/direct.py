@@ -3,7 +3,6 @@
 The bond stress follows from the slope of the strain, and the slip from its integral. The materials are linear.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -75,7 +74,7 @@ def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array, margin: flo
     Readings that are means over a window give NaN within its `margin` of a crack, as do blocks with fewer than three.
     """
     out = np.full((len(COLUMNS), len(x)), np.nan)
-    bare, perimeter = force / (tie.Es * tie.As), tie.zeta * tie.bars * math.pi * tie.bar_diameter
+    bare, perimeter = force / tie.section.stiffness, tie.zeta * tie.section.perimeter
     cracks = tie.cracking.cracks if isinstance(tie.cracking, Observed) else ()
     edges = [0, *sorted(crack.x for crack in cracks if crack.force <= force), tie.length]
     for left, right in zip(edges, edges[1:], strict=False):
@@ -87,7 +86,7 @@ def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array, margin: flo
                 side * ((1 + tie.xi) * stretch + (tie.shrinkage - tie.xi * bare) * (here - centre)),
                 (1 + tie.xi) * band,
             )
-            slope, band = np.multiply(spline.of(_slopes(here)), tie.Es * tie.As / perimeter)
+            slope, band = np.multiply(spline.of(_slopes(here)), tie.section.stiffness / perimeter)
             out[:, inside] = _columns(np.minimum(here - left, right - here), slip, (side * slope, band))
     return dict(zip(COLUMNS, out, strict=True))
 
@@ -96,11 +95,11 @@ def along_pullout(
     bar: Pullout, force: float, free_slip: float, x: Array, strain: Array, margin: float
 ) -> dict[str, Array]:
     """The same from the loaded end. Strains do not tell the free end's slip, so it must be given."""
-    out, stiffness = np.full((len(COLUMNS), len(x)), np.nan), bar.Es * bar.As
+    out, stiffness = np.full((len(COLUMNS), len(x)), np.nan), bar.section.stiffness
     inside = (x > 1e-6) & (x < bar.length - 1e-6)
     if spline := _block(here := x[inside], strain[inside], (0, bar.length), (force / stiffness, 0), margin > 0):
-        stretch, band = np.multiply(spline.of(_integrals(bar.length, here)), bar.bars[0]["compliance"] * stiffness)
-        slope, stress_band = np.multiply(spline.of(_slopes(here)), stiffness / (math.pi * bar.bar_diameter))
+        stretch, band = np.multiply(spline.of(_integrals(bar.length, here)), bar.compliance * stiffness)
+        slope, stress_band = np.multiply(spline.of(_slopes(here)), stiffness / bar.section.perimeter)
         out[:, inside] = _columns(here, (free_slip - stretch, band), (-slope, stress_band))
     return dict(zip(COLUMNS, out, strict=True))
 

@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +9,8 @@ from numpy.typing import ArrayLike
 from calib.mechanics.kernels import ensemble as kernels
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
+from calib.mechanics.prism import Prism
 from calib.mechanics.specimen import in_rising_order
-
-if TYPE_CHECKING:
-    from calib.mechanics.tie import Tie
 
 FEWEST_CELLS, MOST_CELLS = 256, 4096
 CELLS_PER_CRACK = 6  # closer cracks are not resolved
@@ -24,13 +21,13 @@ RESPONSE = (
 )
 
 
-def cells(tie: "Tie") -> int:
+def cells(tie: Prism) -> int:
     """A power of two, so that equal strengths halve the tie exactly. A cell is at most 5 mm or 1.5 bar diameters."""
     wanted = 2 ** math.ceil(math.log2(tie.length / min(5.0, 1.5 * tie.bar_diameter)))
     return min(max(wanted, FEWEST_CELLS), MOST_CELLS)
 
 
-def most_cracks(tie: "Tie") -> int:
+def most_cracks(tie: Prism) -> int:
     return cells(tie) // CELLS_PER_CRACK
 
 
@@ -47,7 +44,7 @@ def _field(seed: int, members: int, cells: int, cell_over_length: float) -> Arra
 class Ensemble:
     """Members of one tie under one law, cracked up to the force `top`. Results have a row for each member."""
 
-    def __init__(self, tie: "Tie", bond: Bond, top: float, members: int, seed: int) -> None:
+    def __init__(self, tie: Prism, bond: Bond, top: float, members: int, seed: int) -> None:
         count, self._bars = cells(tie), tie.record
         levels = top * np.linspace(0, 1, LEVELS * (1 if tie.steel_exponent is None else 3) + 1) ** 1.5
         weakest = tie.ft * math.exp(-3 * tie.ft_scatter)

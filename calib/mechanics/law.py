@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from calib.errors import InputError, stranger, suggest
 from calib.mechanics.kernels.bar import Packed, law_stresses
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.machine_code import address
+from calib.mechanics.machine_code import OwnFunction, address
 
 Values = Mapping[str, Any]  # numbers, or arrays over a batch
 
@@ -42,10 +42,10 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A bond law tau(s, x). Call it with parameter values to get a `Bond`."""
+    """A bond law tau(s, x, strain). Call it with parameter values to get a `Bond`."""
 
     name: str
-    formula: Callable[..., float]  # tau(s, x, p) for s >= 0; p holds the constants, then the parameters in order
+    formula: Callable[..., float]  # tau(s, x, strain, p) for s >= 0; p holds the constants, then the parameters
     parameters: dict[str, Parameter]
     source: str
     equation: str = ""
@@ -54,14 +54,14 @@ class Law:
     derived: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # corners that are no parameters
     varies_with_x: bool = False
     x_corner: str | None = None  # the parameter that says where it stops doing so
+    varies_with_strain: bool = False
     smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
     ascending: tuple[str, ...] = ()  # parameters that must come in this order
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
-    factors: tuple[str, ...] = ()  # pure numbers that multiply the stress
     branches: tuple[Branch, ...] = ()  # in the order of their slips
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
     constants: tuple[float, ...] = ()
-    function: Callable[..., float] | None = None  # a user's own, which `formula` wraps
+    own: OwnFunction | None = None  # a user's function, which `formula` calls
 
     def __call__(self, /, **values: Any) -> "Bond":
         if name := stranger(values, self.parameters):
@@ -88,7 +88,8 @@ class Bond:
         corners = [self.corner(end) if isinstance(end, str) else end for end in ends]
         batch = _columns([*law.constants, *self.values.values()], size)
         x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
-        return Packed(address(law.formula, law.function), batch, _columns(corners, size), x_corner, law.smooth)
+        traits = x_corner, law.smooth, law.varies_with_strain
+        return Packed(address(law.formula, law.own), batch, _columns(corners, size), *traits)
 
     @property
     def corners(self) -> Array:
@@ -102,9 +103,10 @@ class Bond:
     def size(self) -> int:
         return len(self.packed.values)
 
-    def stress(self, slip: ArrayLike, x: float = 0.0) -> Array:
-        """Bond stress at each slip, at the distance x from a face or crack."""
-        return law_stresses(self.packed.address, self.packed.values, np.array(slip, float, ndmin=1), float(x))
+    def stress(self, slip: ArrayLike, x: float = 0.0, strain: float = 0.0) -> Array:
+        """The bond stress at each slip, at the distance x from a face or crack, where the bar has this strain."""
+        slips = np.array(slip, float, ndmin=1)
+        return law_stresses(self.packed.address, self.packed.values, slips, float(x), float(strain))
 
 
 def _columns(columns: list[Any], size: int) -> Array:
@@ -115,14 +117,18 @@ def _columns(columns: list[Any], size: int) -> Array:
 
 
 def from_function(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
-    """A law from `tau(s, a=1.0, ...)` or `tau(s, x, a=1.0, ...)`, in MPa and mm, for slips of zero and more.
+    """A law from `tau(s, a=1.0, ...)`, in MPa and mm, for slips of zero and more. After s it may take x and strain.
 
     A parameter's default is its start. Its search range is `name=(low, high)`, or else a factor of 100 each way.
     """
     name = getattr(function, "__name__", "custom")
     arguments = list(inspect.signature(function).parameters.values())[1:]
-    with_x = bool(arguments) and arguments[0].name == "x"
-    starts = {argument.name: argument.default for argument in arguments[with_x:]}
+    starts = {argument.name: argument.default for argument in arguments}
+    state = ["x"] if list(starts)[:1] == ["x"] else []
+    state += [
+        key for key in ("x", "strain") if starts.get(key) is inspect.Parameter.empty and key not in (*ranges, *state)
+    ]
+    starts = {key: start for key, start in starts.items() if key not in state}
     if key := stranger(ranges, starts):
         raise InputError(f"The law {name} has no parameter '{key}'. {suggest(key, starts)}")
     parameters = {}
@@ -135,13 +141,23 @@ def from_function(function: Callable[..., float], **ranges: tuple[float, float])
         low, high = ranges.get(key) or sorted((start / 100, start * 100))
         parameters[key] = Parameter("", float(start), float(low), float(high), least=-math.inf)
 
-    def formula(s: float, x: float, p: Any) -> float:
+    by_position = [argument.name for argument in arguments if argument.kind is not argument.KEYWORD_ONLY]
+
+    def stress(s: float, x: float, strain: float, p: Any) -> float:
+        given = {key: value for key, value in (("x", x), ("strain", strain)) if key in state}
+        given |= zip(parameters, p[: len(parameters)], strict=True)
+        positional = [given.pop(key) for key in by_position]
+        return float(function(s, *positional, **given))
+
+    def formula(s: float, x: float, strain: float, p: Any) -> float:
         try:
-            return float(function(s, *([x] if with_x else []), *p[: len(parameters)]))
+            return stress(s, x, strain, p)
         except Exception:  # an exception cannot cross compiled code: the solve is reported as failed
             return math.nan
 
-    probe = function(0.01, *([0.0] if with_x else []), *(p.start for p in parameters.values()))
-    if not 0 <= probe < math.inf:
+    if not 0 <= (probe := stress(0.01, 0.0, 0.0, [p.start for p in parameters.values()])) < math.inf:
         raise InputError(f"The law {name} gives {probe} at a slip of 0.01 mm. It must give a stress of 0 or more.")
-    return Law(name, formula, parameters, "the user's own", varies_with_x=with_x, function=function)
+    traits: dict[str, Any] = {f"varies_with_{key}": True for key in state}
+    return Law(
+        name, formula, parameters, "the user's own", own=OwnFunction(function, (*state,), (*parameters,)), **traits
+    )

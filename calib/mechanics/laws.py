@@ -1,4 +1,7 @@
-"""The built-in bond laws. To add one, write its formula under `@define`; nothing else needs to know of it."""
+"""The built-in bond laws. To add one, write its formula under `@define`; nothing else needs to know of it.
+
+A formula takes the slip s, the bar's state (the distance x from a face or crack, and its strain) and the parameters p.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -31,7 +34,7 @@ def define(parameters: dict[str, P], **traits: Any) -> Callable[[Callable[..., f
     equation="τ = A1 s",
     corners=(),
 )
-def linear(s: float, x: float, p: Any) -> float:
+def linear(s: float, x: float, strain: float, p: Any) -> float:
     return p[0] * s
 
 
@@ -44,10 +47,9 @@ def linear(s: float, x: float, p: Any) -> float:
     source="Zabulionis et al. (2012)",
     equation="τ = beta (tau_max/s1) s",
     corners=(),
-    factors=("beta",),
     combinations={"beta*tau_max/s1": lambda p: p["beta"] * p["tau_max"] / p["s1"]},
 )
-def scaled_secant(s: float, x: float, p: Any) -> float:
+def scaled_secant(s: float, x: float, strain: float, p: Any) -> float:
     beta, tau_max, s1 = p[0], p[1], p[2]
     return beta * tau_max / s1 * s
 
@@ -60,7 +62,7 @@ def scaled_secant(s: float, x: float, p: Any) -> float:
     combinations={"A1*S1": lambda p: p["A1"] * p["S1"]},
     branches=(Branch("S1", ("A2", "S1")),),
 )
-def bilinear(s: float, x: float, p: Any) -> float:
+def bilinear(s: float, x: float, strain: float, p: Any) -> float:
     A1, A2, S1 = p[0], p[1], p[2]
     return A1 * s if s <= S1 else A1 * S1 + A2 * (s - S1)
 
@@ -76,7 +78,7 @@ def bilinear(s: float, x: float, p: Any) -> float:
     corners=(),
     combinations={"tau_max/u1^alpha": lambda p: p["tau_max"] / p["u1"] ** p["alpha"]},
 )
-def power(s: float, x: float, p: Any) -> float:
+def power(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, u1, alpha = p[0], p[1], p[2]
     return tau_max * (s / u1) ** alpha
 
@@ -105,7 +107,7 @@ def power(s: float, x: float, p: Any) -> float:
     ),
     options=("bond",),
 )
-def mc2010(s: float, x: float, p: Any) -> float:
+def mc2010(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, s1, s2, s3, tau_f, alpha = p[0], p[1], p[2], p[3], p[4], p[5]
     if s <= s1:
         return tau_max * (s / s1) ** alpha
@@ -129,7 +131,7 @@ def mc2010(s: float, x: float, p: Any) -> float:
     combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
     branches=(Branch("s1", ("s1", "p"), ("tau_max", "s1"), "tau_max/s1^alpha"), Branch("s3", ("tau_f",))),
 )
-def mbpe(s: float, x: float, p: Any) -> float:
+def mbpe(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, s1, alpha, fall, tau_f = p[0], p[1], p[2], p[3], p[4]
     return tau_max * (s / s1) ** alpha if s <= s1 else max(tau_max * (1 - fall * (s / s1 - 1)), min(tau_f, tau_max))
 
@@ -141,7 +143,7 @@ def mbpe(s: float, x: float, p: Any) -> float:
     combinations={"tau_max/s_r^beta": lambda p: p["tau_max"] / p["s_r"] ** p["beta"]},
     smooth=True,
 )
-def cmr(s: float, x: float, p: Any) -> float:
+def cmr(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, s_r, beta = p[0], p[1], p[2]
     return tau_max * (-math.expm1(-s / s_r)) ** beta
 
@@ -172,7 +174,7 @@ def model_code(bond: str, fc: float | None) -> dict[str, float]:
         Branch("delta2", ("delta2",), ("tau_r", "delta2"), "(tau_u-tau_r)/(delta2-delta1)"),
     ),
 )
-def trilinear(s: float, x: float, p: Any) -> float:
+def trilinear(s: float, x: float, strain: float, p: Any) -> float:
     tau_u, delta1, tau_r, delta2 = p[0], p[1], p[2], p[3]
     if s <= delta1:
         return tau_u * s / delta1
@@ -214,7 +216,7 @@ def _published(
     x_corner="x_max",
     smooth=True,
 )
-def exponential(s: float, x: float, p: Any) -> float:
+def exponential(s: float, x: float, strain: float, p: Any) -> float:
     tau0, tau1, tau2, tau3, smax0, smax1 = p[0], p[1], p[2], p[3], p[4], p[5]
     b1_a, b1_k, b1_c, b2_a, b2_k, b2_c, residual, x_max = p[6], p[7], p[8], p[9], p[10], p[11], p[12], p[13]
     x = min(x, x_max)
@@ -229,7 +231,7 @@ def exponential(s: float, x: float, p: Any) -> float:
     return peak * (residual + (1 - residual) * math.exp(-b2 * (s - smax) ** 2))
 
 
-def _polyline(s: float, x: float, p: Any) -> float:
+def _polyline(s: float, x: float, strain: float, p: Any) -> float:
     count = int(p[0])
     slip = stress = 0.0
     for i in range(1, count + 1):

@@ -10,7 +10,6 @@ from calib.mechanics.specimen import FC, Number
 @dataclass(frozen=True, kw_only=True)
 class Local:
     length: ClassVar[float] = math.inf  # any distance from a face will do
-    bar_diameter: ClassVar[None] = None
     fc: Number = FC(None)
 
     def check(self) -> None:

@@ -1,40 +1,40 @@
 """A law's formula as machine code, which the solvers call by its address."""
 
 import ctypes
-import inspect
 import logging
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
-from types import CodeType, ModuleType
-from typing import Any
-from weakref import WeakSet
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from calib.mechanics.kernels.compiler import compile_law
 
 Formula = Callable[..., float]
-_AS_PYTHON: WeakSet[Formula] = WeakSet()  # formulas whose function Numba has refused
 
 
-def address(formula: Formula, function: Formula | None) -> int:
-    """`function` is a user's own, which `formula` wraps."""
-    if function is None:
+class OwnFunction(NamedTuple):
+    """A user's function, and the names of the arguments that follow its slip."""
+
+    function: Formula
+    state: tuple[str, ...]  # x, strain, both or neither
+    parameters: tuple[str, ...]
+
+
+def address(formula: Formula, own: OwnFunction | None) -> int:
+    """Of the formula as a C function. If it is a user's, `formula` calls `own` in Python."""
+    if own is None:
         return _built_in(formula).address
-    if formula not in _AS_PYTHON:
-        try:
-            return _compiled(function, tuple(_surroundings(function))).address
-        except Exception:  # Numba refuses plain Python with errors of many kinds
-            logging.getLogger("calib").warning(
-                "Numba cannot compile this law, so it runs as Python: right, but slowly."
-            )
-            _AS_PYTHON.add(formula)
+    if compiled := _compiled(own, tuple(_surroundings(own.function))):
+        return compiled.address
     return ctypes.cast(_interpreted(formula), ctypes.c_void_p).value or 0
 
 
 # The caches also keep the code alive.
+
+
 @cache
 def _built_in(formula: Formula) -> Any:
     return compile_law(formula, cache=True)
@@ -43,24 +43,39 @@ def _built_in(formula: Formula) -> Any:
 @cache
 def _interpreted(formula: Formula) -> Any:
     double = ctypes.c_double
-    return ctypes.CFUNCTYPE(double, double, double, ctypes.POINTER(double))(formula)
+    return ctypes.CFUNCTYPE(double, double, double, double, ctypes.POINTER(double))(formula)
 
 
 @cache
-def _compiled(function: Formula, surroundings: Hashable) -> Any:
-    arguments = list(inspect.signature(function).parameters)
-    with_x = arguments[1:2] == ["x"]
-    count = len(arguments) - 1 - with_x
-    fast = numba.njit(error_model="numpy")(function)
-    if with_x:
-        return compile_law(lambda s, x, p: fast(s, x, *to_fixed_tuple(numba.carray(p, count), count)), False)
-    return compile_law(lambda s, x, p: fast(s, *to_fixed_tuple(numba.carray(p, count), count)), False)
+def _compiled(own: OwnFunction, surroundings: Hashable) -> Any:
+    """None if Numba cannot compile the function."""
+    arguments = [f"{name}={name}" for name in own.state] + [f"{name}=p[{i}]" for i, name in enumerate(own.parameters)]
+    try:
+        fast = numba.njit(error_model="numpy")(_with_plain_arguments(own.function))
+        # Compiled code cannot unpack an array into arguments, so the call is written out. It holds only identifiers.
+        return compile_law(eval(f"lambda s, x, strain, p: fast(s, {', '.join(arguments)})", {"fast": fast}), False)
+    except Exception:  # Numba refuses plain Python with errors of many kinds
+        logging.getLogger("calib").warning("Numba cannot compile this law, so it runs as Python: right, but slowly.")
+        return None
+
+
+def _with_plain_arguments(function: Any) -> Formula:
+    """A copy whose arguments can all be given by position or by name, as Numba needs. Other callables are kept."""
+    if not isinstance(function, FunctionType) or hasattr(function, "__wrapped__"):
+        return function
+    code = function.__code__
+    code = code.replace(
+        co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0, co_posonlyargcount=0
+    )
+    return FunctionType(code, function.__globals__, function.__name__, closure=function.__closure__)
 
 
 def _surroundings(function: Any) -> Iterator[Hashable]:
-    """What the function reads from outside itself. Numba freezes that, so a change calls for new code."""
+    """The function's code and what it reads from outside itself. Numba freezes both, so a change calls for new code."""
+    if not isinstance(function, FunctionType):
+        return iter(())
     names = list(_names(function.__code__))
-    outside = [function.__globals__.get(name) for name in names]
+    outside = [function.__code__, *(function.__globals__.get(name) for name in names)]
     outside += [cell.cell_contents for cell in function.__closure__ or ()]
     outside += [vars(item).get(name) for item in outside if isinstance(item, ModuleType) for name in names]
     return map(_frozen, outside)

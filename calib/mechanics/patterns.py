@@ -1,7 +1,7 @@
 """Where and when a tie cracks. A pattern turns a tie and a law into the stages that the solver follows."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from calib.mechanics.ensemble import Ensemble
 from calib.mechanics.kernels import tie as kernels
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-
-if TYPE_CHECKING:
-    from calib.mechanics.tie import Tie
+from calib.mechanics.prism import Prism
 
 STAGES = 20  # a million blocks
 STAGE_ROOM = 2e6  # blocks, over all stages and members
@@ -35,11 +33,11 @@ class Pattern:
     name: ClassVar[str]
     needs_ft: ClassVar[bool] = True
 
-    def stages(self, tie: "Tie", bond: Bond, top: Array) -> Stages:
+    def stages(self, tie: Prism, bond: Bond, top: Array) -> Stages:
         """Up to the force `top`, which has a value for each member of the batch."""
         raise NotImplementedError
 
-    def forces(self, tie: "Tie", bond: Bond, top: Array) -> Array:
+    def forces(self, tie: Prism, bond: Bond, top: Array) -> Array:
         """The model's force for each stage, infinite past `top`."""
         return self.stages(tie, bond, top).opens[:, 1:]
 
@@ -47,7 +45,7 @@ class Pattern:
 class Uncracked(Pattern):
     name, needs_ft = "none", False
 
-    def stages(self, tie: "Tie", bond: Bond, top: Array) -> Stages:
+    def stages(self, tie: Prism, bond: Bond, top: Array) -> Stages:
         return _stages_of(np.empty((len(top), 0)), np.empty((len(top), 0)), tie.length)
 
 
@@ -56,10 +54,10 @@ class Halving(Pattern):
 
     name = "halving"
 
-    def blocks(self, tie: "Tie", bond: Bond, length: Array) -> Array:
+    def blocks(self, tie: Prism, bond: Bond, length: Array) -> Array:
         return length / 2.0 ** np.arange(STAGES + 1)
 
-    def stages(self, tie: "Tie", bond: Bond, top: Array) -> Stages:
+    def stages(self, tie: Prism, bond: Bond, top: Array) -> Stages:
         length = np.full(len(top), tie.length, float)[:, None]
         blocks = self.blocks(tie, bond, length)
         forces = kernels.cracking_forces(bond.packed, tie.record, blocks[:, :-1] / 2, top, True)
@@ -72,7 +70,7 @@ class Spacing(Halving):
 
     name = "spacing"
 
-    def blocks(self, tie: "Tie", bond: Bond, length: Array) -> Array:
+    def blocks(self, tie: Prism, bond: Bond, length: Array) -> Array:
         first = np.minimum(tie.crack_spacing(bond)[:, None], length / 2)
         return np.c_[length, first / 2.0 ** np.arange(STAGES)]
 
@@ -82,13 +80,13 @@ class Observed(Pattern):
     name, needs_ft = "observed", False
     cracks: tuple[Crack, ...]
 
-    def stages(self, tie: "Tie", bond: Bond, top: Array) -> Stages:
+    def stages(self, tie: Prism, bond: Bond, top: Array) -> Stages:
         positions, forces = (np.tile(column, (len(top), 1)) for column in np.array(sorted(self.cracks), float).T)
         stages = _stages_of(positions, forces, tie.length)
         last_of_equals = np.r_[True, np.diff(stages.opens[0, 1:]) > 0, True]
         return Stages(*(np.ascontiguousarray(part[:, last_of_equals]) for part in stages))
 
-    def forces(self, tie: "Tie", bond: Bond, top: Array) -> Array:
+    def forces(self, tie: Prism, bond: Bond, top: Array) -> Array:
         """Each stage cracks its longest block."""
         longest = self.stages(tie, bond, top).halves[:, :-1].max(axis=2)
         return kernels.cracking_forces(bond.packed, tie.record, longest, top, False)
@@ -102,12 +100,12 @@ class Random(Pattern):
     seed: int = 0
     members: int = 1000
 
-    def stages(self, tie: "Tie", bond: Bond, top: Array) -> Stages:
+    def stages(self, tie: Prism, bond: Bond, top: Array) -> Stages:
         """For one set of values: the batch is then the ensemble's members."""
         return self.stages_of(Ensemble(tie, bond, top[0], self.members, self.seed), tie)
 
     @staticmethod
-    def stages_of(grown: Ensemble, tie: "Tie") -> Stages:
+    def stages_of(grown: Ensemble, tie: Prism) -> Stages:
         members = int(STAGE_ROOM / grown.forces.shape[1] ** 2) + 1
         return _stages_of(grown.positions[:members], grown.forces[:members], tie.length)
 

@@ -14,7 +14,9 @@ from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Number, area, circle, in_rising_order, records
+from calib.mechanics.section import Section
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Number, area, in_rising_order, records
+from calib.messages import say
 
 QUANTITIES = ("force", "slip", "free_slip", "shot")
 
@@ -33,40 +35,44 @@ class Pullout:
 
     def check(self) -> None:
         if (self.concrete_area is None) != (self.Ec is None):
-            raise InputError("give both concrete_area and Ec, or neither for rigid concrete.")
+            raise InputError(say("give both `concrete_area` and `Ec`, or neither for rigid concrete."))
 
     @property
     def length(self) -> Number:
         return self.bond_length
 
-    @property
-    def As(self) -> Number:
-        return circle(self.bar_diameter)
+    @cached_property
+    def section(self) -> Section:
+        return Section.of_bars(self.bar_diameter, modulus=self.Es, yield_stress=self.fy)
 
     @property
     def bond_area(self) -> Number:
-        return math.pi * self.bar_diameter * self.bond_length
+        return self.section.perimeter * self.bond_length
 
     @property
     def limit(self) -> Number:
         """The force at which the bar yields."""
-        return math.inf if self.fy is None else self.fy * self.As
+        return self.section.strength
+
+    @property
+    def compliance(self) -> Number:
+        """The slip gradient for each newton in the bar."""
+        return 1 / self.section.stiffness + (0 if self.Ec is None else 1 / (self.Ec * self.concrete_area))
 
     @cached_property
-    def bars(self) -> Any:
-        EA = self.Es * self.As
-        compliance = 1 / EA + (0 if self.Ec is None else 1 / (self.Ec * self.concrete_area))
-        chi = math.pi * self.bar_diameter * compliance
-        values = {"length": self.bond_length, "chi": chi, "compliance": compliance, "EA": EA, "As": self.As}
-        return records(BAR, values | {"limit": self.limit, "shooting": self.solver == "shooting"})
+    def record(self) -> Any:
+        """The test as the kernels take it."""
+        values = {"length": self.bond_length, "chi": self.section.perimeter * self.compliance, "limit": self.limit}
+        values |= {"compliance": self.compliance, "shooting": self.solver == "shooting"}
+        return records(BAR, values | self.section.for_kernels)
 
     def at(self, bond: Bond, given: str, values: ArrayLike) -> dict[str, Array]:
         """The first states with these values of force, slip or free_slip, for an elastic bar.
 
         A force that the bond cannot carry gives infinite slips.
         """
-        size, which = max(bond.size, len(self.bars)), QUANTITIES.index(given)
-        out = in_rising_order(lambda rising: kernels.states(bond.packed, self.bars, size, which, rising), values)
+        size, which = max(bond.size, len(self.record)), QUANTITIES.index(given)
+        out = in_rising_order(lambda rising: kernels.states(bond.packed, self.record, size, which, rising), values)
         return dict(zip(QUANTITIES, out, strict=True))
 
     def curve(self, bond: Bond, free_slip: float, points: int = 200) -> dict[str, Array]:
@@ -84,6 +90,6 @@ class Pullout:
         """Slip, bond stress and steel strain at each pair of force and distance from the loaded end."""
         forces, xs = (np.array(a, float, ndmin=1) for a in np.broadcast_arrays(force, x))
         state = self.at(bond, "force", forces)
-        out = kernels.profile(bond.packed, self.bars, np.ascontiguousarray(state["shot"]), xs)
+        out = kernels.profile(bond.packed, self.record, np.ascontiguousarray(state["shot"]), xs)
         out[:, ~np.isfinite(state["slip"])] = np.nan
         return dict(zip(("slip", "bond_stress", "steel_strain"), out, strict=True))

@@ -1,6 +1,5 @@
 """What the kinds of specimen share: keys with units and plausible ranges, and batches of values."""
 
-import math
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, ClassVar, Protocol
@@ -20,13 +19,6 @@ class Model(Protocol):
     """A specimen: a frozen dataclass whose fields are its keys in a study."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def fc(self) -> Number: ...
-
-    @property
-    def bar_diameter(self) -> Number:
-        """None if it has no bar."""
 
     @property
     def length(self) -> Number:
@@ -77,10 +69,6 @@ def records(dtype: np.dtype, values: Values) -> Any:
     for name, value in values.items():
         table[name] = value
     return table
-
-
-def circle(diameter: Number) -> Number:
-    return math.pi * diameter**2 / 4
 
 
 def in_rising_order(solve: Callable[[Array], Array], values: ArrayLike) -> Array:

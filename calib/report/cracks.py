@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.mechanics.crack_control import Cracked, Section, by_eurocode, by_model_code
+from calib.mechanics.crack_control import Cracked, EffectiveSection, by_eurocode, by_model_code
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.patterns import Random
@@ -38,9 +38,9 @@ class Alike:
         return max(series.end or 0.0 for series in self.series)
 
     @property
-    def section(self) -> Section:
+    def section(self) -> EffectiveSection:
         tie = self.tie
-        return Section(_cover(tie), tie.bar_diameter, tie.As / tie.Ac, tie.Es, tie.Ec, tie.ft)
+        return EffectiveSection(_cover(tie), tie.bar_diameter, tie.section.area / tie.Ac, tie.Es, tie.Ec, tie.ft)
 
     def model(self, force: Array) -> dict[str, Array]:
         """A row for each member of the ensemble, or one row."""
@@ -60,7 +60,7 @@ def _cover(tie: Tie) -> float:
     """If none is given, that of a bar in the middle of its share of the section."""
     if tie.cover is not None:
         return tie.cover
-    side = math.sqrt((tie.Ac + tie.As) / tie.bars)
+    side = math.sqrt((tie.Ac + tie.section.area) / tie.bars)
     if tie.bars == 1 and tie.concrete_area is None:
         side = tie.diameter or min(tie.width, tie.height)
     return (side - tie.bar_diameter) / 2
@@ -82,7 +82,7 @@ def table(ties: list[Alike]) -> pd.DataFrame:
     rows = []
     for alike in ties:
         force = np.array([SERVICE * alike.top])
-        stress, model = force / alike.tie.As, alike.model(force)
+        stress, model = force / alike.tie.section.area, alike.model(force)
         states = {"calibrated model": Cracked(*(model[name].mean(axis=0) for name in Cracked._fields))}
         for by, state in (states | {name: code(alike.section, stress) for name, code in CODES.items()}).items():
             values = {label(name): value[0] * shown(name)[0] for name, value in state._asdict().items()}
@@ -100,7 +100,7 @@ def plots(ties: list[Alike]) -> Iterator[Plot]:
     for page, alike in enumerate(ties[:FIGURES], 1):
         force = np.linspace(0, alike.top, 121)
         model, (figure, axes) = alike.model(force), panels(4)
-        codes = {name: code(alike.section, force / alike.tie.As)._asdict() for name, code in CODES.items()}
+        codes = {name: code(alike.section, force / alike.tie.section.area)._asdict() for name, code in CODES.items()}
         for one, (quantity, members) in zip(axes, model.items(), strict=True):
             _draw(one, quantity, force, members, codes, alike.series)
         axes[0].set_title(literal(", ".join(alike.names)))

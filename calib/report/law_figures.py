@@ -70,7 +70,7 @@ def _law(result: Result) -> Plot:
 def _model_code(axes: Any, result: Result) -> None:
     """For each strength of concrete, if there are few; in the study's bond conditions, or else in both."""
     study, slip = result.study, result.largest_slip * np.linspace(0, 1, 200) ** 2
-    strengths = [[s.model.fc for s in members if s.model.fc] for members in study.groups.values()]
+    strengths = [[s.size("fc") for s in members if s.size("fc")] for members in study.groups.values()]
     means = sorted({float(np.mean(own)) for own in strengths if own})
     stated = study.document["law"].get("bond")
     for i, (bond, fc) in enumerate(

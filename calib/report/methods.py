@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from calib.errors import listing
 from calib.fitting.result import Result, versions
+from calib.messages import listing
 
 
 class Reference(NamedTuple):

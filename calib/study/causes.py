@@ -20,17 +20,19 @@ def _plausible(name: str, rows: pd.DataFrame, model: Model) -> tuple[float, floa
     force = rows["force"].max() if "force" in rows else 0.0
     if name == "force" and isinstance(model, Pullout):
         area = model.bond_area
-        return min(0.1 * area, 5 * model.As), min(3 * STRONGEST_BOND * area, STRONGEST_BAR * model.As)
+        return min(0.1 * area, 5 * model.section.area), min(
+            3 * STRONGEST_BOND * area, STRONGEST_BAR * model.section.area
+        )
     if name == "force" and isinstance(model, Tie):
-        return 3 * model.As, STRONGEST_BAR * model.As
+        return 3 * model.section.area, STRONGEST_BAR * model.section.area
     if name in ("force", "first_peak", "second_peak") and isinstance(model, Beam):
         section = model.width * model.depth**2 / (1.5 * model.span)
         return 0.05 * section, 200 * section
     if name == "elongation" and isinstance(model, Tie):
-        return 0.1 * force * model.gauge / (model.Es * model.As + model.Ec * model.Ac), 0.3 * model.gauge
+        return 0.1 * force * model.gauge / (model.section.stiffness + model.Ec * model.Ac), 0.3 * model.gauge
     if name in ("slip", "free_slip") and isinstance(model, Pullout) and "x" not in rows:
         # The strongest bond still lets the loaded end slip; the free end moves once the force has levelled off.
-        least = (force / model.As) ** 2 * model.bar_diameter / (8 * model.Es * STRONGEST_BOND) / 2
+        least = (force / model.section.area) ** 2 * model.bar_diameter / (8 * model.Es * STRONGEST_BOND) / 2
         late = rows["force"][rows[name] > rows[name].max() / 2]
         return max(least * (name == "slip"), 0.03 * (late.max() < 0.9 * force)), 60.0
     return {"steel_strain": (3e-6, 0.25), "cmod": (0.005, 60.0), "crack_width": (0.002, 20.0)}.get(name)

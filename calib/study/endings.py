@@ -24,7 +24,7 @@ def before_peak(rows: pd.DataFrame) -> Any:
 def before_yield(elongation: Array, force: Array, tie: Tie) -> Any:
     """Cracks flatten a curve too, but only yield takes it beyond the line of the bare bar."""
     everything = np.ones(len(force), bool)
-    stiffness = tie.Es * tie.As / (tie.gauge + tie.bare_length)
+    stiffness = tie.section.stiffness / (tie.gauge + tie.bare_length)
     knee, end = np.argmax(force - KNEE * stiffness * elongation), elongation.argmax()
     run = elongation[end] - elongation[knee]
     bare = force.max() / stiffness + tie.shrinkage * tie.gauge + tie.offset

@@ -15,10 +15,11 @@ from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
 from calib.data.remarks import Cause, Remark, code_of
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
-from calib.errors import InputError, listing
+from calib.errors import InputError
 from calib.mechanics.pullout import Pullout
 from calib.mechanics.specimen import Model
 from calib.mechanics.tie import Tie
+from calib.messages import listing
 from calib.study import causes, endings
 from calib.study.kinds.kind import ALONG, Kind, Pulled
 from calib.study.series import Series, Signature, trend
@@ -121,8 +122,8 @@ def _completed(table: pd.DataFrame, model: Model, notes: list[str], place: str) 
                 f' "steel stress", or give {how("columns", None, "bond_stress", "Stress")}.'
             )
     if "force" not in table and "steel_stress" in table and isinstance(model, Pulled):
-        table = table.assign(force=table["steel_stress"] * model.As)
-        notes.append(f"force is the bar stress times {model.As:g} mm².")
+        table = table.assign(force=table["steel_stress"] * model.section.area)
+        notes.append(f"force is the bar stress times {model.section.area:g} mm².")
     if "elongation" not in table and "mean_strain" in table and isinstance(model, Tie):
         table = table.assign(elongation=table["mean_strain"] * model.gauge)
         notes.append(f"elongation is the mean strain times {model.gauge:g} mm.")

@@ -39,7 +39,7 @@ class LawTable:
         known = {name: unknown.start for name, unknown in self.unknowns.items() if self.powers} | dict(values)
         implied = {name: terms.value(known) for name, terms in self.terms(specimen).items() if terms.level in known}
         own = {name: value for name, value in values.items() if name in self.law.parameters}
-        return self.values(specimen.model.fc) | implied | own
+        return self.values(specimen.size("fc")) | implied | own
 
     def values(self, fc: float | None) -> dict[str, float]:
         """What is held, and the starts, in concrete of this strength. The law's defaults do for any others."""
@@ -57,7 +57,7 @@ class LawTable:
 def read(source: Source, specimens: list[Specimen]) -> LawTable:
     law, place = source.law, source.place("[law]", "law")
     series = [series for specimen in specimens for series in specimen.record.series]
-    strengths = {specimen.name: specimen.model.fc for specimen in specimens}
+    strengths = {specimen.name: specimen.size("fc") for specimen in specimens}
     table = source.document["law"]
     given = {key: value for key, value in stated_in(table).items() if key != "name"}
     if "slips" in law.options:

@@ -12,7 +12,8 @@ import pandas as pd
 from calib.data import survey
 from calib.data.formats import contents, text, workbook
 from calib.data.vocabulary import STAND_INS
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
+from calib.messages import listing
 from calib.study import template
 from calib.study.build import build
 from calib.study.cells import Cells

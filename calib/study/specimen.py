@@ -60,6 +60,10 @@ class Specimen:
         model = self.model
         return model.cracking.cracks if isinstance(model, Tie) and isinstance(model.cracking, Observed) else ()
 
+    def size(self, key: str, values: Values | None = None) -> Any:
+        """A key of its model, under these fitted values. None if it is left out, or if its kind has no such key."""
+        return getattr(self.at(values or {}), key, None)
+
     def at(self, values: Values) -> Model:
         """The model with these fitted values."""
         changes = {key: values[name] for key, name in self.fitted.items() if name in values}

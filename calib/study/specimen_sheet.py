@@ -8,7 +8,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from calib.data.vocabulary import loosely
-from calib.errors import InputError, listing
+from calib.errors import InputError
+from calib.messages import listing
 from calib.study.cells import Cell, Cells, Row, listed, text
 from calib.study.kinds import KINDS
 from calib.study.schema import specimen_schema

@@ -11,10 +11,11 @@ import pandas as pd
 
 from calib.data.remarks import Cause, code_of
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import InputError, listing
+from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.patterns import Observed, Pattern, Random
 from calib.mechanics.specimen import keys
+from calib.messages import listing
 from calib.study.law_table import LawTable
 from calib.study.powers import Terms
 from calib.study.reduction import reduced
@@ -113,7 +114,7 @@ class Study:
             found = [(s, float(self.bond(values, s).values[name])) for s, _ in self.active if name not in fitted]
             alike = len({value for _, value in found}) == 1
             for specimen, value in found[:1] if alike else found:
-                basis = self.law_table.basis(name, specimen.model.fc)
+                basis = self.law_table.basis(name, specimen.size("fc"))
                 rows.append((name if alike else label(specimen.name, name), value, parameter.unit, basis))
         return pd.DataFrame(rows, columns=["parameter", "value", "unit", "note"])
 

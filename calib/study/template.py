@@ -10,8 +10,9 @@ from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
 from calib.data.survey import records
 from calib.data.vocabulary import loosely
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
+from calib.messages import listing
 from calib.study import specimen_sheet
 from calib.study.cells import Cell, Cells, listed, rows, text
 from calib.study.source import AUTO

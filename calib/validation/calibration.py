@@ -82,7 +82,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     code = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
         tie = replace(specimen.tie, concrete_area=None, width=side, height=side, cover=cover)
-        code.append(eurocode.crack_spacing(cover, tie.bar_diameter, tie.As / tie.Ac))
+        code.append(eurocode.crack_spacing(cover, tie.bar_diameter, tie.section.area / tie.Ac))
     remarks = (
         "One tie is left out at a time. Tan's and the Eurocode's values are meant to be on the safe side, so their"
         " errors are margins by intent; the calibrated law is a best estimate, and not for design."

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks.peers import random_tie
-from calib.mechanics.crack_control import Section, by_eurocode, by_model_code
+from calib.mechanics.crack_control import EffectiveSection, by_eurocode, by_model_code
 from calib.mechanics.ensemble import Ensemble
 from calib.mechanics.laws import LAWS
 from calib.mechanics.patterns import Crack, Halving, Observed, Random
@@ -68,8 +68,8 @@ def test_only_displacement_control_has_teeth_and_a_seed_repeats():
 @pytest.mark.parametrize(
     ("section", "stress", "spacing", "width"),
     [  # by structuralcodes 0.7.2; the second is on the floor of eq. 7.9
-        (Section(42, 16, 0.0205, 2e5, 33e3, 2.9), 400, 408.165854, 0.6215886),
-        (Section(30, 10, 0.01, 2.1e5, 3e4, 2.5), 290, 442.0, 0.3662286),
+        (EffectiveSection(42, 16, 0.0205, 2e5, 33e3, 2.9), 400, 408.165854, 0.6215886),
+        (EffectiveSection(30, 10, 0.01, 2.1e5, 3e4, 2.5), 290, 442.0, 0.3662286),
     ],
 )
 def test_eurocode_2(section, stress, spacing, width):
@@ -77,7 +77,7 @@ def test_eurocode_2(section, stress, spacing, width):
 
 
 def test_the_codes_by_hand():
-    section, stress = Section(30, 10, 0.01, 2e5, 25e3, 2.5), np.array([135.0, 400.0])  # it cracks at 270 MPa
+    section, stress = EffectiveSection(30, 10, 0.01, 2e5, 25e3, 2.5), np.array([135.0, 400.0])  # it cracks at 270 MPa
     code, zeta = by_model_code(section, stress), 1 - 0.675**2
     assert_allclose(code.mean_strain, [5e-5, 250 / 2e5])
     assert_allclose(code.crack_spacing, [np.nan, 337.778], rtol=1e-5)

@@ -37,7 +37,7 @@ def test_every_stage_of_the_trilinear_law(length, free_slip, slip, force, solver
 
 @both_solvers
 def test_the_free_end_rests_until_the_transfer_length_reaches_it(solver):
-    compliance = 1 / (210000 * CUBE.As) + 1 / (28000 * 25400)
+    compliance = 1 / (210000 * CUBE.section.area) + 1 / (28000 * 25400)
     gamma = math.pi * 16 * compliance * 5 / (1.35 * 0.1**0.35)
     threshold = (2 * gamma) ** (1 / 0.65) * (160 * 0.325) ** (1.35 / 0.65) / compliance
     state = replace(CUBE, solver=solver).at(power(), "force", threshold * np.array([0.3, 0.98, 1.1]))
@@ -49,7 +49,7 @@ def test_the_free_end_rests_until_the_transfer_length_reaches_it(solver):
 @given(st.sampled_from(sorted(LAWS)), st.floats(-7, 2), st.floats(40, 600))
 def test_any_law_against_an_independent_integrator(name, log_slip, length):
     bond, bar, u = LAWS[name](), replace(CUBE, bond_length=length), math.exp(log_slip)
-    chi, compliance = bar.bars["chi"][0], bar.bars["compliance"][0]
+    chi, compliance = bar.record["chi"][0], bar.record["compliance"][0]
     path = solve_ivp(
         lambda y, z: [z[1], chi * bond.stress(z[0], length - y)[0, 0]], [0, length], [u, 0], rtol=1e-9, atol=1e-15
     )
@@ -78,7 +78,7 @@ def test_a_force_above_the_peak_pulls_the_bar_out(solver):
 
 def test_strains_along_a_bar_with_linear_bond():
     rate, x = math.sqrt(4 * 174 / (210000 * 6)), np.linspace(0, 400, 9)
-    expected = 5000 / (210000 * BAR.As) * np.sinh(rate * (400 - x)) / math.sinh(rate * 400)
+    expected = 5000 / (210000 * BAR.section.area) * np.sinh(rate * (400 - x)) / math.sinh(rate * 400)
     assert_allclose(BAR.profile(linear(), 5000, x)["steel_strain"][0], expected, atol=1e-10)
 
 
@@ -87,3 +87,12 @@ def test_a_users_function_is_a_law():
         return np.interp(s, np.array([0, 0.21, 0.66]), np.array([0, tau_u, tau_r]))
 
     assert BAR.at(from_function(wu)(), "slip", 0.911229)["force"][0, 0] == pytest.approx(23098.71, rel=1e-4)
+
+
+def test_a_bond_that_falls_with_the_bars_strain_has_its_closed_form():
+    """With tau = tau0 exp(-c strain) at any slip, equilibrium gives exp(c strain) = 1 + c tau0 pi d L / (Es As)."""
+    bond = from_function(lambda s, strain, *, tau0=8.0, c=300.0: tau0 * min(s / 1e-3, 1) * math.exp(-c * strain))()
+    stiffness = 210000 * math.pi * 9
+    expected = stiffness / 300 * math.log1p(300 * 8 * math.pi * 6 * 400 / stiffness)
+    assert BAR.at(bond, "free_slip", 0.5)["force"][0, 0] == pytest.approx(expected, rel=1e-5)
+    assert bond.stress(1.0, strain=0.002)[0, 0] == pytest.approx(8 * math.exp(-0.6))

@@ -81,9 +81,9 @@ def test_equilibrium_and_compatibility_along_the_bar(bond, length, share):
     tie = replace(SHORT, length=length)
     force, x = share * tie.limit, np.linspace(0, length, 4001)
     along = {name: row[0] for name, row in tie.profile(bond, force, x).items()}
-    assert_allclose(along["steel_stress"] * tie.As + along["concrete_stress"] * tie.Ac, force, rtol=1e-6)
+    assert_allclose(along["steel_stress"] * tie.section.area + along["concrete_stress"] * tie.Ac, force, rtol=1e-6)
     transferred = math.pi * 16 * cumulative_trapezoid(along["bond_stress"], x, initial=0)
-    assert_allclose(along["steel_stress"] * tie.As, force + transferred, atol=1e-3 * force)
+    assert_allclose(along["steel_stress"] * tie.section.area, force + transferred, atol=1e-3 * force)
     elongation = tie.at_force(bond, force)["elongation"][0, 0]
     assert np.trapezoid(along["steel_strain"], x) == pytest.approx(elongation, rel=1e-3)
     assert along["steel_displacement"][-1] == pytest.approx(elongation / 2, rel=1e-4)
@@ -99,15 +99,18 @@ def test_force_at_elongation_inverts_elongation_at_force(bond, share):
 @given(logs(50, 1e4))
 def test_limits_of_no_bond_and_perfect_bond(length):
     tie, force = replace(SHORT, length=length), 1e4
-    bare, composite = force * length / (tie.Es * tie.As), force * length / (tie.Es * tie.As + tie.Ec * tie.Ac)
+    bare, composite = (
+        force * length / tie.section.stiffness,
+        force * length / (tie.section.stiffness + tie.Ec * tie.Ac),
+    )
     assert tie.at_force(linear(A1=1e-9), force)["elongation"][0, 0] == pytest.approx(bare, rel=1e-6)
     assert tie.at_force(linear(A1=1e14), force)["elongation"][0, 0] == pytest.approx(composite, rel=1e-4)
 
 
 @given(logs(20, 2000), logs(1e-3, 0.05))
 def test_no_jump_where_the_bilinear_law_leaves_its_first_piece(A1, S1):
-    rate = math.sqrt(math.pi * 16 * (1 + SHORT.xi) * A1 / (SHORT.Es * SHORT.As))
-    force = SHORT.Es * SHORT.As * rate * S1 / math.tanh(rate * SHORT.length / 2)  # Karinski's eq. 28
+    rate = math.sqrt(math.pi * 16 * (1 + SHORT.xi) * A1 / SHORT.section.stiffness)
+    force = SHORT.section.stiffness * rate * S1 / math.tanh(rate * SHORT.length / 2)  # Karinski's eq. 28
     slips = SHORT.at_force(bilinear(A1=A1, S1=S1), force * np.array([1 - 1e-7, 1 + 1e-7]))["end_slip"][0]
     assert_allclose(slips, S1, rtol=1e-6)
 
@@ -116,7 +119,7 @@ def test_no_jump_where_the_bilinear_law_leaves_its_first_piece(A1, S1):
 def test_lightly_and_heavily_loaded_members_follow_tans_equations(alpha, overload):
     tie = replace(SHORT, length=600, psi=0.7, zeta=0.8)
     b, delta, half = 1 + alpha, (1 - alpha) / 2, 300
-    gamma = 0.8 * math.pi * 16 * (1 + tie.xi) / (tie.Es * tie.As) * 5 / (b * 0.1**alpha)
+    gamma = 0.8 * math.pi * 16 * (1 + tie.xi) / tie.section.stiffness * 5 / (b * 0.1**alpha)
     e = overload * (2 * gamma) ** (1 / (2 * delta)) * (half * delta) ** (b / (2 * delta))  # eq. 72
     u0, reach = (e * e / (2 * gamma)) ** (1 / b), min(overload ** (2 * delta / b), 1) * half  # eqs. 50 and 51
 
@@ -127,7 +130,7 @@ def test_lightly_and_heavily_loaded_members_follow_tans_equations(alpha, overloa
     if overload > 1 and gap(u0 * (1 - 1e-10)) > 0:
         u0 = brentq(gap, 0, u0 * (1 - 1e-10), xtol=1e-16)
     width = 2 * (tie.xi * e * reach * 0.3 + u0 * (1 + 0.7 * tie.xi)) / (1 + tie.xi)  # eq. 77
-    response = tie.at_force(power(alpha=alpha), e * tie.Es * tie.As)
+    response = tie.at_force(power(alpha=alpha), e * tie.section.stiffness)
     found = [response[name][0, 0] for name in ("end_slip", "transfer_length", "crack_width")]
     assert_allclose(found, [u0, reach, width], rtol=1e-5)
 
@@ -153,7 +156,7 @@ def test_tans_spacing_pattern_in_both_conditions():
 
 
 def test_the_transfer_length_of_a_linear_law_carries_99_percent_of_the_force():
-    rate = math.sqrt(math.pi * 10 * (1 + KARINSKI.xi) * 174 / (KARINSKI.Es * KARINSKI.As))
+    rate = math.sqrt(math.pi * 10 * (1 + KARINSKI.xi) * 174 / KARINSKI.section.stiffness)
     assert KARINSKI.crack_spacing(linear())[0] == pytest.approx(math.log(100) / rate, rel=1e-6)
 
 
@@ -166,14 +169,14 @@ def test_observed_cracks_split_the_tie_where_and_when_they_opened():
     assert response["elongation"][0, 2] == pytest.approx(sum(block["elongation"][0, 0] for block in blocks))
     assert response["crack_width"][0, 2] == pytest.approx((slips[0] + 2 * slips[1] + slips[2]) / 2)
     along = tie.profile(bilinear(), 3e4, [0, 400, 1000, 1500])
-    assert_allclose(along["steel_stress"], 3e4 / tie.As)
+    assert_allclose(along["steel_stress"], 3e4 / tie.section.area)
     assert np.ptp(along["steel_displacement"]) == pytest.approx(response["elongation"][0, 2])
 
 
 def test_bare_bar_and_offset_add_to_the_elongation():
     plain = SHORT.at_force(power(), 5e4)["elongation"][0, 0]
     tie = replace(SHORT, bare_length=200, offset=0.03)
-    expected = plain + 5e4 * 200 / (SHORT.Es * SHORT.As) + 0.03
+    expected = plain + 5e4 * 200 / SHORT.section.stiffness + 0.03
     assert tie.at_force(power(), 5e4)["elongation"][0, 0] == pytest.approx(expected)
     assert tie.force_at(power(), expected)[0, 0] == pytest.approx(5e4)
 
@@ -185,7 +188,7 @@ def test_ramberg_osgood_materials_and_a_cone_against_collocation(length, force):
     tie, bond = replace(SHORT, length=length, face_area=4000, spread_length=70, **options), bilinear(A2=100)
 
     def steel(n):
-        return n / (tie.Es * tie.As) + 0.002 * np.sign(n) * np.abs(n / tie.As / 500) ** 15
+        return n / tie.section.stiffness + 0.002 * np.sign(n) * np.abs(n / tie.section.area / 500) ** 15
 
     def rates(x, y):  # Croce's eq. 8, from the face inwards
         stress = (force - 1e4 * y[1]) / np.interp(x, [0, 70], np.sqrt([4000, tie.Ac])) ** 2
@@ -240,3 +243,24 @@ def plain_python(s, k=174.0):
 def test_a_users_function_is_a_law(function):
     found = KARINSKI.at_force(from_function(function)(), 25e3)
     assert found["elongation"][0, 0] == pytest.approx(CASES[0]["elongation"][2], rel=1e-5)
+
+
+def weakening(s, strain, k=150.0, loss=400.0):
+    return k * s * math.exp(-loss * strain)
+
+
+def test_a_law_that_reads_the_bars_strain_against_collocation():
+    force, stiffness, bond = 8e4, 2e5 * math.pi * 64, from_function(weakening)()
+
+    def rates(x, y):  # slip and the bar's strain, from the face inwards
+        concrete = (force - stiffness * y[1]) / (29000 * SHORT.Ac)
+        return [concrete - y[1], -16 * math.pi * 150 * y[0] * np.exp(-400 * y[1]) / stiffness]
+
+    x = np.linspace(0, SHORT.length / 2, 50)
+    guess = [0.1 * (1 - x / x[-1]), np.full(50, force / stiffness)]
+    exact = solve_bvp(rates, lambda a, b: [a[1] - force / stiffness, b[0]], x, guess, tol=1e-9, max_nodes=50000)
+    slip, strain = exact.sol(30.0)
+    along = replace(SHORT, ft=None).profile(bond, force, 30.0)
+    assert abs(along["slip"][0, 0]) == pytest.approx(slip, rel=1e-5)
+    assert abs(along["bond_stress"][0, 0]) == pytest.approx(weakening(slip, strain), rel=1e-5)
+    assert slip > 1.05 * abs(SHORT.profile(linear(A1=150), force, 30.0)["slip"][0, 0])

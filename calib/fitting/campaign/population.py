@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, stdtr
 
-from calib.errors import listing
 from calib.fitting.campaign.alternation import Campaign
 from calib.fitting.campaign.layout import Layout, row
 from calib.fitting.campaign.mixed import ASSUMED, Solution
@@ -17,6 +16,7 @@ from calib.fitting.campaign.scatter import Scatter
 from calib.fitting.result import POPULATION, SPECIMENS, Notice, Result
 from calib.fitting.verdict import at_bounds
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import listing
 from calib.study.powers import Terms
 from calib.study.source import label
 

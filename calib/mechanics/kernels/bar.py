@@ -48,18 +48,19 @@ START, END, STRESS, SLOPE = range(4)  # the columns of Link.segments
 class Packed(NamedTuple):
     """A law with a batch of values."""
 
-    address: int  # of tau(s, x, values)
+    address: int  # of tau(s, x, strain, values)
     values: Array  # a row for each member
     corners: Array  # likewise: where its straight pieces end, the last at infinity
     x_corner: int  # which value says where it stops varying with x; or -1
     smooth: bool
+    varies_with_strain: bool
 
 
 class Link(NamedTuple):
     """One bar with one set of the law's values."""
 
     bar: Record
-    law: int  # address of tau(s, x, values)
+    law: int  # address of tau(s, x, strain, values)
     values: Any  # address of the values
     segments: Array  # the law's straight pieces; none if it is integrated numerically
     x_corner: float  # where the law stops varying with x
@@ -68,11 +69,12 @@ class Link(NamedTuple):
     floor_gradient: float  # s' where a bar that starts from rest has slipped by FLOOR
     step_error: float  # allowed in one Runge-Kutta step
     tolerance: float  # of a root search on this link
+    varies_with_strain: bool
 
 
 @inner
-def bond_stress(link: Link, s: float, x: float) -> float:
-    stress = call_law(link.law, abs(s), x, link.values)
+def bond_stress(link: Link, s: float, x: float, strain: float) -> float:
+    stress = call_law(link.law, abs(s), x, strain, link.values)
     return stress if s >= 0 else -stress
 
 
@@ -84,7 +86,7 @@ def room_for_pieces(law: Packed) -> Array:
 @inlined
 def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
     """Link one member of a batch. `segments` is room for the law's pieces."""
-    address, batch, corners, x_corner, smooth = law
+    address, batch, corners, x_corner, smooth, strained = law
     bar = bars[min(member, len(bars) - 1)]
     row = batch[min(member, len(batch) - 1)]
     values, reach = np.intp(row.ctypes.data), row[x_corner] if x_corner >= 0 else 0.0
@@ -94,19 +96,20 @@ def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
         if end > start:
             # Two points inside the piece, so that a jump at a corner does no harm.
             third = (end - start) / 3 if end < math.inf else 1 + start
-            a, b = call_law(address, start + third, 0.0, values), call_law(address, start + 2 * third, 0.0, values)
+            a = call_law(address, start + third, 0.0, 0.0, values)
+            b = call_law(address, start + 2 * third, 0.0, 0.0, values)
             segments[count, START], segments[count, END] = start, end
             segments[count, STRESS], segments[count, SLOPE] = 2 * a - b, (b - a) / third
             count, start = count + 1, end
-    stress = call_law(address, FLOOR, bar.length, values)
-    alpha = math.log2(call_law(address, 2 * FLOOR, bar.length, values) / stress) if stress > 0 else 1.0
+    stress = call_law(address, FLOOR, bar.length, 0.0, values)
+    alpha = math.log2(call_law(address, 2 * FLOOR, bar.length, 0.0, values) / stress) if stress > 0 else 1.0
     alpha = 1.0 if alpha > 1 - 1e-6 else alpha
     gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
     # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
     step_error = 1e-5 if smooth and not bar.nonlinear else 2e-8
     n, tolerance = (1 - alpha) / (1 + alpha), 1e-11 if count else 2e-7
     joints = (joint(n, 1.0), joint(n, -1.0)) if count and alpha < 1 else (0.0, 0.0)
-    return Link(bar, address, values, segments[:count], reach, alpha, joints, gradient, step_error, tolerance)
+    return Link(bar, address, values, segments[:count], reach, alpha, joints, gradient, step_error, tolerance, strained)
 
 
 @inner
@@ -116,7 +119,7 @@ def softening_slip(link: Link) -> float:
     for x in (0.0, link.bar.length):
         s, before = 1e-5, 0.0
         while s < min(lowest, 300.0):
-            stress = bond_stress(link, s, x)
+            stress = bond_stress(link, s, x, 0.0)
             if stress < before:
                 lowest = s / 2.25
             s, before = 1.5 * s, stress
@@ -150,9 +153,9 @@ def concrete_strain(bar: Record, stress: float) -> float:
 
 
 @kernel
-def law_stresses(address: int, batch: Array, slips: Array, x: float) -> Array:
+def law_stresses(address: int, batch: Array, slips: Array, x: float, strain: float) -> Array:
     out = np.empty((len(batch), len(slips)))
     for member in range(len(batch)):
         for i, s in enumerate(slips):
-            out[member, i] = np.sign(s) * call_law(address, abs(s), x, np.intp(batch[member].ctypes.data))
+            out[member, i] = np.sign(s) * call_law(address, abs(s), x, strain, np.intp(batch[member].ctypes.data))
     return out

@@ -23,7 +23,7 @@ def march(link: Link, s: float, v: float, length: float) -> tuple[float, float]:
             continue
         if i == 0 and link.alpha < 1:
             probe = min(0.5 * piece[END], 1.0)
-            strength = chi * bond_stress(link, probe, 0.0) / probe**link.alpha
+            strength = chi * bond_stress(link, probe, 0.0, 0.0) / probe**link.alpha
             s, v, length = _power(link, s, v, length, piece[END], strength)
         else:
             stress = piece[SLOPE] * s if i == 0 else piece[STRESS] + piece[SLOPE] * (s - piece[START])

@@ -1,4 +1,8 @@
-"""How kernels are compiled, where they are cached, and how they call a bond law."""
+"""How kernels are compiled, where they are cached, and how they call a bond law.
+
+Two things here are not part of Numba's public interface: the options of `inner`, and setting `config.CACHE_DIR` while a
+function is decorated. pyproject.toml therefore bounds Numba's version; run the tests and the benchmarks to raise it.
+"""
 
 import hashlib
 import logging
@@ -22,7 +26,7 @@ Array = NDArray[np.float64]
 Record = Any  # one row of a structured array
 F = TypeVar("F", bound=Callable[..., Any])
 
-LAW_SIGNATURE = types.float64(types.float64, types.float64, types.CPointer(types.float64))
+LAW_SIGNATURE = types.float64(types.float64, types.float64, types.float64, types.CPointer(types.float64))
 
 
 def _cache_folder() -> str | None:
@@ -67,22 +71,22 @@ def inlined(function: F) -> F:
 
 
 def compile_law(formula: Callable[..., float], cache: bool) -> Any:
-    """Compile tau(s, x, p) to a C function, so that one cached solver serves every law."""
+    """Compile tau(s, x, strain, p) to a C function, so that one cached solver serves every law."""
     with _cached() as possible:
         return numba.cfunc(LAW_SIGNATURE, cache=cache and possible, error_model="numpy")(formula)
 
 
 @intrinsic
-def call_law(_: Any, address: Any, s: Any, x: Any, values: Any) -> Any:
+def call_law(_: Any, address: Any, s: Any, x: Any, strain: Any, values: Any) -> Any:
     """Call the C function at `address` with the parameter values stored at `values`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = ir.DoubleType()
-        law = ir.FunctionType(double, [double, double, double.as_pointer()])
+        law = ir.FunctionType(double, [double, double, double, double.as_pointer()])
         function = builder.inttoptr(arguments[0], law.as_pointer())
-        return builder.call(function, [*arguments[1:3], builder.inttoptr(arguments[3], double.as_pointer())])
+        return builder.call(function, [*arguments[1:4], builder.inttoptr(arguments[4], double.as_pointer())])
 
-    return types.float64(types.intp, types.float64, types.float64, types.intp), generate
+    return types.float64(types.intp, types.float64, types.float64, types.float64, types.intp), generate
 
 
 class _Announcer(event.Listener):

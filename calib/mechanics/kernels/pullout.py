@@ -97,6 +97,6 @@ def profile(law: Packed, bars: Any, shots: Array, xs: Array) -> Array:
             s, v, start = launch(link, PULLOUT, link.bar.length, shots[member, i])
             if x <= start:
                 s, v, _ = advance(link, (0.0, 0.0), s, v, 0.0, start, x)
-                out[0, member, i], out[1, member, i] = s, bond_stress(link, s, x)
-                out[2, member, i] = v / (link.bar.compliance * link.bar.EA)
+                strain = v / (link.bar.compliance * link.bar.EA)
+                out[0, member, i], out[1, member, i], out[2, member, i] = s, bond_stress(link, s, x, strain), strain
     return out

@@ -1,4 +1,4 @@
-"""The general integrator (Croce's eq. 8): any tau(s, x), Ramberg-Osgood materials and Ac(x).
+"""The general integrator (Croce's eq. 8): any tau(s, x, strain), Ramberg-Osgood materials and Ac(x).
 
 The state is the slip s, the force v not yet handed to the concrete (times the compliance, so that it is s' in a
 linear bar), and the steel's stretch u beyond that of the bar at rest.
@@ -6,7 +6,7 @@ linear bar), and the steel's stretch u beyond that of the bar at rest.
 
 import math
 
-from calib.mechanics.kernels.bar import Link, bond_stress, concrete_area, concrete_strain, plastic_strain
+from calib.mechanics.kernels.bar import Link, bond_stress, concrete_area, concrete_strain, plastic_strain, steel_strain
 from calib.mechanics.kernels.compiler import Record, inlined, inner
 
 Rest = tuple[float, float]  # the forces in steel and concrete where they strain alike
@@ -14,8 +14,15 @@ State = tuple[float, float, float]
 
 
 @inlined
+def _pull(link: Link, rest: Rest, s: float, v: float, x: float) -> float:
+    """v' = chi tau. The bar's strain is worked out only for a law that reads it."""
+    strain = steel_strain(link.bar, rest[0] + v / link.bar.compliance) if link.varies_with_strain else 0.0
+    return link.bar.chi * bond_stress(link, s, x, strain)
+
+
+@inlined
 def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
-    pull = link.bar.chi * bond_stress(link, s, x)
+    pull = _pull(link, rest, s, v, x)
     if not link.bar.nonlinear:
         return v, pull, 0.0
     gradient, stretch = _nonlinear_strains(link.bar, rest, v, x)
@@ -38,7 +45,7 @@ def integrate(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_
     """Dormand and Prince's adaptive 5(4) pair, from the distance x to x_end < x from the face."""
     runaway = 2 * rest[1] * link.bar.compliance if link.bar.nonlinear else 10.0
     probe = max(abs(s), 0.1 * abs(v) * (x - x_end))
-    h = min(0.25 * math.sqrt(probe / (link.bar.chi * abs(bond_stress(link, probe, x)) + 1e-300)), 0.2 * x)
+    h = min(0.25 * math.sqrt(probe / (abs(_pull(link, rest, probe, v, x)) + 1e-300)), 0.2 * x)
     a1, b1, c1 = _rates(link, rest, s, v, x)
     for _ in range(20_000):
         if x <= x_end:
@@ -57,7 +64,8 @@ def integrate(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_
         s_new, v_new = s + h * _advance(a1, a3, a4, a5, a6), v + h * _advance(b1, b3, b4, b5, b6)
         a7, b7, c7 = _rates(link, rest, s_new, v_new, x_new)
         # The pair's own estimate can miss a corner of the law a hundredfold. Simpson's rule sees it.
-        middle = link.bar.chi * bond_stress(link, 0.5 * (s + s_new) + h * (a1 - a7) / 8, x - 0.5 * h)
+        s_middle, v_middle = 0.5 * (s + s_new) + h * (a1 - a7) / 8, 0.5 * (v + v_new) + h * (b1 - b7) / 8
+        middle = _pull(link, rest, s_middle, v_middle, x - 0.5 * h)
         simpson = 0.4 * ((b1 + 4 * middle + b7) / 6 - _advance(b1, b3, b4, b5, b6))
         size = abs(v) + abs(v_new)
         # A nonlinear s' is a difference of strains, and carries their rounding error.

@@ -286,8 +286,9 @@ def profile(law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, 
                 s, v, u = advance(link, rest, s, v, u, x, depth)
                 x, slip, steel = depth, s, rest[0] + v / bar.compliance
             out[0, member, i] = side * slip
-            out[1, member, i] = side * bond_stress(link, slip, depth) if slip else 0.0
-            out[2, member, i] = steel_strain(bar, steel)
+            strain = steel_strain(bar, steel)
+            out[1, member, i] = side * bond_stress(link, slip, depth, strain) if slip else 0.0
+            out[2, member, i] = strain
             out[3, member, i] = steel / bar.As
             out[4, member, i] = (force - steel) / concrete_area(bar, depth)
             out[5, member, i] = moved + steel_strain(bar, rest[0]) * offset + side * u

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from calib.errors import listing
 from calib.fitting.result import Result
+from calib.messages import listing
 from calib.report.methods import REFERENCES, Reference, paragraph
 
 _SIGNS = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}

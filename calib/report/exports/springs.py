@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.data import units
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, suggest
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
+from calib.messages import listing
 
 TOLERANCE, LOW = 0.008, 0.25  # of the stress, or of this share of the peak where the stress is lower
 FIRST = 1e-4  # of the tested slip: with a shorter first piece, Newton's method fails around zero
@@ -75,7 +76,7 @@ def springs(
         raise InputError(f"units: {suggest('', ['N-mm', 'N-m'])}")
     study, bond, (unit, scale) = result.study, _chosen(result, which, group), LENGTHS[units.lower()]
     members = study.groups[group or next(iter(study.groups))]
-    bars = sorted({specimen.at(result.values).bar_diameter for specimen in members} - {None})
+    bars = sorted({specimen.size("bar_diameter", result.values) for specimen in members} - {None})
     if bar_diameter is None and len(bars) != 1:
         tested = f" The tests had {listing(f'{bar:g}' for bar in bars)} mm." if bars else ""
         raise InputError(f"bar_diameter: say which bar the springs are for, with --bar-diameter.{tested}")
@@ -121,7 +122,7 @@ def _chosen(result: Result, which: str, group: str | None) -> Bond:
     if which != "characteristic":
         raise InputError(f"which: there is no '{which}' law. {suggest(which, ['median', 'characteristic'])}")
     prefix, low = f"{group or next(iter(result.study.groups))}.".removeprefix("."), result.population["characteristic"]
-    stresses = [name for name, p in bond.law.parameters.items() if p.unit.startswith("MPa") or name in bond.law.factors]
+    stresses = [name for name, p in bond.law.parameters.items() if p.unit.startswith("MPa") or name == "beta"]
     if not stresses:
         raise InputError(
             f"which: the parameters of the {bond.law.name} law have no units, so it is not known which of them weaken"

@@ -78,7 +78,7 @@ def _cracks(tie: Tie, listed: tuple[Mapped, ...], maps: list[Series]) -> list[Cr
 
 
 def _found(tie: Tie, fibre: Profiles, notes: list[str], others: bool) -> list[Crack]:
-    bare = fibre.loads / (tie.Es * tie.As)
+    bare = fibre.loads / (tie.section.stiffness)
     cracks = [Crack(*pair) for pair in fibre.cracks(bare, bare * tie.xi / (1 + tie.xi)) if 0 < pair[0] < tie.length]
     where = ", ".join(f"{crack.x:.0f} mm by {crack.force / 1e3:.3g} kN" for crack in cracks[:20]) + ", ..." * bool(
         cracks[20:]

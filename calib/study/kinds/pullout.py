@@ -12,7 +12,7 @@ def observe(bar: Pullout, bond: Bond, all_series: list[Series]) -> list[Array]:
     def model(series: Series) -> Array:
         if series.window:  # the mean strain is what the slip loses over the window
             near, far = (bar.profile(bond, series.loads, x)["slip"] for x in series.edges)
-            return (near - far) / (series.window * (bar.bars["compliance"] * bar.bars["EA"])[:, None])
+            return (near - far) / (series.window * np.reshape(bar.compliance * bar.section.stiffness, (-1, 1)))
         if "x" in series.at:
             return bar.profile(bond, series.loads, series.at["x"])[series.quantity]
         force = bar.at(bond, series.subject, series.at[series.subject])["force"]
@@ -24,7 +24,7 @@ def observe(bar: Pullout, bond: Bond, all_series: list[Series]) -> list[Array]:
 def forecast(bar: Pullout, bond: Bond, force: Array | None) -> Forecast:
     if force is None:
         # To yield, or else well past the law's last corner.
-        top = bar.limit if bar.fy is not None else PLOT_STRESS * bar.As
+        top = bar.limit if bar.fy is not None else PLOT_STRESS * bar.section.area
         corners = bond.corners
         end = bar.at(bond, "force", top)["free_slip"][0, 0]
         end = min(end, max(1.5 * corners.max(initial=0), 1.0))

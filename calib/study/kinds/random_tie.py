@@ -25,7 +25,10 @@ def grow(tie: Tie, bond: Bond, top: float, count: int | None = None) -> Ensemble
 def _reach(tie: Tie, series: Series) -> float:
     """A force that hardly any member passes while it follows this series."""
     if series.quantity == "force":
-        return tie.Es * tie.As * series.at["elongation"].max() / (tie.gauge + tie.bare_length) + 1.3 * tie.ft * tie.Ac
+        return (
+            tie.section.stiffness * series.at["elongation"].max() / (tie.gauge + tie.bare_length)
+            + 1.3 * tie.ft * tie.Ac
+        )
     return series.loads.max() * (2 if series.quantity == "cracking_force" else 1)
 
 
@@ -91,9 +94,8 @@ def largest_slip(tie: Tie, bond: Bond, all_series: list[Series]) -> float:
 def caveats(tie: Tie, bond: Bond, all_series: list[Series]) -> list[str]:
     found, end = [], min(max(series.loads.max() for series in all_series), tie.limit)
     if not any("force" in series.signature for series in all_series) and end == tie.highest:
-        found.append(
-            f"no force is recorded, so the cracks are taken for those at a bar stress of {end / tie.As:.0f} MPa"
-        )
+        stress = end / tie.section.area
+        found.append(f"no force is recorded, so the cracks are taken for those at a bar stress of {stress:.0f} MPa")
     if _unresolved(tie, bond, end):
         found.append("the cracks lie closer together than the model resolves, so the law may be stiffer than found")
     return found
