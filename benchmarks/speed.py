@@ -115,7 +115,8 @@ def sampling():
     """The peer's short run gives its time for a step, and a long run of its moves on our model their efficiency."""
     import emcee
 
-    from calib.fitting import least_squares, sampling
+    from calib.fitting import sampling
+    from calib.fitting.optimisation import least_squares
     from calib.fitting.problem import Problem
 
     study, peer = gauges()
@@ -161,7 +162,7 @@ def random_cracking():
         )
 
     def peer():
-        with patch("calib.study.kinds.random_tie.grow", grow):
+        with patch("calib.study.kinds.tie.random_cracking.grow", grow):
             return calib.fit(study)
 
     apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))

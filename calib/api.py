@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
     from calib.mechanics.law import Law
+    from calib.study.calibrated import CalibratedLaw
     from calib.study.loading import AnyStudy, PathLike
-    from calib.study.prediction import Known, Prediction
+    from calib.study.prediction import Prediction
     from calib.study.source import AnyLaw
     from calib.study.study import Study
     from calib.validation.run import Validation
@@ -28,7 +29,7 @@ def load(
     *,
     data: PathLike | None = None,
     law: AnyLaw | None = None,
-    free: Sequence[str] | None = None,
+    free: Sequence[str] | str | None = None,
     fix: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Study:
@@ -103,7 +104,7 @@ def predict(
     """
     from calib.study.prediction import predict
 
-    return predict(*_at_result(study, result, **options), force, x, options.get("specimens"))
+    return predict(_calibrated(study, result, **options), force, x, options.get("specimens"))
 
 
 def simulate(
@@ -119,13 +120,14 @@ def simulate(
 ) -> Study:
     """The study with synthetic data, made with its start values or a result's, ready to be fitted.
 
+    Under a campaign's result, each specimen that was not tested is drawn from the population.
     `scatter` is the errors' standard deviation over each series' RMS size, and `correlation` that of neighbours.
     """
     from calib.study.simulation import simulate
 
-    loaded, known = _at_result(study, result, **options)
+    found = _calibrated(study, result, **options)
     wanted = [measure] if isinstance(measure, str) else list(measure) if measure else None
-    return _saved(simulate(loaded, known, wanted, scatter, correlation, rows, loaded.settings.seed), out)
+    return _saved(simulate(found, wanted, scatter, correlation, rows, found.study.settings.seed), out)
 
 
 def read(file: PathLike, **options: Any) -> Reading:
@@ -195,9 +197,32 @@ def law(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
     return from_function(function, **ranges)
 
 
+def kind(
+    function: Callable[..., ArrayLike],
+    against: str = "slip",
+    *,
+    up_to: float = 1.0,
+    example: Mapping[str, float] | None = None,
+    **keys: tuple[str, float, float],
+) -> str:
+    """Register a kind of specimen under its function's name, and return that name for a study's `kind`.
+
+    Args:
+        function: `function(bond, displacement, key, ...)` returns the force in N at each displacement in mm.
+            `bond(slip)` gives the bond stress in MPa. The further arguments are the specimen's keys.
+        against: the displacement that is measured: slip, free_slip, elongation, cmod or crack_width.
+        up_to: the displacement in mm up to which `predict` and `simulate` follow the curve.
+        example: values of the keys for the template. By default each is in the middle of its range.
+        keys: `key=(unit, low, high)` for each key. A value outside that range is refused as a slip of the pen.
+    """
+    from calib.study.kinds.own import register
+
+    return register(function, against, up_to, example or {}, keys)
+
+
 def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
     """The result that was saved there. A law of your own comes back as its table, unless you pass its function."""
-    from calib.fitting.reopening import reopen
+    from calib.fitting.storage.reopening import reopen
 
     return reopen(Path(folder), law)
 
@@ -213,8 +238,9 @@ def figures(result: Result, **look: Any) -> dict[str, Figure]:
 def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
     """A result or its folder as text for `opensees`, `abaqus`, `table` or `latex`; with `out`, also as a new file.
 
-    The first three take `bar_diameter`, `element_length`, `units` (N-mm or N-m), `which` (median or characteristic)
-    and `group`. OpenSees gets Python if `out` ends in .py, and else Tcl.
+    The first three take `bar_diameter`, `element_length`, `units` (N-mm or N-m), `which` (median or characteristic),
+    `group` and `covariates`, such as {"fc": 40} for a law that follows fc.
+    OpenSees gets Python if `out` ends in .py, and else Tcl.
     """
     from calib.fitting.result import Result
     from calib.report.exports.writing import export
@@ -260,16 +286,16 @@ def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:
     return item
 
 
-def _at_result(
+def _calibrated(
     study: AnyStudy, result: Result | PathLike | None, data: PathLike | None = None, **overrides: Any
-) -> tuple[Study, Known]:
-    """The study with a result's law, and the values to use."""
-    from calib.study.prediction import Known
+) -> CalibratedLaw:
+    """A result's law for the study's specimens, or else the study's own at its start values."""
+    from calib.study.calibrated import CalibratedLaw
 
     if result is None:
-        return load(study, data=data, **overrides), Known({})
-    from calib.fitting.fitted import study_at
+        return CalibratedLaw(load(study, data=data, **overrides))
     from calib.fitting.result import Result
+    from calib.fitting.storage.reuse import law_for
     from calib.study.loading import source_of
 
-    return study_at(source_of(study, data), result if isinstance(result, Result) else Path(result), **overrides)
+    return law_for(source_of(study, data), result if isinstance(result, Result) else Path(result), **overrides)

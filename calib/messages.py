@@ -50,6 +50,12 @@ def words(name: str) -> str:
     return WORDS.get(name, name.replace("_", " "))
 
 
+def title(name: str) -> str:
+    """The same, as the label of a field."""
+    text = "position along the bar" if name == "x" else words(name)
+    return text[0].upper() + text[1:]
+
+
 def key(name: str) -> Message:
     """A key or a quantity, for use within a message."""
     return Message(name, words(name))
@@ -66,16 +72,32 @@ def listing(items: Iterable[str]) -> Message:
     return joined([joined(first, ", "), last], " and ") if first else Message(last)
 
 
+def advised(text: str, typed: str) -> Message:
+    """A text, followed by advice that the page cannot follow. Advice that begins with "or" continues the sentence."""
+    whole = f"{text.removesuffix('.')}, {typed}" if typed.startswith("or ") else f"{text} {typed}"
+    return Message(whole, on_page(text))
+
+
 def say(template: str, /, typed: str = "", **fields: Any) -> Message:
     """Fill in a template, as `str.format` does.
 
-    A word between backticks in the template is a key, which the page puts into words. The fields are never searched for
-    keys, so a user's names stay as they are. `typed` ends the message with advice that the page cannot follow.
+    A word between backticks in the template is a key, which the page puts into words, and so is a field marked `!k`.
+    Other fields are never searched for keys, so a user's names stay as they are. A list is written out as by `listing`.
+    `typed` ends the message with advice that the page cannot follow.
     """
     parts: list[str] = []
-    for text, name, form, _ in Formatter().parse(template):
+    for text, name, form, conversion in Formatter().parse(template):
         parts += [key(piece) if i % 2 else piece for i, piece in enumerate(text.split("`"))]
         if name is not None:
-            value = fields[name].args[0] if isinstance(fields[name], Exception) else fields[name]
-            parts.append(value if isinstance(value, str) else format(value, form or ""))
-    return joined([*parts, Message(f" {typed}" if typed else "", "")], "")
+            parts.append(_field(fields[name], form or "", conversion == "k"))
+    return advised(joined(parts, ""), typed) if typed else joined(parts, "")
+
+
+def _field(value: Any, form: str, is_key: bool) -> str:
+    if isinstance(value, Exception):
+        return _field(value.args[0], form, is_key)
+    if isinstance(value, list | tuple):
+        return listing(_field(item, form, is_key) for item in value) if value else ""
+    if isinstance(value, str):
+        return key(value) if is_key else value
+    return format(value, form)

@@ -8,6 +8,7 @@ import calib
 PACKAGE = Path(calib.__file__).parent
 ORDER = [
     "messages",
+    "findings",
     "errors",
     "files",
     "processes",

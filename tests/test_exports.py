@@ -134,7 +134,7 @@ def test_no_characteristic_law_is_guessed_from_a_parameters_name(tmp_path):
 @pytest.mark.parametrize("name", LAWS)
 def test_few_points_follow_each_law_within_one_percent(name):
     bond = LAWS[name]()
-    slip, stress = polyline(bond, 20.0, 1.0)
+    slip, stress = polyline(lambda slip, x: bond.stress(slip, x)[0], bond.corners, 20.0, 1.0)
     dense = np.geomspace(1e-4, 2, 5000)
     exact = bond.stress(dense, 20.0)[0]
     assert (

@@ -28,7 +28,7 @@ def fitted(tmp_path_factory):
 def test_result_json_keeps_the_contract(fitted):
     stored = json.loads((fitted / "result.json").read_text(), parse_constant=pytest.fail)
     low, high = stored["parameters"]["tau_max"]["interval"]
-    assert stored["format"] == 1 and low < stored["parameters"]["tau_max"]["value"] < high
+    assert stored["format"] == 2 and low < stored["parameters"]["tau_max"]["value"] < high
     assert stored["metrics"]["rms"] == pytest.approx(2050, rel=0.01) and len(stored["metrics"]["series"]) == 4
     assert all(set(warning) == {"code", "message"} for warning in stored["warnings"])
     file = "d16_lb80_free_end.csv"

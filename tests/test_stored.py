@@ -42,7 +42,7 @@ def test_a_chain_of_another_posterior_is_kept_whole(stored):
 def test_each_kind_of_result_opens_whole(file):
     result, stored = calib.reopen(file.parent), json.loads((file.parent / "result.json").read_text())
     again = json.loads(json.dumps(result.to_dict()))
-    kept = stored.keys() - {"versions", "assumptions"}  # those two are worded by whichever release opens it
+    kept = stored.keys() - {"format", "versions", "assumptions"}  # those are of whichever release opens it
     assert {key: again[key] for key in kept} == {key: stored[key] for key in kept}
     for name, rows in result.curves.groupby("series"):
         assert np.sqrt(np.mean(rows["residual"] ** 2)) == pytest.approx(stored["metrics"]["series"][name]["rms"])

@@ -117,8 +117,8 @@ async def use_curve(desk: Desk) -> None:
     if plan.study:
         plan.added = list(dict.fromkeys([*plan.added, (name, file)]))
         return await read_records(desk)
-    kind = "local" if state.levels == ("x",) and (state.level or state.marks.earlier) else None
-    _add_rows(desk, {name: Found(Path(file))}, kind or sorting.kind_measuring({state.x.quantity, state.y.quantity}))
+    levels = state.levels if state.level or state.marks.earlier else ()
+    _add_rows(desk, {name: Found(Path(file))}, sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
     return None
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from calib.app import wording
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
@@ -21,6 +20,7 @@ from calib.app.tracing import Tracing
 from calib.app.workers import Answer, Workers
 from calib.errors import ComputationError, InputError
 from calib.fitting.progress import Progress
+from calib.messages import on_page
 from calib.study.schema import Missing
 
 
@@ -70,10 +70,12 @@ class Desk:
         self.offered[token] = file
         return f"{self.address}/{token}/{quote(file.name)}"
 
-    def spoken(self, message: str) -> str:
+    def spoken(self, message: str | Exception) -> str:
+        """As the page words it, and without the folders that dropped files are kept in."""
+        text = on_page(message)
         for folder in self.folder.iterdir():
-            message = message.replace(f"{folder}{os.sep}", "")
-        return wording.spoken(message)
+            text = text.replace(f"{folder}{os.sep}", "")
+        return text
 
     def do(self, action: Callable[..., object], *arguments: Any) -> None:
         """Something quick. What is wrong with it is shown."""
@@ -81,7 +83,7 @@ class Desk:
         try:
             action(*arguments)
         except InputError as error:
-            self.fault = self.spoken(str(error))
+            self.fault = self.spoken(error)
         self.show()
 
     def start(self, title: str, work: Coroutine[Any, Any, None]) -> None:
@@ -95,7 +97,7 @@ class Desk:
         try:
             await work
         except (InputError, ComputationError) as error:
-            self.fault = self.spoken(str(error))
+            self.fault = self.spoken(error)
         except asyncio.CancelledError:
             self.workers.warm()
         finally:

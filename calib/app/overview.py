@@ -8,6 +8,7 @@ from calib.app.picks import Headers
 from calib.app.plan import Plan
 from calib.data.remarks import Cause
 from calib.errors import InputError
+from calib.messages import on_page
 from calib.report.style import label, shown, words
 from calib.study.build import build, one_specimen
 from calib.study.reduction import reduced
@@ -60,7 +61,7 @@ def overview(plan: Plan) -> Overview:
         study = build(source)
         own = {warning for specimen in found.specimens for warning in specimen.warnings}
         found.law, found.fitted = study.law.name, [specimen.name for specimen, _ in study.active]
-        found.warnings = [str(cause) for cause in study.causes if cause not in own]
+        found.warnings = [cause for cause in study.causes if cause not in own]
     return found
 
 
@@ -72,7 +73,7 @@ def _understood(source: Source, index: int) -> Understood:
     try:
         record = one_specimen(source, index).record
     except InputError as error:
-        found.fault = str(error)
+        found.fault = on_page(error)
         return found
     for series in record.series:
         if series.single:
@@ -84,7 +85,7 @@ def _understood(source: Source, index: int) -> Understood:
         if series.mending:
             found.lines.append(f"Mended in {words(series.subject)}: {', '.join(series.mending.steps)}.")
     for note in dict.fromkeys(note for notes in record.notes.values() for note in notes):
-        (found.warnings if isinstance(note, Cause) else found.notes).append(str(note))
+        (found.warnings if isinstance(note, Cause) else found.notes).append(note)
     return found
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from calib.app.picks import Headers, Layout, Picks
 from calib.data.survey import Found
 from calib.errors import InputError
-from calib.mechanics.specimen import keys
-from calib.study.kinds import KINDS
+from calib.messages import say
+from calib.study.kinds import COMMONEST, KINDS, Kind
 from calib.study.loading import source_of
 from calib.study.source import Source, Table, as_entry
 
@@ -21,14 +21,13 @@ class Row:
     name: str
     record: Found
     group: str = ""
-    cracks: float | None = None  # at the end of the test
+    final: dict[str, float | None] = field(default_factory=dict)  # single values, noted at the end of the test
     values: dict[str, float | None] = field(default_factory=dict)
 
-    @property
-    def entry(self) -> Table:
+    def entry(self, kind: Kind) -> Table:
         entry = {"file": self.record.file.name, "sheet": self.record.sheet, "specimen": self.record.specimen}
-        counted = {} if self.cracks is None else {"values": {"crack_count": self.cracks}}
-        return {key: value for key, value in entry.items() if value} | counted
+        values = {name: self.final[name] for name in kind.final_values if self.final.get(name) is not None}
+        return {key: value for key, value in {**entry, "values": values}.items() if value}
 
 
 @dataclass
@@ -40,7 +39,7 @@ class Plan:
     campaign: str = ""
     study: str = ""
     rows: list[Row] = field(default_factory=list)
-    kind: str = "pullout"
+    kind: str = COMMONEST
     shared: dict[str, float | None] = field(default_factory=dict)
     differing: list[str] = field(default_factory=list)  # keys that the rows give
     assumed: dict[str, bool] = field(default_factory=dict)
@@ -76,7 +75,7 @@ class Plan:
         return _merged(entry, self.picks[headers.layout].options(headers))
 
     def _document(self) -> Table:
-        known, specimens = keys(KINDS[self.kind].model), dict[str, Table]()
+        known, specimens = KINDS[self.kind].numbers, dict[str, Table]()
 
         def given(values: dict[str, float | None], own: bool) -> Table:
             return {k: v for k, v in values.items() if v is not None and k in known and (k in self.differing) == own}
@@ -87,8 +86,14 @@ class Plan:
             specimen = specimens.setdefault(name, {"name": name, "data": []})
             for key, value in (given(row.values, True) | ({"group": row.group} if row.group else {})).items():
                 if specimen.setdefault(key, value) != value:
-                    raise InputError(f"The rows of {name} differ in {key}. Rows of one name are one specimen.")
-            specimen["data"].append((row if self.kind == "tie" else replace(row, cracks=None)).entry)
+                    raise InputError(
+                        say(
+                            "The rows of {name} differ in {key!k}. Rows of one name are one specimen.",
+                            name=name,
+                            key=key,
+                        )
+                    )
+            specimen["data"].append(row.entry(KINDS[self.kind]))
         assumed = [key for key in known if self.assumed.get(key)]
         shared = {"kind": self.kind} | given(self.shared, False) | ({"assumed": assumed} if assumed else {})
         return {"law": {"name": KINDS[self.kind].usual_law}, "shared": shared, "specimen": list(specimens.values())}

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from calib import api
-from calib.app import wording
 from calib.app.plan import Plan, renamed
 from calib.data.reading import path_of
 from calib.errors import InputError
 from calib.files import write
 from calib.fitting.progress import Progress
 from calib.fitting.result import Result
-from calib.report.rendering import as_toml, comparison_files, result_files
+from calib.report.rendering import ON_PAGE, as_toml, comparison_files, result_files
 from calib.report.style import files_of, styled
 from calib.study.build import build
 from calib.study.study import Study
@@ -46,14 +45,17 @@ def run(plan: Plan, out: Path, progress: Progress) -> Report:
     if laws[1:]:
         compared = api.compare(study, laws, progress=progress)
         result, command = next(iter(compared.results.values())), ["compare", "study.toml", "--laws", ",".join(laws)]
-        files = {**comparison_files(compared), **{f"best/{name}": raw for name, raw in result_files(result).items()}}
+        files = {
+            **comparison_files(compared, True),
+            **{f"best/{name}": raw for name, raw in result_files(result).items()},
+        }
     else:
         result = (api.sample if plan.sample else api.fit)(study, progress=progress)
-        files, command = dict(result_files(result)), ["sample" if plan.sample else "fit", "study.toml"]
+        files, command = dict(result_files(result, for_page=True)), ["sample" if plan.sample else "fit", "study.toml"]
+    page = files.pop(ON_PAGE)
     everything = {f"results/{name}": raw for name, raw in files.items()} | dict(_exports(result)) | _portable(study)
     everything["README.txt"] = GUIDE.format(command=shlex.join(["calib", *command, "--out", "again"])).encode()
-    page = wording.spoken_page(next(iter(files.values())).decode())
-    write(out, {"report.html": page.encode(), "calib-results.zip": _zipped(everything)})
+    write(out, {"report.html": page, "calib-results.zip": _zipped(everything)})
     return Report(out / "report.html", out / "calib-results.zip", len(result.warnings))
 
 

@@ -46,3 +46,9 @@ def kind_measuring(quantities: set[str | None]) -> str | None:
         if quantities & (kind.quantities - others | {kind.signatures[0][1]}):
             return name
     return None
+
+
+def kind_of_curve(y: str, x: str, levels: tuple[str, ...]) -> str | None:
+    """Of a digitized curve. A family of curves, one for each of these `levels`, may belong to one kind alone."""
+    having = [name for name, kind in KINDS.items() if levels and (y, x, *levels) in kind.signatures]
+    return having[0] if len(having) == 1 else kind_measuring({x, y})

@@ -137,6 +137,9 @@ def export(
     units: Annotated[str | None, typer.Option(metavar="N-mm|N-m", help="Of the finite-element model.")] = None,
     which: Annotated[str | None, typer.Option(metavar="LAW", help="median or characteristic.")] = None,
     group: Annotated[str | None, typer.Option(metavar="NAME", help="Whose law.")] = None,
+    covariate: Annotated[
+        o.Pairs, typer.Option(metavar="NAME=VALUE", help="For a law that follows it, such as fc=40.")
+    ] = None,
 ) -> None:
     """Write a stored result's law for a finite-element program, or its tables and methods for a paper."""
     options = {
@@ -145,6 +148,7 @@ def export(
         "units": units,
         "which": which,
         "group": group,
+        "covariates": pairs(covariate, "covariate") or None,
     }
     with status.during("Exporting"):
         text = api.export(folder, to, out, **{key: value for key, value in options.items() if value is not None})
@@ -263,7 +267,7 @@ def read(
 
 @app.command()
 def template(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="tie, pullout, beam or local.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="A kind of specimen, as a study names it.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
     folder: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Start a row for each record here.")

@@ -17,7 +17,7 @@ from calib.data.remarks import Cause, Remark
 from calib.data.sheet import column_index
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES, STAND_INS, is_bare, plain
 from calib.errors import InputError, suggest
-from calib.messages import listing
+from calib.messages import advised, listing, say
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
 _FACTOR = re.compile(r"(\bx|[×*·/])\s*(10+|0[.,]0*1)\b|10\^|10[⁻³⁶]|\b1e[-+]?\d|\b0[.,]0*1$", re.IGNORECASE)
@@ -67,10 +67,11 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         except InputError as error:
             principal = STAND_INS.get(quantity, quantity)
             useless = (principal != quantity and principal in present) or principal not in (needed or QUANTITIES)
+            unread = say("{quantity!k} was not read. {error}", quantity=quantity, error=error)
             if quantity == "time" and options.load is None or useless or spare:
-                notes.append(f"{quantity} was not read. {error}")
+                notes.append(unread)
             elif asked_for_a_curve:
-                notes.append(Cause.of("dropped_column", f"{quantity} was not read. {error}"))
+                notes.append(Cause.of("dropped_column", unread))
             else:
                 raise
 
@@ -80,9 +81,9 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         cells[quantity] = _mean([_convert(table, column, quantity, options) for column in columns])
         labels = listing(f"'{column.label}'" for column in columns)
         bare = quantity not in chosen and is_bare(f"{columns[0].title} {columns[0].name}", quantity)
-        notes.append(
-            Remark.of(f"bare_{quantity}" * bare, f"{quantity} is {'the mean of ' * (len(columns) > 1)}{labels}.")
-        )
+        labels = f"the mean of {labels}" if len(columns) > 1 else labels
+        text = say("{quantity!k} is {labels}.", quantity=quantity, labels=labels)
+        notes.append(Remark.of(f"bare_{quantity}" * bare, text))
         taken.update(column.index for column in columns)
 
     for quantity, columns in chosen.items():
@@ -106,7 +107,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
         notes += _telling(table, unused[:20], cells)
     if not (cells.keys() - {"specimen", "time"} or gauges):
-        raise InputError(f"{table.sheet.place}: {unknown_columns(table)}")
+        raise InputError(say("{place}: {fault}", place=table.sheet.place, fault=unknown_columns(table)))
 
     frame = pd.DataFrame(cells, index=table.rows, copy=False)
     # A column for each gauge and a row for each load, or the other way round.
@@ -133,10 +134,9 @@ def _telling(table: Table, unused: list[Column], cells: dict[str, Any]) -> Itera
             meant = "x" if column.quantity == "x" else "specimen"
             text = (
                 f"{table.sheet.place}: '{column.label}' sorts the rows into {count} sets, but is not used, so they"
-                " are read as one curve. If they are not, keep one set,"
-                f" or give {how('columns', 'column', meant, column.name)}."
+                " are read as one curve. If they are not, keep one set."
             )
-            yield Cause.of("dropped_column", text)
+            yield Cause.of("dropped_column", advised(text, f"or give {how('columns', 'column', meant, column.name)}."))
 
 
 def specimen_names(table: Table) -> list[str]:
@@ -148,14 +148,15 @@ def specimen_names(table: Table) -> list[str]:
 
 def unknown_columns(table: Table) -> str:
     if table.digitized:
-        return (
-            'a digitized curve does not say what its axes are. Give columns = { elongation = "x", force = "y" } and'
+        return advised(
+            "a digitized curve does not say what its axes are.",
+            'Give columns = { elongation = "x", force = "y" } and'
             ' units = { elongation = "mm", force = "kN" } in the study or on the sheet Specimens,'
-            " or --column and --unit, as fits the figure."
+            " or --column and --unit, as fits the figure.",
         )
     names = listing(repr(column.label) for column in table.columns[:20])
     mend = how("columns", "column", "force", table.columns[0].name)
-    return f"no measurement was recognised among {names}. Name the columns, as in {mend}."
+    return advised(f"no measurement was recognised among {names}.", f"Name the columns, as in {mend}.")
 
 
 def _gauges(columns: list[Column]) -> list[Column]:
@@ -218,9 +219,8 @@ def _ask(table: Table, quantity: str, columns: list[Column]) -> list[Column]:
     names = listing(f"'{column.label}' (column {column.index + 1})" for column in columns)
     unique = len({column.name for column in columns}) == len(columns)
     mend = how("columns", "column", quantity, columns[0].name if unique else str(columns[0].index + 1))
-    raise InputError(
-        f"{table.sheet.place}: {names} could each be {quantity}. Choose with {mend}; several are averaged."
-    )
+    text, mend = "{place}: {names} could each be {quantity!k}.", f"Choose with {mend}; several are averaged."
+    raise InputError(say(text, mend, place=table.sheet.place, names=names, quantity=quantity))
 
 
 def _matches(table: Table, name: str | int) -> list[Column]:
@@ -272,14 +272,15 @@ def _convert(table: Table, column: Column, quantity: str, options: Options, is_g
         return values
     mend = how("units", "unit", quantity, _EXAMPLES.get(target, target))
     if unit is None:
-        raise InputError(
-            f"{sheet.place}: '{column.name}' has no unit. Put it in the header's brackets, or give {mend}."
-        )
+        text = f"{sheet.place}: '{column.name}' has no unit. Put it in the header's brackets."
+        raise InputError(advised(text, f"or give {mend}."))
     if not said.keys() & keys and not is_gauge and _FACTOR.search(column.name):
-        raise InputError(f"{sheet.place}: '{column.name}' seems to hold a factor. Give the cells' own unit: {mend}.")
+        text = f"{sheet.place}: '{column.name}' seems to hold a factor."
+        raise InputError(advised(text, f"Give the cells' own unit: {mend}."))
     if (scale := units.factor(unit, target)) is None:
+        text = "{place}: '{unit}' in column '{column}' is no unit of {quantity!k}. Mend it."
         raise InputError(
-            f"{sheet.place}: '{unit}' in column '{column.name}' is no unit of {quantity}. Mend it, or give {mend}."
+            say(text, f"or give {mend}.", place=sheet.place, unit=unit, column=column.name, quantity=quantity)
         )
     if scale == 0.01 and sheet.percents:  # shown as 0.2 %, stored as 0.002
         return np.where([(row, column.index) in sheet.percents for row in table.rows.tolist()], values, values * scale)

@@ -10,6 +10,7 @@ from calib.data.layout import Table
 from calib.data.sheet import Sheet
 from calib.data.vocabulary import plain
 from calib.errors import InputError
+from calib.messages import say
 
 
 def _labels(sheet: Sheet) -> dict[str, int]:
@@ -26,7 +27,14 @@ def to_frame(sheet: Sheet, said: dict[str, str], notes: list[str]) -> pd.DataFra
     def scale(quantity: str, label: str, target: str) -> float:
         unit = said.get(quantity) or (sheet.text(labels[label], 1) if label in labels else "?")
         if (found := units.factor(unit, target)) is None:
-            raise InputError(f"{sheet.place}: the unit of {quantity} is not given. Set it with units, or --unit.")
+            raise InputError(
+                say(
+                    "{place}: the unit of {name!k} is not given.",
+                    "Set it with units, or --unit.",
+                    place=sheet.place,
+                    name=quantity,
+                )
+            )
         return found
 
     axis = labels["x axis"]

@@ -12,6 +12,7 @@ from calib.data.headers import Column, is_heading, read_columns, split_unit
 from calib.data.sheet import Sheet, column_index
 from calib.data.vocabulary import LOADS, is_summary, plain, recognise
 from calib.errors import InputError
+from calib.messages import joined
 
 Rows = NDArray[np.intp]
 
@@ -34,7 +35,9 @@ class Table:
         if spoilt[self.rows[0] : self.rows[-1] + 1].any() and (bad := self.rows[spoilt[self.rows]].tolist()):
             fault = f"'{sheet.words[min(bad), i]}' is not a number. Mend it or clear it; a unit goes in the header."
             others = f" {len(bad) - 1} more cells of '{column.name}' need the same." if len(bad) > 1 else ""
-            raise InputError(f"{sheet.cell(min(bad), i)}: {sheet.faults.get((min(bad), i), fault)}{others}")
+            raise InputError(
+                joined([sheet.cell(min(bad), i), ": ", sheet.faults.get((min(bad), i), fault), others], "")
+            )
         return _cells(sheet, self.rows, i)
 
     def check_upright(self) -> None:

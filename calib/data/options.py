@@ -9,6 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from calib.data import units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, suggest
+from calib.messages import say
 
 Origin = Literal["measured", "digitized", "published model", "synthetic"]
 Amount = float | str  # a number in N, mm, MPa and s, or a text with its unit
@@ -41,11 +42,15 @@ def checked(model: type[Model], given: Any, place: Callable[[str | None], str]) 
     key = str(fault["loc"][0]) if fault["loc"] else None
     if fault["type"] == "missing":
         inner = fault["loc"][-1]
-        raise InputError(f"{place(key if inner != key else None)}: {inner} is missing. Add it.")
+        raise InputError(
+            say("{place}: {key!k} is missing. Add it.", place=place(key if inner != key else None), key=inner)
+        )
     if fault["type"] == "value_error":
-        raise InputError(f"{place(key)}: {fault['ctx']['error']}")
+        raise InputError(say("{place}: {error}", place=place(key), error=fault["ctx"]["error"]))
     expected = fault["msg"].replace("Input should", "It should")
-    raise InputError(f"{place(key)}: {fault['input']!r} will not do. {expected}.")
+    raise InputError(
+        say("{place}: {given} will not do. {rule}.", place=place(key), given=repr(fault["input"]), rule=expected)
+    )
 
 
 class Options(Strict):

@@ -11,7 +11,7 @@ from calib.data.record.unloading import behind
 from calib.data.remarks import Cause, Remark
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
 from calib.errors import InputError, suggest
-from calib.messages import listing
+from calib.messages import listing, say
 
 CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
 
@@ -19,8 +19,11 @@ CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
 def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str], code: str = "") -> pd.DataFrame:
     if mask.all():
         return frame
-    text = f"Left out {(~mask).sum():,} of {len(mask):,} points, {reason}: row {spans(frame.index[~mask])}."
-    notes.append(Remark.of(code, text, int((~mask).sum())))
+    lost, rows = int((~mask).sum()), spans(frame.index[~mask])
+    text = say(
+        "Left out {lost:,} of {all:,} points, {why}: row {rows}.", lost=lost, all=len(mask), why=reason, rows=rows
+    )
+    notes.append(Remark.of(code, text, lost, reason))
     return frame[mask]
 
 
@@ -61,7 +64,7 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
         notes.append(f"x is counted from {shift:g} mm.")
     for name in (name for name, sign in options.sign.items() if sign < 0):
         frame[name] = -frame[present(name, "sign")]
-        notes.append(f"The sign of {name} was reversed.")
+        notes.append(say("The sign of {name!k} was reversed.", name=name))
     everything = [name for name in (*ABSCISSAE, "steel_strain", *LOADS) if name in frame]
     if zeroed := everything if options.zero is True else [present(name, "zero") for name in options.zero or []]:
         each_gauge = frame["x"].to_numpy() if "x" in frame else np.zeros(len(frame))
@@ -79,8 +82,9 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
         low, high = amount(ends[0], name), amount(ends[1], name) if ends[1:] else np.inf
         values = frame[present(name, "range")].to_numpy()
         outside = (values < low) | (values > high)
-        reason = f"with {name} " + (f"outside {low:g} to {high:g}" if ends[1:] else f"below {low:g}")
-        frame = keep(frame, ~outside, f"{reason} {QUANTITIES[name].unit}".rstrip(), notes)
+        where = f"outside {low:g} to {high:g}" if ends[1:] else f"below {low:g}"
+        reason = say("with {name!k} {where}", name=name, where=f"{where} {QUANTITIES[name].unit}".rstrip())
+        frame = keep(frame, ~outside, reason, notes)
         if 0 < len(frame) < min(FEW, outside.sum() / 4):
             text = (
                 f"{options.file}: range leaves only {len(frame)} of {len(outside):,} points. Its bare numbers are"

@@ -19,7 +19,7 @@ from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
 from calib.errors import InputError, suggest
-from calib.messages import listing
+from calib.messages import advised, listing
 
 Needed = frozenset[str] | None  # the quantities that a specimen can use, if it is known
 
@@ -145,10 +145,8 @@ def _blocks(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
         chosen = [block for block in useful or blocks if len(block.rows) > largest / 5]
     if len(chosen) > 1:
         where = listing(f"block {_number(blocks, block)} in rows {spans(block.rows)}" for block in chosen)
-        raise InputError(
-            f"{sheet.place}: it has several tables: {where}. Choose with block = 1 in the study or on"
-            " Specimens, or --block 1."
-        )
+        mend = "Choose with block = 1 in the study or on Specimens, or --block 1."
+        raise InputError(advised(f"{sheet.place}: it has several tables: {where}.", mend))
     for block in blocks:
         if block is not chosen[0]:
             notes.append(f"Block {_number(blocks, block)} of numbers, in rows {spans(block.rows)}, was not read.")
@@ -185,10 +183,9 @@ def _frames(
     picked = [name for name in frames if name == wanted] or [name for name in frames if _same(name, wanted)]
     if len(picked) == 1:
         return {picked[0]: frames[picked[0]]}
-    raise InputError(
-        f"{options.file}: none of its specimens or curves is called '{wanted}'. {suggest(wanted, frames)}"
-        ' Name it with specimen = "..." in the data entry or on the sheet Specimens, or --specimen.'
-    )
+    text = f"{options.file}: none of its specimens or curves is called '{wanted}'. {suggest(wanted, frames)}"
+    mend = 'Name it with specimen = "..." in the data entry or on the sheet Specimens, or --specimen.'
+    raise InputError(advised(text, mend))
 
 
 def _frame(table: Table, options: Options, notes: list[str], needed: Needed) -> pd.DataFrame:
@@ -218,7 +215,7 @@ def _shown(table: Table, options: Options, notes: list[str]) -> Table:
         return replace(table, rows=table.rows[~hidden])
     mend = "To leave it out, give skip_hidden = true in the study or on the sheet Specimens, or --skip-hidden."
     notes.append(
-        Cause.of("hidden_rows", f"{table.sheet.place}: row {rows} is hidden, and was read all the same. {mend}")
+        Cause.of("hidden_rows", advised(f"{table.sheet.place}: row {rows} is hidden, and was read all the same.", mend))
     )
     return table
 

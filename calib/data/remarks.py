@@ -2,17 +2,20 @@
 
 from typing import Self
 
+from calib.messages import Message
 
-class Remark(str):
+
+class Remark(Message):
     """A note with a code."""
 
     code = ""
-    lost = 0  # rows
+    lost = 0  # the number of rows that were left out
+    reason = ""  # and why
 
     @classmethod
-    def of(cls, code: str, text: str, lost: int = 0) -> Self:
+    def of(cls, code: str, text: str, lost: int = 0, reason: str = "") -> Self:
         remark = cls(text)
-        remark.code, remark.lost = code, lost
+        remark.code, remark.lost, remark.reason = code, lost, reason
         return remark
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calib.errors import InputError
+from calib.messages import advised
 
 MAX_FILE_BYTES = 1_000_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -206,9 +207,9 @@ class Filler:
         for row, column, text, mark in self.doubts:
             decimal = marks(row, column) or (usual if mark == usual else None)
             if decimal is None:
-                self.sheet.faults[row, column] = (
-                    f"'{text}' could have a decimal mark or a thousands mark. Say which mark is the decimal one:"
-                    ' decimal = "," or "." in the study or on the sheet Specimens, or --decimal.'
+                self.sheet.faults[row, column] = advised(
+                    f"'{text}' could have a decimal mark or a thousands mark. Say which mark is the decimal one.",
+                    'Give decimal = "," or "." in the study or on the sheet Specimens, or --decimal.',
                 )
             else:
                 self.sheet.numbers[row, column] = float(text.replace(mark, "." if mark == decimal else ""))

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import ComputationError, InputError
-from calib.fitting import reach
-from calib.fitting.campaign.alternation import Campaign
-from calib.fitting.cracking import decided
-from calib.fitting.fit import estimate, result_of, verdict_on
-from calib.fitting.least_squares import rises
-from calib.fitting.problem import small_matrices
+from calib.fitting.criteria import CLEAR_RANKING
+from calib.fitting.fit import estimate, result_of
+from calib.fitting.optimisation import branches
+from calib.fitting.optimisation.least_squares import rises
+from calib.fitting.optimisation.model_choice import decided
+from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress
 from calib.fitting.result import FORMAT, Result
+from calib.fitting.threads import small_matrices
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
 from calib.study.build import revise
@@ -54,14 +55,14 @@ def held_out(study: Study, names: list[str]) -> pd.DataFrame:
     training, values = revise(study, specimens=others), {}
     if training.unknowns:
         with small_matrices():
-            best = reach.estimate(training)[0]
+            best = branches.estimate(training)[0]
         values = best.problem.values(best.u)
     return _predicted(study, names, values)
 
 
 def _each_held_out(campaign: Campaign) -> list[pd.DataFrame]:
     """From the population that the other specimens give, at the scatter of all."""
-    problem, best = campaign.problem, campaign.scatter.best
+    problem, best = campaign.problem, campaign.reml.best
     return [
         _predicted(problem.study, [specimen.name], problem.values(campaign.coordinates(best.without(i))))
         for i, specimen in enumerate(campaign.layout.specimens)
@@ -71,7 +72,7 @@ def _each_held_out(campaign: Campaign) -> list[pd.DataFrame]:
 def _predicted(study: Study, names: list[str], values: Values) -> pd.DataFrame:
     frames = []
     for specimen, own in (pair for pair in study.active if pair[0].name in names):
-        models = specimen.kind.observe(specimen.at(values), study.bond(values, specimen), own)
+        models = specimen.kind.beside(specimen.at(values), study.bond(values, specimen), own)
         for series, model in zip(own, models, strict=True):
             frames.append(pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]}))
     return pd.concat(frames, ignore_index=True)
@@ -98,7 +99,7 @@ def _attempt(study: Study) -> tuple[Result, list[pd.DataFrame]] | str:
     try:
         with small_matrices():
             found = estimate(study)
-            return result_of(found, verdict_on(found)), _each_held_out(found) if isinstance(found, Campaign) else []
+            return result_of(found), _each_held_out(found) if isinstance(found, Campaign) else []
     except ComputationError as error:
         return str(error)
 
@@ -127,7 +128,7 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
 
     rows: dict[str, dict[str, Any]] = {}
     results, warnings = {}, [] if several else ["With one specimen, none can be left out: there is no held-out error."]
-    warnings[:0] = map(str, study.causes)
+    warnings[:0] = study.causes
     for i, (law, attempt) in enumerate(zip(variants, done, strict=False)):
         if isinstance(attempt, str):
             warnings.append(f"{law} could not be fitted. {attempt}")
@@ -147,9 +148,10 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("law")
     table.insert(2, "delta_aicc", _delta_aicc(list(results.values())))
     table = table.sort_values(["delta_aicc", "unidentified"], key=lambda column: column.round(3))
-    if len(table) > 1 and table["delta_aicc"].iloc[1] < 4:
+    if len(table) > 1 and table["delta_aicc"].iloc[1] < CLEAR_RANKING:
         warnings.append(
-            f"The data do not tell {table.index[0]} from {table.index[1]}: their AICc differ by less than 4."
+            f"The data do not tell {table.index[0]} from {table.index[1]}:"
+            f" their AICc differ by less than {CLEAR_RANKING:g}."
         )
     if several and (best := table["held_out_error"].idxmin()) != table.index[0]:
         warnings.append(f"AICc prefers {table.index[0]}, but {best} predicts a specimen that it has not seen better.")

@@ -6,21 +6,26 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import InputError
-from calib.fitting import reach
-from calib.fitting.campaign import population
-from calib.fitting.campaign.alone import alone, piloted
-from calib.fitting.campaign.layout import Layout, row
-from calib.fitting.estimate import pooled
-from calib.fitting.minimax import Minimax
+from calib.findings import Finding
+from calib.fitting import criteria
+from calib.fitting.diagnostics import sentences
+from calib.fitting.diagnostics.identification import Identification, at_bound, parameter_table
+from calib.fitting.diagnostics.quality import assess, before_the_fit
+from calib.fitting.optimisation import branches
+from calib.fitting.optimisation.minimax import Minimax
+from calib.fitting.population import summary
+from calib.fitting.population.individual import alone, piloted
+from calib.fitting.population.layout import Layout, row
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
-from calib.fitting.quality import assess
-from calib.fitting.result import Notice, Result
-from calib.fitting.verdict import Verdict, at_bounds, bound_notice, parameter_table
+from calib.fitting.result import Result
+from calib.fitting.uncertainty.estimate import pooled
+from calib.mechanics.kernels.compiler import Array
+from calib.study.specimen import Own
 from calib.study.study import Study
 
-NO_INTERVAL = Notice("no_interval", "d_m has no model of the errors, and so gives no intervals. Least squares does.")
-DOUBTS = ("plateau", "at_bound", "unidentified", "rival_minimum", "held")  # of one specimen, which the campaign repeats
+# The findings about one specimen that a campaign repeats.
+DOUBTS = ("plateau", "at_bound", "unidentified", "rival_minimum", "held", "not_converged")
 
 
 def fit(study: Study) -> Result:
@@ -31,8 +36,8 @@ def _pooled_by_dm(study: Study) -> Result:
     # What the test reaches, and whether it separates the parameters, does not depend on the measure of misfit.
     if len(study.unknowns) == 1 and not study.law.branches:
         return _by_dm(Problem(study), None)
-    verdict = Verdict(pooled(reach.estimate(study)))
-    return _by_dm(verdict.problem, verdict)
+    known = Identification(pooled(branches.estimate(study)))
+    return _by_dm(known.problem, known)
 
 
 def _each_by_dm(study: Study) -> Result:
@@ -47,70 +52,73 @@ def _each_by_dm(study: Study) -> Result:
     layout = Layout(problem, [Problem(result.study) for result in results])
     points = [member.point(result.values) for member, result in zip(layout.members, results, strict=True)]
     u, own, rows = layout.regression(points), layout.named(points), {}
-    for entry in population.entries(layout):
+    for entry in summary.entries(layout):
         j, having = entry.column, [i for i, columns in enumerate(layout.columns) if entry.column in columns]
         off = np.array([points[i][layout.columns[i].index(j)] for i in having]) - layout.expected(u)[having, j]
         variance = off @ off / ((len(having) - np.linalg.matrix_rank(layout.design[having, j])) or np.nan)
         median = float(row(entry.terms, problem.names) @ u + entry.terms.offset)
-        rows[entry.name] = population.described(layout, entry, median, variance, None)
+        rows[entry.name] = summary.described(layout, entry, median, variance, None)
 
     model = np.concatenate([member.model(point[None])[0] for member, point in zip(layout.members, points, strict=True)])
-    models, metrics, misfit = assess(problem, u, model, own)
-    notes, notices = dict.fromkeys(problem.names, ""), []
+    notes, findings = dict.fromkeys(problem.names, ""), []
     for specimen, result in zip(layout.specimens, results, strict=True):
-        notices += [Notice(code, f"{specimen.name}: {text}") for code, text in result.warnings if code in DOUBTS]
+        for finding in (finding for finding in result.findings if finding.code in DOUBTS):
+            findings.append(Finding(finding.code, sentences.IN_SPECIMEN, "", (specimen.name,), {"finding": finding}))
         for key, terms in problem.study.terms(specimen).items():
             if not result.parameters["identified"][specimen.fitted.get(key, key)]:
                 notes |= dict.fromkeys([terms.level, *terms.logs], "not identified in every specimen")
     unfixed = np.diag(np.linalg.pinv(design := np.concatenate(layout.design)) @ design) < 1 - 1e-6
     notes |= {name: "not identified" for name, loose in zip(problem.names, unfixed, strict=True) if loose}
-    parameters = parameter_table(problem, u, identified=[not note for note in notes.values()], note=[*notes.values()])
-    unknown = [np.full(len(point), np.nan) for point in points]
-    tables = {
-        "population": population.table_of(rows),
-        "specimens": population.specimens(layout, points, unknown, unknown),
-    }
-    minima = pd.DataFrame([problem.values(u) | {"dm": metrics["dm"]}])
-    result = Result(
-        problem.study, "dm", parameters, results[0].derived, metrics, [*notices, NO_INTERVAL, *misfit], minima, models
+    result, unknown = _result(problem, u, model, [*notes.values()], findings, own), [p * np.nan for p in points]
+    return replace(
+        result, population=summary.table_of(rows), specimens=summary.specimens(layout, points, unknown, unknown)
     )
-    return replace(result, _own=own, **tables)
 
 
-def _by_dm(problem: Problem, squares: Verdict | None) -> Result:
+def _by_dm(problem: Problem, squares: Identification | None) -> Result:
     minimax, tolerance = Minimax(problem), problem.study.settings.plateau
     minima = minimax.solve()
-    u, notices, notes, sweeps = minima[0].u.copy(), [], [""] * len(problem.names), []
+    u, notes, sweeps = minima[0].u.copy(), [""] * len(problem.names), []
+    findings = [] if minima[0].converged else [sentences.NOT_CONVERGED()]
     separable = squares.identified if squares and len(u) > 1 else np.ones(1, bool)
     for i, name in enumerate(problem.names):
         sweeps.append(sweep := minimax.sweep(u, i))
-        near = sweep["value"][sweep["dm"] <= sweep["dm"].min() + tolerance]
+        near = sweep["value"][sweep["dm"] <= sweep["dm"].min() + tolerance].to_numpy()
+        width = np.ptp(np.log(near) if problem.log[i] else near)
         if (start := minimax.plateau(sweep)) is not None:
             u[i], notes[i] = np.log(start) if problem.log[i] else start, "start of a plateau"
-            message = (
-                f"d_m has no minimum in {name}: it levels off. {name}* = {start:.4g} is where it comes"
-                f" within {tolerance:g} of its least and stays there. Any larger value fits as well."
-            )
-            notices.append(Notice("plateau", message))
-        elif side := at_bounds(problem, u).get(i):
+            findings.append(sentences.PLATEAU(name, start=start, tolerance=tolerance))
+        elif side := problem.at_bounds(u).get(i):
             notes[i] = f"at its {side} bound"
-            notices.append(bound_notice(problem, i, side))
+            findings.append(at_bound(problem, i, side))
         elif squares and i in squares.restated:
             notes[i] = squares.notes[i]
-        elif not separable[i] or near.max() > 10 * near.min() > 0:
+        elif not separable[i] or not criteria.identified(width, problem.scale[i]):
             notes[i] = "not identified"
-            notices.append(Notice("unidentified", f"The data do not fix {name}. Fix it, or add other tests."))
-    notices += [notice for notice in (squares.notices if squares else ()) if notice.code == "held"]
+            findings.append(sentences.NOT_FIXED_BY_DM(name))
+    findings += [finding for finding in (squares.findings if squares else ()) if finding.code == "held"]
     for rival in minima[1:]:
         if rival.cost < minima[0].cost + tolerance and not any(notes):
-            values = problem.spelt(rival.u)
-            notices.append(
-                Notice("rival_minimum", f"Another minimum has nearly the same d_m ({rival.cost:.3f}): {values}.")
-            )
-    notices.append(NO_INTERVAL)
-    models, metrics, misfit = assess(problem, u, problem.model(u[None])[0])
-    parameters = parameter_table(problem, u, identified=[not note for note in notes], note=notes)
-    table = pd.DataFrame([problem.values(minimum.u) | {"dm": minimum.cost} for minimum in minima])
-    derived = pd.DataFrame(columns=["value", "low", "high"], dtype=float)
-    sweep = pd.concat(sweeps, ignore_index=True)
-    return Result(problem.study, "dm", parameters, derived, metrics, notices + misfit, table, models, sweep)
+            findings.append(sentences.RIVAL_BY_DM(dm=rival.cost, values=problem.spelt(rival.u)))
+    return replace(
+        _result(problem, u, problem.model(u[None])[0], notes, findings, {}),
+        minima=pd.DataFrame([problem.values(minimum.u) | {"dm": minimum.cost} for minimum in minima]),
+        sweep=pd.concat(sweeps, ignore_index=True),
+    )
+
+
+def _result(problem: Problem, u: Array, model: Array, notes: list[str], findings: list[Finding], own: Own) -> Result:
+    quality = assess(problem, u, model, own)
+    return Result(
+        study=problem.study,
+        method="dm",
+        parameters=parameter_table(problem, u, identified=[not note for note in notes], note=notes),
+        derived=pd.DataFrame(columns=["value", "low", "high"], dtype=float),
+        metrics=quality.metrics,
+        findings=[*before_the_fit(problem.study), *findings, sentences.NO_INTERVAL(), *quality.findings],
+        minima=pd.DataFrame([problem.values(u) | {"dm": quality.metrics["dm"]}]),
+        _models=quality.models,
+        converged=all(finding.code != "not_converged" for finding in findings),
+        draws=pd.DataFrame(columns=problem.names, dtype=float),
+        _own=own,
+    )

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 
 from calib.data.record.mending import STEPS
-from calib.data.remarks import Remark, code_of
-from calib.errors import InputError, suggest
-from calib.fitting.campaign.scatter import Scatter
+from calib.data.remarks import Remark
+from calib.findings import Finding
+from calib.fitting.population.random_effects import RandomEffects
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond, Law, Values
-from calib.messages import listing
-from calib.study import local_bond
+from calib.mechanics.law import Law
+from calib.study.bands import band
+from calib.study.calibrated import CalibratedLaw
+from calib.study.direct import direct_method
 from calib.study.series import origins
-from calib.study.specimen import Own, Specimen, values_of
+from calib.study.specimen import Own
 from calib.study.study import REPLICATES, Study
 
-FORMAT = 1
-CONTROLLED = ("random", "observed")  # patterns whose curve depends on the control
+FORMAT = 2
 POPULATION = ["median", "mean", "cov", "cov_low", "cov_high", "characteristic", "next_low", "next_high"]
 POPULATION += ["unit", "specimens", "note"]
 SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
@@ -47,6 +47,11 @@ class Chain:
     converged: bool
 
     @property
+    def thinned(self) -> Array:
+        """Samples that are about half an autocorrelation time apart, a row for each."""
+        return np.concatenate(self.steps[self.burn :: max(int(self.autocorrelation.max() / 2), 1)])
+
+    @property
     def effective_samples(self) -> float:
         return float((len(self.steps) - self.burn) * self.steps.shape[1] / self.autocorrelation.max())
 
@@ -60,9 +65,11 @@ class Result:
     parameters: pd.DataFrame
     derived: pd.DataFrame  # combinations that the data fix where their members are not
     metrics: dict[str, Any]
-    warnings: list[Notice]
+    findings: list[Finding]  # the warnings as data
     minima: pd.DataFrame  # the best fit and its rivals
     _models: list[Array] = field(repr=False)  # for each of the study's series
+    converged: bool | None  # None for a result from a release that did not record it
+    draws: pd.DataFrame  # of the fitted values, all equally likely; no rows if the fit gives no intervals
     sweep: pd.DataFrame | None = None  # d_m against each parameter
     samples: pd.DataFrame | None = None  # from the posterior
     chain: Chain | None = None
@@ -71,15 +78,20 @@ class Result:
     population: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
     specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
     _own: Own = field(default_factory=dict, repr=False)
-    _scatter: Scatter | None = field(default=None, repr=False)
+    _random_effects: RandomEffects | None = field(default=None, repr=False)
+    _next_specimen: dict[str, Array] = field(default_factory=dict, repr=False)  # its random effects, for each draw
     _laws: dict[str, Law] = field(default_factory=dict, repr=False)  # by group, if a user's function is only a table
 
-    def __post_init__(self) -> None:
-        causes = _causes(self.study)
-        object.__setattr__(self, "warnings", causes + [notice for notice in self.warnings if notice not in causes])
+    @cached_property
+    def warnings(self) -> list[Notice]:
+        """The findings, each as its code and its sentence."""
+        return [Notice(finding.code, finding.message) for finding in self.findings]
 
-    def _values_of(self, specimen: Specimen) -> Values:
-        return values_of(specimen, self.values, self._own)
+    @cached_property
+    def _law(self) -> CalibratedLaw:
+        draws = {name: column.to_numpy() for name, column in self.draws.items() if len(column)}
+        logs = self._random_effects.logs if self._random_effects else []
+        return CalibratedLaw(self.study, self.values, self._own, draws, self._next_specimen, logs, self._laws)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -98,18 +110,6 @@ class Result:
             span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (rows["value"].min(), rows["value"].max())))
             items.append(f"{name} = {span} {rows['unit'].iloc[0]}".rstrip() + f" ({rows['note'].iloc[0]})")
         return f"Held: {', '.join(items)}." if items else ""
-
-    @property
-    def cracking_line(self) -> str:
-        ties: dict[str, list[str]] = {}
-        for specimen, _ in self.study.active:
-            if specimen.cracking:
-                control = f" under {specimen.tie.control} control" if specimen.cracking in CONTROLLED else ""
-                ties.setdefault(specimen.cracking + control, []).append(specimen.name)
-        items = [pattern + f" ({', '.join(names)})" * (len(ties) > 1) for pattern, names in ties.items()]
-        notes = [(s.name, note) for s, _ in self.study.active for note in s.record.notes.get("its cracks", ())]
-        found = "".join(f" Cracks of {name}: {note}" for name, note in notes if code_of(note) == "found")
-        return f"Cracking: {'; '.join(items)}.{found}" if items else ""
 
     @property
     def scatter_line(self) -> str:
@@ -134,28 +134,20 @@ class Result:
         return f"Mended: {'; '.join(items)}." if items else ""
 
     @property
-    def slip_line(self) -> str:
-        bare = self.study.bare_slips
-        which = f" of {listing(specimen.name for specimen in bare)}" if 0 < len(bare) < len(self.study.active) else ""
-        return f'The "slip"{which} is taken for that of the loaded end.' if bare else ""
+    def model_lines(self) -> list[str]:
+        """On the law, and on how the specimens were understood."""
+        powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
+        of_kinds = [line for kind, tested in self.study.by_kind for line in kind.assumptions(tested)]
+        return [line for line in (*powers, self.held_line, *of_kinds) if line]
 
     @property
     def assumptions(self) -> list[str]:
-        powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
-        return list(
-            filter(
-                None, (*powers, self.held_line, self.cracking_line, self.slip_line, self.mended_line, self.scatter_line)
-            )
-        )
+        return [line for line in (*self.model_lines, self.mended_line, self.scatter_line) if line]
 
     @cached_property
     def direct(self) -> pd.DataFrame:
         """Slip and bond stress straight from the strains, at the loads at which the cracks are known."""
-        frames: list[pd.DataFrame] = []
-        for specimen, own in self.study.active:
-            values = self._values_of(specimen)
-            frames += local_bond.levels(specimen, own, specimen.at(values), self.study.bond(values, specimen))
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        return direct_method(self._law)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -175,21 +167,26 @@ class Result:
         """The largest slip in the tests, by the model. Beyond it the law is an extrapolation."""
         return self.study.largest_slip(self.values, self._own)
 
-    def _bond(self, group: str | None = None) -> Bond:
-        typical = self.study.typical
-        if group not in typical and (group is not None or len(typical) > 1):
-            hint = suggest(group or "", typical) if any(typical) else "This study has none: leave it out."
-            raise InputError(f"group: each group has its own law, so name one. {hint}")
-        bond = self.study.bond(self.values, typical.get(group or ""))
-        return self._laws[group or next(iter(typical))](**bond.values) if self._laws else bond
+    def law_table(
+        self, slip: Any = None, x: float = 0.0, *, group: str | None = None, strain: float = 0.0, **covariates: float
+    ) -> pd.DataFrame:
+        """The fitted law: `slip` in mm, and `bond_stress` with its 95 % interval from `low` to `high` in MPa.
 
-    def law_table(self, slip: Any = None, x: float = 0.0, *, group: str | None = None) -> pd.DataFrame:
-        """The fitted law as slip against bond stress: by default over the tested slips, corners included."""
-        bond = self._bond(group)
-        if slip is None:
-            corners = bond.corners
-            slip = np.unique([*self.largest_slip * np.linspace(0, 1, 51) ** 2, *corners[corners < self.largest_slip]])
-        return pd.DataFrame({"slip": slip, "bond_stress": bond.stress(slip, x)[0]})
+        Args:
+            slip: the slips in mm. By default they span the tested ones, with the law's corners.
+            x: the distance from a face or crack in mm, for a law that varies along the bar.
+            group: whose law it is, if the study has groups.
+            strain: the bar's strain, for a law that depends on it.
+            covariates: such as `fc=40`, for a law that follows them. One that is left out is taken at the geometric
+                mean of the group's tests. The table's `attrs["covariates"]` states all that were used.
+        """
+        specimen = self._law.typical(group, **covariates)
+        median, drawn = self._law.median(specimen), self._law.drawn(specimen)
+        slip = self._law.slips(specimen, self.largest_slip) if slip is None else np.array(slip, float, ndmin=1)
+        low, high = band(drawn.stress(slip, x, strain) if drawn else np.empty((0, len(slip))))
+        table = pd.DataFrame({"slip": slip, "bond_stress": median.stress(slip, x, strain)[0], "low": low, "high": high})
+        table.attrs["covariates"] = self._law.covariates(specimen)
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of result.json."""
@@ -201,6 +198,7 @@ class Result:
         out = {
             "format": FORMAT,
             "method": self.method,
+            "converged": self.converged,
             "law": {"name": study.law.name, "values": {k: float(v) for k, v in study.bond(self.values).values.items()}}
             | ({"slips": study.law.corners} if "slips" in study.law.options else {}),
             "parameters": {
@@ -223,11 +221,12 @@ class Result:
                 | {"note": row.note}
                 for row in self.population.itertuples()
             },
-            "scatter": self._scatter and self._scatter.to_dict(),
+            "scatter": self._random_effects and self._random_effects.to_dict(),
             "mended": {name: list(map(str, steps)) for name, steps in self.mended.items()},
-            "assumptions": self.assumptions,
+            "assumptions": [*map(str, self.assumptions)],
             "metrics": self.metrics,
-            "warnings": [notice._asdict() for notice in self.warnings],
+            "warnings": [{"code": code, "message": str(message)} for code, message in self.warnings],
+            "findings": [finding.to_dict() for finding in self.findings],
             "minima": self.minima.to_dict("records"),
             "study": study.document,
             "data": self.hashes,
@@ -268,18 +267,6 @@ class Result:
         if len(self.population):
             table += self.population.to_html(float_format="{:.3g}".format, na_rep="")
         return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.assumptions))}</p><ul>{warnings}</ul>"
-
-
-def _causes(study: Study) -> list[Notice]:
-    """A campaign often has one fault in every record."""
-    found: dict[str, list[str]] = {}
-    for cause in study.causes:
-        found.setdefault(cause.code, []).append(str(cause))
-    return [
-        Notice(code, text)
-        for code, texts in found.items()
-        for text in (texts if len(texts) <= 3 else [f"{texts[0]} The like holds for {len(texts) - 1} more."])
-    ]
 
 
 def _number(value: float) -> float | None:

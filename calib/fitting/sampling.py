@@ -2,29 +2,31 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import emcee
 import numpy as np
 import pandas as pd
 
-from calib.fitting.campaign.alternation import Campaign
-from calib.fitting.campaign.population import population
-from calib.fitting.campaign.posterior import Posterior
-from calib.fitting.fit import result_of, settled, verdict_on
-from calib.fitting.least_squares import Optimum
-from calib.fitting.problem import small_matrices
+from calib.findings import Finding
+from calib.fitting.criteria import LONG_ENOUGH
+from calib.fitting.diagnostics import sentences
+from calib.fitting.diagnostics.identification import Identification, weakly_determined
+from calib.fitting.diagnostics.quality import assess
+from calib.fitting.fit import identify, medians_of, settled
+from calib.fitting.optimisation.least_squares import Optimum
+from calib.fitting.population import summary
+from calib.fitting.population.alternation import Campaign
+from calib.fitting.population.posterior import Posterior
 from calib.fitting.progress import Progress
-from calib.fitting.quality import OF_THE_CURVES, assess
-from calib.fitting.result import Chain, Notice, Result
-from calib.fitting.verdict import Verdict, weak_notices
-from calib.fitting.walk import Walk
+from calib.fitting.result import Chain, Result
+from calib.fitting.threads import small_matrices
+from calib.fitting.uncertainty.draws import rows_of_chain
+from calib.fitting.uncertainty.walk import Walk
 from calib.mechanics.kernels.compiler import Array
-from calib.messages import listing
+from calib.study.bands import band
 from calib.study.study import Study
 
 CHAIN = "chain.npz"
-LONG_ENOUGH = 50  # autocorrelation times
 
 
 class Pooled:
@@ -56,12 +58,12 @@ class Pooled:
     def values(self, points: Array, step: int) -> Array:
         return self.problem.natural(points)
 
-    def centre(self, kept: Array) -> Array | None:
-        """On a curved ridge the medians are no point of the ridge: the nearest sample then stands in."""
+    def centre(self, kept: Array) -> Array:
+        """The medians. On a curved ridge they are no point of the ridge, and the nearest sample stands in."""
         median = np.median(kept, axis=0)
         posterior = self.log_posterior(np.array([median, self.optimum.u]))
         if posterior[1] - posterior[0] <= len(median) + 2:
-            return None
+            return median
         return kept[(((kept - median) / (kept.std(axis=0) + 1e-300)) ** 2).sum(axis=1).argmin()]
 
 
@@ -88,60 +90,50 @@ def _walked(walk: Walk, progress: Progress | None) -> Chain:
 
 def sample(study: Study, checkpoint: Path | None = None, progress: Progress | None = None) -> Result:
     with small_matrices():
-        verdict = verdict_on(found := settled(study))
+        known = identify(found := settled(study))
         target = Posterior(found) if isinstance(found, Campaign) else Pooled(found[0])
         chain = _walked(walk := Walk(target, checkpoint), progress)
-    problem, result = verdict.problem, result_of(found, verdict)
-    thinned = slice(chain.burn, len(chain.steps), max(int(chain.autocorrelation.max() / 2), 1))
-    kept = problem.coordinates(np.concatenate(chain.steps[thinned]))
-    parameters, derived, ratios = (
-        result.parameters.assign(interval="posterior"),
-        result.derived.copy(),
-        result.ratios.copy(),
+    problem, best, kept = known.problem, known.best, np.concatenate(chain.steps[chain.burn :])
+    rows, points = rows_of_chain(kept, study.settings.seed), problem.coordinates(kept)
+    u, (low, high) = problem.coordinates(np.median(kept, axis=0)), band(kept)
+    if isinstance(target, Pooled):
+        u = target.centre(points)
+        quality = assess(problem, u, problem.model(u[None])[0])
+    else:  # each specimen keeps the values that the fit gave it
+        quality = assess(problem, best.u, best.model, best.own)
+    result = medians_of(found, known, quality)
+    parameters = result.parameters.assign(value=problem.natural(u), low=low, high=high, interval="posterior")
+    findings = [finding for finding in result.findings if finding.code != "weak"]
+    result = replace(
+        result,
+        method="emcee",
+        parameters=parameters,
+        derived=known.derived(points, points),
+        ratios=known.ratios(points, points),
+        metrics=quality.metrics if isinstance(target, Pooled) else result.metrics,
+        findings=_too_short(chain) + findings + _of_the_posterior(parameters, known),
+        converged=chain.converged and best.converged,
+        draws=pd.DataFrame(kept[rows], columns=problem.names),
+        samples=pd.DataFrame(chain.thinned, columns=problem.names),
+        chain=chain,
     )
-    levels, columns = [0.5, 0.025, 0.975], ["value", "low", "high"]
-    parameters[columns] = np.quantile(chain.steps[chain.burn :], levels, axis=(0, 1)).T
-    for name, function in verdict.combinations.items():
-        derived.loc[name, columns] = np.quantile(function(kept), levels)
-    for name, (above, below, count) in verdict.pairs().items():
-        drawn = problem.natural(kept)[:, above] / problem.natural(kept)[:, below].clip(1e-300)
-        ratios.loc[name, columns] = np.quantile(drawn, levels)
-        ratios.loc[name, "differs"] = bool(min((drawn > 1).mean(), (drawn < 1).mean()) < 0.025 / count)
-
-    notices = [notice for notice in result.warnings if notice.code != "weak"]
-    if isinstance(target, Posterior):
-        states = target.states(np.concatenate(walk.steps[thinned]), kept)
-        medians = problem.coordinates(parameters["value"].to_numpy())
-        result = replace(result, population=population(target.campaign, medians, states))
-    else:
-        if (centre := target.centre(kept)) is not None:
-            parameters["value"] = problem.natural(centre)
-        u = problem.coordinates(parameters["value"].to_numpy())
-        models, metrics, misfit = assess(problem, u, problem.model(u[None])[0])
-        notices = [notice for notice in notices if notice.code not in OF_THE_CURVES] + misfit
-        result = replace(result, _models=models, metrics=metrics)
-    notices = _short(chain) + notices + _spread(parameters, verdict)
-    changes: dict[str, Any] = {"parameters": parameters, "derived": derived, "ratios": ratios, "warnings": notices}
-    return replace(result, method="emcee", samples=pd.DataFrame(problem.values(kept)), chain=chain, **changes)
+    if isinstance(target, Pooled):
+        return result
+    walked = np.concatenate(walk.steps[chain.burn : len(chain.steps)])
+    return summary.completed(result, target.campaign, target.variances(walked[rows]).clip(0))
 
 
-def _short(chain: Chain) -> list[Notice]:
-    message = (
-        f"The chain is too short: {(len(chain.steps) - chain.burn) / chain.autocorrelation.max():.0f} autocorrelation"
-        f" times, where {LONG_ENOUGH} are needed. Do not quote its intervals. With a larger max_steps it goes on where"
-        " it stopped."
-    )
-    return [] if chain.converged else [Notice("short_chain", message)]
+def _too_short(chain: Chain) -> list[Finding]:
+    length = (len(chain.steps) - chain.burn) / chain.autocorrelation.max()
+    return [] if chain.converged else [sentences.SHORT_CHAIN(length=length, needed=LONG_ENOUGH)]
 
 
-def _spread(parameters: pd.DataFrame, verdict: Verdict) -> list[Notice]:
-    explained = [name for name, unknown in verdict.problem.study.unknowns.items() if unknown.implied]
-    explained += [verdict.problem.names[i] for i in verdict.restated]
-    notices = weak_notices(parameters.loc[verdict.weak])
+def _of_the_posterior(parameters: pd.DataFrame, known: Identification) -> list[Finding]:
+    explained = [name for name, unknown in known.problem.unknowns.items() if unknown.implied]
+    explained += [known.problem.names[i] for i in known.restated]
+    findings = weakly_determined(parameters.loc[known.weak])
     if len(loose := parameters.index[~parameters["identified"]].difference(explained, sort=False)):
-        notices.append(Notice("prior", f"The posterior of {listing(loose)} reflects the priors and their ranges."))
-    if any(notice.code == "rival_minimum" for notice in verdict.notices):
-        notices.append(
-            Notice("rival_minimum", "The walkers seldom cross to another minimum: the posterior may omit it.")
-        )
-    return notices
+        findings.append(sentences.POSTERIOR_OF_PRIORS(loose))
+    if any(finding.code == "rival_minimum" for finding in known.findings):
+        findings.append(sentences.RIVAL_OMITTED())
+    return findings

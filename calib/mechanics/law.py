@@ -62,6 +62,7 @@ class Law:
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
     constants: tuple[float, ...] = ()
     own: OwnFunction | None = None  # a user's function, which `formula` calls
+    is_table: bool = False  # it stands in for a function that is not at hand, and its parameters do not move it
 
     def __call__(self, /, **values: Any) -> "Bond":
         if name := stranger(values, self.parameters):

@@ -254,9 +254,8 @@ def piecewise(slips: Sequence[float]) -> Law:
 
 def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any) -> Law:
     """A law of which only a table is left. It keeps the names of its parameters, which no longer move it."""
-    return Law(
-        name, _polyline, parameters, "a user's function, as its table", constants=(len(slips), *slips, *stresses)
-    )
+    constants = len(slips), *slips, *stresses
+    return Law(name, _polyline, parameters, "a user's function, as its table", constants=constants, is_table=True)
 
 
 LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])

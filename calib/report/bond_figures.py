@@ -49,14 +49,12 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
     caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(
         rows["slip_low"].notna().any()
     )
-    if specimen.kind_name == "pullout":
-        caption += " The free end's slip is the measured one, or else the fitted model's."
-    return Plot(name, figure, caption)
+    return Plot(name, figure, f"{caption} {specimen.kind.direct_note}".strip())
 
 
 def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
     figure, (axes,) = panels(1, size=(6.0, 3.6))
-    bond, slip = result.study.bond(result._values_of(specimen), specimen), np.linspace(0, rows["slip"].max(), 200)
+    bond, slip = result._law.tested(specimen)[1], np.linspace(0, rows["slip"].max(), 200)
     for i, (distance, own) in enumerate(_by_distance(rows)):
         look: dict[str, Any] = dots(i)
         axes.plot(own["slip"], own["bond_stress"], label=f"{distance:.3g} mm", **look)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.mechanics.pullout import Pullout
 from calib.report.look import current
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
-from calib.study.prediction import band
-from calib.study.series import Series, origins
+from calib.study.prediction import next_band
+from calib.study.series import Points, Series, origins
 from calib.study.source import label as named
 from calib.study.specimen import Specimen
 
@@ -42,7 +40,8 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
     alike: dict[Any, Curves] = {}
     merged: dict[Any, Curves] = {}
     for specimen, series in curves:
-        size = replace(specimen.model, fc=None), repr(study.law_table.terms(specimen))
+        sizes = specimen.kind.described(specimen.model) | {"fc": None}
+        size = repr(sorted(sizes.items())), repr(study.law_table.terms(specimen))
         alike.setdefault((series.signature, size), []).append((specimen, series))
         merged.setdefault(series.signature, []).append((specimen, series))
     parts = list((alike if len(alike) <= MOST_PANELS else merged).values())
@@ -54,7 +53,7 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
         about = [literal(group, 16), _size(part, curves)]
         axes.set_title(f"{', '.join(filter(None, about))} ({origins(series for _, series in part)})".strip())
     handles = {"each specimen": Line2D([], [], **RECORD), "median law": Line2D([], [], **line(0))}
-    bands = {"90 % of next specimens": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._scatter else {}
+    bands = {"90 % of next specimens": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._law.effects else {}
     all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
     caption = (
         f"{f'Group {group}: the' if group else 'The'} records, and the model under the median {study.law.name} law."
@@ -75,24 +74,23 @@ def _size(part: Curves, curves: Curves) -> str:
 
 
 def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:
-    """A pull-out is shown as papers do, by its average bond stress."""
-    if isinstance(specimen.model, Pullout):
-        return 1 / specimen.model.bond_area, label("bond_stress", "average bond stress")
+    if area := specimen.kind.bond_area(specimen.model):
+        return 1 / area, label("bond_stress", "average bond stress")
     return shown(series.quantity)[0], label(series.quantity)
 
 
 def _draw_group(axes: Any, result: Result, part: Curves) -> None:
-    (first, plan), study = part[0], result.study
+    (first, plan), law = part[0], result._law
     (abscissa,) = plan.at
     stretch = shown(abscissa)[0]
     for specimen, series in part:
         axes.plot(series.at[abscissa] * stretch, series.values * _ordinate(specimen, series)[0], **RECORD)
     x = max(series.at[abscissa].max() for _, series in part) * np.linspace(0.01, 1, 120) ** 1.5
-    dense, (scale, name) = replace(plan, at={abscissa: x}, values=x * np.nan), _ordinate(first, plan)
-    median = first.kind.observe(first.at(result.values), study.bond(result.values, first), [dense])[0][0]
+    dense, (scale, name) = Points(plan.quantity, {abscissa: x}, end=plan.end), _ordinate(first, plan)
+    median = first.kind.observe(first.at(result.values), law.median(first), [dense])[0][0]
     axes.plot(x * stretch, median * scale, **line(0) | {"linewidth": 1.7})
-    if result._scatter:
-        ends = band(first, dense, result._scatter.draws(study, result.values, first)) * scale
+    if law.effects:
+        ends = next_band(law, first, dense) * scale
         axes.fill_between(x * stretch, *ends, color=COLOURS[0], alpha=0.2, linewidth=0)
     axes.set(xlabel=label(abscissa), ylabel=name)
     from_zero(axes)

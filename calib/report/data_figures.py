@@ -12,48 +12,37 @@ from matplotlib.lines import Line2D
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown, words
-from calib.study.kinds.random_tie import BAND
-from calib.study.series import Series, origins
+from calib.study.bands import band
+from calib.study.kinds.forecast import PREDICTED
+from calib.study.series import Points, Series, origins
 from calib.study.specimen import Specimen
 
 PER_FIGURE = 6
 DRAWS = 200  # from the posterior, for a band
-POSTERIOR = 0.025, 0.975
 MEMBERS = 1000  # of an ensemble, for a band
 LEVELS = 6  # loads at which gauges are drawn
 Panel = tuple[Specimen, list[Series]]
 
 
-def draws(result: Result) -> dict[str, Array] | None:
-    if result.samples is None:
-        return None
-    rows = np.linspace(0, len(result.samples) - 1, DRAWS).astype(int)
-    return {name: column.to_numpy()[rows] for name, column in result.samples.items()}
-
-
-def band(axes: Any, x: Array, ends: Array, colour: str) -> None:
+def shade(axes: Any, x: Array, ends: Array, colour: str) -> None:
     axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
 
 
-def _model(result: Result, specimen: Specimen, series: Series) -> tuple[Array, Array | None]:
+def _model(result: Result, specimen: Specimen, points: Points) -> tuple[Array, Array | None]:
     """The model as it is drawn, and the ends of its band: of an ensemble, or of the posterior."""
-    kind, scale = specimen.kind, shown(series.quantity)[0]
-
-    def at(values: Any) -> tuple[Any, Any, list[Series]]:
-        return specimen.at(values), result.study.bond(values, specimen), [series.shifted(result.values)]
-
-    if kind.members:
-        members = kind.members(*at(result._values_of(specimen)), MEMBERS)[0] * scale
-        return members.mean(axis=0), np.quantile(members, BAND, axis=0)
-    model, posterior = (
-        kind.observe(*at(result._values_of(specimen)))[0][0] * scale,
-        None if result._own else draws(result),
-    )
-    return model, np.quantile(kind.observe(*at(posterior))[0] * scale, POSTERIOR, axis=0) if posterior else None
+    kind, law, scale = specimen.kind, result._law, shown(points.quantity)[0]
+    if kind.random:
+        members = kind.ensemble(*law.tested(specimen), [points], MEMBERS)[0] * scale
+        return members.mean(axis=0), band(members, PREDICTED)
+    model = kind.observe(*law.tested(specimen), [points])[0][0] * scale
+    if not result.chain or result._own:
+        return model, None
+    draws = {name: column[:DRAWS] for name, column in law.draws.items()}
+    return model, band(kind.observe(specimen.at(draws), result.study.bond(draws, specimen), [points])[0] * scale)
 
 
 def _about_bands(result: Result) -> str:
-    random = [specimen.random for specimen, _ in result.study.active]
+    random = [specimen.kind.random for specimen, _ in result.study.active]
     luck = " Under random cracking the model is the mean of an ensemble, and its band holds 90 % of the ties."
     posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior, without the noise."
     return luck * any(random) + posterior * (result.samples is not None and not all(random) and not result._own)
@@ -128,10 +117,12 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
     for i, (name, data, dense) in enumerate(traces):
         x_name = _abscissa(data)
         x = dense.at[x_name] * shown(x_name)[0]
-        model, ends = _model(result, specimen, dense)
-        look = line(i) | ({"color": COLOURS[1]} if specimen.random else {})  # a narrow band must show among the data
+        model, ends = _model(result, specimen, dense.shifted(result.values).points)
+        look = line(i) | (
+            {"color": COLOURS[1]} if specimen.kind.random else {}
+        )  # a narrow band must show among the data
         if ends is not None:
-            band(axes, x, ends, look["color"])
+            shade(axes, x, ends, look["color"])
         axes.plot(x, model, **look)
         size = {"markersize": 2.2} if data.window else {}
         axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i), **size)
@@ -151,7 +142,7 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
 def _curve_traces(own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
     for series in own:
         x = series.at[_abscissa(series)].max() * np.linspace(0.01, 1, 200) ** 1.5
-        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x * np.nan)
+        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x * np.nan, on_steps=False)
 
 
 def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
@@ -198,8 +189,8 @@ def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
         stages, which = np.unique(series.at.get("stage", np.zeros(len(series.values))), return_inverse=True)
         x = len(ticks) + which
         ticks += [literal(series.specimen, 16) + (f": stage {stage:g}" if stage else "") for stage in stages]
-        model, ends = _model(result, specimen, series)
-        axes.plot(x, model, "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
+        model, ends = _model(result, specimen, series.points)
+        axes.plot(x, np.broadcast_to(model, x.shape), "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
         if ends is not None:
             axes.vlines(x, *ends, color=COLOURS[1], alpha=0.3, linewidth=7)
         handles[series.origin] = axes.plot(x, series.values * scale, **dots(0))[0]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from calib.errors import InputError
 from calib.files import Files, uninterrupted, write
-from calib.fitting.reopening import STATE
+from calib.fitting.storage.reopening import STATE
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
 PAGES = ("report.html", "comparison.html", "index.html", "README.md")
@@ -81,7 +81,7 @@ def _looks_own(folder: Path, name: str, content: bytes) -> bool:
     if name in PAGES:
         return any(sign in content[:2000] for sign in _SIGNS)
     if name.endswith(".json"):
-        return content.startswith(b'{\n "format": 1,') and b'"bond-calib"' in content
+        return content.startswith(b'{\n "format": ') and b'"bond-calib"' in content
     if name == STATE:
         return content.startswith(b"PK") and b"calib.npy" in content[-200:]
     if name.endswith(".xlsx"):

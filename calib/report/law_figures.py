@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
 from calib.mechanics.laws import mc2010, model_code
-from calib.report.data_figures import POSTERIOR, band, draws
+from calib.report.data_figures import shade
 from calib.report.look import current
 from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, line, literal, panels
 from calib.study.series import origins
@@ -38,17 +38,17 @@ def plots(result: Result) -> Iterator[Plot]:
 
 
 def _law(result: Result) -> Plot:
-    study, posterior = result.study, draws(result)
+    study, banded = result.study, bool(result._law.draws and result.study.law_table.fitted and not result._laws)
     law, (figure, (axes,)) = study.law, panels(1)
     along = law.varies_with_x and len(study.groups) == 1
     distances = DISTANCES if along else [DISTANCES[2] * law.varies_with_x]
     for i, (group, x) in enumerate(product(study.groups, distances)):
-        slip = result.law_table(group=group)["slip"].to_numpy()
-        if posterior:
-            ends = np.quantile(study.bond(posterior, study.typical[group]).stress(slip, x), POSTERIOR, axis=0)
-            band(axes, slip, ends, line(i)["color"])
+        table = result.law_table(x=x, group=group)
+        slip = table["slip"].to_numpy()
+        if banded:
+            shade(axes, slip, table[["low", "high"]].to_numpy().T, line(i)["color"])
         name = f"{x:g} mm" if along else literal(group or "fitted", 16) + f", x = {x:g} mm" * law.varies_with_x
-        axes.plot(slip, result.law_table(slip, x, group=group)["bond_stress"], label=f" {name}", **line(i))
+        axes.plot(slip, table["bond_stress"], label=f" {name}", **line(i))
     own = len(axes.lines)
     _model_code(axes, result)
     if len(axes.lines) > 1:
@@ -61,8 +61,8 @@ def _law(result: Result) -> Plot:
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
     from_zero(axes)
-    bands = " The band holds 95 % of the posterior." if posterior else ""
-    bands += " Power laws are taken at the geometric means of the covariates." * bool(study.law_table.powers)
+    bands = f" The band is the 95 % interval of the {'median ' * bool(result._own)}law at each slip." if banded else ""
+    bands += " The law is taken at the geometric means of the covariates." * bool(study.covariates)
     bands += " Grey lines are the Model Code's, with s3 = 10 mm assumed." * (len(axes.lines) > own)
     return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
 
@@ -153,7 +153,7 @@ def comparison(compared: Comparison) -> Plot:
         where = f" at x = {DISTANCES[2]:g} mm" if result.study.law.varies_with_x else ""
         axes.plot(
             slip,
-            result.law_table(slip, DISTANCES[2], group=group)["bond_stress"],
+            result._law.median(result._law.typical(group)).stress(slip, DISTANCES[2])[0],
             label=f"{i + 1}. {literal(name)}{where}",
             **line(i),
         )

@@ -1,11 +1,10 @@
 """What this very fit did, as a paragraph for a paper."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from calib.fitting.result import Result, versions
-from calib.messages import listing
+from calib.messages import Message, joined, listing, on_page, say
 
 
 class Reference(NamedTuple):
@@ -56,7 +55,6 @@ REFERENCES = {
         "261--272",
     ),
 }
-KINDS = {"tie": "tie", "pullout": "pull-out specimen", "beam": "notched beam", "local": "set of local bond-slip points"}
 NOISE = {
     "correlated": "weighted by its own noise level, and the intervals allow for errors that follow each other",
     "per_series": "weighted by its own noise level, and errors were taken as independent",
@@ -71,16 +69,13 @@ def paragraph(result: Result) -> list[Part]:
 
 
 def as_text(result: Result) -> str:
-    return "".join(part if isinstance(part, str) else part.cited for part in paragraph(result)).strip()
+    text = joined((part if isinstance(part, str) else part.cited for part in paragraph(result)), "")
+    return Message(text.strip(), on_page(text).strip())
 
 
 def _data(result: Result) -> Iterator[Part]:
     study = result.study
-    counts = Counter(KINDS[specimen.kind_name] for specimen, _ in study.active)
-    specimens = listing(
-        f"{n} {kind.replace('set ', 'sets ') if 'set ' in kind and n > 1 else kind + 's' * (n > 1)}"
-        for kind, n in counts.items()
-    )
+    specimens = listing(f"{len(tested)} {kind.nouns[len(tested) > 1]}" for kind, tested in study.by_kind)
     origins, groups = listing(dict.fromkeys(series.origin for series in study.series)), len(study.groups)
     subjects = listing(dict.fromkeys(series.subject.replace("_", " ") for series in study.series))
     yield f"The calibration used {origins} data ({subjects}) of {specimens}{f' in {groups} groups' * (groups > 1)}: "
@@ -95,12 +90,15 @@ def _law(result: Result) -> Iterator[Part]:
     yield f"The bond-slip law was {law.name} ({law.source}){f': {law.equation}' * bool(law.equation)}. "
     others = [name for name in result.values if name not in study.law_table.unknowns]
     yield f"The fitted values were {listing([*study.law_table.fitted, *others])}. "
-    yield "".join(f"{power}, in N, mm and MPa. " for power in study.law_table.powers.values())
     if priors := [f"{row.prior} for {row.Index}" for row in result.parameters.itertuples() if "(" in row.prior]:
         yield f"The priors were {listing(priors)}. "
-    yield "".join(f"{line} " for line in (result.held_line, result.cracking_line.partition(" To overrule")[0]) if line)
+    yield "".join(f"{line} " for line in map(on_page, result.model_lines))
     if assumed := dict.fromkeys(key for specimen, _ in study.active for key in specimen.assumed):
-        yield f"Of the specimens' properties, {listing(assumed)} {'were' if len(assumed) > 1 else 'was'} assumed. "
+        yield say(
+            "Of the specimens' properties, {keys!k} {verb} assumed. ",
+            keys=[*assumed],
+            verb="were" if len(assumed) > 1 else "was",
+        )
 
 
 def _estimator(result: Result) -> Iterator[Part]:
@@ -113,7 +111,7 @@ def _estimator(result: Result) -> Iterator[Part]:
         return
     loss = f" with the {settings.loss} loss" * (settings.loss != "linear")
     yield f". It used least squares{loss} and a {settings.search} search"
-    yield ". " if all(s.random for s, _ in result.study.active) else f"; each series was {NOISE[settings.noise]}. "
+    yield ". " if all(s.kind.random for s, _ in result.study.active) else f"; each series was {NOISE[settings.noise]}. "
     if result.study.random:
         yield "Ties that crack at random were compared with an ensemble of ties by the synthetic likelihood of "
         yield from (REFERENCES["wood2010"], ". ")
@@ -130,4 +128,4 @@ def _estimator(result: Result) -> Iterator[Part]:
 
 def _caveats(result: Result) -> Iterator[Part]:
     if result.warnings:
-        yield f"The program warned: {' '.join(notice.message for notice in result.warnings)}"
+        yield joined(["The program warned:", *(notice.message for notice in result.warnings)])

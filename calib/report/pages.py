@@ -1,12 +1,14 @@
 """Rendering the templates, with escaping on."""
 
 import base64
+from collections.abc import Mapping
 from typing import Any
 
 import jinja2
 import pandas as pd
 
 from calib.mechanics.kernels.compiler import CACHE
+from calib.messages import Message, joined, on_page
 from calib.report.style import Plot
 from calib.report.text import number
 
@@ -33,15 +35,23 @@ def shown_from(plot: Plot, source: str) -> dict[str, Any]:
     return {"name": plot.name, "caption": plot.caption, "source": source, "width": width}
 
 
-def render(template: str, **context: Any) -> bytes:
+def render(template: str, on_the_page: Mapping[str, str] | None = None, **context: Any) -> bytes:
+    """With `on_the_page`, it is worded for a reader who never sees a study's keys. That maps headers to their words."""
+
+    def worded(item: Any) -> Any:
+        if on_the_page is None or not isinstance(item, str):
+            return item
+        return on_page(item) if isinstance(item, Message) else on_the_page.get(item, item)
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("calib.report"),
-        bytecode_cache=jinja2.FileSystemBytecodeCache(CACHE) if CACHE else None,
+        bytecode_cache=jinja2.FileSystemBytecodeCache(CACHE, "page-%s.cache") if CACHE else None,
+        finalize=worded,
         autoescape=jinja2.select_autoescape(),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"number": number, "grid": grid}
-    return environment.get_template(template).render(context).encode()
+    environment.filters |= {"number": number, "grid": grid, "sentences": joined}
+    return environment.get_template(template).render(context, for_page=on_the_page is not None).encode()

@@ -17,8 +17,8 @@ from calib.data.reading import with_units
 from calib.errors import InputError
 from calib.files import Files
 from calib.fitting.comparison import Comparison
-from calib.fitting.reopening import STATE, state
 from calib.fitting.result import Result, versions
+from calib.fitting.storage.reopening import STATE, state
 from calib.report import (
     bond_figures,
     campaign_figures,
@@ -35,6 +35,7 @@ from calib.report.look import Look, current, in_us_units
 from calib.report.style import Plot, files_of, styled
 from calib.study.study import Study
 
+ON_PAGE = "on-page.html"
 _NUMPY = np.ndarray | np.generic
 
 
@@ -46,10 +47,7 @@ def _json(content: Any) -> bytes:
 def plots(result: Result) -> Iterator[Plot]:
     """Within `styled`."""
     if result._laws and (result._own or len(result._laws) > 1 or result.chain):
-        name = result.study.law.name
-        raise InputError(
-            f"The figures of this result need its law's function. Pass it: calib.reopen(folder, law={name})."
-        )
+        raise InputError(f"The figures of this result need its law's function. {result._law.how_to_reopen}")
     for plot in chain(
         campaign_figures.plots(result) if result._own else (),
         data_figures.plots(result),
@@ -71,7 +69,8 @@ def figures(result: Result, look: Look) -> dict[str, Figure]:
     return {plot.name: plot.figure for plot in found}
 
 
-def result_files(result: Result, look: Look | None = None) -> Files:
+def result_files(result: Result, look: Look | None = None, for_page: bool = False) -> Files:
+    """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
     study, ties = result.study, cracks.cracking_ties(result)
     sheets = {
         "Parameters": result.parameters,
@@ -109,11 +108,18 @@ def result_files(result: Result, look: Look | None = None) -> Files:
         one.__name__: one(result) for one in (tables.groups, tables.population, tables.ratios, tables.own_values)
     }
     return {
-        "report.html": pages.render("fit.html", result=result, study=study, figures=shown, tables=sheets, **context),
+        **_reports(
+            "report.html", "fit.html", for_page, result=result, study=study, figures=shown, tables=sheets, **context
+        ),
         "result.json": _json(result.to_dict()),
         STATE: state(result),
         **files,
     }
+
+
+def _reports(name: str, template: str, for_page: bool, study: Study, **context: Any) -> dict[str, bytes]:
+    readers = {name: None} | ({ON_PAGE: tables.in_words(study)} if for_page else {})
+    return {file: pages.render(template, words, study=study, **context) for file, words in readers.items()}
 
 
 def as_toml(document: dict[str, Any]) -> str:
@@ -127,13 +133,21 @@ def as_toml(document: dict[str, Any]) -> str:
     return tomli_w.dumps(plain({key: value for key, value in document.items() if value and key != "missing"}))
 
 
-def comparison_files(compared: Comparison) -> Files:
+def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
     with styled():
         images = (plot := law_figures.comparison(compared)).files()
     first, figure = next(iter(compared.results.values())), pages.embedded(plot, images)
     series = tables.series(first)[["origin", "points", "source"]]
-    page = pages.render("comparison.html", compared=compared, study=first.study, figure=figure, series=series)
-    return {"comparison.html": page, "comparison.json": _json(compared.to_dict()), **images}
+    page = _reports(
+        "comparison.html",
+        "comparison.html",
+        for_page,
+        compared=compared,
+        study=first.study,
+        figure=figure,
+        series=series,
+    )
+    return {**page, "comparison.json": _json(compared.to_dict()), **images}
 
 
 def study_files(study: Study) -> Files:

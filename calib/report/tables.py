@@ -11,10 +11,13 @@ from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
 from calib.fitting.result import Result
 from calib.mechanics.direct import COLUMNS
+from calib.messages import joined, on_page, words
+from calib.messages import key as as_key
 from calib.report.law_figures import DISTANCES
 from calib.report.style import Plot
 from calib.report.text import number
-from calib.study.series import origins
+from calib.study.series import Series, origins
+from calib.study.study import Study
 
 
 def series(result: Result) -> pd.DataFrame:
@@ -31,6 +34,16 @@ def specimens(result: Result) -> pd.DataFrame:
     return table.dropna(axis=1, how="all").rename(
         columns={key: f"{key} [{unit}]" for key, unit in units.items() if unit}
     )
+
+
+def in_words(study: Study) -> dict[str, str]:
+    """The headers and cells that are a study's keys, each as the page words it."""
+    found = {series.name: on_page(series.title) for series in study.series}
+    for specimen in study.specimens:
+        found[", ".join(specimen.assumed)] = ", ".join(map(words, specimen.assumed))
+        for name, key in (pair for pair in specimen.kind.numbers.items() if "_" in pair[0]):
+            found |= {name: words(name), f"{name} [{key.unit}]": f"{words(name)} [{key.unit}]"}
+    return found
 
 
 def _span(low: float, high: float) -> str:
@@ -123,13 +136,14 @@ def law(result: Result) -> pd.DataFrame:
 
 def _law(result: Result, group: str) -> pd.DataFrame:
     """Slip against bond stress for a finite-element program, on to the law's end or to twice the tested slip."""
-    tested, corners = result.law_table(group=group)["slip"], result._bond(group).corners
+    bond = result._law.median(specimen := result._law.typical(group))
+    tested, corners = result._law.slips(specimen, result.largest_slip), bond.corners
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
     slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
     table = pd.DataFrame({"slip [mm]": slip})
     for x in DISTANCES if result.study.law.varies_with_x else DISTANCES[:1]:
         where = f" at x = {x:g} mm" if result.study.law.varies_with_x else ""
-        table[f"bond_stress{where} [MPa]"] = result.law_table(slip, x, group=group)["bond_stress"]
+        table[f"bond_stress{where} [MPa]"] = bond.stress(slip, x)[0]
     return table.assign(range=np.where(slip <= result.largest_slip, "tested", "extrapolated"))
 
 
@@ -138,17 +152,17 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
     found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
     for specimen, own in result.study.active:
         found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
-        found += [(specimen.name, s.subject, [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending]
-        before = {series.name: len(series.values) for series in specimen.record.series}
-        thinned = [
-            f"{series.name}: {before[series.name]:,} rows were reduced to {len(series.values)} points."
-            + (
-                f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
-                if series.window
-                else ""
-            )
-            for series in own
-            if len(series.values) < before[series.name]
+        found += [
+            (specimen.name, as_key(s.subject), [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending
         ]
+        before = {series.name: len(series.values) for series in specimen.record.series}
+        thinned = [_thinned(series, before[series.name]) for series in own if len(series.values) < before[series.name]]
         found += [(specimen.name, "before solving", thinned)] * bool(thinned)
     return found
+
+
+def _thinned(series: Series, rows: int) -> str:
+    text = f": {rows:,} rows were reduced to {len(series.values)} points."
+    if series.window:
+        text += f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
+    return joined([series.title, text], "")

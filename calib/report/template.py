@@ -16,11 +16,10 @@ from calib.data.options import Origin
 from calib.data.reading import with_units
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
-from calib.mechanics.specimen import keys
 from calib.report.forms import add_sheet, as_bytes, new_book
+from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds import KINDS
 from calib.study.loading import load
-from calib.study.prediction import Known
 from calib.study.schema import Settings
 from calib.study.simulation import simulate
 from calib.study.specimen_sheet import ALL
@@ -60,10 +59,8 @@ def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
     if file.suffix.lower() != ".xlsx" or file.exists():
         raise InputError(f"{file}: give the name of a new .xlsx file. An existing one is never overwritten.")
     book, kind = new_book(), KINDS[kind_name]
-    given, shared = dict(kind.example), dict[str, float]()
-    law = given.pop("law")
-    for key in given.pop("fitted", ()):
-        shared[key] = given.pop(key)
+    given, law = dict(kind.example), kind.example_law
+    shared = {key: given.pop(key) for key in kind.example_fitted}
     _guide(book, kind_name, folder is None)
     example = [{"name": "S1", "kind": kind_name, "origin": "synthetic", **given}]
     rows = example if folder is None else [{"name": ALL, "kind": kind_name}, *_records(folder, file)]
@@ -97,7 +94,7 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
 
 
 def _example(book: Any, document: dict[str, Any]) -> None:
-    table = simulate(load(document), Known({}), None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
+    table = simulate(CalibratedLaw(load(document)), None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
     table = with_units(table).rename(columns={"force [N]": "force [kN]"})
     table = (table / [1e3 if name == "force [kN]" else 1 for name in table]).round(5)
     add_sheet(
@@ -119,8 +116,8 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
         "Save, then run: calib fit THIS-FILE.xlsx",
     ]
     rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in kind.measurements]
-    rows += [(name, key.meaning) for name, key in keys(kind.model).items()]
-    rows += [("cracks", 'as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces')] * ("cracks" in kind.keys)
+    rows += [(name, key.meaning) for name, key in kind.numbers.items()]
+    rows += kind.guide.items()
     rows += [("group", "specimens of one group share a law"), *_RECORD.items()]
     rows += [("powers", "under Law: fc = 0.5; cover makes the value k × fc^0.5 × cover^b, with k and b fitted")]
     rows += [("", "the value, min and max of such a row are not used")]
@@ -137,10 +134,9 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
 def _specimens(
     book: Any, kind_name: str, rows: list[dict[str, Any]], given: dict[str, Any], shared: dict[str, float]
 ) -> None:
-    model = KINDS[kind_name].model
     about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
     names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
-    units = {name: key.unit for name, key in keys(model).items()}
+    units = {name: key.unit for name, key in KINDS[kind_name].numbers.items()}
     names = ["name", "kind", "origin", *names, "group", *_RECORD, "source", "assumed"]
     names += ["specimen"] * any("specimen" in row for row in rows)
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
@@ -158,7 +154,7 @@ def _words(annotation: Any) -> tuple[str, ...]:
 
 
 def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> None:
-    about = keys(KINDS[kind_name].model)
+    about = KINDS[kind_name].numbers
     rows: list[tuple[Any, ...]] = [("law", chosen)]
     rows += [(key, value, "yes", None, None, None, about[key].unit) for key, value in shared.items()]
     for law in sorted(LAWS.values(), key=lambda law: law.name != chosen):

@@ -8,18 +8,16 @@ from typing import Any
 
 from calib.data.options import Options, checked
 from calib.errors import InputError, suggest
+from calib.mechanics.specimen import Model
+from calib.messages import say
 from calib.study import law_table
 from calib.study.extraction import extract
-from calib.study.kinds import KINDS
-from calib.study.kinds.kind import Draft
+from calib.study.kinds.kind import Draft, Kind
 from calib.study.schema import Document, Settings, specimen_schema
 from calib.study.source import Source, as_entry, kind_of, label, name_of
 from calib.study.specimen import Record, Specimen
 from calib.study.study import Study
-from calib.study.unknown import Prior, Unknown
-
-LUCK = ("ft_scatter", "ft_length")  # keys that only random cracking feels
-SCATTER = Unknown("", 0.1, 0.01, 1.0, Prior("log-normal", 0.1, 0.6), implied=True)
+from calib.study.unknown import Unknown
 
 
 def build(source: Source) -> Study:
@@ -34,7 +32,7 @@ def build(source: Source) -> Study:
         raise InputError(
             f"{name}, [fit], specimens: there is no specimen '{strangers[0]}'. {suggest(strangers[0], names)}"
         )
-    known = sorted({key for specimen in specimens for key in specimen_schema(specimen.kind_name).model_fields})
+    known = sorted({key for specimen in specimens for key in specimen_schema(specimen.kind).model_fields})
     if unused := [key for key in parts.shared if key not in known]:
         raise InputError(
             f"{name}, [shared]: '{unused[0]}' is not a key of these specimens. {suggest(unused[0], known)}"
@@ -70,10 +68,13 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     own = parts.specimen[index]
     name, kind_name = name_of(own, index), kind_of(own, parts.shared)
     place = source.place(f"specimen {name}", "specimen", index)
-    if kind_name not in KINDS:
+    if kind_name not in source.kinds:
         fault = f"there is no kind {kind_name!r}" if kind_name else "it is missing"
-        raise InputError(f"{place('kind')}: {fault}. {suggest(kind_name, KINDS)}")
-    schema = specimen_schema(kind_name)
+        own_kind = "A kind of your own must first be registered with calib.kind." if kind_name else ""
+        text = "{place}: {fault}. {hint}"
+        raise InputError(say(text, own_kind, place=place("kind"), fault=fault, hint=suggest(kind_name, source.kinds)))
+    kind = source.kinds[kind_name]
+    schema = specimen_schema(kind)
     given = {key: value for key, value in parts.shared.items() if key in schema.model_fields} | own | {"name": name}
     if all(isinstance(table.get("factors"), dict) for table in (own, parts.shared)):
         given["factors"] = parts.shared["factors"] | own["factors"]
@@ -82,39 +83,26 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     values = dict(checked(schema, given, place))
     if strangers := [key for key in values["assumed"] if key not in values]:
         raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
-    if isinstance(values["fc"], Unknown):
+    if isinstance(values.get("fc"), Unknown):
         raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
     free = {key: value for key, value in values.items() if isinstance(value, Unknown)}
     values |= {key: unknown.start for key, unknown in free.items()}
-    kind = KINDS[kind_name]
     model = kind.model(**{item.name: values[item.name] for item in fields(kind.model) if item.name not in kind.texts})
     with _at(place(None)):
         model.check()
-    # While fy is fitted, the data must not be cut at its start value.
-    lenient = replace(model, fy=free["fy"].high) if "fy" in free else model
-    draft = Specimen(name, kind_name, lenient, {}, values["assumed"], Record(), kind, given)
-    if "offset" in free:  # its start may be zero, and the record must still be left as it is
-        lenient = replace(lenient, offset=free["offset"].high)
-        draft = replace(draft, model=lenient)
+    lenient = replace(model, **{key: free[key].high for key in kind.lenient if key in free})
     if (same := (name, lenient, repr(values["data"]))) not in source.records:
-        source.records[same] = source.stored[name] if source.stored else _record(source, draft, values["data"], index)
-    record, notes = source.records[same], list[str]()
-    if kind.complete:
-        with _at(place(None)):
-            kind, model, series = kind.complete(Draft(model, record.series, values, seed, notes))
-        record = replace(record, series=series, notes=record.notes | ({"its cracks": notes} if notes else {}))
-    if kind.members is None:
-        free = {key: unknown for key, unknown in free.items() if key not in LUCK}
-    elif "ft_scatter" not in given:
-        free["ft_scatter"] = SCATTER
-    fitted = {key: label(name, key) if key in own else key for key in free}
-    unknowns |= {fitted[key]: unknown for key, unknown in free.items()}
-    assumed = values["assumed"] + ["ft_length"] * (kind.members is not None and "ft_length" not in given)
-    numbers = {key: value for key, value in values.items() if key in given and key not in free and _is_number(value)}
-    marks: dict[str, Any] = {"group": str(values["group"]).strip(), "covariates": values["factors"] | numbers}
-    return replace(
-        draft, model=model, fitted=fitted, assumed=assumed, record=record, read=source.records[same], kind=kind, **marks
-    )
+        stored = source.stored[name] if source.stored else None
+        source.records[same] = stored or _record(source, name, kind, lenient, values["data"], index)
+    read = source.records[same]
+    with _at(place(None)):
+        draft = kind.settle(Draft(kind, model, read.series, values, given, free, values["assumed"], seed, {}))
+    fitted = {key: label(name, key) if key in own else key for key in draft.free}
+    unknowns |= {fitted[key]: unknown for key, unknown in draft.free.items()}
+    record = replace(read, series=draft.series, notes=read.notes | draft.notes)
+    numbers = {key: value for key, value in values.items() if key in given and key not in fitted and _is_number(value)}
+    group, covariates = str(values["group"]).strip(), values["factors"] | numbers
+    return Specimen(name, draft.model, fitted, draft.assumed, record, draft.kind, given, read, group, covariates)
 
 
 def _is_number(value: Any) -> bool:
@@ -126,19 +114,19 @@ def _at(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(say("{place}: {error}", place=place, error=error)) from None
 
 
-def _record(source: Source, specimen: Specimen, entries: list[Any], index: int) -> Record:
+def _record(source: Source, name: str, kind: Kind, model: Model, entries: list[Any], index: int) -> Record:
     record, seen = Record(), Counter[Any]()
     for entry in entries:
-        place = source.place(f"specimen {specimen.name}, data", "data", index)
+        place = source.place(f"specimen {name}, data", "data", index)
         options = checked(Options, as_entry(entry), place)
-        reading = source.reading(specimen.name, options, specimen.kind.quantities)
+        reading = source.reading(name, options, kind.quantities)
         notes = record.notes.setdefault(options.file, [])
         notes += reading.notes
         record.hashes.update(reading.hashes)
-        for series in extract(reading, options, specimen.name, specimen.model, specimen.kind, notes):
+        for series in extract(reading, options, name, model, kind, notes):
             seen[series.signature] += 1
             record.series.append(replace(series, copy=seen[series.signature]))
     return record

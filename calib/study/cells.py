@@ -1,6 +1,5 @@
 """The rows of a study's sheet, as cells under their headers."""
 
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -55,7 +54,4 @@ def listed(key: str, value: Any) -> Any:
     """A cell's value as TOML would have it for this key."""
     if key in LISTS:
         return [item.strip() for item in text(value).split(";")]
-    if key == "cracks":
-        pairs = (re.split(r"\s+at\s+", item.strip()) for item in text(value).split(";"))
-        return [dict(zip(("x", "force"), pair, strict=False)) for pair in pairs]
     return value.lower() if isinstance(value, str) and value.replace("_", "").isalpha() else value

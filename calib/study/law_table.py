@@ -39,7 +39,7 @@ class LawTable:
         known = {name: unknown.start for name, unknown in self.unknowns.items() if self.powers} | dict(values)
         implied = {name: terms.value(known) for name, terms in self.terms(specimen).items() if terms.level in known}
         own = {name: value for name, value in values.items() if name in self.law.parameters}
-        return self.values(specimen.size("fc")) | implied | own
+        return self.values(specimen.covariates.get("fc")) | implied | own
 
     def values(self, fc: float | None) -> dict[str, float]:
         """What is held, and the starts, in concrete of this strength. The law's defaults do for any others."""

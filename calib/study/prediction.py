@@ -1,10 +1,9 @@
 """The forward model alone."""
 
 import html
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,23 +11,16 @@ from numpy.typing import ArrayLike
 
 from calib.errors import InputError
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond, Values
+from calib.mechanics.law import Bond
 from calib.mechanics.specimen import Model
-from calib.study.kinds.kind import OK, Forecast, Pulled
-from calib.study.kinds.random_tie import BAND
-from calib.study.series import Series
-from calib.study.specimen import Own, Specimen, values_of
-from calib.study.study import Study
+from calib.study.bands import band
+from calib.study.calibrated import CalibratedLaw
+from calib.study.kinds.forecast import OK, PREDICTED, Forecast
+from calib.study.kinds.kind import ALONG
+from calib.study.series import Points
+from calib.study.specimen import Specimen
 
-Draws = list[tuple[Model, Bond]]  # models and laws of specimens that differ by their scatter
-
-
-class Known(NamedTuple):
-    """What a fit has found."""
-
-    values: Values
-    own: Own | None = None  # of the specimens that were tested
-    draws: Callable[[Specimen], Draws] | None = None  # for any other
+FURTHER = 512  # specimens that are solved for a band
 
 
 @dataclass(frozen=True)
@@ -88,7 +80,7 @@ def _lists(columns: dict[str, Any]) -> dict[str, Any]:
 
 
 def predict(
-    study: Study, known: Known, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
+    law: CalibratedLaw, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
 ) -> Prediction:
     """For the specimens of these names, or else for all."""
     forces = None if force is None else np.array(force, float, ndmin=1)
@@ -97,48 +89,45 @@ def predict(
     if x is not None and forces is None:
         raise InputError("x: give the forces too at which the state along the bar is wanted.")
     forecasts, profiles = {}, {}
-    for specimen in (specimen for specimen in study.specimens if not names or specimen.name in names):
-        values = values_of(specimen, known.values, known.own)
-        model, bond = specimen.at(values), study.bond(values, specimen)
+    for specimen in (specimen for specimen in law.study.specimens if not names or specimen.name in names):
+        model, bond = law.tested(specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
-        if known.draws and specimen.name not in (known.own or ()):
-            along_curve = (forces is None and specimen.kind_name != "tie") or "force" not in forecast.columns
-            forecast = _banded(specimen, forecast, known.draws(specimen), along_curve)
+        if law.effects and specimen.name not in law.own:
+            along_curve = (forces is None and specimen.kind.softens) or "force" not in forecast.columns
+            forecast = _banded(law, specimen, forecast, along_curve)
         forecasts[specimen.name] = forecast
-        if x is not None and isinstance(model, Pulled):
+        if x is not None and ALONG[0] in specimen.kind.signatures:
             xs = np.array(x, float, ndmin=1)
             xs = xs[(xs >= 0) & (xs <= model.length)]
             grid = np.meshgrid(forecast.columns["force"][np.array(forecast.status) == OK], xs, indexing="ij")
             at = {"force": grid[0].ravel(), "x": grid[1].ravel()}
-            along = {name: rows.mean(axis=0) for name, rows in model.profile(bond, **at).items()}
+            along = {name: rows.mean(axis=0) for name, rows in specimen.kind.profile(model, bond, **at).items()}
             profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **at, **along})
     return Prediction(forecasts, profiles)
 
 
-def band(specimen: Specimen, series: Series, draws: Draws) -> Array:
-    """The values of this series between which 90 % of further specimens lie."""
-    if members := specimen.kind.members:  # several ties for each law cost little more than one
-        return _ends([row for model, bond in draws[: len(draws) // 8] for row in members(model, bond, [series], 8)[0]])
-    return _ends([specimen.kind.observe(model, bond, [series])[0][0] for model, bond in draws])
+def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
+    """The values at these points between which 90 % of further specimens lie."""
+    kind = specimen.kind
+    if kind.random:  # an ensemble for each law costs little more than one member
+        laws = law.next_specimens(specimen, range(FURTHER // 8))
+        rows = [kind.ensemble(kind.individual(model, i), bond, [points], 8)[0] for i, (model, bond) in enumerate(laws)]
+    else:
+        rows = [kind.observe(model, bond, [points])[0] for model, bond in law.next_specimens(specimen, range(FURTHER))]
+    return band(np.concatenate(rows), PREDICTED)
 
 
-def _ends(rows: list[Array]) -> Array:
-    """A specimen without a value has failed before it got there, and so lies beyond all others."""
-    ends = np.quantile(np.where(np.isnan(rows), np.inf, rows), BAND, axis=0, method="inverted_cdf")
-    return np.where(np.isinf(ends), np.nan, ends)
-
-
-def _banded(specimen: Specimen, forecast: Forecast, draws: Draws, along_curve: bool) -> Forecast:
+def _banded(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along_curve: bool) -> Forecast:
     """With the band of one more test: of the force along a curve that has a peak, or else of all at each force."""
     columns, kind = forecast.columns, specimen.kind
     if along_curve:
         name, abscissa = kind.signatures[0]
-        series = Series(specimen.name, name, {abscissa: columns[abscissa]}, columns[name], "synthetic", "")
-        bands = {name: band(specimen, series, draws)}
+        bands = {name: next_band(law, specimen, Points(name, {abscissa: columns[abscissa]}))}
     else:
-        found = [_columns(specimen, model, bond, columns["force"]) for model, bond in draws]
+        further = enumerate(law.next_specimens(specimen, range(FURTHER)))
+        found = [_columns(specimen, kind.individual(model, i), bond, columns["force"]) for i, (model, bond) in further]
         names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
-        bands = {name: _ends([one.get(name, columns["force"] * np.nan) for one in found]) for name in names}
+        bands = {name: band([one.get(name, columns["force"] * np.nan) for one in found], PREDICTED) for name in names}
     for name, (low, high) in bands.items():
         columns = columns | {f"{name}_low": low, f"{name}_high": high}
     lost = np.isnan([high for _, high in bands.values()]).any(axis=0) & (np.array(forecast.status) == OK)

@@ -11,7 +11,7 @@ from calib.data.vocabulary import QUANTITIES
 from calib.errors import stranger, suggest
 from calib.mechanics.law import Law
 from calib.mechanics.specimen import Key
-from calib.study.kinds import KINDS
+from calib.study.kinds import Kind
 from calib.study.unknown import value_type
 
 
@@ -95,9 +95,9 @@ def law_schema(law: Law) -> type[Strict]:
 
 
 @cache
-def specimen_schema(kind: str) -> type[Strict]:
+def specimen_schema(kind: Kind) -> type[Strict]:
     keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
     keys |= {"group": (str | int, ""), "factors": (dict[str, float], {}), "remarks": (dict[str, str], {})}
-    for name, (about, default) in KINDS[kind].keys.items():
+    for name, (about, default) in kind.keys.items():
         keys[name] = value_type(about) if isinstance(about, Key) else about, ... if default is MISSING else default
     return create_model("Specimen", __base__=Strict, **keys)

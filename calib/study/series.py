@@ -1,7 +1,8 @@
 """A series: one measured quantity of one specimen, as it enters a fit."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from calib.data.record.profile import Profiles
 from calib.data.vocabulary import QUANTITIES
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
+from calib.messages import Message, joined, key
 
 Signature = tuple[str, ...]  # the quantity that is compared, then those at which it is taken
 FEW_POINTS = 8  # a series with fewer cannot show its own noise level, and shares one with its like
@@ -21,38 +23,15 @@ IN_ORDER = 0.05  # rows are in the order of time if the abscissa strays from a r
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    specimen: str
+class Points:
+    """What is measured, and where: all that a forward model may know of a series."""
+
     quantity: str
-    at: dict[str, Array]
-    values: Array
-    origin: Origin
-    source: str
-    weight: float = 1.0
-    relative: bool | None = None
-    past_peak: int = 0  # readings that were left out for that reason
+    at: dict[str, Array]  # empty for a value that a specimen has only once
+    _: KW_ONLY
     end: float | None = None  # the force at the end of its test, to which a value without a force belongs
-    copy: int = 1  # counts series of one specimen that measure the same
-    mending: Mending | None = None
-    profiles: Profiles | None = None  # if it is a fibre's
     window: float = 0.0  # the length of bar over which each value is a mean
-
-    @property
-    def zeros(self) -> dict[str, tuple[str, Zero]]:
-        """Those that are in doubt, by quantity, each with the name under which it is fitted."""
-        zeros = self.mending.zeros if self.mending else {}
-        copy = f"_{self.copy}" * (self.copy > 1)
-        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.doubt}
-
-    def shift(self, quantity: str, values: Values) -> Any:
-        """By how much these values move a zero from where the record alone put it."""
-        name, zero = self.zeros.get(quantity, ("", Zero(0.0, 0.0)))
-        return values.get(name, zero.at) - zero.at
-
-    def shifted(self, values: Values) -> "Series":
-        """With its displacement counted from the zero that these values give it."""
-        shift = self.shift(self.subject, values)
-        return replace(self, at={self.subject: (self.at[self.subject] - shift).clip(1e-9)}) if shift else self
+    on_steps: bool = False  # a count was noted each time it rose, not at loads that were set beforehand
 
     @property
     def signature(self) -> Signature:
@@ -72,11 +51,14 @@ class Series:
         return QUANTITIES[self.quantity].single or not self.at
 
     @property
+    def counts(self) -> bool:
+        """Whether its values are whole numbers, which have no noise."""
+        return self.quantity == "crack_count"
+
+    @property
     def loads(self) -> Array:
-        """The force at each point."""
-        if self.unit == "N":
-            return self.values
-        return self.at.get("force", np.full(len(self.values), self.end, float))
+        """The force at which each value is taken."""
+        return self.at["force"] if "force" in self.at else np.array([self.end], float)
 
     @property
     def unit(self) -> str:
@@ -87,10 +69,63 @@ class Series:
         """What the series is known by: every curve has a force, so it is the other quantity."""
         return self.level if self.quantity == "force" else self.quantity
 
+
+@dataclass(frozen=True, eq=False)
+class Series(Points):
+    values: Array
+    specimen: str
+    origin: Origin
+    source: str
+    weight: float = 1.0
+    relative: bool | None = None
+    past_peak: int = 0  # readings that were left out for that reason
+    copy: int = 1  # counts series of one specimen that measure the same
+    mending: Mending | None = None
+    profiles: Profiles | None = None  # if it is a fibre's
+
+    @cached_property
+    def points(self) -> Points:
+        """The series without its values."""
+        return Points(self.quantity, self.at, end=self.end, window=self.window, on_steps=self.on_steps)
+
+    def with_values(self, values: Array) -> "Series":
+        return replace(self, values=values)
+
+    @property
+    def zeros(self) -> dict[str, tuple[str, Zero]]:
+        """Those that are in doubt, by quantity, each with the name under which it is fitted."""
+        zeros = self.mending.zeros if self.mending else {}
+        copy = f"_{self.copy}" * (self.copy > 1)
+        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.doubt}
+
+    def shift(self, quantity: str, values: Values) -> Any:
+        """By how much these values move a zero from where the record alone put it."""
+        name, zero = self.zeros.get(quantity, ("", Zero(0.0, 0.0)))
+        return values.get(name, zero.at) - zero.at
+
+    def shifted(self, values: Values) -> "Series":
+        """With its displacement counted from the zero that these values give it."""
+        shift = self.shift(self.subject, values)
+        return replace(self, at={self.subject: (self.at[self.subject] - shift).clip(1e-9)}) if shift else self
+
+    @property
+    def loads(self) -> Array:
+        """The force at each point."""
+        return self.values if self.unit == "N" else np.broadcast_to(super().loads, self.values.shape)
+
     @property
     def name(self) -> str:
-        along = " along the bar" * (self.signature == ("slip", "force", "x"))  # beside that at its end
-        return f"{self.specimen}: {self.subject}{along}" + (f" ({self.copy})" if self.copy > 1 else "")
+        return f"{self.specimen}: {self.subject}{self._suffix}"
+
+    @property
+    def title(self) -> Message:
+        """The name, for use within a message."""
+        return joined([f"{self.specimen}: ", key(self.subject), self._suffix], "")
+
+    @property
+    def _suffix(self) -> str:
+        along = " along the bar" if self.signature == ("slip", "force", "x") else ""  # beside the slip at its end
+        return along + (f" ({self.copy})" if self.copy > 1 else "")
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame({**self.at, self.quantity: self.values})

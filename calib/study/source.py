@@ -12,7 +12,9 @@ from calib.data.reading import Reading, read
 from calib.errors import InputError, suggest
 from calib.mechanics.law import Law, from_function
 from calib.mechanics.laws import LAWS
-from calib.study.kinds import KINDS
+from calib.messages import WORDS, joined
+from calib.messages import key as as_key
+from calib.study.kinds import KINDS, Kind
 from calib.study.schema import Document, specimen_schema
 from calib.study.specimen import Record
 
@@ -33,6 +35,7 @@ class Source:
     records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
     stored: Mapping[str, Record] | None = None  # by specimen: stands in for the files of a result that is reopened
     notes: tuple[str, ...] = ()  # on how a workbook was understood
+    kinds: Mapping[str, Kind] = field(default_factory=KINDS.copy)  # travel with it, since a user's own are not imported
 
     @property
     def folder(self) -> Path:
@@ -47,7 +50,21 @@ class Source:
         raise InputError(f"{self.place('[law]', 'law')('name')}: {fault}. {suggest(name, LAWS)}")
 
     def place(self, label: str, *path: Any) -> Place:
-        return lambda key: ", ".join(filter(None, (self.name, self.cells.get((*path, key)), label, key)))
+        def where(name: str | None) -> str:
+            parts = (
+                self.name,
+                self.cells.get((*path, name)),
+                as_key(label) if label in WORDS else label,
+                name and as_key(name),
+            )
+            return joined(filter(None, parts), ", ")
+
+        return where
+
+    def keys_of(self, specimen: Table) -> list[str]:
+        """The keys that an entry of [[specimen]] may have; none if its kind is not known."""
+        kind = self.kinds.get(kind_of(specimen, self.document.get("shared", {})))
+        return list(specimen_schema(kind).model_fields) if kind else []
 
     def reading(self, specimen: str, options: Options, needed: frozenset[str]) -> Reading:
         if (key := (specimen, repr(options))) not in self.readings:
@@ -78,7 +95,7 @@ class Source:
     def edited(
         self,
         law: AnyLaw | None = None,
-        free: Iterable[str] | None = None,
+        free: Iterable[str] | str | None = None,
         fix: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> "Source":
@@ -88,7 +105,7 @@ class Source:
         source = replace(source, document=copy.deepcopy(source.document))
         if settings := {key: value for key, value in settings.items() if value is not None}:
             source.document.setdefault("fit", {}).update(settings)
-        for name in free or ():
+        for name in [free] if isinstance(free, str) else free or ():
             for table, key in source._holders(name, fitted=True):
                 if not isinstance(table.get(key), dict):
                     table[key] = {"start": table[key]} if key in stated_in(table) else {}
@@ -112,8 +129,7 @@ class Source:
             return [(shared, name)]
         found, known = [], [*own, *shared]
         for index, specimen in enumerate(self.document["specimen"]):
-            kind = kind_of(specimen, shared)
-            for key in specimen_schema(kind).model_fields if kind in KINDS else ():
+            for key in self.keys_of(specimen):
                 known.append(key)
                 if name in (key, label(name_of(specimen, index), key)):
                     found.append((specimen, key))

@@ -1,14 +1,13 @@
 """A specimen of a study: its model, and what was read for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from calib.data.remarks import code_of
 from calib.mechanics.law import Values
-from calib.mechanics.patterns import Crack, Observed
 from calib.mechanics.specimen import Model
-from calib.mechanics.tie import Tie
 from calib.study.kinds import Kind
 from calib.study.series import Series
 
@@ -27,7 +26,6 @@ class Record:
 @dataclass(frozen=True, eq=False)
 class Specimen:
     name: str
-    kind_name: str
     model: Model  # at the start values
     fitted: dict[str, str]  # a key of the model, and the name under which it is fitted
     assumed: list[str]
@@ -39,26 +37,15 @@ class Specimen:
     covariates: dict[str, float] = field(default_factory=dict)  # its numbers and factors, for a law's `powers`
 
     @property
-    def random(self) -> bool:
-        """Whether another specimen just like it would give another record."""
-        return self.kind.members is not None
-
-    @property
-    def tie(self) -> Tie:
-        """The model, for whoever knows that it is one."""
-        assert isinstance(self.model, Tie)
-        return self.model
-
-    @property
-    def cracking(self) -> str | None:
-        """The name of a tie's crack pattern."""
-        return self.model.cracking.name if isinstance(self.model, Tie) else None
-
-    @property
-    def cracks(self) -> tuple[Crack, ...]:
+    def cracks(self) -> Sequence[Any]:
         """As they were observed."""
-        model = self.model
-        return model.cracking.cracks if isinstance(model, Tie) and isinstance(model.cracking, Observed) else ()
+        return self.kind.cracks(self.model)
+
+    def has_unnamed_slip(self, all_series: list[Series]) -> bool:
+        """Whether it has two ends that slip, and its only slip has a header that does not say which end it is."""
+        subjects = {series.subject for series in all_series}
+        unnamed = any(code_of(note) == "bare_slip" for notes in self.record.notes.values() for note in notes)
+        return unnamed and "free_slip" in self.kind.quantities and subjects & {"slip", "free_slip"} == {"slip"}
 
     def size(self, key: str, values: Values | None = None) -> Any:
         """A key of its model, under these fitted values. None if it is left out, or if its kind has no such key."""

@@ -31,8 +31,12 @@ LITERAL = (
 )
 DATA_KEYS = ("data", "file", "origin", "range", *PAIRED, *SWITCHES, *LITERAL)
 EVERYDAY = ("factors", "remarks", "separator", "encoding", "load", "block", "values", "toe")  # like many a remark
-SPELLING = {key.casefold(): key for kind in KINDS for key in specimen_schema(kind).model_fields}
 NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
+
+
+def spelling() -> dict[str, str]:
+    """The keys of every kind of specimen, by their lower case."""
+    return {key.casefold(): key for kind in KINDS.values() for key in specimen_schema(kind).model_fields}
 
 
 def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str]) -> list[dict[str, Any]]:
@@ -41,6 +45,7 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
     common = [row for row in rows if text(row["name"].value).casefold() in for_all]
     if common[1:]:
         raise InputError(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
+    spelt = spelling()
     specimens, further = [], {"factors": dict[str, None](), "remarks": dict[str, None]()}
     for index, own in enumerate(row for row in rows if row not in common):
         row = (common[0] if common else {}) | own
@@ -49,7 +54,7 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
         specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
         for header, cell in row.items():
-            if (key := SPELLING.get(header)) and key not in further:
+            if (key := spelt.get(header)) and key not in further:
                 specimen[key] = text(cell.value) if key == "group" else listed(key, cell.value)
                 cells["specimen", index, key] = cell.place
                 continue
@@ -66,10 +71,10 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
 
 
 def _no_near_miss(header: str, cell: Cell, file: str) -> None:
-    keys = [key for key in (*SPELLING, *DATA_KEYS) if key not in EVERYDAY]
+    keys = [key for key in (*spelling(), *DATA_KEYS) if key not in EVERYDAY]
     if near := get_close_matches(header.replace(" ", "_"), keys, 1, NEAR):
         raise InputError(
-            f"{file}, {cell.place}: '{header}' is not a key. Did you mean '{SPELLING.get(near[0], near[0])}'?"
+            f"{file}, {cell.place}: '{header}' is not a key. Did you mean '{spelling().get(near[0], near[0])}'?"
             " If it is something else, give the column a name less like it."
         )
 

@@ -1,7 +1,7 @@
 """A checked study, ready to be solved."""
 
 import html
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.data.remarks import Cause, code_of
+from calib.data.remarks import Cause
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
-from calib.mechanics.patterns import Observed, Pattern, Random
-from calib.mechanics.specimen import keys
-from calib.messages import listing
+from calib.messages import advised, listing
+from calib.study.kinds import Kind
 from calib.study.law_table import LawTable
 from calib.study.powers import Terms
 from calib.study.reduction import reduced
@@ -75,13 +74,22 @@ class Study:
         return found
 
     @cached_property
+    def covariates(self) -> list[str]:
+        """Those that the law follows: by its powers, or by the Model Code's tau_max."""
+        table, specimens = self.law_table, [specimen for own in self.groups.values() for specimen in own]
+        names = [name for law in table.powers.values() for name in law.covariates]
+        from_code = table.conditions and "tau_max" not in (*table.stated, *table.fitted)
+        follows_fc = from_code and all("fc" in specimen.covariates for specimen in specimens)
+        return list(dict.fromkeys([*names, "fc"] if follows_fc else names))
+
+    @cached_property
     def typical(self) -> dict[str, Specimen]:
         """For each group its first specimen, with the geometric means of the covariates that the law follows."""
-        names = {name for law in self.law_table.powers.values() for name in law.covariates}
-        return {
-            group: replace(own[0], covariates={n: np.exp(np.log([s.covariates[n] for s in own]).mean()) for n in names})
-            for group, own in self.groups.items()
-        }
+        found = {}
+        for group, own in self.groups.items():
+            means = {name: np.exp(np.log([s.covariates[name] for s in own]).mean()) for name in self.covariates}
+            found[group] = replace(own[0], covariates=own[0].covariates | means)
+        return found
 
     @property
     def curves(self) -> int:
@@ -152,25 +160,22 @@ class Study:
         return found | self._zeros() if found and not self.varying and self.settings.objective != "dm" else found
 
     def _zeros(self) -> dict[str, Unknown]:
-        """A doubtful zero is fitted, so that the intervals include it. A random tie's misfit already allows for one."""
+        """A doubtful zero is fitted, so that the intervals include it. An ensemble's misfit already allows for one."""
         found = {}
-        for series in (series for specimen, own in self.active for series in own if not specimen.random):
+        for series in (series for specimen, own in self.active for series in own if not specimen.kind.random):
             for quantity, (name, (at, doubt)) in series.zeros.items():
                 room = 4 * doubt if quantity == "force" else min(4 * doubt, float(series.at[quantity].min()))
                 unit, prior = QUANTITIES[quantity].unit or "", Prior("normal", at, doubt)
                 found[name] = Unknown(unit, at, at - 4 * doubt, at + room, prior, implied=True, linear=True)
         return found
 
-    @property
-    def bare_slips(self) -> list[Specimen]:
-        """Pull-outs whose only slip has a header that does not say which end it is."""
-        return [
-            specimen
-            for specimen, own in self.active
-            if specimen.kind_name == "pullout"
-            and {series.subject for series in own} & {"slip", "free_slip"} == {"slip"}
-            and any(code_of(n) == "bare_slip" for notes in specimen.record.notes.values() for n in notes)
-        ]
+    @cached_property
+    def by_kind(self) -> list[tuple[Kind, list[tuple[Specimen, list[Series]]]]]:
+        """The specimens that are fitted, for what a kind has to say about all of its own together."""
+        found: dict[str, list[tuple[Specimen, list[Series]]]] = {}
+        for specimen, own in self.active:
+            found.setdefault(specimen.kind.name, []).append((specimen, own))
+        return [(tested[0][0].kind, tested) for tested in found.values()]
 
     @property
     def causes(self) -> list[Cause]:
@@ -186,20 +191,19 @@ class Study:
 
     @property
     def cracking(self) -> dict[str, str]:
-        """The crack pattern of each tie that is fitted."""
-        return {specimen.name: specimen.cracking for specimen, _ in self.active if specimen.cracking}
+        """The crack pattern of each fitted specimen that has one."""
+        return {s.name: pattern for s, _ in self.active if (pattern := s.kind.pattern(s.model))}
 
     @property
     def random(self) -> bool:
-        return any(specimen.random for specimen, _ in self.active)
+        return any(specimen.kind.random for specimen, _ in self.active)
 
     def require_series(self) -> None:
         if self.series:
             return
         if not self.missing:
-            raise InputError(
-                f'{self.name}: there is nothing to fit. Give a specimen data = ["file.csv"], and check use.'
-            )
+            mend = 'Give a specimen data = ["file.csv"], and check use.'
+            raise InputError(advised(f"{self.name}: there is nothing to fit.", mend))
         wanted = "".join(f"\n  {line}" for line in describe(self.missing))
         raise InputError(
             f"{self.name}: the curves to fit are published only as figures, and are not shipped. Digitize one or more,"
@@ -234,20 +238,12 @@ class Study:
         """A row for each specimen: dimensions and materials in N, mm and MPa, and which of them are assumed."""
         rows = []
         for specimen in self.specimens:
-            model = specimen.model
-            given = {f.name: getattr(model, f.name) for f in fields(model) if getattr(model, f.name) != f.default}
-            given |= {key: getattr(model, key) for key in specimen.fitted}
-            if isinstance(pattern := given.get("cracking"), Pattern):
-                given["cracking"] = pattern.name
-            if isinstance(pattern, Observed):
-                given["cracks"] = "; ".join(f"{crack.x:g} mm at {crack.force:g} N" for crack in pattern.cracks)
-            if isinstance(pattern, Random):
-                given |= {"ft_scatter": specimen.tie.ft_scatter, "ft_length": specimen.tie.ft_length}
+            given = specimen.kind.described(specimen.model) | {key: specimen.size(key) for key in specimen.fitted}
             given |= specimen.given.get("factors", {}) | specimen.given.get("remarks", {})
             group = {"group": specimen.group} if specimen.group else {}
-            rows.append({"specimen": specimen.name, "kind": specimen.kind_name} | group | given)
+            rows.append({"specimen": specimen.name, "kind": specimen.kind.name} | group | given)
         table = pd.DataFrame(rows).set_index("specimen")
-        table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in keys(s.kind.model).items()}
+        table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in s.kind.numbers.items()}
         return table.assign(assumed=[", ".join(specimen.assumed) for specimen in self.specimens])
 
     @property

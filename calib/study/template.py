@@ -73,7 +73,7 @@ def _powers(cell: Cell) -> dict[str, Any]:
     for part in filter(str.strip, re.split(r";|,(?!\d)", written)):
         name, _, exponent = (piece.strip() for piece in part.partition("="))
         name = name.casefold().replace(" ", "_")
-        found[specimen_sheet.SPELLING.get(name, name)] = exponent or {}
+        found[specimen_sheet.spelling().get(name, name)] = exponent or {}
     return found
 
 
@@ -83,7 +83,7 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
     named = [row["value"] for row in given_rows if "value" in row and text(row["parameter"].value).lower() == "law"]
     document["law"]["name"] = name = text(named[0].value) if named else ""
     own = LAWS[name.lower()].parameters if name.lower() in LAWS else {}
-    shared = set(specimen_sheet.SPELLING.values()) - own.keys()
+    shared = set(specimen_sheet.spelling().values()) - own.keys()
     for row in given_rows:
         key, cell = text(row["parameter"].value), row.get("value", row["parameter"]).place
         given = {header: one.value for header, one in row.items()}

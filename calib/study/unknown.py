@@ -11,6 +11,7 @@ from calib.data import units
 from calib.data.options import Amount, Strict
 from calib.mechanics.law import Parameter
 from calib.mechanics.specimen import Key
+from calib.messages import Message, joined
 
 _PRIOR = re.compile(r"(log[-_ ]?)?(?:(uniform)|(normal)\s*\((.+)[,;](.+)\))")
 
@@ -38,6 +39,7 @@ class Unknown:
     prior: Prior
     implied: bool = False  # fitted without being asked for, so that the other intervals allow for it
     linear: bool = False  # a place on a scale, whose size means nothing
+    faint: bool = False  # it moves an ensemble's mean only a little, so that its effect shows only over long steps
 
     @property
     def log(self) -> bool:
@@ -86,9 +88,14 @@ def value_type(about: Parameter | Key) -> Any:
         larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m"}.get(unit)
         larger = "um/m" if not unit and most < 0.1 else larger  # a strain
         slip = larger and least <= value * units.quantity(f"1 {larger}", unit) <= most and math.isfinite(value)
-        hint = f' Check the unit: for {value:g} {larger}, write "{value:g} {larger}".' if slip else ""
+        meant = f"{value:g} {larger}"
+        hint = (
+            [Message(f'Check the unit: for {meant}, write "{meant}".', f"Check the unit: is it {meant}?")]
+            if slip
+            else []
+        )
         suffix = f" {unit}".rstrip()
-        raise ValueError(f"{value:g}{suffix} is not plausible; it must be {allowed}{suffix}.{hint}")
+        raise ValueError(joined([f"{value:g}{suffix} is not plausible; it must be {allowed}{suffix}.", *hint]))
 
     def parse(given: Any) -> float | Unknown:
         if not isinstance(given, dict):

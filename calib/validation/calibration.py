@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from calib.fitting.comparison import held_out
 from calib.fitting.fit import fit
-from calib.fitting.minimax import counted
+from calib.fitting.optimisation.minimax import counted
 from calib.fitting.problem import Problem
 from calib.fitting.result import Result
 from calib.mechanics import eurocode
+from calib.mechanics.tie import Tie
 from calib.report import data_figures, law_figures
 from calib.report.style import Plot
 from calib.study.build import revise
@@ -81,7 +82,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     study = revise(campaigns["tan-ties"], use=["crack_spacing"])
     code = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
-        tie = replace(specimen.tie, concrete_area=None, width=side, height=side, cover=cover)
+        tie = replace(cast(Tie, specimen.model), concrete_area=None, width=side, height=side, cover=cover)
         code.append(eurocode.crack_spacing(cover, tie.bar_diameter, tie.section.area / tie.Ac))
     remarks = (
         "One tie is left out at a time. Tan's and the Eurocode's values are meant to be on the safe side, so their"
@@ -125,7 +126,7 @@ def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
         " by their count. With the published values the third stage does not come before yield. It is counted at"
         " the yield force, so their errors are lower limits."
     )
-    limit = study.specimens[0].tie.limit
+    limit = cast(Tie, study.specimens[0].model).limit
     yield _calibrate("crack-loads", "The crack loads of Pisa's tie 1", remarks, study, ceiling=limit)
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calib.report.style import Plot, dots, label, literal, shown
+from calib.study.calibrated import CalibratedLaw
 from calib.study.loading import load
-from calib.study.prediction import Known, Prediction, predict
+from calib.study.prediction import Prediction, predict
 from calib.study.study import Study
 
 AGREES, KNOWN, UNEXPECTED = "agrees", "known difference", "UNEXPECTED"
@@ -63,7 +64,7 @@ class Paper:
 
 def run(law: Table, specimen: Table, force: ArrayLike | None = None, x: ArrayLike | None = None) -> Prediction:
     study = load({"law": law, "specimen": [{"name": "model", "kind": "tie"} | specimen]})
-    return predict(study, Known({}), force, x)
+    return predict(CalibratedLaw(study), force, x)
 
 
 def stages(law: Table, tie: Table) -> np.ndarray:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from calib.mechanics.beam import Beam
 from calib.report.style import Plot, dots, from_zero, label, line, panels
-from calib.study.prediction import Known, predict
+from calib.study.calibrated import CalibratedLaw
+from calib.study.prediction import predict
 from calib.validation.common import RESTATED, Campaigns, Check, Paper, draw, overlay, plot
 
 TABLES = {"first_peak": (3, 5.75, 27.3), "second_peak": (4, 8.51, 16.0)}  # printed mean error; ours is larger by
@@ -56,7 +57,7 @@ def table(campaigns: Campaigns) -> pd.DataFrame:
 
 def checks(campaigns: Campaigns) -> Iterator[Check]:
     """Twenty peaks from one model are one fact, which is graded by the furthest."""
-    ours = predict(campaigns["yang"], Known({}), None, None).summary
+    ours = predict(CalibratedLaw(campaigns["yang"]), None, None).summary
     published, measured = _peaks(campaigns, "published model"), _peaks(campaigns, "measured")
     for peak, (number, printed, known) in TABLES.items():
         name = (ours[peak] / published[peak] - 1).abs().idxmax()
@@ -76,7 +77,7 @@ def plots(campaigns: Campaigns) -> Iterator[Plot]:
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), xlim=(0, 1), ylim=(0, 4))
     yield plot("wu", 4, figure, "The bond law, with the values of Table 2.")
 
-    prediction, measured = predict(campaigns["yang"], Known({}), None, None), _peaks(campaigns, "measured")
+    prediction, measured = predict(CalibratedLaw(campaigns["yang"]), None, None), _peaks(campaigns, "measured")
     figure, all_axes = panels(5)
     for axes, (group, beams) in zip(
         all_axes, prediction.table.groupby(prediction.table["specimen"].str[:4]), strict=True

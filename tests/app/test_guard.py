@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
-from calib.app import wording
 from calib.app.plan import Plan, safe_name
+from calib.messages import on_page
 from tests.helpers import command
 
 SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
@@ -93,6 +93,14 @@ def test_a_dropped_name_stays_in_its_folder(name):
     assert safe and not set(safe) & set("/\\:\0") and safe[0] not in ".~"
 
 
-def test_a_message_keeps_the_users_names_and_loses_what_cannot_be_typed_here():
-    message = "free_slip.csv, specimen a_ft: bar_diameter is missing. Add it, or give units = { x = 1 }. Try --free."
-    assert wording.spoken(message) == "free_slip.csv, specimen a_ft: bar diameter is missing. Add it."
+def test_a_message_keeps_the_users_names_and_loses_what_cannot_be_typed_here(tmp_path):
+    (file := tmp_path / "free_slip.csv").write_text("Free slip [kg],Force [N]\n" + "1,1\n2,2\n3,3\n")
+    bar = {"name": "a_ft", "kind": "pullout", "bond_length": 80, "Es": 2e5}
+    with pytest.raises(calib.InputError, match="bar_diameter is missing") as missing:
+        calib.load({"law": {"name": "power"}, "specimen": [bar]})
+    assert on_page(missing.value) == "the study, specimen a_ft: bar diameter is missing. Add it."
+    with pytest.raises(calib.InputError, match="no unit of free_slip. Mend it, or give units =") as wrong:
+        calib.read(file)
+    assert on_page(wrong.value).endswith(
+        "free_slip.csv: 'kg' in column 'Free slip' is no unit of free-end slip. Mend it."
+    )

@@ -13,7 +13,7 @@ import calib
 from benchmarks import campaigns, nlme
 from benchmarks.cases import RANDOM_TIE
 from benchmarks.peers.pullout import model_code, pulled
-from calib.fitting.campaign.mixed import Mixed, restricted
+from calib.fitting.population.mixed import Mixed, restricted
 from tests.helpers import codes
 
 LEVEL = {"name": "mc2010", "tau_max": {}, "s1": 1.0, "s2": 2.0, "alpha": 0.4}

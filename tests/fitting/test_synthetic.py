@@ -108,7 +108,7 @@ def test_everything_that_a_tie_measures_is_fitted_together():
 
 
 def test_a_beams_curve_gives_bond_and_fracture_parameters():
-    beam = {key: value for key, value in KINDS["beam"].example.items() if key not in ("law", "fitted")}
+    beam = dict(KINDS["beam"].example)
     beam |= {"kind": "beam", "name": "B", "ft": {"start": 2.8}, "GF": {"start": 0.1}}
     study = calib.simulate({"law": {"name": "trilinear", "delta1": {"start": 0.15}}, "specimen": [beam]}, rows=30)
     assert_holds(

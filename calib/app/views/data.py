@@ -6,7 +6,7 @@ from calib.app import actions
 from calib.app.desk import Desk
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES
 from calib.app.views.parts import FIELD, drop_zone, footer, forward, other
-from calib.app.wording import KINDS_OF_TEST
+from calib.study.kinds import KINDS
 from calib.study.loading import descriptions
 
 
@@ -22,7 +22,7 @@ def view(desk: Desk) -> None:
         with ui.column().classes("flex-1 gap-2"):
             ui.label("No workbook yet? Download one to fill in:")
             with ui.row().classes("gap-2"):
-                for kind, name in KINDS_OF_TEST.items():
+                for kind, name in ((name, kind.title) for name, kind in KINDS.items()):
                     other(name, lambda kind=kind: _template(desk, kind))  # type: ignore[misc]
         with ui.column().classes("flex-1 gap-2 items-stretch"):
             ui.label("Or start from published tests:")

@@ -11,11 +11,11 @@ from calib.app.plan import safe_name
 from calib.app.tracing import Marks, Page, Scale, Tracing
 from calib.app.views.canvas import canvas
 from calib.app.views.parts import FIELD, choice, drop_zone, forward, other, unit_name
-from calib.app.wording import title
 from calib.data.figure.digitizing import Box
 from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
+from calib.messages import title
 
 PLOTTED = (*LOADS, *ABSCISSAE, "max_crack_width", "steel_strain", "x")
 TICKS = (

@@ -5,7 +5,7 @@ from nicegui import ui
 from calib.app import actions
 from calib.app.desk import Desk
 from calib.app.views.parts import footer, forward, link, other, side_list, unit_name
-from calib.app.wording import title
+from calib.messages import title
 from calib.study.loading import descriptions
 from calib.study.schema import Missing
 

@@ -7,8 +7,8 @@ from calib.app.desk import Desk
 from calib.app.overview import Chart, Understood
 from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
 from calib.app.views.parts import choice, footer, forward, other, side_list, unit_name
-from calib.app.wording import title
 from calib.data.vocabulary import QUANTITIES, STAND_INS
+from calib.messages import title
 from calib.study.kinds import KINDS
 
 

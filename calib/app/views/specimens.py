@@ -1,37 +1,31 @@
 """The table of specimens, for records that came without a workbook."""
 
-from dataclasses import MISSING
-
 from nicegui import ui
 
 from calib.app import actions
 from calib.app.desk import Desk
 from calib.app.plan import Plan, Row
 from calib.app.views.parts import FIELD, footer, forward, unit_name
-from calib.app.wording import KINDS_OF_TEST, title
-from calib.mechanics.specimen import Key, keys
+from calib.mechanics.specimen import Key
+from calib.messages import title
 from calib.study.kinds import KINDS
-
-ALSO_USUAL = ("width", "height", "gauge_length", "fc")  # beside those of the kind's example
-HINTS = {
-    "tie": "Give the diameter of a round tie, or the width and height of a rectangular one.",
-    "pullout": "Without the concrete's area and modulus, the concrete is taken as rigid.",
-}
 
 
 def view(desk: Desk) -> None:
     plan = desk.plan
     kind = KINDS[plan.kind]
-    about = keys(kind.model)
-    usual = [key for key in about if key in kind.example or key in ALSO_USUAL]
+    about = kind.numbers
+    usual = [key for key in about if key in kind.example or key in kind.also_usual]
     with ui.column().classes("scrolling"):
         with ui.row().classes("items-center"):
             ui.label("Describe the specimens").classes("heading")
-            toggle = ui.toggle(KINDS_OF_TEST, value=plan.kind).props("no-caps unelevated").classes("border")
+            toggle = (
+                ui.toggle({name: one.title for name, one in KINDS.items()}, value=plan.kind)
+                .props("no-caps unelevated")
+                .classes("border")
+            )
             toggle.on_value_change(lambda event: desk.do(setattr, plan, "kind", event.value))
-        ui.label(f"Fields with * are needed. Tick what was assumed, not measured. {HINTS.get(plan.kind, '')}").classes(
-            "quiet"
-        )
+        ui.label(f"Fields with * are needed. Tick what was assumed, not measured. {kind.hint}").classes("quiet")
         _shared(plan, {key: about[key] for key in usual})
         if rare := {key: value for key, value in about.items() if key not in usual}:
             with ui.expansion("More").props("dense").classes("quiet"):
@@ -70,7 +64,7 @@ def _shared(plan: Plan, about: dict[str, Key]) -> None:
 
 
 def _number(plan: Plan, values: dict[str, float | None], name: str, key: Key) -> ui.number:
-    needed = KINDS[plan.kind].keys[name][1] is MISSING or name == "ft"
+    needed = KINDS[plan.kind].needs(name)
     label = title(name) + f" [{unit_name(key.unit)}]" * bool(key.unit) + " *" * needed
     field = ui.number(label, value=values.get(name)).props(FIELD)
     field.tooltip(key.meaning)
@@ -83,8 +77,9 @@ def _row(desk: Desk, row: Row, about: dict[str, Key]) -> None:
         ui.label(", ".join(filter(None, (file.name, sheet, part)))).classes("w-56 shrink-0 truncate")
         ui.input("Specimen").props(FIELD).classes("w-40").bind_value(row, "name")
         ui.input("Group").props(FIELD).classes("w-28").bind_value(row, "group")
-        if plan.kind == "tie":
-            ui.number("Cracks at the end", min=0).props(FIELD).classes("w-40").bind_value(row, "cracks")
+        for quantity, label in KINDS[plan.kind].final_values.items():
+            field = ui.number(label, min=0, value=row.final.get(quantity)).props(FIELD).classes("w-40")
+            field.on_value_change(lambda event, quantity=quantity: row.final.update({quantity: event.value}))
         for name, key in about.items():
             _number(plan, row.values, name, key).classes("w-56")
         remove = ui.button(icon="close", on_click=lambda: desk.do(plan.rows.remove, row))

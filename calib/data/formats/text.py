@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from calib.data.options import Options
 from calib.data.sheet import MAX_COLUMNS, Filler, Sheet, is_number
 from calib.errors import InputError
+from calib.messages import advised
 
 EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
 PIECE = 2_000_000  # bytes
@@ -42,10 +43,8 @@ codecs.register_error("calib-cp1252", _as_windows)
 def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> tuple[bytes, list[str]]:
     """The text in UTF-8 with plain line ends, and a note if its encoding had to be guessed."""
     if raw.startswith(PICTURES):
-        raise InputError(
-            f"{file}: this is a figure, not a table. Trace its curves under Digitize in `calib app`, or with"
-            " calib.digitize in Python."
-        )
+        mend = "Trace its curves under Digitize in `calib app`, or with calib.digitize in Python."
+        raise InputError(advised(f"{file}: this is a figure, not a table.", mend))
     notes = []
     encoding = encoding or next((name for mark, name in _BOMS.items() if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:

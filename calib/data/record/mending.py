@@ -11,6 +11,7 @@ from calib.data.options import Options
 from calib.data.record import spikes, start, unloading
 from calib.data.record.trace import FEW, Mask, Trace, Values
 from calib.data.remarks import Remark
+from calib.messages import words
 
 # By the option that turns each off.
 STEPS = {
@@ -88,7 +89,7 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
             toe = options.toe is True or (found.toe and on("toe"))
             if offset:
                 at = found.rest if toe else found.origin
-                done.steps.append(Remark.of("zero", f"a zero offset of {at:.3g} mm taken off the {name}"))
+                done.steps.append(Remark.of("zero", f"a zero offset of {at:.3g} mm taken off the {words(name)}"))
             if toe:
                 text = f"a toe of {found.origin - found.rest * offset:.2g} mm of slack or seating removed"
                 done.steps.append(Remark.of("toe", text, int(found.early.sum())))

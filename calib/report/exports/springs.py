@@ -4,7 +4,7 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,23 @@ from calib.data import units
 from calib.errors import InputError, suggest
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond
+from calib.mechanics.section import circle_perimeter
 from calib.messages import listing
+from calib.study.bands import band
+from calib.study.calibrated import CalibratedLaw
+from calib.study.kinds.forecast import PREDICTED
+from calib.study.specimen import Specimen
 
 TOLERANCE, LOW = 0.008, 0.25  # of the stress, or of this share of the peak where the stress is lower
 FIRST = 1e-4  # of the tested slip: with a shorter first piece, Newton's method fails around zero
 FAR = 100.0  # mm: the last point, since programs differ in what they do beyond it
 LENGTHS = {"n-mm": ("mm", 1.0), "n-m": ("m", 1e-3)}
 MOST_DISTANCES = 40
+CHARACTERISTIC = (
+    "These springs hold the characteristic law: at each slip, the stress that 95 % of further specimens exceed."
+)
+TRIED = {"median": 4000, "characteristic": 600}  # slips; each of the second costs the stresses of all draws
+Stress = Callable[[Array, float], Array]  # at these slips, and this distance from a face
 
 
 @dataclass(frozen=True)
@@ -41,15 +50,20 @@ class Springs:
         return f"at {distance * self.length[1]:g} {self.length[0]}{last} from a face or crack" * (len(self.curves) > 1)
 
 
-def polyline(bond: Bond, x: float, tested: float) -> tuple[Array, Array]:
+def polyline(law: Stress, corners: Array, x: float, tested: float, tried: int = 4000) -> tuple[Array, Array]:
     """Few points, between which straight lines stay within the tolerance; level beyond the last but one."""
-    corners = bond.corners
     end = max(2 * tested, 1.2 * corners.max(initial=0))
     # A law may drop at a corner, so there is a point just behind each.
     slip = np.unique(
-        [0, *np.geomspace(FIRST * tested, end, 3000), *np.linspace(0, end, 1000), *corners, *corners * 1.0001]
+        [
+            0,
+            *np.geomspace(FIRST * tested, end, 3 * tried // 4),
+            *np.linspace(0, end, tried // 4),
+            *corners,
+            *corners * 1.0001,
+        ]
     )
-    stress = bond.stress(slip, x)[0]
+    stress = law(slip, x)
     allowed = TOLERANCE * np.maximum(stress, LOW * stress[slip <= tested].max())
     kept, stops = [0], [*np.searchsorted(slip, corners), len(slip) - 1]
     while (start := kept[-1]) < len(slip) - 1:
@@ -71,11 +85,12 @@ def springs(
     units: str = "N-mm",
     which: str = "median",
     group: str | None = None,
+    covariates: Mapping[str, float | str] | None = None,
 ) -> Springs:
     if units.lower() not in LENGTHS:
         raise InputError(f"units: {suggest('', ['N-mm', 'N-m'])}")
-    study, bond, (unit, scale) = result.study, _chosen(result, which, group), LENGTHS[units.lower()]
-    members = study.groups[group or next(iter(study.groups))]
+    study, law, (unit, scale), given = result.study, result._law, LENGTHS[units.lower()], dict(covariates or {})
+    members, bar_diameter = study.groups[law.typical(group).group], given.pop("bar_diameter", bar_diameter)
     bars = sorted({specimen.size("bar_diameter", result.values) for specimen in members} - {None})
     if bar_diameter is None and len(bars) != 1:
         tested = f" The tests had {listing(f'{bar:g}' for bar in bars)} mm." if bars else ""
@@ -84,17 +99,28 @@ def springs(
         _size(bars[0] if bar_diameter is None else bar_diameter, "bar_diameter"),
         _size(element_length, "element_length"),
     )
+    given |= {"bar_diameter": bar} if "bar_diameter" in study.covariates else {}
+    specimen = law.typical(group, **given)
+    bond, stress = law.median(specimen), _stress_of(law, specimen, which)
     reach = float(bond.values.get(bond.law.x_corner or "", 10 * bar)) if bond.law.varies_with_x else 0.0
     step = piece * math.ceil(reach / piece / MOST_DISTANCES or 1)
     covered = study.largest_slip(result.values, result._own, group)
-    curves = {x: polyline(bond, x, covered) for x in (step * np.arange(math.ceil(reach / step) + 1)).tolist()}
+    curves = {
+        x: polyline(stress, bond.corners, x, covered, TRIED[which])
+        for x in (step * np.arange(math.ceil(reach / step) + 1)).tolist()
+    }
     origins = listing(dict.fromkeys(series.origin for series in study.series))
     comments = [
         f"Bond-slip law from calib, in N and {unit}.",
         f"For a bar of {bar * scale:g} {unit} and an element of {piece * scale:g} {unit}. A node at the bar's"
         " end takes half.",
-        f"The {which} {study.law.name} law{f' of group {group}' * bool(group)}, fitted to {origins} data:"
+        f"The median {study.law.name} law{f' of group {group}' * bool(group)}, fitted to {origins} data:"
         f" {', '.join(f'{name} = {float(value):.5g}' for name, value in bond.values.items())} (in N, mm and MPa).",
+        *(
+            _about_covariate(study.groups, name, value, name in given)
+            for name, value in law.covariates(specimen).items()
+        ),
+        *([CHARACTERISTIC] if which == "characteristic" else []),
         f"Source: {study.about.source or study.about.title or study.name}",
         f"The tests covered slips up to {covered * scale:.4g} {unit}. Extrapolation begins there.",
         "Straight lines between the points are within 1 % of the law, or of a quarter of its peak where it is lower,"
@@ -102,7 +128,15 @@ def springs(
         " itself.",
         *(f"Warning: {notice.message}" for notice in result.warnings),
     ]
-    return Springs(comments, curves, math.pi * bar * piece, (unit, scale))
+    return Springs(comments, curves, circle_perimeter(bar) * piece, (unit, scale))
+
+
+def _about_covariate(groups: dict[str, list[Specimen]], name: str, value: float, given: bool) -> str:
+    tested = [specimen.covariates[name] for members in groups.values() for specimen in members]
+    if not given:
+        return f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."
+    beyond = "" if min(tested) <= value <= max(tested) else " The law is extrapolated to it."
+    return f"The law is for {name} = {value:.4g}. The tests had {min(tested):g} to {max(tested):g}.{beyond}"
 
 
 def _size(given: float | str, name: str) -> float:
@@ -114,27 +148,19 @@ def _size(given: float | str, name: str) -> float:
         raise InputError(f"{name}: {error}") from None
 
 
-def _chosen(result: Result, which: str, group: str | None) -> Bond:
-    """A characteristic law has each stress and stiffness at its own 5 % value, and the rest at the medians."""
-    bond = result._bond(group)
+def _stress_of(law: CalibratedLaw, specimen: Specimen, which: str) -> Stress:
+    """The characteristic law is the 5 % value of the stress at each slip, for one more specimen."""
     if which == "median":
-        return bond
+        return lambda slip, x: law.median(specimen).stress(slip, x)[0]
     if which != "characteristic":
         raise InputError(f"which: there is no '{which}' law. {suggest(which, ['median', 'characteristic'])}")
-    prefix, low = f"{group or next(iter(result.study.groups))}.".removeprefix("."), result.population["characteristic"]
-    stresses = [name for name, p in bond.law.parameters.items() if p.unit.startswith("MPa") or name == "beta"]
-    if not stresses:
+    if not law.effects or not set(law.study.varying) & set(law.study.law_table.fitted):
         raise InputError(
-            f"which: the parameters of the {bond.law.name} law have no units, so it is not known which of them weaken"
-            " it. Export the median law; a campaign's report has their 5 % values."
+            "which: a characteristic law needs a least-squares fit or a posterior of three or more specimens, in which"
+            " the law's values vary."
         )
-    found = {name: low[prefix + name] for name in stresses if prefix + name in low.index}
-    if not found or np.isnan([*found.values()]).any():
-        raise InputError(
-            "which: a characteristic law needs a least-squares fit or a posterior of three or more specimens"
-            " that fix it."
-        )
-    return bond.law(**{**bond.values, **found})
+    further = law.next_law(specimen)
+    return lambda slip, x: band(further.stress(slip, x), PREDICTED)[0]
 
 
 def _commented(texts: list[str], mark: str) -> Iterator[str]:

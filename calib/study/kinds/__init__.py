@@ -1,6 +1,11 @@
-"""The kinds of specimen: what each can be compared with, and what it predicts. To add one, list its module here."""
+"""The kinds of specimen. Each owns all that is particular to it, and only this registry lists them."""
 
-from calib.study.kinds import beam, local, pullout, tie
+from calib.study.kinds.beam import BeamKind
 from calib.study.kinds.kind import Kind
+from calib.study.kinds.local import LocalKind
+from calib.study.kinds.pullout import PulloutKind
+from calib.study.kinds.tie.fixed_cracking import TieKind
 
-KINDS: dict[str, Kind] = {"tie": tie.KIND, "pullout": pullout.KIND, "beam": beam.KIND, "local": local.KIND}
+BUILT_IN: tuple[Kind, ...] = TieKind(), PulloutKind(), BeamKind(), LocalKind()
+KINDS: dict[str, Kind] = {kind.name: kind for kind in BUILT_IN}  # `calib.kind` adds a user's own
+COMMONEST = PulloutKind.name

@@ -1,72 +1,102 @@
-"""What the rest of the program needs to know of a kind of specimen."""
+"""What the rest of the program may ask of a kind of specimen.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import Any, Generic, NamedTuple, TypeVar
+A kind must state its names, its keys, what is measured on it and an example, and write `observe`, `forecast` and
+`largest_slip`. Everything else has a default that suits a specimen with nothing special about it.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, fields
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from calib.findings import Finding
+from calib.mechanics.crack_control import EffectiveSection
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.pullout import Pullout
-from calib.mechanics.specimen import Model
-from calib.mechanics.tie import Tie
-from calib.study.series import Series, Signature
+from calib.mechanics.specimen import Key, Model, keys
+from calib.study.kinds.forecast import Forecast
+from calib.study.series import Points, Series, Signature
+from calib.study.unknown import Unknown
 
-OK, YIELDED, PULLED_OUT, ABOVE_PEAK, FAILED = "ok", "past yield", "pulled out", "above the peak load", "solve failed"
-# Profiles along the bar. The last two are compared by their size.
-ALONG = [(name, "force", "x") for name in ("steel_strain", "slip", "bond_stress")]
-Pulled = Tie | Pullout  # the force is the bar's, up to a limit, and the state along the bar is known
+if TYPE_CHECKING:
+    from calib.study.specimen import Specimen
+
+    Tested = Sequence[tuple[Specimen, list[Series]]]  # specimens of one kind, each with the series that are fitted
+
 M = TypeVar("M", bound=Model)
-
-
-@dataclass
-class Forecast:
-    """One specimen's response. Wherever a column has no number, `status` says why."""
-
-    columns: dict[str, Array]
-    status: list[str]
-    summary: dict[str, Any] = field(default_factory=dict)
-    remarks: list[str] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, columns: dict[str, Array], reasons: dict[str, Any], **rest: Any) -> "Forecast":
-        """Blank the rows to which a reason applies; the first reason wins."""
-        reasons = reasons | {FAILED: ~np.isfinite(sum(columns.values()))}
-        status = np.select(list(reasons.values()), list(reasons), OK)
-        blanked = {k: v if k == "force" else np.where(status == OK, v, np.nan) for k, v in columns.items()}
-        return cls(blanked, status.tolist(), **rest)
-
-
-class Draft(NamedTuple, Generic[M]):
-    """A specimen as it was written and read, before what its study leaves open is settled."""
-
-    model: M
-    series: list[Series]
-    values: dict[str, Any]  # of every key
-    seed: int
-    notes: list[str]
+# Profiles along the bar. The last two are compared by their size.
+ALONG: list[Signature] = [(name, "force", "x") for name in ("steel_strain", "slip", "bond_stress")]
 
 
 @dataclass(frozen=True)
-class Kind(Generic[M]):
-    model: type[M]  # the class in `mechanics`; its fields are the study's keys
-    signatures: list[Signature]  # the first is the usual test
-    observe: Callable[[M, Bond, list[Series]], list[Array]]  # the model's values for each series, over a batch
-    forecast: Callable[[M, Bond, Array | None], Forecast]  # at these forces, or along the whole curve
-    largest_slip: Callable[[M, Bond, list[Series]], float]  # how much of the law these series explore
-    caveats: Callable[[M, Bond, list[Series]], list[str]]  # where `observe` had to stand in for a missing value
-    example: dict[str, Any]  # for the template: a specimen, its `law`, and the keys that are `fitted` if not the law's
-    softens: bool = False  # past a peak, the same force belongs to another state
-    texts: dict[str, Any] = field(default_factory=dict)  # keys that `complete` reads: the type of each, and its default
-    complete: Callable[[Draft[M]], tuple["Kind[M]", M, list[Series]]] | None = None
-    # Where equal specimens differ by luck: the values of many of them, a row for each. `observe` gives their mean.
-    members: Callable[[M, Bond, list[Series], int], list[Array]] | None = None
+class Draft(Generic[M]):
+    """A specimen as it was written and read, before its kind has settled what the study leaves open."""
 
-    @property
-    def usual_law(self) -> str:
-        """For a laboratory's records. A pull-out usually goes past its peak, which the example's law has not."""
-        return "mc2010" if self.softens else self.example["law"]
+    kind: Kind[M]
+    model: M
+    series: list[Series]
+    values: dict[str, Any]  # of every key
+    given: dict[str, Any]  # the keys that were written
+    free: dict[str, Unknown]  # those that are fitted
+    assumed: list[str]
+    seed: int
+    notes: dict[str, list[str]]  # on what was decided, under a heading
+
+
+class Residuals(NamedTuple):
+    """What a fit leaves of one series."""
+
+    series: Series
+    difference: Array  # the model less the data
+    is_systematic: Callable[[], bool]  # whether that is well more than the noise
+
+
+class Cracking(NamedTuple):
+    """A member that cracks, as the design codes see it and as the model does."""
+
+    section: EffectiveSection
+    bar_area: float
+    assumed: str  # an input of the codes that the study does not give
+    # At these forces, of a test that ends at that force: the crack count, mean strain, largest spacing and width.
+    response: Callable[[Array, float], dict[str, Array]]
+    identity: Any  # equal for members that crack alike
+
+
+class Kind(ABC, Generic[M]):
+    name: str  # in a study
+    title: str  # on the page
+    nouns: tuple[str, str]  # for one specimen and for several, in a sentence
+    model: type[M]  # a dataclass, whose fields are the study's keys
+    signatures: Sequence[Signature]  # what can be measured; the first is the usual test
+    texts: Mapping[str, Any] = {}  # further keys, which `settle` reads: the type of each, and its default
+
+    # For the template and the page's form
+    example: Mapping[str, Any]  # the keys of a typical specimen
+    example_law = "power"
+    example_fitted: Sequence[str] = ()  # keys that the example fits instead of the law
+    usual_law = "power"  # for a laboratory's records
+    also_usual: Sequence[str] = ("fc",)  # keys that the form shows beside the example's
+    also_needed: Sequence[str] = ()  # keys that have a default, but that the usual test cannot do without
+    final_values: Mapping[str, str] = {}  # single values that are typed in beside a record, with their labels
+    guide: Mapping[str, str] = {}  # how to write a key that is not a number
+    hint = ""
+
+    softens = True  # past a peak, the same force belongs to another state
+    saw_teeth = False  # the force may drop and rise again in a sound test
+    random = False  # another specimen just like it would give another record; see `ensemble`
+    lenient: Sequence[str] = ("fy",)  # while such a key is fitted, records are read as if it were at its largest
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Kind) and (type(self), self.model) == (type(other), other.model)
+
+    def __hash__(self) -> int:
+        return hash(self.model)
 
     @property
     def measurements(self) -> list[str]:
@@ -81,6 +111,152 @@ class Kind(Generic[M]):
     @property
     def keys(self) -> dict[str, tuple[Any, Any]]:
         """A study's keys for this kind: the type of each, or its `Key`, and its default."""
-        return {
-            item.name: (item.metadata.get("key", item.type), item.default) for item in fields(self.model)
-        } | self.texts
+        own = {item.name: (item.metadata.get("key", item.type), item.default) for item in fields(self.model)}
+        return own | dict(self.texts)
+
+    @property
+    def numbers(self) -> dict[str, Key]:
+        """The keys that are numbers."""
+        return keys(self.model)
+
+    def needs(self, key: str) -> bool:
+        return self.keys[key][1] is MISSING or key in self.also_needed
+
+    # Reading its records
+
+    def completed(self, table: pd.DataFrame, model: M, notes: list[str], place: str) -> pd.DataFrame:
+        """A table that was read, with the columns that follow from others and from the specimen's size."""
+        return table
+
+    def plausible(self, quantity: str, rows: pd.DataFrame, model: M) -> tuple[float, float] | None:
+        """The range of a column's largest value, outside which its unit must be wrong. It is wide on purpose."""
+        return {"steel_strain": (3e-6, 0.25), "cmod": (0.005, 60.0), "crack_width": (0.002, 20.0)}.get(quantity)
+
+    def has_offset(self, model: M) -> bool:
+        """Whether the model itself allows for a zero offset, so that none must be taken off the record."""
+        return False
+
+    def covered(self, rows: pd.DataFrame, model: M, notes: list[str]) -> pd.DataFrame:
+        """The rows of a record that the model covers."""
+        return rows
+
+    def settle(self, draft: Draft[M]) -> Draft[M]:
+        """Decide what the study leaves open, now that the records are known."""
+        return draft
+
+    # The forward model. It sees where a value is measured, and never what was measured there.
+
+    @abstractmethod
+    def observe(self, model: M, bond: Bond, wanted: Sequence[Points]) -> list[Array]:
+        """The model's values at each set of points, with a row for each member of the batch."""
+
+    @abstractmethod
+    def forecast(self, model: M, bond: Bond, force: Array | None) -> Forecast:
+        """The response at these forces, or along the whole curve."""
+
+    def ensemble(self, model: M, bond: Bond, wanted: Sequence[Points], count: int) -> list[Array]:
+        """For a `random` kind: the values of `count` equal specimens, a row for each. `observe` gives their mean."""
+        raise NotImplementedError
+
+    def limit(self, model: M) -> float:
+        """The largest force that the model covers."""
+        return math.inf
+
+    def profile(self, model: M, bond: Bond, force: Array, x: Array) -> dict[str, Array]:
+        """The state along the bar at each pair of force and position, if the model knows it."""
+        return {}
+
+    # Fitting it
+
+    def beside(self, model: M, bond: Bond, all_series: Sequence[Series]) -> list[Array]:
+        """The model's value that each measurement is compared with."""
+        found = self.observe(model, bond, [series.points for series in all_series])
+        return [*map(for_each_value, found, all_series)]
+
+    @abstractmethod
+    def largest_slip(self, model: M, bond: Bond, all_series: Sequence[Series]) -> float:
+        """How much of the law these series explore."""
+
+    def stepped(self, model: M) -> bool:
+        """Whether its response changes by steps as the law changes, which leaves false minima."""
+        return False
+
+    def fallback(self, model: M, given: Mapping[str, Any], all_series: Sequence[Series] = ()) -> dict[str, str]:
+        """The keys of another model, to be used if the study has not chosen and the records contradict this one."""
+        return {}
+
+    def telling(self, all_series: Sequence[Series]) -> list[Series]:
+        """The series that could contradict a model which has a `fallback`."""
+        return list(all_series)
+
+    def contradicts(self, model: M, series: Series) -> bool:
+        """Whether a series contradicts such a model whatever the law is."""
+        return False
+
+    def caveats(self, model: M, bond: Bond, all_series: Sequence[Series]) -> list[Finding]:
+        """Clauses that say where the model had to stand in for a value that it lacks."""
+        return []
+
+    def diagnose(self, fitted: Sequence[tuple[M, Residuals]]) -> list[Finding]:
+        """Causes of a misfit that only this kind knows of."""
+        return []
+
+    def advice(self, tested: Tested, loose: list[str]) -> list[Finding]:
+        """What else could be measured to fix these values of the law."""
+        return []
+
+    # Simulating it
+
+    def individual(self, model: M, seed: int) -> M:
+        """One of the specimens that a `random` model stands for."""
+        return model
+
+    def record(self, model: M, bond: Bond, plans: Sequence[Series]) -> list[Series]:
+        """What a test without noise would record at the points of these series."""
+        found = self.observe(model, bond, [plan.points for plan in plans])
+        return [plan.with_values(for_each_value(values, plan)[0]) for plan, values in zip(plans, found, strict=True)]
+
+    def as_simulated(self, model: M, entry: dict[str, Any]) -> dict[str, Any]:
+        """A specimen's entry in a study, for the data that this model has made."""
+        return entry
+
+    # Describing it
+
+    def described(self, model: M) -> dict[str, Any]:
+        """The keys that a table of specimens shows."""
+        found = {item.name: getattr(model, item.name) for item in fields(model)}
+        return {item.name: found[item.name] for item in fields(model) if found[item.name] != item.default}
+
+    def assumptions(self, tested: Tested) -> list[str]:
+        """Sentences on how these specimens were understood."""
+        return []
+
+    def pattern(self, model: M) -> str | None:
+        """The name of its crack pattern, if it has one."""
+        return None
+
+    def cracks(self, model: M) -> Sequence[Any]:
+        """The cracks that were observed, each with its `x` and its `force`."""
+        return ()
+
+    def cracking(self, model: M, bond: Bond) -> Cracking | None:
+        """For the comparison with the design codes' crack widths."""
+        return None
+
+    def bond_area(self, model: M) -> float | None:
+        """If papers show its force as an average bond stress: the area that it is divided by."""
+        return None
+
+    direct_note = ""  # on what the direct method takes from elsewhere
+
+    def direct(
+        self, model: M, bond: Bond, all_series: Sequence[Series], level: Points, strain: Array
+    ) -> dict[str, Array]:
+        """Slip and bond stress straight from the strains along the bar at one load, if they can be told."""
+        return {}
+
+
+def for_each_value(modelled: Array, series: Series) -> Array:
+    """A value that the model has only once stands beside each of several measurements."""
+    count = len(series.values)
+    return modelled if modelled.shape[1] == count else np.repeat(modelled, count, axis=1)

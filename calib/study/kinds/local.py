@@ -1,44 +1,46 @@
+"""Points of the bond law itself, with no specimen behind them."""
+
+from collections.abc import Sequence
+
 import numpy as np
 
+from calib.findings import Finding, clause
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.local import Local
-from calib.study.kinds.kind import Forecast, Kind
-from calib.study.series import Series
+from calib.study.kinds.forecast import Forecast
+from calib.study.kinds.kind import Kind
+from calib.study.series import Points, Series
+
+PLACELESS = clause("the points have no x, so they are taken for those at a face")
 
 
-def observe(_: Local, bond: Bond, all_series: list[Series]) -> list[Array]:
-    def model(series: Series) -> Array:
-        slip, out = series.at["slip"], np.empty((bond.size, len(series.values)))
-        distances = series.at.get("x", np.zeros(len(slip)))
-        for x in np.unique(distances):
-            out[:, distances == x] = bond.stress(slip[distances == x], x)
-        return out
+class LocalKind(Kind[Local]):
+    name, title = "local", "Local bond-slip points"
+    nouns = "set of local bond-slip points", "sets of local bond-slip points"
+    model = Local
+    signatures = (("bond_stress", "slip"), ("bond_stress", "slip", "x"))
+    example = {}
+    softens = False  # it knows no force
 
-    return [model(series) for series in all_series]
+    def observe(self, _: Local, bond: Bond, wanted: Sequence[Points]) -> list[Array]:
+        def at(points: Points) -> Array:
+            slip = points.at["slip"]
+            distances, out = points.at.get("x", np.zeros(len(slip))), np.empty((bond.size, len(slip)))
+            for x in np.unique(distances):
+                out[:, distances == x] = bond.stress(slip[distances == x], x)
+            return out
 
+        return [at(points) for points in wanted]
 
-def forecast(_: Local, bond: Bond, force: Array | None) -> Forecast:
-    """The law at a face, well past its last corner. It knows no force."""
-    slip = max(1.5 * bond.corners.max(initial=0), 0.3) * np.linspace(0, 1, 101) ** 2
-    return Forecast.of({"slip": slip, "bond_stress": bond.stress(slip)[0]}, {})
+    def forecast(self, _: Local, bond: Bond, force: Array | None) -> Forecast:
+        """The law at a face, well past its last corner."""
+        slip = max(1.5 * bond.corners.max(initial=0), 0.3) * np.linspace(0, 1, 101) ** 2
+        return Forecast.of({"slip": slip, "bond_stress": bond.stress(slip)[0]}, {})
 
+    def largest_slip(self, _: Local, bond: Bond, all_series: Sequence[Series]) -> float:
+        return max(float(series.at["slip"].max()) for series in all_series)
 
-def largest_slip(_: Local, bond: Bond, all_series: list[Series]) -> float:
-    return max(float(series.at["slip"].max()) for series in all_series)
-
-
-def caveats(_: Local, bond: Bond, all_series: list[Series]) -> list[str]:
-    placeless = bond.law.varies_with_x and any("x" not in series.at for series in all_series)
-    return ["the points have no x, so they are taken for those at a face"] * placeless
-
-
-KIND = Kind(
-    Local,
-    [("bond_stress", "slip"), ("bond_stress", "slip", "x")],
-    observe,
-    forecast,
-    largest_slip,
-    caveats,
-    {"law": "power"},
-)
+    def caveats(self, _: Local, bond: Bond, all_series: Sequence[Series]) -> list[Finding]:
+        placeless = bond.law.varies_with_x and any("x" not in series.at for series in all_series)
+        return [PLACELESS()] if placeless else []

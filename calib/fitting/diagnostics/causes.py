@@ -1,0 +1,86 @@
+"""Likely causes of a misfit, which show only once the law has been fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.data.record.mending import Mending
+from calib.findings import Finding
+from calib.fitting.criteria import EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NOT_NOISE
+from calib.fitting.diagnostics import sentences
+from calib.fitting.likelihoods.correlation import steepness
+from calib.fitting.optimisation.least_squares import Optimum, solve
+from calib.fitting.problem import Problem
+from calib.study.series import FEW_POINTS, Series
+from calib.study.specimen import Specimen
+from calib.study.study import Study
+
+TRIED = 3  # specimens of a campaign whose slip is tried as the free end's
+
+
+def likely_causes(optima: list[Optimum]) -> list[Finding]:
+    """From the best fit of each specimen, or of all together."""
+    doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _missed(o)][:TRIED]
+    if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
+        return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
+    shifts = [shift for optimum in optima for shift in _offsets(optimum)]
+    return [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
+
+
+def _with_unnamed_slip(study: Study) -> list[Specimen]:
+    return [specimen for specimen, own in study.active if specimen.has_unnamed_slip(own)]
+
+
+def _missed(optimum: Optimum) -> bool:
+    """Whether the residuals are more than noise, by the correlation of neighbours."""
+    residuals = optimum.vector[: len(optimum.residuals)]
+    return bool(optimum.misfit > EXACT_FIT and residuals[1:] @ residuals[:-1] > NOT_NOISE * (residuals @ residuals))
+
+
+def _fits_as_free_end(optimum: Optimum) -> bool:
+    study = optimum.problem.study
+    doubtful = _with_unnamed_slip(study)
+
+    def renamed(series: Series) -> Series:
+        if series.subject != "slip":
+            return series
+        zeros = series.mending.zeros if series.mending else {}
+        mending = Mending(zeros={name.replace("slip", "free_slip"): zero for name, zero in zeros.items()})
+        return replace(series, at={"free_slip": series.at["slip"]}, mending=mending)
+
+    def at_free_end(specimen: Specimen) -> Specimen:
+        return replace(specimen, record=replace(specimen.record, series=[*map(renamed, specimen.record.series)]))
+
+    specimens = [at_free_end(specimen) if specimen in doubtful else specimen for specimen in study.specimens]
+    other = Problem(replace(study, specimens=specimens, settings=study.settings.model_copy(update={"use": None})), True)
+    best = solve(other, other.point(optimum.problem.values(optimum.u)))[0]
+    return best.misfit**2 < (1 - EXPLAINED) * optimum.misfit**2
+
+
+def _offsets(optimum: Optimum) -> list[Finding]:
+    """By the linear fit of one more value: a shift of a curve along either axis."""
+    problem, found = optimum.problem, []
+    pointwise = [one for group in optimum.objective.noise.groups if not group.standardised for one in group.series]
+    model = problem.measured + optimum.residuals * problem.divisor
+    for series, rows in zip(problem.series, problem.rows, strict=True):
+        if series.quantity != "force" or series not in pointwise or not _may_be_shifted(series):
+            continue
+        left = optimum.vector[rows]
+        weights = optimum.objective.factors[rows] / problem.divisor[rows]
+        if np.sqrt(np.mean((left / weights) ** 2)) < EXACT_FIT * problem.size[rows][0]:
+            continue
+        along = -weights * steepness(series, model[rows]) * np.sign(np.gradient(model[rows]))
+        for name, unit, shape in ((series.subject, "mm", along), ("force", "N", weights)):
+            column = np.zeros(len(optimum.vector))
+            column[rows] = shape * (name not in series.zeros)
+            column -= optimum.slopes.T @ optimum.naive @ (optimum.slopes @ column)
+            amount = -(column @ optimum.vector) / (column @ column + 1e-300)
+            share = min(float(amount**2 * (column @ column) / (left @ left)), 1 - 1e-9)
+            if share > EXPLAINED and -len(left) * np.log1p(-share) > EVIDENT_CAUSE:
+                found.append(sentences.SHIFT(series.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=name))
+                break
+    return found
+
+
+def _may_be_shifted(series: Series) -> bool:
+    return len(series.values) >= FEW_POINTS and series.origin in ("measured", "synthetic")

@@ -1,0 +1,262 @@
+"""What the data fix and what they do not."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from calib.findings import Finding
+from calib.fitting import criteria
+from calib.fitting.diagnostics import sentences
+from calib.fitting.optimisation import branches
+from calib.fitting.space import ParameterSpace
+from calib.fitting.uncertainty.estimate import Estimate
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Branch
+from calib.study.bands import band
+from calib.study.source import label
+
+Combination = Callable[[Array], Array]  # of a batch of coordinates
+
+
+class Identification:
+    """The table of parameters, the combinations that stand in for unidentified ones, and the findings."""
+
+    def __init__(self, best: Estimate) -> None:
+        self.best = best
+        self.problem = problem = best.problem
+        self.deviations, self.intervals = np.sqrt(np.diag(best.covariance)), best.intervals
+        self.findings: list[Finding] = [] if best.converged else [sentences.NOT_CONVERGED()]
+        self.combinations: dict[str, Combination] = {}
+        self.restated: list[int] = []
+        self.weak: list[str] = []
+        self.notes = [""] * len(problem.names)
+
+        widths = np.array([np.inf if i is None or i.open else i.high - i.low for i in self.intervals])
+        self.identified = criteria.identified(widths, problem.scale)
+        self.exponents = self._exponents()
+        for k, exponents in self.exponents.items():  # k is the value at covariates of one, far from any test
+            self.identified[k] = self.identified[exponents].all()
+        if best.too_few_points:
+            self.identified[:], self.intervals = False, [None] * len(widths)
+            self.findings.append(sentences.TOO_FEW_POINTS())
+            return
+        self._bounds()
+        self._unidentified()
+        self._priors()
+        self._held()
+        self._weak()
+        self._rivals()
+        self._advice()
+
+    def _implied(self, i: int) -> bool:
+        """Nobody asked for such a value, so its note is enough."""
+        return self.problem.unknowns[self.problem.names[i]].implied
+
+    def _exponents(self) -> dict[int, list[int]]:
+        """Those that are fitted, by the k of their power law."""
+        names, laws = self.problem.names, self.problem.study.law_table.powers
+        return {
+            names.index(label(name, "k")): [names.index(label(name, covariate)) for covariate in law.fitted]
+            for name, law in laws.items()
+            if law.fitted
+        }
+
+    def _bounds(self) -> None:
+        for i, side in self.problem.at_bounds(self.best.u).items():
+            self.identified[i], self.notes[i] = False, f"at its {side} bound"
+            if not self.problem.zeros[i]:
+                self.findings.append(at_bound(self.problem, i, side))
+
+    def _unidentified(self) -> None:
+        if not len(loose := np.flatnonzero(~self.identified)):
+            return
+        correlation = self.best.covariance / np.outer(self.deviations, self.deviations)
+        count, parts = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > criteria.TRADE_OFF)
+        for group in (loose[parts == part] for part in range(count)):
+            names = [self.problem.names[i] for i in group]
+            for i in group:
+                self.notes[i] = self.notes[i] or "not identified"
+            if all(map(self._implied, group)):
+                continue
+            if len(group) == 1:
+                self.findings.append(sentences.NOT_FIXED(names, range=self._range(group[0])))
+            else:
+                fixed = self._fixed_in(group)
+                self.findings.append(
+                    sentences.INSEPARABLE(names, instead=sentences.ONLY(combination=fixed) if fixed else "")
+                )
+
+    def _range(self, i: int) -> Finding | str:
+        if (interval := self.intervals[i]) is None:
+            return ""
+        low, high = self._ends(i)
+        return (sentences.OPEN_RANGE if interval.open else sentences.RANGE)(low=low, high=high)
+
+    def _ends(self, i: int) -> Array:
+        interval = self.intervals[i]
+        ends = np.array([np.nan, np.nan] if interval is None else [interval.low, interval.high])
+        return np.exp(ends) if self.problem.log[i] else ends
+
+    def _fixed_in(self, group: Any) -> Finding | None:
+        """A combination of the law's own that these parameters keep fixed; failing that, a product of their powers."""
+        problem, study = self.problem, self.problem.study
+        candidates = {label(g, name): self._of_law(name, g) for g in study.groups for name in study.law.combinations}
+        if problem.log[group].all():
+            powers = np.linalg.eigh(self.best.covariance[np.ix_(group, group)])[1][:, 0]
+            powers = (powers / powers[np.abs(powers).argmax()]).round(2)
+            terms = [problem.names[i] + (f"^{p:g}" if p != 1 else "") for i, p in zip(group, powers, strict=True) if p]
+            candidates.setdefault("*".join(terms), lambda u: np.exp(u[:, group] @ powers))
+        batch, steps = problem.stencil(self.best.u, np.arange(len(self.best.u)))
+        for name, function in candidates.items():
+            values = function(batch)
+            slopes = np.log(np.abs(values[1:] / (values[0] or np.nan)) + 1e-300) / steps
+            involved = values[0] > 0 and (np.abs(slopes[group]) > 1e-3).sum() > 1
+            if involved and criteria.identified(2 * self.best.half_width(slopes), 1.0):
+                return self._combined(name, function)
+        return None
+
+    def _combined(self, name: str, function: Combination) -> Finding:
+        self.combinations[name] = function
+        low, high = band(function(self.best.draws))
+        return sentences.COMBINATION(name, value=function(self.best.u[None])[0], low=low, high=high)
+
+    def _priors(self) -> None:
+        problem, slopes = self.problem, self.problem.prior_slopes(self.best.u)
+        if not problem.priors:
+            return
+        unaided = criteria.identified(4 * np.sqrt(np.diag(self.best.unaided)), problem.scale)
+        for i in np.flatnonzero(self.identified & ~unaided).tolist():
+            self.notes[i] = "leans on the priors"
+        unmoved = []
+        for column, (i, _) in enumerate(problem.priors):
+            share = self.deviations[i] * abs(slopes[i, column])
+            by_prior = share > criteria.SET_BY_PRIOR
+            self.notes[i] = (
+                f"{'set by its prior' if by_prior else 'moved by the data'}: {share:.0%} of the prior's spread"
+            )
+            self.identified[i] &= not by_prior
+            if by_prior and not self._implied(i):
+                unmoved.append(problem.names[i])
+        if unmoved:
+            self.findings.append(sentences.SET_BY_PRIORS(unmoved))
+
+    def _held(self) -> None:
+        study, values, passed = self.problem.study, self.problem.values(self.best.u), dict[str, float]()
+        for group, typical in study.typical.items() if study.law.branches else ():
+            slip = study.largest_slip(values, self.best.own, group)
+            reached, beyond = branches.reached_and_beyond(study, values, group, slip)
+            passed |= {name: study.bond(values, typical).values[name] for name in branches.assumed(study, reached)}
+            if beyond:
+                self._restated(beyond[0], group, slip)
+        if passed:
+            held = [sentences.VALUE(name, value=value) for name, value in passed.items()]
+            self.findings.append(sentences.RESTS_ON_HELD(passed, values=held))
+
+    def _restated(self, branch: Branch, group: str, slip: float) -> None:
+        study, typical = self.problem.study, self.problem.study.typical[group]
+        if len(fitted := [name for name in branch.pair if name in study.law_table.fitted]) != 1:
+            return
+        (other,), name = set(branch.pair) - set(fitted), study.terms(typical)[fitted[0]].level
+        self.restated.append(i := self.problem.names.index(name))
+        self.notes[i] = self.notes[i] or f"restates the held {other}"
+        self.identified[i] &= other in study.law_table.stated
+        held = sentences.VALUE(other, value=study.bond(self.problem.values(self.best.u), typical).values[other])
+        fixed = self._combined(label(group, branch.combination), self._of_law(branch.combination, group))
+        self.findings.append(
+            sentences.RESTATES_HELD(name, held=held, slip=slip, corner=branch.start, combination=fixed)
+        )
+
+    def _of_law(self, combination: str, group: str) -> Combination:
+        problem, study = self.problem, self.problem.study
+        formula = study.law.combinations[combination]
+        return lambda u: formula(study.bond(problem.values(u), study.typical[group]).values) * np.ones(len(u))
+
+    def _weak(self) -> None:
+        exponents = [i for some in self.exponents.values() for i in some]
+        for i in np.flatnonzero(self.identified).tolist():
+            low, high = self._ends(i)
+            if i in exponents:
+                wide = high - low > criteria.WEAK_EXPONENT
+            else:
+                wide = self.problem.log[i] and high > criteria.WEAK * low
+            if wide and not self._implied(i) and i not in self.exponents:
+                self.weak.append(self.problem.names[i])
+                self.notes[i] = self.notes[i] or "weakly determined"
+        self.findings += weakly_determined(self.parameters().loc[self.weak]) if self.weak else []
+
+    def _rivals(self) -> None:
+        for rival, rise in self.best.rivals:
+            if rise < criteria.RIVAL:
+                self.findings.append(sentences.RIVAL(rise=rise, values=self.problem.spelt(rival)))
+
+    def _advice(self) -> None:
+        study = self.problem.study
+        loose = [
+            name
+            for i, name in enumerate(self.problem.names)
+            if name in study.law_table.unknowns
+            and (not self.identified[i] or self._ends(i)[1] > criteria.WEAK * self._ends(i)[0])
+        ]
+        self.findings += [finding for kind, tested in study.by_kind for finding in kind.advice(tested, loose)]
+
+    def parameters(self) -> pd.DataFrame:
+        low, high = np.transpose([self._ends(i) for i in range(len(self.notes))])
+        methods = [interval.method if interval else "" for interval in self.intervals]
+        return parameter_table(
+            self.problem, self.best.u, low=low, high=high, identified=self.identified, interval=methods, note=self.notes
+        )
+
+    def derived(self, points: Array, draws: Array) -> pd.DataFrame:
+        """The combinations: their median over `points`, and their band over `draws`."""
+        rows = [(np.median(function(points)), *band(function(draws))) for function in self.combinations.values()]
+        return pd.DataFrame(rows, list(self.combinations), ["value", "low", "high"], float)
+
+    def ratios(self, points: Array, draws: Array) -> pd.DataFrame:
+        """Likewise between groups. They differ if the band leaves out 1 once it is widened for the number of pairs."""
+        study, names, rows = self.problem.study, self.problem.names, {}
+        groups = list(study.groups)
+        pairs = list(combinations(groups, 2))[: None if len(groups) <= criteria.ALL_PAIRS else len(groups) - 1]
+        for name in (name for name in study.law_table.fitted if name not in study.law_table.powers):
+            for pair in ([names.index(label(group, name)) for group in pair] for pair in pairs):
+                known = all(self.intervals[i] and (self.identified[i] or i in self.restated) for i in pair)
+                if known and (self.problem.natural(self.best.u)[pair] > 0).all():
+                    central, drawn = (self._ratio(u, *pair) for u in (points, draws))
+                    low, high = band(drawn, 1 - criteria.FALSE_ALARMS / len(pairs))  # Bonferroni's correction
+                    rows[f"{names[pair[1]]}/{names[pair[0]]}"] = np.median(central), *band(drawn), not low <= 1 <= high
+        return pd.DataFrame(rows.values(), list(rows), ["value", "low", "high", "differs"])
+
+    def _ratio(self, u: Array, below: int, above: int) -> Array:
+        values = self.problem.natural(u)
+        return values[:, above] / values[:, below].clip(1e-300)
+
+
+def weakly_determined(rows: pd.DataFrame) -> list[Finding]:
+    if len(rows) > 3:
+        return [sentences.MANY_WEAK(rows.index)]
+    return [sentences.WEAK(row.Index, low=row.low, high=row.high) for row in rows.itertuples()]
+
+
+def at_bound(space: ParameterSpace, index: int, side: str) -> Finding:
+    unknown = space.unknowns[name := space.names[index]]
+    return sentences.AT_BOUND(name, side=side, bound=unknown.low if side == "lower" else unknown.high)
+
+
+def parameter_table(space: ParameterSpace, u: Array, **known: Any) -> pd.DataFrame:
+    unknowns = space.unknowns.values()
+    columns = {
+        "value": space.natural(u),
+        "low": np.nan,
+        "high": np.nan,
+        "unit": [unknown.unit for unknown in unknowns],
+        "identified": False,
+        "interval": "",
+        "note": "",
+        "min": [unknown.low for unknown in unknowns],
+        "max": [unknown.high for unknown in unknowns],
+        "prior": [str(unknown.prior) for unknown in unknowns],
+    }
+    return pd.DataFrame(columns | known, pd.Index(space.names, name="parameter"))

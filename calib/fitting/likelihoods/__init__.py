@@ -1,0 +1,1 @@
+"""How each specimen's records are compared with its model."""

@@ -1,0 +1,101 @@
+"""How far along the law a test reaches, and so which values it can fit when the study leaves that open."""
+
+from itertools import filterfalse
+
+import numpy as np
+
+from calib.fitting.criteria import EVIDENT_CORNER
+from calib.fitting.optimisation.least_squares import Optimum, rises, solve
+from calib.fitting.problem import Problem
+from calib.mechanics.law import Branch, Values
+from calib.study.build import build
+from calib.study.source import AUTO, names_alone
+from calib.study.study import Study
+
+
+def estimate(study: Study) -> list[Optimum]:
+    """The best fit, then its rivals. Each branch of a law that is only named is fitted if the test reaches it.
+
+    It does if the slips pass the held corner at which the branch begins, or if a nearer corner is evident in the data.
+    """
+    stages: list[list[Optimum]] = []
+    *earlier, last = _stages(study)
+    for stage in [*filterfalse(_surely_passed, earlier), last]:
+        stages.append(solve(Problem(stage)))
+        if (
+            stages[1:]
+            and not passed(stages[-2][0])
+            and stages[-1][0].deviance > stages[-2][0].deviance - EVIDENT_CORNER
+        ):
+            break
+    stages = [optima for optima in stages if not passed(optima[0])] or stages[-1:]
+    if len(stages) == 1:
+        return stages[0]
+    best = [optima[0] for optima in stages]
+    closest = min(best, key=lambda optimum: optimum.deviance)
+    above = rises([o.deviance for o in best], len(closest.u) / closest.effective_parameters, len(closest.residuals))
+    return stages[np.argmin(above + EVIDENT_CORNER * np.array([len(optimum.u) for optimum in best]))]
+
+
+def _surely_passed(study: Study) -> bool:
+    """Whether a measured slip lies beyond a held corner, so that there is no need to fit and see."""
+    for specimen, own in study.active:
+        slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ("slip", "free_slip")]
+        held = [
+            branch
+            for branch in study.law.branches
+            if branch.start in study.law.parameters.keys() - study.law_table.fitted
+        ]
+        corners = study.bond({}, study.typical[specimen.group]).values
+        if assumed(study, [branch for branch in held if corners[branch.start] < max(slips, default=0)]):
+            return True
+    return False
+
+
+def left_open(study: Study) -> list[str]:
+    table = study.document["law"]
+    return [name for name in study.law.parameters if table.get(name, AUTO if names_alone(table) else None) == AUTO]
+
+
+def fitting(study: Study, names: list[str]) -> Study:
+    """The study with these fitted, of the values that it leaves open, and the others held."""
+    if not (study.law.branches and (unsettled := left_open(study))):
+        return study
+    table = {key: value for key, value in study.document["law"].items() if key not in unsettled}
+    return build(study.source.with_tables(law=table | {name: {} for name in unsettled if name in names}))
+
+
+def _stages(study: Study) -> list[Study]:
+    """The study with none of the law's branches fitted, then the first, and so on."""
+    law, unsettled = study.law, left_open(study)
+    later = [name for branch in law.branches for name in branch.parameters]
+    names = [name for name, parameter in law.parameters.items() if parameter.usual and name not in later]
+    stages: dict[frozenset[str], Study] = {}
+    for added in [(), *(branch.parameters for branch in law.branches)]:
+        names += added
+        free = frozenset(names).intersection(unsettled)
+        if free not in stages and (free or not names_alone(study.document["law"])):
+            stages[free] = fitting(study, names)
+    return list(stages.values()) or [study]
+
+
+def reached_and_beyond(study: Study, values: Values, group: str, slip: float) -> tuple[list[Branch], list[Branch]]:
+    """Those of a group's law that this slip reaches, and those beyond."""
+    bond = study.bond(values, study.typical[group])
+    reached = [branch for branch in study.law.branches if bond.corner(branch.start) < slip]
+    return reached, [branch for branch in study.law.branches if branch not in reached]
+
+
+def assumed(study: Study, reached: list[Branch]) -> list[str]:
+    """The values of these branches that are held by default."""
+    names = dict.fromkeys(name for branch in reached for name in branch.parameters)
+    return [name for name in names if name not in study.law_table.fitted and name not in study.law_table.stated]
+
+
+def passed(optimum: Optimum) -> bool:
+    """Whether the tests reach any such value."""
+    study, values = optimum.problem.study, optimum.problem.values(optimum.u)
+    return any(
+        assumed(study, reached_and_beyond(study, values, group, study.largest_slip(values, group=group))[0])
+        for group in (study.groups if study.law.branches else ())
+    )

@@ -1,0 +1,192 @@
+"""The campaign's estimate: specimens are fitted under the population, and the population to them, in turn."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from calib.fitting import criteria
+from calib.fitting.optimisation.least_squares import Optimum, linearise, settle
+from calib.fitting.population.individual import corners, first_fits, piloted, with_corner
+from calib.fitting.population.layout import Layout
+from calib.fitting.population.mixed import Mixed, Restricted, Solution, restricted
+from calib.fitting.problem import Problem
+from calib.fitting.progress import counting
+from calib.fitting.uncertainty.estimate import Estimate
+from calib.fitting.uncertainty.intervals import Interval
+from calib.mechanics.kernels.compiler import Array
+from calib.study.study import Study
+
+ROUNDS = 10
+SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `ParameterSpace.scale`
+SECANT = 0.1, 0.35  # the least and the most, in the same units
+Unreached = list[tuple[str, list[int]]]  # a corner of the law, and the specimens of a group in which no test reaches it
+
+
+@dataclass(frozen=True)
+class Campaign:
+    layout: Layout
+    optima: list[Optimum]  # at which each specimen's record is linearised
+    centre: Array  # from which the mixed model counts its coefficients
+    reml: Restricted
+    converged: bool = True
+
+    @property
+    def problem(self) -> Problem:
+        return self.layout.problem
+
+    def coordinates(self, beta: Array) -> Array:
+        return (self.centre + beta).clip(self.problem.low, self.problem.high)
+
+    def own(self, offsets: Array) -> list[Array]:
+        """Each specimen's coordinates, from the mixed model's."""
+        return self.layout.unpacked(self.layout.expected(self.centre) + offsets)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        problem, best, members = self.problem, self.reml.best, self.layout.members
+        u, own = self.coordinates(best.beta), self.own(best.values)
+        count, model = len(u), best.model
+        ranges_alone = replace(model, prior_slopes=model.prior_slopes[:count], prior_readings=np.zeros(count))
+        inflation = sum(o.effective_parameters for o in self.optima) / sum(len(o.u) for o in self.optima)
+        return Estimate(
+            problem,
+            u,
+            best.covariance,
+            Solution(ranges_alone, best.variances).covariance,
+            [self._interval(u, i) for i in range(count)],
+            self.reml.student,
+            sum(optimum.objective.noise.points for optimum in self.optima),
+            np.concatenate([member.model(point[None])[0] for member, point in zip(members, own, strict=True)]),
+            {
+                "log_likelihood": sum(optimum.log_likelihood for optimum in self.optima),
+                "fitted_values": best.fitted_values,
+                "effective_parameters": best.fitted_values * inflation,
+            },
+            self.converged,
+            own=self.layout.named(own),
+        )
+
+    def _interval(self, u: Array, i: int) -> Interval | None:
+        low, high = self.problem.low[i], self.problem.high[i]
+        if self.reml.best.covariance[i, i] > (criteria.SET_BY_RANGE * (high - low)) ** 2:
+            return None
+        start, end = u[i] + self.reml.half_width(np.eye(len(u))[i]) * np.array([-1, 1])
+        return Interval(max(start, low), min(end, high), "between specimens", start < low and end > high)
+
+
+def estimate(study: Study) -> Campaign:
+    with counting(len(study.active)) as counter:
+        study, pilots = piloted(study)
+        problem = Problem(study)
+        optima, unreached = _beyond_the_tests(study, first_fits(study, pilots, counter))
+        optima = [_smoothed(optimum) for optimum in optima]
+        layout = Layout(problem, [optimum.problem for optimum in optima])
+        centre = layout.regression([optimum.u for optimum in optima])
+        u = centre
+        for done in range(ROUNDS):
+            campaign = Campaign(layout, optima, centre, restricted(_linearised(layout, optima, centre, u, unreached)))
+            best, before = campaign.reml.best, u
+            u = campaign.coordinates(best.beta)
+            steady = (np.abs(u - before) < criteria.STEADY * np.sqrt(best.covariance.diagonal())).all()
+            means, widths = layout.unpacked(layout.expected(u)), np.sqrt(best.variances + (SLACK * layout.scale) ** 2)
+            moved = [
+                _refitted(optimum, mean, widths[columns])
+                for optimum, mean, columns in zip(optima, means, layout.columns, strict=True)
+            ]
+            # A specimen at a kink of its objective never comes to rest, though the population has long done so.
+            if all(new is old for new, old in zip(moved, optima, strict=True)) or (steady and done >= ROUNDS // 2):
+                return campaign
+            optima = moved
+    return replace(campaign, converged=False)
+
+
+def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum], Unreached]:
+    """A corner that no test of a group reaches is put at one slip for all of them, well beyond the longest test."""
+    optima, unreached, found = list(optima), [], [corners(optimum) for optimum in optima]
+    for group in study.groups:
+        members = [i for i, (specimen, _) in enumerate(study.active) if specimen.group == group]
+        for name in found[members[0]][0]:
+            slips, ends = np.transpose([(found[i][0][name], found[i][1]) for i in members])
+            if (slips >= ends).all():
+                unreached.append((name, members))
+                slip = max(float(np.median(slips)), criteria.NEAR_THE_END * ends.max())
+                for i in members:
+                    optima[i] = with_corner(optima[i], name, slip)
+    return optima, unreached
+
+
+def _refitted(optimum: Optimum, mean: Array, widths: Array) -> Optimum:
+    """Under the population as its prior, unless that would hardly move it."""
+    problem, u = optimum.problem, optimum.u
+    information, pull = _evidence(optimum)
+    step = np.linalg.solve(information + np.diag(widths**-2), pull + (mean - u) / widths**2)
+    goal = (u + step).clip(problem.low, problem.high)
+    if (np.abs(goal - u) < SLACK * problem.scale).all():
+        return optimum
+    noise = optimum.objective.noise.of(problem.around(mean, widths))
+    return _smoothed(linearise(noise, goal) if problem.surface.expensive else settle(noise, u))
+
+
+def _smoothed(optimum: Optimum) -> Optimum:
+    """The local slopes of a rough objective would pass for evidence where the record gives little.
+
+    They are replaced by secants over about a standard deviation, along the axes of what the record tells.
+    """
+    problem = optimum.problem
+    if not problem.surface.rough:
+        return optimum
+    spectrum, basis = np.linalg.eigh(_evidence(optimum)[0] * np.outer(problem.scale, problem.scale))
+    steps = (basis * (spectrum.clip(1e-9) ** -0.5).clip(*SECANT)).T * problem.scale
+    ends = np.clip([optimum.u - steps, optimum.u + steps], problem.low, problem.high)
+    below, above = (optimum.objective.vector(points) for points in ends)
+    return replace(optimum, slopes=np.linalg.lstsq(ends[1] - ends[0], above - below, rcond=None)[0])
+
+
+def _evidence(optimum: Optimum) -> tuple[Array, Array]:
+    """The curvature and the slope of a record's log-likelihood, without the priors. No bound is pushed against."""
+    problem, count = optimum.problem, len(optimum.residuals)
+    slopes = optimum.slopes[:, :count]
+    pull = -slopes @ optimum.vector[:count]
+    room: Any = np.where(pull > 0, problem.high - optimum.u, optimum.u - problem.low)
+    return slopes @ slopes.T, pull * (room > 1e-4 * problem.scale)
+
+
+def _readings(optimum: Optimum) -> tuple[Array, Array]:
+    """A record as a few readings y = F (values − u) + e of unit variance, correlated errors allowed for."""
+    scale, (information, pull) = optimum.problem.scale, _evidence(optimum)
+    spectrum, basis = np.linalg.eigh(information * np.outer(scale, scale))
+    kept = spectrum > max(1e-11 * spectrum.max(initial=0), 1e-6)
+    reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
+    root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
+    white = np.linalg.solve(root, reduction)
+    return white @ information, white @ pull
+
+
+def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, unreached: Unreached) -> Mixed:
+    """With coefficients counted from the centre. Their ranges, and their priors as they are at u, are readings too."""
+    problem, expected = layout.problem, layout.expected(centre)
+    slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
+    for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
+        own, read = _readings(optimum)
+        slopes[i][: len(own), columns] = own
+        readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
+    varies = layout.varies.copy()
+    for name, members in unreached:
+        j = layout.keys.index(name)
+        slopes[members, :, j] = _as_one_valley(slopes[members], j)
+        varies[j] &= sum(len(some) for other, some in unreached if other == name) < len(optima)
+    priors = problem.prior_slopes(u).T
+    known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
+    off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
+    return Mixed(slopes, readings, layout.design, known, off, layout.scale, varies, layout.loose)
+
+
+def _as_one_valley(slopes: Array, corner: int) -> Array:
+    """The slopes along a corner that no test reaches, such that it trades off alike in all of these specimens.
+
+    Each record has its own valley, and the slight angles between those would pass for evidence of where the corner is.
+    """
+    others = np.delete(slopes, corner, axis=2)
+    return others @ np.linalg.lstsq(np.concatenate(others), slopes[..., corner].ravel(), rcond=1e-8)[0]

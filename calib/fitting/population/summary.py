@@ -1,0 +1,182 @@
+"""What a paper reports of a campaign: the population, each specimen, and those that do not belong."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri, stdtr
+
+from calib.findings import Finding
+from calib.fitting import criteria
+from calib.fitting.diagnostics import sentences
+from calib.fitting.population.alternation import Campaign
+from calib.fitting.population.layout import Layout, row
+from calib.fitting.population.mixed import ASSUMED, Solution
+from calib.fitting.population.random_effects import RandomEffects
+from calib.fitting.result import POPULATION, SPECIMENS, Result
+from calib.mechanics.kernels.compiler import Array
+from calib.study.bands import band
+from calib.study.powers import Terms
+from calib.study.source import label
+
+
+class Entry(NamedTuple):
+    """A row of the population's table."""
+
+    name: str
+    column: int  # of the layout
+    terms: Terms
+    specimens: int
+
+
+class States(NamedTuple):
+    """Equally likely states of a population, as coordinates."""
+
+    medians: Array
+    variances: Array  # between specimens
+
+
+def entries(layout: Layout) -> Iterator[Entry]:
+    """Each value that varies, by group. A power law has its k, and its value at each group's typical covariates."""
+    study = layout.problem.study
+    for j in np.flatnonzero(layout.varies).tolist():
+        key = layout.keys[j]
+        if key not in study.law.parameters:
+            yield Entry(key, j, Terms(key), sum(s.fitted.get(key) == key for s in layout.specimens))
+            continue
+        if (law := study.law_table.powers.get(key)) and not law.fitted:
+            yield Entry(label(key, "k"), j, Terms(label(key, "k")), len(layout.specimens))
+        for group, typical in study.typical.items():
+            yield Entry(label(group, key), j, study.terms(typical)[key], len(study.groups[group]))
+
+
+def described(layout: Layout, entry: Entry, median: float, variance: float, states: States | None) -> dict[str, Any]:
+    """Among equal specimens the characteristic value is that of EN 1990, Annex D, for an unknown variation."""
+    key = layout.keys[entry.column]
+    unknown, parameter = layout.unknowns[key], layout.problem.study.law.parameters.get(key)
+
+    def natural(coordinate: float) -> float:
+        value = np.exp(min(coordinate, 100)) if unknown.log else coordinate
+        return float(np.clip(value, parameter.least, parameter.most) if parameter else value)
+
+    def cov(variance: Any) -> Any:
+        return (
+            np.sqrt(np.expm1(np.minimum(variance, 100))) if unknown.log else np.sqrt(variance) / (abs(median) or np.nan)
+        )
+
+    found = {"median": natural(median), "mean": natural(median + unknown.log * variance / 2), "cov": cov(variance)}
+    if states:
+        found["cov_low"], found["cov_high"] = cov(band(states.variances))
+        for name, level in (("characteristic", 0.05), ("next_low", 0.025), ("next_high", 0.975)):
+            found[name] = natural(_predictive(states, level))
+    return found | {"unit": unknown.unit, "specimens": entry.specimens, "note": ""}
+
+
+def _predictive(states: States, level: float) -> float:
+    """A quantile of one more specimen."""
+    widths = np.sqrt(states.variances) + 1e-12
+    low, high = (states.medians - 4 * widths).min(), (states.medians + 4 * widths).max()
+    return float(brentq(lambda x: ndtr((x - states.medians) / widths).mean() - level, low, high))
+
+
+def _population(campaign: Campaign, u: Array, central: Array, draws: Array, variances: Array) -> pd.DataFrame:
+    layout, reml, rows = campaign.layout, campaign.reml, {}
+    for entry in entries(layout):
+        j, along = entry.column, row(entry.terms, campaign.problem.names)
+        fixed = len(draws) and criteria.identified(2 * reml.half_width(along), layout.scale[j])
+        states = States(draws @ along + entry.terms.offset, variances[:, j]) if fixed else None
+        found = described(layout, entry, float(along @ u + entry.terms.offset), float(central[j]), states)
+        if not reml.told[j]:
+            found |= {"cov_low": np.nan, "cov_high": np.nan, "note": "scatter assumed"}
+        elif reml.best.variances[j] == 0:
+            found["note"] = "no scatter beyond the errors"
+        rows[entry.name] = found if fixed else found | {"note": "not identified"}
+    return table_of(rows)
+
+
+def table_of(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"), POPULATION)
+
+
+def specimens(layout: Layout, points: list[Array], lows: list[Array], highs: list[Array]) -> pd.DataFrame:
+    rows = [
+        (specimen.name, layout.keys[j], specimen.group, *numbers, layout.unknowns[layout.keys[j]].unit)
+        for specimen, member, columns, *own in zip(
+            layout.specimens, layout.members, layout.columns, points, lows, highs, strict=True
+        )
+        for j, numbers in zip(columns, member.natural(np.array(own)).T, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=SPECIMENS).set_index(SPECIMENS[:2])
+
+
+def _specimens(campaign: Campaign) -> pd.DataFrame:
+    """The scatter may be larger than it seems, and a specimen then leans less on the others: intervals hold both."""
+    best = campaign.reml.best
+    generous = [campaign.reml.component(j).at(ndtri(0.9)) for j in range(len(best.variances))]
+    both = best, Solution(best.model, np.maximum(generous, best.variances))
+    ends = [one.values + side * 1.96 * np.sqrt(one.value_variances) for one in both for side in (-1, 1)]
+    return specimens(campaign.layout, *map(campaign.own, (best.values, np.min(ends, axis=0), np.max(ends, axis=0))))
+
+
+def _random_effects(campaign: Campaign) -> RandomEffects:
+    """The values' correlation is that of the specimens, drawn towards none as if by two more."""
+    layout, best = campaign.layout, campaign.reml.best
+    standard = best.pulls * np.sqrt(best.variances)
+    products = standard.T @ standard + 2 * np.eye(len(layout.keys))
+    correlation = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+    components = {key: campaign.reml.component(j) for j, key in enumerate(layout.keys)}
+    logs = [key for key, unknown in layout.unknowns.items() if unknown.log]
+    return RandomEffects(campaign.problem.names, best.covariance, components, logs, correlation)
+
+
+def _outliers(campaign: Campaign) -> list[Finding]:
+    """Each specimen against the others, by a moderated t (Smyth 2004) at 5 % for the whole campaign."""
+    layout, best, found = campaign.layout, campaign.reml.best, dict[str, list[Finding]]()
+    told = np.flatnonzero(campaign.reml.told).tolist()
+    for j in told:
+        component, key = campaign.reml.component(j), layout.keys[j]
+        total, dof = component.variance + component.noise, component.dof or 1.0
+        seen = best.pull_variances[:, j] * total > 1e-3
+        squares = best.pulls[:, j] ** 2 / np.where(seen, best.pull_variances[:, j], np.inf)
+        usual = (criteria.USUAL_SCATTER * layout.scale[j]) ** 2 + component.noise
+        others = ((dof - squares).clip(0) * total + criteria.USUAL_SCATTER_DOF * usual) / (
+            dof - 1 + criteria.USUAL_SCATTER_DOF
+        )
+        chance = 2 * stdtr(dof - 1 + criteria.USUAL_SCATTER_DOF, -np.sqrt(squares * total / others))
+        for i in np.flatnonzero(chance * len(told) * len(squares) < criteria.FALSE_ALARMS).tolist():
+            place = layout.columns[i].index(j)
+            expected = layout.unpacked(layout.expected(campaign.coordinates(best.without(i))))[i]
+            own, usually = layout.members[i].natural(np.array([campaign.own(best.values)[i], expected]))[:, place]
+            found.setdefault(layout.specimens[i].name, []).append(sentences.UNLIKE_OTHERS(key, own=own, others=usually))
+    return [sentences.OUTLIER(name, values=values) for name, values in found.items()]
+
+
+def _findings(campaign: Campaign, table: pd.DataFrame) -> list[Finding]:
+    layout, found, bound = campaign.layout, _outliers(campaign), dict[tuple[str, str], list[str]]()
+    for specimen, optimum, columns in zip(layout.specimens, campaign.optima, layout.columns, strict=True):
+        for i, side in optimum.problem.at_bounds(optimum.u).items():
+            if layout.varies[columns[i]]:
+                bound.setdefault((layout.keys[columns[i]], side), []).append(specimen.name)
+    found += [sentences.SCATTER_CUT(key, side=side, specimens=names) for (key, side), names in bound.items()]
+    assumed = [layout.keys[entry.column] for entry in entries(layout) if table["note"][entry.name] == "scatter assumed"]
+    return found + ([sentences.SCATTER_ASSUMED(dict.fromkeys(assumed), scatter=ASSUMED)] if assumed else [])
+
+
+def completed(result: Result, campaign: Campaign, sampled: Array | None = None) -> Result:
+    """The result of the medians, with all that a campaign adds. A posterior brings a variance for each of its draws."""
+    problem, effects = campaign.problem, _random_effects(campaign)
+    seed, draws = problem.study.settings.seed, problem.coordinates(result.draws.to_numpy())
+    variances = effects.variances(seed) if sampled is None else sampled
+    central = campaign.reml.best.variances if sampled is None else np.median(sampled, axis=0)
+    table = _population(campaign, problem.point(result.values), central, draws, variances)
+    return replace(
+        result,
+        population=table,
+        specimens=_specimens(campaign),
+        findings=result.findings + _findings(campaign, table),
+        _random_effects=effects,
+        _next_specimen=effects.of_next_specimen(variances, seed),
+    )

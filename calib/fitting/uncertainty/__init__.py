@@ -1,0 +1,1 @@
+"""How well the fitted values are known: intervals, draws and the posterior."""

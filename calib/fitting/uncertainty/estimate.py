@@ -1,0 +1,92 @@
+"""Fitted values with their uncertainty, whichever estimator found them."""
+
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from calib.fitting.likelihoods.noise import covariance
+from calib.fitting.optimisation.least_squares import Optimum
+from calib.fitting.problem import Problem
+from calib.fitting.uncertainty.draws import Shape, Student, draw, student
+from calib.fitting.uncertainty.intervals import Interval, intervals, quantile
+from calib.mechanics.kernels.compiler import Array
+from calib.study.specimen import Own
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """In coordinates."""
+
+    problem: Problem
+    u: Array
+    covariance: Array
+    unaided: Array  # the covariance without the priors
+    intervals: list[Interval | None]
+    student: Student
+    points: int  # by which the errors are judged
+    model: Array  # for each measurement
+    metrics: dict[str, float]
+    converged: bool
+    rivals: list[tuple[Array, float]] = field(default_factory=list)  # with their rise in chi-square
+    own: dict[str, dict[str, float]] = field(default_factory=dict)  # each specimen's values, if they differ
+
+    @property
+    def too_few_points(self) -> bool:
+        return self.points <= len(self.u) - len(self.problem.priors)
+
+    def half_width(self, along: Array) -> float:
+        """Of the 95 % interval for `along @ u`, by the covariance alone."""
+        scale, dof = self.student(along)
+        return float(scale * stdtrit(dof, 0.975))
+
+    @cached_property
+    def draws(self) -> Array:
+        """A row for each; none if the errors cannot be judged."""
+        if self.too_few_points:
+            return np.empty((0, len(self.u)))
+        seed, shape = self.problem.study.settings.seed, tested_shape(self.problem, self.u, self.own)
+        return draw(self.problem, self.u, self.covariance, self.student, self.intervals, seed, shape)
+
+
+def tested_shape(problem: Problem, u: Array, own: Own) -> Shape:
+    """Each group's law over the slips that its tests reach."""
+    study = problem.study
+
+    @cache
+    def slips(group: str) -> Array:
+        return study.largest_slip(problem.values(u), own, group) * np.linspace(0.1, 1, 10)
+
+    def shape(points: Array) -> Array:
+        laws = [study.bond(problem.values(points), typical).stress(slips(g)) for g, typical in study.typical.items()]
+        stresses = np.hstack([np.broadcast_to(law, (len(points), law.shape[1])) for law in laws])
+        return np.log(np.fmax(stresses, 1e-6))
+
+    return shape
+
+
+def pooled(optima: list[Optimum]) -> Estimate:
+    """From the best fit and its rivals."""
+    best, problem = optima[0], optima[0].problem
+    rivals = [(rival, float(best.rise(rival.u[None], np.array([rival.deviance]))[0])) for rival in optima[1:]]
+    found = intervals(best)
+    for rival, rise in rivals:  # one that fits about as well is as plausible, and the intervals must hold it
+        if (spare := quantile(best) ** 2 - rise) > 0:
+            reach = np.sqrt(spare * rival.covariance.diagonal())
+            ends = np.clip([rival.u - reach, rival.u + reach], problem.low, problem.high).T
+            found = [one and one.holding(Interval(end[0], end[1], "")) for one, end in zip(found, ends, strict=True)]
+    data = best.slopes[:, : len(problem.measured)]
+    return Estimate(
+        problem,
+        best.u,
+        best.covariance,
+        covariance(data @ data.T, problem.scale),
+        found,
+        student(best.covariance, best.dof),
+        best.objective.noise.points,
+        problem.model(best.u[None])[0],
+        {"log_likelihood": best.log_likelihood, "effective_parameters": best.effective_parameters},
+        best.converged,
+        [(rival.u, rise) for rival, rise in rivals],
+    )

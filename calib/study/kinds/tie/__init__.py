@@ -1,0 +1,1 @@
+"""The tie: a concrete prism that is pulled by its bars, and cracks."""
