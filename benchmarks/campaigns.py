@@ -62,6 +62,20 @@ CASES = {
 }
 
 
+def before_the_peak(folder, seed):
+    """Five tests that all stop early: the error of the median stress at 0.4 mm, and whether a peak is claimed.
+
+    In every other campaign the specimens differ in s1 and alpha too, and in half of them the tests end unevenly.
+    """
+    rng, spread = np.random.default_rng(seed), seed % 2
+    values = np.array([14, 1, 0.4]) * rng.lognormal(0, [0.12, 0.1 * spread, 0.05 * spread], (5, 3))
+    laws, ends = [pullout.model_code(*row) for row in values], rng.uniform(0.4 if seed % 4 > 1 else 0.6, 0.6, 5)
+    specimens = [cube(Path(folder, f"{i}.csv"), rng, laws[i], ends[i]) for i in range(5)]
+    result = calib.fit({"law": {"name": "mc2010", "tau_max": {}, "s1": {}, "alpha": {}}, "specimen": specimens})
+    own = np.exp(np.log([law(0.4) for law in laws]).mean())
+    return result.law_table(0.4)["bond_stress"][0] / own - 1, result.parameters["identified"][["tau_max", "s1"]].any()
+
+
 def campaign(folder, case, size, seed):
     """The study, and the true standard deviation of ln tau_max."""
     make, law, median, groups, _ = CASES[case]
@@ -94,6 +108,11 @@ def trial(case, size, seed):
 
 
 if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        errors, claims = np.transpose([before_the_peak(folder, seed) for seed in range(50)])
+    print(
+        f"50 campaigns that stop early: {100 * np.abs(errors).max():.1f} % off at most, {claims.sum():.0f} claim a peak"
+    )
     for case in sys.argv[1:] or CASES:
         for size in SIZES:
             trials = Parallel(-1)(delayed(trial)(case, size, seed) for seed in range(CASES[case][-1]))

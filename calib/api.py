@@ -230,9 +230,9 @@ def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
 def figures(result: Result, **look: Any) -> dict[str, Figure]:
     """A result's figures by name, to change or save yourself. The options are those of `save`."""
     from calib.report import rendering
-    from calib.report.look import Look
+    from calib.report.figure_options import FigureOptions
 
-    return rendering.figures(result, Look.of(**look))
+    return rendering.figures(result, FigureOptions.of(**look))
 
 
 def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
@@ -259,10 +259,10 @@ def save(item: Result | Comparison | Study, out: PathLike, **look: Any) -> Path:
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
     from calib.report import folder, rendering
-    from calib.report.look import Look
+    from calib.report.figure_options import FigureOptions
 
     if isinstance(item, Result):
-        return folder.store(Path(out), rendering.result_files(item, Look.of(**look)), item.study.files)
+        return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
@@ -274,9 +274,9 @@ def _look(options: dict[str, Any]) -> dict[str, Any]:
         key: options.pop(key) for key in ("units", "width", "style", "labels", "svg") if key in options
     }
     if look:
-        from calib.report.look import Look
+        from calib.report.figure_options import FigureOptions
 
-        Look.of(**look)
+        FigureOptions.of(**look)
     return look
 
 

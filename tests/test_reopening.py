@@ -1,6 +1,7 @@
 """Results come back whole from their folders, and are drawn again as a user wants them."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -68,6 +69,47 @@ def test_a_users_law_comes_back_as_its_table_or_as_the_function_passed(tmp_path,
     exact = result.law_table(slip)["bond_stress"].tolist()
     assert calib.reopen(tmp_path).law_table(slip)["bond_stress"].tolist() == pytest.approx(exact, rel=1e-3)
     assert calib.reopen(tmp_path, law=saturating).law_table(slip)["bond_stress"].tolist() == exact
+
+
+def test_a_function_that_was_edited_since_the_fit_is_refused(tmp_path):
+    def rising(s, top=8.0):
+        return top * s**0.4
+
+    study = simulated({"name": rising}, CUBE | {"kind": "pullout"})
+    result, fitted = calib.fit(study, out=tmp_path), rising
+
+    def rising(s, top=8.0):  # noqa: F811
+        return top * s**0.5
+
+    for use in (
+        lambda: calib.reopen(tmp_path, law=rising),
+        lambda: calib.predict(study, result=tmp_path, law=rising),
+        lambda: calib.predict(study, result=result, law=rising),
+    ):
+        with pytest.raises(calib.InputError, match="not the function that was fitted"):
+            use()
+
+    def rising(s, peak=8.0):  # noqa: F811
+        return peak * s**0.4
+
+    with pytest.raises(calib.InputError, match="had the parameters top, and this rising has peak"):
+        calib.reopen(tmp_path, law=rising)
+    by_folder = calib.predict(study, 2e4, result=tmp_path, law=fitted)
+    assert by_folder.to_dict() == calib.predict(study, 2e4, result=result).to_dict()
+
+
+def test_one_name_to_fit_needs_no_list():
+    assert "u1" in calib.load("rilem-pullout", free="u1").unknowns
+
+
+def test_a_stored_result_names_no_class_and_is_as_the_manual_says(tmp_path):
+    calib.fit("rilem-pullout", specimens=["d16_lb80"], out=tmp_path)
+    with np.load(tmp_path / "result.npz") as file:
+        tree = json.loads(text := file["calib"].tobytes().decode())
+    record, manual = tree["records"]["d16_lb80"], (Path(__file__).parents[1] / "docs/formats.md").read_text("utf-8")
+    names = [*tree, *record, *record["series"][0], *json.loads((tmp_path / "result.json").read_text())]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+    assert tree["format"] == 2 and not re.search("class|Series|Record|Remark|Notice", text)
 
 
 @pytest.mark.parametrize("name", ["posterior-1", "format-1"])

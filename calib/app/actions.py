@@ -1,4 +1,4 @@
-"""What the buttons do to a desk."""
+"""What the buttons do to a workspace."""
 
 import copy
 import shutil
@@ -7,10 +7,10 @@ from pathlib import Path
 
 from calib import api
 from calib.app import running, sorting, tracing
-from calib.app.desk import Desk
 from calib.app.overview import overview
 from calib.app.plan import Row, safe_name
 from calib.app.tracing import Marks, Scale
+from calib.app.workspace import Workspace
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.files import write
@@ -18,113 +18,118 @@ from calib.study.loading import CAMPAIGNS
 from calib.study.schema import Missing
 
 
-async def drop(desk: Desk, files: list[Path]) -> None:
+async def drop(workspace: Workspace, files: list[Path]) -> None:
     """Files join those that are there, unless they are a study of another name, or follow a built-in campaign."""
-    found = await desk.compute(sorting.sort, files)
+    found = await workspace.compute(sorting.sort, files)
     if len(found.figures) == len(files):
-        return await open_figure(desk, files[0], 1)
-    if desk.plan.campaign or (found.study and desk.plan.study not in ("", found.study)):
-        desk.start_over()
-    plan = desk.plan
+        return await open_figure(workspace, files[0], 1)
+    if workspace.plan.campaign or (found.study and workspace.plan.study not in ("", found.study)):
+        workspace.start_over()
+    plan = workspace.plan
     for file in files:
         shutil.move(file, plan.folder / file.name)
-    plan.study, plan.drops, desk.tab, desk.step = found.study or plan.study, plan.drops + 1, "Fit", "Data"
+    plan.study, plan.drops, workspace.tab, workspace.step = found.study or plan.study, plan.drops + 1, "Fit", "Data"
     if plan.study:
-        return await read_records(desk)
-    _add_rows(desk, found.records, found.kind)
+        return await read_records(workspace)
+    _add_rows(workspace, found.records, found.kind)
     return None
 
 
-def _add_rows(desk: Desk, records: dict[str, Found], kind: str | None) -> None:
-    plan = desk.plan
+def _add_rows(workspace: Workspace, records: dict[str, Found], kind: str | None) -> None:
+    plan = workspace.plan
     if kind and not plan.rows:
         plan.kind = kind
     for name, record in records.items():
         record = record._replace(file=plan.folder / record.file.name)
         if all(row.record != record for row in plan.rows):
             plan.rows.append(Row(name, record))
-    desk.tab, desk.step = "Fit", "Specimens"
+    workspace.tab, workspace.step = "Fit", "Specimens"
 
 
-async def template(desk: Desk, kind: str) -> Path:
-    return await desk.compute(api.template, kind, desk.new_folder() / f"{kind}.xlsx")
+async def template(workspace: Workspace, kind: str) -> Path:
+    return await workspace.compute(api.template, kind, workspace.new_folder() / f"{kind}.xlsx")
 
 
-async def pick_campaign(desk: Desk, name: str, use: list[str] | None = None) -> None:
-    desk.start_over()
-    desk.plan.campaign, desk.plan.use = name, use
-    for file in (*(CAMPAIGNS / name).iterdir(), *desk.curves.iterdir()):
-        shutil.copyfile(file, desk.plan.folder / file.name)
-    await read_records(desk)
-    if not desk.overview.fitted and not desk.overview.faulty:
-        desk.start_over()
-        desk.tab, desk.campaign, desk.redrawn = "Papers", name, []
+async def pick_campaign(workspace: Workspace, name: str, use: list[str] | None = None) -> None:
+    workspace.start_over()
+    workspace.plan.campaign, workspace.plan.use = name, use
+    for file in (*(CAMPAIGNS / name).iterdir(), *workspace.curves.iterdir()):
+        shutil.copyfile(file, workspace.plan.folder / file.name)
+    await read_records(workspace)
+    if not workspace.overview.fitted and not workspace.overview.faulty:
+        workspace.start_over()
+        workspace.tab, workspace.campaign, workspace.redrawn = "Papers", name, []
         raise InputError("This campaign's curves exist only as figures in its paper. Digitize one, and then fit it.")
 
 
-async def read_records(desk: Desk) -> None:
-    plan, before = desk.plan, desk.overview
-    plan.picks = desk.picked
-    found = desk.overview = await desk.compute(overview, plan)
+async def read_records(workspace: Workspace) -> None:
+    plan, before = workspace.plan, workspace.overview
+    plan.picks = workspace.picked
+    found = workspace.overview = await workspace.compute(overview, plan)
     names = [specimen.name for specimen in found.specimens]
-    if found.faulty and desk.specimen not in [specimen.name for specimen in found.faulty]:
-        desk.specimen = found.faulty[0].name
-    elif desk.specimen not in names:
-        desk.specimen = (found.fitted or names)[0]
+    if found.faulty and workspace.specimen not in [specimen.name for specimen in found.faulty]:
+        workspace.specimen = found.faulty[0].name
+    elif workspace.specimen not in names:
+        workspace.specimen = (found.fitted or names)[0]
     if (found.law, found.fitted) != (before.law, before.fitted):
         plan.laws, plan.specimens = [found.law], list(found.fitted)
-    desk.tab, desk.step = "Fit", "Records"
+    workspace.tab, workspace.step = "Fit", "Records"
 
 
-async def fit(desk: Desk) -> None:
-    if not (desk.plan.laws and desk.plan.specimens):
+async def fit(workspace: Workspace) -> None:
+    if not (workspace.plan.laws and workspace.plan.specimens):
         raise InputError("Tick at least one law and one specimen.")
-    plan = copy.deepcopy(desk.plan)
-    desk.reports.append((plan, await desk.compute(running.run, plan, desk.new_folder(), watched=True)))
-    desk.tab, desk.step = "Fit", "Report"
+    plan = copy.deepcopy(workspace.plan)
+    workspace.reports.append((plan, await workspace.compute(running.run, plan, workspace.new_folder(), watched=True)))
+    workspace.tab, workspace.step = "Fit", "Report"
 
 
-async def open_figure(desk: Desk, file: Path, number: int) -> None:
-    state = desk.tracing
-    state.page = await desk.compute(tracing.page_of, file, number, desk.new_folder() / "figure.png")
-    state.view, state.history, state.scaled, desk.tab = None, [Marks()], False, "Digitize"
+async def open_figure(workspace: Workspace, file: Path, number: int) -> None:
+    state = workspace.tracing
+    state.page = await workspace.compute(tracing.page_of, file, number, workspace.new_folder() / "figure.png")
+    state.view, state.history, state.scaled, workspace.tab = None, [Marks()], False, "Digitize"
     state.x.second = state.y.second = None  # nothing of the last figure must pass for this one's
-    state.source, state.specimen, state.level = state.source if desk.slot else "", "", ""
+    state.source, state.specimen, state.level = state.source if workspace.slot else "", "", ""
 
 
-async def trace(desk: Desk, marks: Marks) -> None:
+async def trace(workspace: Workspace, marks: Marks) -> None:
     """With these clicks and this box."""
-    state = desk.tracing
+    state = workspace.tracing
     if marks.clicks and state.page:
-        points = await desk.compute(tracing.follow, state.page.png, state.axes, marks.bounds, marks.clicks)
+        points = await workspace.compute(tracing.follow, state.page.png, state.axes, marks.bounds, marks.clicks)
         marks = replace(marks, traced=points)
     state.history.append(marks)
 
 
-async def use_curve(desk: Desk) -> None:
+async def use_curve(workspace: Workspace) -> None:
     """For the specimen of that name in a dropped study, or else as a row in the table of specimens."""
-    state, name = desk.tracing, desk.tracing.specimen.strip()
+    state, name = workspace.tracing, workspace.tracing.specimen.strip()
     if not name:
         raise InputError("Enter the specimen's name.")
     content = state.csv()
-    if desk.plan.study and name not in (names := [specimen.name for specimen in desk.overview.specimens]):
-        raise InputError(f"{desk.plan.study} has the specimens {', '.join(names)}. Name one, or start over under Fit.")
-    if desk.plan.campaign:
-        desk.start_over()
-    plan, file = desk.plan, safe_name(f"{name} {state.y.quantity} {state.x.quantity} digitized.csv".replace("/", "-"))
+    if workspace.plan.study and name not in (names := [specimen.name for specimen in workspace.overview.specimens]):
+        raise InputError(
+            f"{workspace.plan.study} has the specimens {', '.join(names)}. Name one, or start over under Fit."
+        )
+    if workspace.plan.campaign:
+        workspace.start_over()
+    plan, file = (
+        workspace.plan,
+        safe_name(f"{name} {state.y.quantity} {state.x.quantity} digitized.csv".replace("/", "-")),
+    )
     write(plan.folder, {file: content})
     plan.drops += 1
     if plan.study:
         plan.added = list(dict.fromkeys([*plan.added, (name, file)]))
-        return await read_records(desk)
+        return await read_records(workspace)
     levels = state.levels if state.level or state.marks.earlier else ()
-    _add_rows(desk, {name: Found(Path(file))}, sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
+    _add_rows(workspace, {name: Found(Path(file))}, sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
     return None
 
 
-def aim_at(desk: Desk, slot: Missing) -> None:
+def aim_at(workspace: Workspace, slot: Missing) -> None:
     """The next curve of the same figure keeps its axes."""
-    state, source = desk.tracing, f"{slot.paper}, {slot.figure}"
+    state, source = workspace.tracing, f"{slot.paper}, {slot.figure}"
     if state.source == source and (state.x.quantity, state.y.quantity) == (slot.x[0], slot.y[0]):
         state.next_specimen()
     else:
@@ -135,20 +140,22 @@ def aim_at(desk: Desk, slot: Missing) -> None:
             False,
             None,
         )
-    state.source, state.level, desk.slot, desk.tab = source, "", slot, "Digitize"
+    state.source, state.level, workspace.slot, workspace.tab = source, "", slot, "Digitize"
 
 
-def fill_slot(desk: Desk, slot: Missing) -> None:
-    write(desk.curves, {f"{slot.name}.csv": desk.tracing.csv()})
-    desk.slot, desk.redrawn, desk.tab = None, [], "Papers"
+def fill_slot(workspace: Workspace, slot: Missing) -> None:
+    write(workspace.curves, {f"{slot.name}.csv": workspace.tracing.csv()})
+    workspace.slot, workspace.redrawn, workspace.tab = None, [], "Papers"
 
 
-async def fit_slot(desk: Desk, slot: Missing) -> None:
+async def fit_slot(workspace: Workspace, slot: Missing) -> None:
     """With the campaign's other curves of that kind."""
-    await pick_campaign(desk, desk.campaign, [slot.x[0] if slot.y[0] == "force" else slot.y[0]])
-    if not desk.overview.faulty:
-        await fit(desk)
+    await pick_campaign(workspace, workspace.campaign, [slot.x[0] if slot.y[0] == "force" else slot.y[0]])
+    if not workspace.overview.faulty:
+        await fit(workspace)
 
 
-async def redraw(desk: Desk) -> None:
-    desk.redrawn = await desk.compute(running.redraw, desk.campaign, desk.curves, desk.new_folder())
+async def redraw(workspace: Workspace) -> None:
+    workspace.redrawn = await workspace.compute(
+        running.redraw, workspace.campaign, workspace.curves, workspace.new_folder()
+    )

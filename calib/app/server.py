@@ -1,4 +1,4 @@
-"""`calib app`: the page on 127.0.0.1, with a desk for each tab of the browser."""
+"""`calib app`: the page on 127.0.0.1, with a workspace for each tab of the browser."""
 
 import os
 import secrets
@@ -14,10 +14,10 @@ from fastapi import FastAPI, HTTPException
 from fastapi.responses import FileResponse
 from nicegui import app, ui
 
-from calib.app.desk import Desk
 from calib.app.guard import Guard
 from calib.app.views.page import page
 from calib.app.workers import Workers
+from calib.app.workspace import Workspace
 from calib.errors import InputError
 
 PATIENCE = 60.0  # seconds for which a browser may be out of touch
@@ -41,20 +41,20 @@ def serve(port: int, browser: bool) -> None:
 
 
 def _site(key: str) -> FastAPI:
-    scratch, workers, desks = tempfile.TemporaryDirectory(prefix="calib-"), Workers(), dict[str, Desk]()
+    scratch, workers, workspaces = tempfile.TemporaryDirectory(prefix="calib-"), Workers(), dict[str, Workspace]()
 
     @ui.page("/")
     async def index() -> None:
         client = ui.context.client
         await client.connected(PATIENCE)
-        if (tab := str(client.tab_id)) not in desks:  # a tab keeps its id when it is reloaded
-            desks[tab] = Desk(Path(tempfile.mkdtemp(dir=scratch.name)), f"/{key}/files", workers)
-        page(desks[tab])
+        if (tab := str(client.tab_id)) not in workspaces:  # a tab keeps its id when it is reloaded
+            workspaces[tab] = Workspace(Path(tempfile.mkdtemp(dir=scratch.name)), f"/{key}/files", workers)
+        page(workspaces[tab])
 
     @app.get("/files/{token}/{name}")
     def file(token: str, name: str) -> FileResponse:
-        for desk in desks.values():
-            if (path := desk.offered.get(token)) and path.name == name:
+        for workspace in workspaces.values():
+            if (path := workspace.offered.get(token)) and path.name == name:
                 return FileResponse(path, headers={"Content-Security-Policy": "sandbox"})
         raise HTTPException(404)
 

@@ -48,9 +48,9 @@ def look_of(units: str, width: str | None, style: Path | None, label: Pairs, svg
     """As `save` takes it. What is wrong with it is told now, not after the fit."""
     look: dict[str, Any] = {"units": units, "width": width, "style": style, "labels": pairs(label, "label"), "svg": svg}
     if units != "si" or width or style or label:
-        from calib.report.look import Look
+        from calib.report.figure_options import FigureOptions
 
-        Look.of(**look)
+        FigureOptions.of(**look)
     return look
 
 

@@ -81,8 +81,8 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         cells[quantity] = _mean([_convert(table, column, quantity, options) for column in columns])
         labels = listing(f"'{column.label}'" for column in columns)
         bare = quantity not in chosen and is_bare(f"{columns[0].title} {columns[0].name}", quantity)
-        labels = f"the mean of {labels}" if len(columns) > 1 else labels
-        text = say("{quantity!k} is {labels}.", quantity=quantity, labels=labels)
+        mean = "the mean of " if len(columns) > 1 else ""
+        text = say("{quantity!k} is {mean}{labels}.", quantity=quantity, mean=mean, labels=labels)
         notes.append(Remark.of(f"bare_{quantity}" * bare, text))
         taken.update(column.index for column in columns)
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.report.look import current
+from calib.report.figure_options import current
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.prediction import next_band
 from calib.study.series import Points, Series, origins

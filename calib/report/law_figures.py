@@ -11,7 +11,7 @@ from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
 from calib.mechanics.laws import mc2010, model_code
 from calib.report.data_figures import shade
-from calib.report.look import current
+from calib.report.figure_options import current
 from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, line, literal, panels
 from calib.study.series import origins
 

@@ -31,7 +31,7 @@ from calib.report import (
     spreadsheet,
     tables,
 )
-from calib.report.look import Look, current, in_us_units
+from calib.report.figure_options import FigureOptions, current, in_us_units
 from calib.report.style import Plot, files_of, styled
 from calib.study.study import Study
 
@@ -61,7 +61,7 @@ def plots(result: Result) -> Iterator[Plot]:
         yield plot
 
 
-def figures(result: Result, look: Look) -> dict[str, Figure]:
+def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
     with styled(look, for_editing=True):
         found = list(plots(result))
         for plot in found:
@@ -69,7 +69,7 @@ def figures(result: Result, look: Look) -> dict[str, Figure]:
     return {plot.name: plot.figure for plot in found}
 
 
-def result_files(result: Result, look: Look | None = None, for_page: bool = False) -> Files:
+def result_files(result: Result, look: FigureOptions | None = None, for_page: bool = False) -> Files:
     """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
     study, ties = result.study, cracks.cracking_ties(result)
     sheets = {

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from calib.data.vocabulary import QUANTITIES
 from calib.processes import shared_out
 from calib.report import font
-from calib.report.look import Look, current
+from calib.report.figure_options import FigureOptions, current
 
 GREY = "#8a8a8a"
 COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", GREY, "#56b4e9", "#b38600", "#7a2e0e")
@@ -107,8 +107,8 @@ def files_of(plots: Sequence[Plot], *others: Callable[[], dict[str, bytes]]) -> 
 
 
 @contextmanager
-def styled(look: Look | None = None, for_editing: bool = False) -> Iterator[None]:
-    token = current.set(look := look or Look())
+def styled(look: FigureOptions | None = None, for_editing: bool = False) -> Iterator[None]:
+    token = current.set(look := look or FigureOptions())
     try:
         settings = _SETTINGS | look.settings
         chosen = settings.keys() & _TYPEFACE or any(rcParams[key] != rcParamsDefault[key] for key in _TYPEFACE)

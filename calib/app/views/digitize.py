@@ -5,12 +5,12 @@ from dataclasses import replace
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.desk import Desk
 from calib.app.picks import UNITS
 from calib.app.plan import safe_name
 from calib.app.tracing import Marks, Page, Scale, Tracing
 from calib.app.views.canvas import canvas
 from calib.app.views.parts import FIELD, choice, drop_zone, forward, other, unit_name
+from calib.app.workspace import Workspace
 from calib.data.figure.digitizing import Box
 from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
@@ -33,56 +33,56 @@ TOOLS = {
 }
 
 
-def view(desk: Desk) -> None:
-    state, slot = desk.tracing, desk.slot
+def view(workspace: Workspace) -> None:
+    state, slot = workspace.tracing, workspace.slot
     if slot:
         with ui.row().classes("items-center no-wrap"):
             ui.label(f"Specimen {slot.specimen} in {slot.paper}, {slot.figure}").classes("font-bold grow")
-            ui.button("Digitize something else", on_click=lambda: desk.do(setattr, desk, "slot", None)).props(
+            ui.button("Digitize something else", on_click=lambda: workspace.do(setattr, workspace, "slot", None)).props(
                 "flat dense no-caps"
             )
     if (page := state.page) is None:
         ui.label("Turn a published curve into data").classes("heading")
-        drop_zone(desk, "Drop a figure").classes("grow")
+        drop_zone(workspace, "Drop a figure").classes("grow")
         limits = f"A PNG or JPEG of up to {MAX_PIXELS // 10**6} million pixels, or a PDF of up to {MAX_PAGES} pages."
         ui.label(limits).classes("quiet")
         return
     with ui.row().classes("panes"):
         with ui.column().classes("grow min-w-0 no-wrap items-stretch gap-1"):
-            _toolbar(desk, page)
+            _toolbar(workspace, page)
             with ui.element().classes("grow relative"), ui.element().classes("absolute inset-0 flex"):
-                canvas(state, page, desk.url(page.png), lambda click, box: _gesture(desk, click, box))
+                canvas(state, page, workspace.url(page.png), lambda click, box: _gesture(workspace, click, box))
         with ui.column().classes("scrolling").style("flex: 0 0 24rem"):
-            (_curve if state.scaled else _axes)(desk)
+            (_curve if state.scaled else _axes)(workspace)
 
 
-def _gesture(desk: Desk, click: Point | None, box: Box) -> None:
-    state, marks = desk.tracing, desk.tracing.marks
+def _gesture(workspace: Workspace, click: Point | None, box: Box) -> None:
+    state, marks = workspace.tracing, workspace.tracing.marks
     tool = state.tool if state.scaled else "ticks"
     if tool == "erase":
-        desk.do(state.history.append, marks.without(box))
+        workspace.do(state.history.append, marks.without(box))
     elif tool == "box" and not click:
         state.tool = "trace"
-        desk.start("Tracing", actions.trace(desk, replace(marks, box=box)))
+        workspace.start("Tracing", actions.trace(workspace, replace(marks, box=box)))
     elif not click:
-        desk.do(setattr, state, "view", box)
+        workspace.do(setattr, state, "view", box)
     elif tool == "trace":
-        desk.start("Tracing", actions.trace(desk, replace(marks, clicks=(*marks.clicks, click))))
+        workspace.start("Tracing", actions.trace(workspace, replace(marks, clicks=(*marks.clicks, click))))
     elif tool == "add":
-        desk.do(state.history.append, replace(marks, added=(*marks.added, click)))
+        workspace.do(state.history.append, replace(marks, added=(*marks.added, click)))
     elif tool == "ticks" and len(marks.ticks) < 4:
-        desk.do(state.history.append, replace(marks, ticks=(*marks.ticks, click)))
+        workspace.do(state.history.append, replace(marks, ticks=(*marks.ticks, click)))
 
 
-def _toolbar(desk: Desk, page: Page) -> None:
-    state = desk.tracing
+def _toolbar(workspace: Workspace, page: Page) -> None:
+    state = workspace.tracing
     with ui.row().classes("items-center no-wrap gap-2"):
         ui.label(page.file.name).classes("truncate")
         if page.pages > 1:
             pages = ui.select({n: f"Page {n} of {page.pages}" for n in range(1, page.pages + 1)}, value=page.number)
             pages.props(f"{FIELD} options-dense aria-label=Page")
             pages.on_value_change(
-                lambda event: desk.start("Opening", actions.open_figure(desk, page.file, event.value))
+                lambda event: workspace.start("Opening", actions.open_figure(workspace, page.file, event.value))
             )
         ui.space()
         buttons = {
@@ -91,22 +91,22 @@ def _toolbar(desk: Desk, page: Page) -> None:
             "Another figure": (lambda: setattr(state, "page", None), True),
         }
         for text, (action, possible) in buttons.items():
-            button = ui.button(text, on_click=lambda action=action: desk.do(action)).props("flat dense no-caps")
+            button = ui.button(text, on_click=lambda action=action: workspace.do(action)).props("flat dense no-caps")
             button.classes("shrink-0 px-2").set_enabled(possible)
 
 
-def _axes(desk: Desk) -> None:
-    state, count = desk.tracing, len(desk.tracing.marks.ticks)
+def _axes(workspace: Workspace) -> None:
+    state, count = workspace.tracing, len(workspace.tracing.marks.ticks)
     ui.label("1. The axes").classes("heading")
     ui.label(TICKS[count]).classes("instruction")
     for name, scale, first in (("Horizontal", state.x, 1), ("Vertical", state.y, 3)):
-        _scale(desk, name, scale, first)
-    forward("Go on to the curve", lambda: desk.do(_settle_axes, state)).set_enabled(count == 4)
+        _scale(workspace, name, scale, first)
+    forward("Go on to the curve", lambda: workspace.do(_settle_axes, state)).set_enabled(count == 4)
     if count:
-        other("Set the marks again", lambda: desk.do(state.history.append, Marks()))
+        other("Set the marks again", lambda: workspace.do(state.history.append, Marks()))
 
 
-def _scale(desk: Desk, name: str, scale: Scale, first: int) -> None:
+def _scale(workspace: Workspace, name: str, scale: Scale, first: int) -> None:
     def units() -> list[str]:
         return UNITS[QUANTITIES[scale.quantity].unit or ""]
 
@@ -115,7 +115,7 @@ def _scale(desk: Desk, name: str, scale: Scale, first: int) -> None:
 
     with ui.row().classes("no-wrap gap-2 mt-2"):
         quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", f"{name} axis").classes("grow")
-        quantity.on_value_change(lambda: desk.do(chosen)).set_enabled(desk.slot is None)
+        quantity.on_value_change(lambda: workspace.do(chosen)).set_enabled(workspace.slot is None)
         choice({unit: unit_name(unit) for unit in units()}, scale, "unit", "Unit").classes("w-28")
     with ui.row().classes("no-wrap gap-2 items-center"):
         ui.number(f"At mark {first}").props(FIELD).bind_value(scale, "first")
@@ -127,11 +127,11 @@ def _settle_axes(state: Tracing) -> None:
     state.scaled = bool(state.axes)
 
 
-def _curve(desk: Desk) -> None:
-    state, slot, marks = desk.tracing, desk.slot, desk.tracing.marks
+def _curve(workspace: Workspace) -> None:
+    state, slot, marks = workspace.tracing, workspace.slot, workspace.tracing.marks
     ui.label("2. The curve").classes("heading")
     tools = ui.toggle({tool: tool.capitalize() for tool in TOOLS}, value=state.tool).props("no-caps unelevated spread")
-    tools.classes("border").on_value_change(lambda event: desk.do(setattr, state, "tool", event.value))
+    tools.classes("border").on_value_change(lambda event: workspace.do(setattr, state, "tool", event.value))
     ui.label(TOOLS[state.tool]).classes("instruction")
     earlier = f" Kept: {', '.join(level for level, _ in marks.earlier)}." * bool(marks.earlier)
     ui.label(f"{len(marks.points)} points. One pixel is {state.pixel}.{earlier}").classes("quiet")
@@ -140,20 +140,22 @@ def _curve(desk: Desk) -> None:
             with ui.row().classes("no-wrap gap-2 items-center"):
                 asked = "Its distance, if any" if state.levels == ("x",) else "Its load, as 20 kN"
                 ui.input(asked).props(FIELD).bind_value(state, "level")
-                other("Keep, trace the next", lambda: desk.do(state.keep_curve)).classes("shrink-0")
+                other("Keep, trace the next", lambda: workspace.do(state.keep_curve)).classes("shrink-0")
         if slot:
-            forward("Fill its slot", lambda: desk.do(actions.fill_slot, desk, slot))
+            forward("Fill its slot", lambda: workspace.do(actions.fill_slot, workspace, slot))
         else:
             ui.input("Source: paper and figure").props(FIELD).bind_value(state, "source")
             ui.input("Specimen").props(FIELD).bind_value(state, "specimen")
-            forward("Use as this specimen's data", lambda: desk.start("Reading", actions.use_curve(desk)))
-        other("Save as CSV", lambda: desk.do(_save, desk))
+            forward("Use as this specimen's data", lambda: workspace.start("Reading", actions.use_curve(workspace)))
+        other("Save as CSV", lambda: workspace.do(_save, workspace))
     with ui.row().classes("no-wrap"):
-        ui.button("Back to the axes", on_click=lambda: desk.do(setattr, state, "scaled", False)).props("flat no-caps")
-        again = ui.button("Another curve", on_click=lambda: desk.do(state.next_specimen))
+        ui.button("Back to the axes", on_click=lambda: workspace.do(setattr, state, "scaled", False)).props(
+            "flat no-caps"
+        )
+        again = ui.button("Another curve", on_click=lambda: workspace.do(state.next_specimen))
         again.props("flat no-caps").set_enabled(bool(marks.points or marks.earlier))
 
 
-def _save(desk: Desk) -> None:
-    name = desk.slot.name if desk.slot else desk.tracing.specimen.strip() or "curve"
-    ui.download.content(desk.tracing.csv(), safe_name(f"{name}.csv"))
+def _save(workspace: Workspace) -> None:
+    name = workspace.slot.name if workspace.slot else workspace.tracing.specimen.strip() or "curve"
+    ui.download.content(workspace.tracing.csv(), safe_name(f"{name}.csv"))

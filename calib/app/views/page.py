@@ -4,8 +4,8 @@ from pathlib import Path
 
 from nicegui import ui
 
-from calib.app.desk import Desk
 from calib.app.views import data, digitize, fitting, papers, records, specimens
+from calib.app.workspace import Workspace
 
 TABS = {"Fit": None, "Digitize": digitize.view, "Papers": papers.view}
 STEPS = {
@@ -17,7 +17,7 @@ STEPS = {
 }
 
 
-def page(desk: Desk) -> None:
+def page(workspace: Workspace) -> None:
     ui.colors(primary="#0b4f8a")
     ui.add_css(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))
     frame = ui.column().classes("frame")
@@ -25,43 +25,48 @@ def page(desk: Desk) -> None:
     def show() -> None:
         if not frame.is_deleted:
             with frame.clear():
-                _bar(desk)
-                if desk.fault:
-                    ui.label(desk.fault).classes("fault mx-6 mt-3").props("role=alert")
+                _bar(workspace)
+                if workspace.fault:
+                    ui.label(workspace.fault).classes("fault mx-6 mt-3").props("role=alert")
                 with ui.column().classes("content"):
-                    (TABS[desk.tab] or STEPS[desk.step])(desk)
+                    (TABS[workspace.tab] or STEPS[workspace.step])(workspace)
 
-    desk.show = show
+    workspace.show = show
     show()
-    _veil(desk)
+    _veil(workspace)
 
 
-def _bar(desk: Desk) -> None:
+def _bar(workspace: Workspace) -> None:
     with ui.row().classes("bar"):
         ui.label("calib").classes("text-xl font-bold mr-4")
         for tab in TABS:
-            button = ui.button(tab, on_click=lambda tab=tab: desk.do(setattr, desk, "tab", tab), color=None)
-            button.props("flat no-caps role=tab").classes("tab" + " chosen" * (tab == desk.tab))
+            button = ui.button(tab, on_click=lambda tab=tab: workspace.do(setattr, workspace, "tab", tab), color=None)
+            button.props("flat no-caps role=tab").classes("tab" + " chosen" * (tab == workspace.tab))
         ui.space()
         ui.label("Everything stays on this computer.").classes("text-sm opacity-80")
-    if desk.tab != "Fit":
+    if workspace.tab != "Fit":
         return
-    steps = [step for step in STEPS if step != "Specimens" or desk.plan.raw]
+    steps = [step for step in STEPS if step != "Specimens" or workspace.plan.raw]
     with ui.row().classes("steps"):
         for number, step in enumerate(steps, 1):
-            button = ui.button(f"{number}. {step}", on_click=lambda step=step: desk.do(setattr, desk, "step", step))
-            button.props("flat dense no-caps").classes("step" + " chosen" * (step == desk.step))
-            button.set_enabled(number <= steps.index(desk.step) + 1 or desk.report is not None)
+            button = ui.button(
+                f"{number}. {step}", on_click=lambda step=step: workspace.do(setattr, workspace, "step", step)
+            )
+            button.props("flat dense no-caps").classes("step" + " chosen" * (step == workspace.step))
+            button.set_enabled(number <= steps.index(workspace.step) + 1 or workspace.report is not None)
 
 
-def _veil(desk: Desk) -> None:
-    with ui.element().classes("veil").bind_visibility_from(desk, "job", bool), ui.card().classes("w-96 items-stretch"):
-        ui.label().classes("text-lg").bind_text_from(desk, "job", lambda job: job.title if job else "")
+def _veil(workspace: Workspace) -> None:
+    with (
+        ui.element().classes("veil").bind_visibility_from(workspace, "job", bool),
+        ui.card().classes("w-96 items-stretch"),
+    ):
+        ui.label().classes("text-lg").bind_text_from(workspace, "job", lambda job: job.title if job else "")
         bar = ui.linear_progress(show_value=False, size="8px")
-        ui.button("Cancel", on_click=lambda: desk.job and desk.job.task.cancel()).props("outline no-caps")
+        ui.button("Cancel", on_click=lambda: workspace.job and workspace.job.task.cancel()).props("outline no-caps")
 
     def update() -> None:
-        share = desk.job.share if desk.job else None
+        share = workspace.job.share if workspace.job else None
         bar.props.set_bool("indeterminate", share in (None, 1))
         bar.value = share or 0
 

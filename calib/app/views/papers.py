@@ -3,18 +3,18 @@
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.desk import Desk
 from calib.app.views.parts import footer, forward, link, other, side_list, unit_name
+from calib.app.workspace import Workspace
 from calib.messages import title
 from calib.study.loading import descriptions
 from calib.study.schema import Missing
 
 
-def view(desk: Desk) -> None:
+def view(workspace: Workspace) -> None:
     campaigns = {name: document for name, document in descriptions().items() if document.missing}
-    filled = {file.stem for file in desk.curves.iterdir()}
-    desk.campaign = desk.campaign or next(iter(campaigns))
-    slots = campaigns[desk.campaign].missing
+    filled = {file.stem for file in workspace.curves.iterdir()}
+    workspace.campaign = workspace.campaign or next(iter(campaigns))
+    slots = campaigns[workspace.campaign].missing
     done = [slot for slot in slots if slot.name in filled]
     with ui.row().classes("panes"):
         items = {
@@ -24,22 +24,22 @@ def view(desk: Desk) -> None:
             )
             for name, one in campaigns.items()
         }
-        side_list(items, desk.campaign, lambda name: desk.do(_choose, desk, name))
+        side_list(items, workspace.campaign, lambda name: workspace.do(_choose, workspace, name))
         with ui.column().classes("scrolling"):
-            ui.label(campaigns[desk.campaign].about.title).classes("heading")
-            if desk.redrawn:
-                _figures(desk)
+            ui.label(campaigns[workspace.campaign].about.title).classes("heading")
+            if workspace.redrawn:
+                _figures(workspace)
                 return
             ui.label("These curves are published only as figures. Have the paper at hand.").classes("quiet")
             for slot in sorted(slots, key=lambda slot: slot not in done):
-                _slot(desk, slot, slot in done, first=slot is (done or slots)[0])
+                _slot(workspace, slot, slot in done, first=slot is (done or slots)[0])
 
 
-def _choose(desk: Desk, name: str) -> None:
-    desk.campaign, desk.redrawn = name, []
+def _choose(workspace: Workspace, name: str) -> None:
+    workspace.campaign, workspace.redrawn = name, []
 
 
-def _slot(desk: Desk, slot: Missing, done: bool, first: bool) -> None:
+def _slot(workspace: Workspace, slot: Missing, done: bool, first: bool) -> None:
     axes = " against ".join(f"{title(name).lower()} [{unit_name(unit)}]" for name, unit in (slot.y, slot.x))
     main = forward if first else other
     with ui.row().classes("no-wrap items-center border-t pt-2 gap-2 slot"):
@@ -47,18 +47,22 @@ def _slot(desk: Desk, slot: Missing, done: bool, first: bool) -> None:
             ui.label(f"Specimen {slot.specimen}: {axes}" + " (digitized)" * done)
             ui.label(f"{slot.paper}, {slot.figure}. {slot.note}").classes("quiet")
         with ui.row().classes("no-wrap gap-2 shrink-0"):
-            (other if done else main)("Again" if done else "Digitize", lambda: desk.do(actions.aim_at, desk, slot))
+            (other if done else main)(
+                "Again" if done else "Digitize", lambda: workspace.do(actions.aim_at, workspace, slot)
+            )
             if done:
-                link(desk, "CSV", desk.curves / f"{slot.name}.csv").props("outline")
-                other("Redraw the figure", lambda: desk.start("Drawing", actions.redraw(desk)))
-                main("Fit", lambda: desk.start("Fitting, and drawing the report", actions.fit_slot(desk, slot)))
+                link(workspace, "CSV", workspace.curves / f"{slot.name}.csv").props("outline")
+                other("Redraw the figure", lambda: workspace.start("Drawing", actions.redraw(workspace)))
+                main(
+                    "Fit", lambda: workspace.start("Fitting, and drawing the report", actions.fit_slot(workspace, slot))
+                )
 
 
-def _figures(desk: Desk) -> None:
-    for figure in desk.redrawn:
+def _figures(workspace: Workspace) -> None:
+    for figure in workspace.redrawn:
         image = ui.element("img").classes("self-start max-w-full").style("max-height: 27rem")
-        image.props.update(src=desk.url(figure.png), alt=figure.caption)
+        image.props.update(src=workspace.url(figure.png), alt=figure.caption)
         ui.label(figure.caption).classes("quiet")
         with footer():
-            other("Back to the curves", lambda: desk.do(desk.redrawn.clear))
-            link(desk, "Download as PDF", figure.pdf).classes("next")
+            other("Back to the curves", lambda: workspace.do(workspace.redrawn.clear))
+            link(workspace, "Download as PDF", figure.pdf).classes("next")

@@ -8,9 +8,9 @@ from typing import Any
 from nicegui import events, ui
 
 from calib.app import actions
-from calib.app.desk import Desk
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES, TOO_MUCH
 from calib.app.plan import safe_name
+from calib.app.workspace import Workspace
 from calib.errors import InputError
 
 _ZONE = """<div class="column flex-center full-width cursor-pointer relative-position q-pa-md text-center">
@@ -19,18 +19,18 @@ _ZONE = """<div class="column flex-center full-width cursor-pointer relative-pos
 FIELD = "dense outlined"
 
 
-def drop_zone(desk: Desk, invitation: str) -> ui.upload:
+def drop_zone(workspace: Workspace, invitation: str) -> ui.upload:
     async def keep(files: list[Any]) -> None:
-        folder = desk.new_folder()
+        folder = workspace.new_folder()
         paths = [folder / safe_name(file.name) for file in files]
         if len(set(paths)) < len(paths):
             raise InputError("Two of these files have the same name. Rename one.")
         for file, path in zip(files, paths, strict=True):
             await file.save(path)
-        await actions.drop(desk, sorted(paths))
+        await actions.drop(workspace, sorted(paths))
 
     def dropped(event: events.MultiUploadEventArguments) -> None:
-        desk.start("Reading", keep(event.files))
+        workspace.start("Reading", keep(event.files))
 
     def refuse() -> None:
         raise InputError(TOO_MUCH)
@@ -40,7 +40,7 @@ def drop_zone(desk: Desk, invitation: str) -> ui.upload:
     within = f"files.length <= {MAX_DROP_FILES} && files.reduce((sum, file) => sum + file.size, 0) <= {MAX_DROP_BYTES}"
     zone.props[":filter"] = f"files => {within} ? files : []"
     zone.add_slot("header", _ZONE.replace("{{ props.label }}", invitation))
-    return zone.on_rejected(lambda: desk.do(refuse))
+    return zone.on_rejected(lambda: workspace.do(refuse))
 
 
 def forward(text: str, action: Callable[[], Any]) -> ui.button:
@@ -52,9 +52,9 @@ def other(text: str, action: Callable[[], Any]) -> ui.button:
     return ui.button(text, on_click=action).props("outline no-caps")
 
 
-def link(desk: Desk, text: str, file: Path) -> ui.button:
+def link(workspace: Workspace, text: str, file: Path) -> ui.button:
     button = ui.button(text, icon="download").props("no-caps unelevated")
-    button.props.update(href=desk.url(file), download=file.name)
+    button.props.update(href=workspace.url(file), download=file.name)
     return button
 
 

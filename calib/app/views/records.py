@@ -3,31 +3,31 @@
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.desk import Desk
 from calib.app.overview import Chart, Understood
 from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
 from calib.app.views.parts import choice, footer, forward, other, side_list, unit_name
+from calib.app.workspace import Workspace
 from calib.data.vocabulary import QUANTITIES, STAND_INS
 from calib.messages import title
 from calib.study.kinds import KINDS
 
 
-def view(desk: Desk) -> None:
-    found = desk.overview
-    shown = next(specimen for specimen in found.specimens if specimen.name == desk.specimen)
+def view(workspace: Workspace) -> None:
+    found = workspace.overview
+    shown = next(specimen for specimen in found.specimens if specimen.name == workspace.specimen)
     with ui.row().classes("panes"):
         items = {specimen.name: (specimen.name, _state(specimen)) for specimen in found.specimens}
-        side_list(items, shown.name, lambda name: desk.do(setattr, desk, "specimen", name))
+        side_list(items, shown.name, lambda name: workspace.do(setattr, workspace, "specimen", name))
         with ui.column().classes("scrolling"):
-            _specimen(desk, shown)
+            _specimen(workspace, shown)
     with footer():
         if shown.fault and shown.records:
-            forward("Read again", lambda: _read_again(desk))
+            forward("Read again", lambda: _read_again(workspace))
         elif found.faulty:
             ui.label(f"{found.faulty[0].name} cannot be read yet.").classes("quiet")
-            forward("Back to the files", lambda: desk.do(setattr, desk, "step", "Data"))
+            forward("Back to the files", lambda: workspace.do(setattr, workspace, "step", "Data"))
         else:
-            forward("Choose a law", lambda: _go_on(desk))
+            forward("Choose a law", lambda: _go_on(workspace))
 
 
 def _state(specimen: Understood) -> str:
@@ -38,25 +38,25 @@ def _state(specimen: Understood) -> str:
     return "mended" if any(chart.raw for chart in specimen.charts) else "as it stands"
 
 
-def _specimen(desk: Desk, specimen: Understood) -> None:
+def _specimen(workspace: Workspace, specimen: Understood) -> None:
     if specimen.fault:
-        ui.label(desk.spoken(specimen.fault)).classes("fault")
-    for warning in (*desk.overview.warnings, *specimen.warnings):
-        ui.label(desk.spoken(warning)).classes("warning")
+        ui.label(workspace.spoken(specimen.fault)).classes("fault")
+    for warning in (*workspace.overview.warnings, *specimen.warnings):
+        ui.label(workspace.spoken(warning)).classes("warning")
     with ui.grid(columns=min(len(specimen.charts), 2) or 1):
         for chart in specimen.charts:
             _chart(specimen.name, chart)
     for line in specimen.lines:
-        ui.label(desk.spoken(line))
+        ui.label(workspace.spoken(line))
     if specimen.notes:
-        ui.label(" ".join(map(desk.spoken, specimen.notes))).classes("quiet")
+        ui.label(" ".join(map(workspace.spoken, specimen.notes))).classes("quiet")
     for record in specimen.records:
-        name = desk.spoken(record.place)
+        name = workspace.spoken(record.place)
         heading = f"Choose what the columns of {name} are" if specimen.fault else f"Change how {name} is read"
         with ui.expansion(heading, value=bool(specimen.fault)).props("dense").classes("border"):
-            _columns(desk, record, specimen.kind)
+            _columns(workspace, record, specimen.kind)
             if not specimen.fault:
-                other("Read again", lambda: _read_again(desk))
+                other("Read again", lambda: _read_again(workspace))
 
 
 def _chart(specimen: str, chart: Chart) -> None:
@@ -76,8 +76,8 @@ def _chart(specimen: str, chart: Chart) -> None:
         ui.echart({"xAxis": x, "yAxis": y, "series": series} | frame).classes("h-80")
 
 
-def _columns(desk: Desk, record: Headers, kind: str) -> None:
-    picks = desk.picks.setdefault(record.layout, Picks.none(record.layout))
+def _columns(workspace: Workspace, record: Headers, kind: str) -> None:
+    picks = workspace.picks.setdefault(record.layout, Picks.none(record.layout))
     known = KINDS[kind].quantities if kind in KINDS else QUANTITIES.keys()
     possible = {name: title(name) for name in QUANTITIES if STAND_INS.get(name, name) in known and name != "stage"}
     units = {unit: unit_name(unit) for some in UNITS.values() for unit in some}
@@ -96,13 +96,13 @@ def _columns(desk: Desk, record: Headers, kind: str) -> None:
         ui.label("This holds for all records with these headers.").classes("quiet")
 
 
-def _read_again(desk: Desk) -> None:
-    desk.start("Reading", actions.read_records(desk))
+def _read_again(workspace: Workspace) -> None:
+    workspace.start("Reading", actions.read_records(workspace))
 
 
-def _go_on(desk: Desk) -> None:
+def _go_on(workspace: Workspace) -> None:
     """A choice that was made in a list is shown before it is fitted."""
-    if desk.picked == desk.plan.picks:
-        desk.do(setattr, desk, "step", "Law")
+    if workspace.picked == workspace.plan.picks:
+        workspace.do(setattr, workspace, "step", "Law")
     else:
-        _read_again(desk)
+        _read_again(workspace)

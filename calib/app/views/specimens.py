@@ -3,16 +3,16 @@
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.desk import Desk
 from calib.app.plan import Plan, Row
 from calib.app.views.parts import FIELD, footer, forward, unit_name
+from calib.app.workspace import Workspace
 from calib.mechanics.specimen import Key
 from calib.messages import title
 from calib.study.kinds import KINDS
 
 
-def view(desk: Desk) -> None:
-    plan = desk.plan
+def view(workspace: Workspace) -> None:
+    plan = workspace.plan
     kind = KINDS[plan.kind]
     about = kind.numbers
     usual = [key for key in about if key in kind.example or key in kind.also_usual]
@@ -24,7 +24,7 @@ def view(desk: Desk) -> None:
                 .props("no-caps unelevated")
                 .classes("border")
             )
-            toggle.on_value_change(lambda event: desk.do(setattr, plan, "kind", event.value))
+            toggle.on_value_change(lambda event: workspace.do(setattr, plan, "kind", event.value))
         ui.label(f"Fields with * are needed. Tick what was assumed, not measured. {kind.hint}").classes("quiet")
         _shared(plan, {key: about[key] for key in usual})
         if rare := {key: value for key, value in about.items() if key not in usual}:
@@ -34,12 +34,12 @@ def view(desk: Desk) -> None:
         if plan.rows[1:]:
             select = ui.select({key: title(key) for key in about}, multiple=True, value=differing)
             select.props(f'{FIELD} options-dense label="What differs between the specimens?"').classes("w-1/2")
-            select.on_value_change(lambda event: desk.do(_differ, plan, event.value))
+            select.on_value_change(lambda event: workspace.do(_differ, plan, event.value))
         for row in plan.rows:
-            _row(desk, row, {key: about[key] for key in differing})
+            _row(workspace, row, {key: about[key] for key in differing})
         ui.label("Records of one name belong to one specimen. Specimens of one group share a law.").classes("quiet")
     with footer():
-        forward("Show the records", lambda: desk.start("Reading", actions.read_records(desk)))
+        forward("Show the records", lambda: workspace.start("Reading", actions.read_records(workspace)))
 
 
 def _differ(plan: Plan, differing: list[str]) -> None:
@@ -71,8 +71,8 @@ def _number(plan: Plan, values: dict[str, float | None], name: str, key: Key) ->
     return field.on_value_change(lambda event: values.update({name: event.value}))
 
 
-def _row(desk: Desk, row: Row, about: dict[str, Key]) -> None:
-    plan, (file, sheet, part) = desk.plan, row.record
+def _row(workspace: Workspace, row: Row, about: dict[str, Key]) -> None:
+    plan, (file, sheet, part) = workspace.plan, row.record
     with ui.row().classes("no-wrap items-center gap-2 record"):
         ui.label(", ".join(filter(None, (file.name, sheet, part)))).classes("w-56 shrink-0 truncate")
         ui.input("Specimen").props(FIELD).classes("w-40").bind_value(row, "name")
@@ -82,5 +82,5 @@ def _row(desk: Desk, row: Row, about: dict[str, Key]) -> None:
             field.on_value_change(lambda event, quantity=quantity: row.final.update({quantity: event.value}))
         for name, key in about.items():
             _number(plan, row.values, name, key).classes("w-56")
-        remove = ui.button(icon="close", on_click=lambda: desk.do(plan.rows.remove, row))
+        remove = ui.button(icon="close", on_click=lambda: workspace.do(plan.rows.remove, row))
         remove.props('flat dense round aria-label="Leave out"').tooltip("Leave out")

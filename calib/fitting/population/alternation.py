@@ -111,7 +111,8 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
             slips, ends = np.transpose([(found[i][0][name], found[i][1]) for i in members])
             if (slips >= ends).all():
                 unreached.append((name, members))
-                slip = max(float(np.median(slips)), criteria.NEAR_THE_END * ends.max())
+                start = study.bond({}, study.typical[group]).values[name]
+                slip = max(float(start), criteria.NEAR_THE_END * ends.max())
                 for i in members:
                     optima[i] = with_corner(optima[i], name, slip)
     return optima, unreached

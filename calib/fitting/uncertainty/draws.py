@@ -18,7 +18,7 @@ from calib.fitting.uncertainty.intervals import Interval
 from calib.mechanics.kernels.compiler import Array
 from calib.study.bands import band
 
-COUNT = 4096
+COUNT = 2**14  # the ends of a band are then within about 1 % of its width
 DETERMINED = 0.01  # a coordinate follows the earlier ones if they leave less than this share of its variance
 SAME_LAW = 0.01  # a valley ends where the law departs from it by this share of the stress
 

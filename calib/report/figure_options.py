@@ -22,7 +22,7 @@ WIDTHS = 60.0, 600.0  # mm
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     us: bool = False
     width: float | None = None  # inches
     settings: dict[Any, Any] = field(default_factory=dict)  # matplotlib's
@@ -37,7 +37,7 @@ class Look:
         style: Any = None,
         labels: Mapping[str, str] | None = None,
         svg: bool = False,
-    ) -> "Look":
+    ) -> "FigureOptions":
         if units.lower() not in ("si", "us"):
             raise InputError(f"units: there is no system '{units}'. {suggest(units, ['si', 'us'])}")
         for quantity, text in (labels or {}).items():
@@ -52,7 +52,7 @@ class Look:
         return cls(units.lower() == "us", _inches(width), _settings(style), labels or {}, svg)
 
 
-current: ContextVar[Look] = ContextVar("look", default=Look())  # noqa: B039
+current: ContextVar[FigureOptions] = ContextVar("look", default=FigureOptions())  # noqa: B039
 
 
 def _inches(width: float | str | None) -> float | None:

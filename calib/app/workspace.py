@@ -31,7 +31,7 @@ class Job:
     share: float | None = None  # that is done, if it can be told
 
 
-class Desk:
+class Workspace:
     def __init__(self, folder: Path, address: str, workers: Workers) -> None:
         self.folder, self.address, self.workers = folder, address, workers
         self.curves = self.new_folder()
