@@ -95,7 +95,7 @@ def test_a_released_result_gets_draws(file):
     if result.method == "dm" or result.study.law.is_table:
         assert result.draws.empty and result.law_table(group=next(iter(result.study.groups)))["low"].isna().all()
     else:
-        assert_draws_give_the_intervals(result, 0.04)
+        assert_draws_give_the_intervals(result, 0.06 if result.chain else 0.01)  # those chains are very short
 
 
 def test_an_export_takes_the_law_at_its_own_bar(tmp_path):

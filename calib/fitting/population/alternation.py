@@ -103,13 +103,16 @@ def estimate(study: Study) -> Campaign:
 
 
 def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum], Unreached]:
-    """A corner that no test of a group reaches is put at one slip for all of them, well beyond the longest test."""
+    """A corner that no test of a group reaches is put at one slip for all of them, well beyond the longest test.
+
+    A corner near the end of a single record does not count, since one record in a few hundred shows one by chance.
+    """
     optima, unreached, found = list(optima), [], [corners(optimum) for optimum in optima]
     for group in study.groups:
         members = [i for i, (specimen, _) in enumerate(study.active) if specimen.group == group]
         for name in found[members[0]][0]:
             slips, ends = np.transpose([(found[i][0][name], found[i][1]) for i in members])
-            if (slips >= ends).all():
+            if (slips < ends).sum() < min(2, len(members)) and (criteria.NEAR_THE_END * slips > ends).all():
                 unreached.append((name, members))
                 start = study.bond({}, study.typical[group]).values[name]
                 slip = max(float(start), criteria.NEAR_THE_END * ends.max())
