@@ -43,6 +43,7 @@ class Plan:
     shared: dict[str, float | None] = field(default_factory=dict)
     differing: list[str] = field(default_factory=list)  # keys that the rows give
     assumed: dict[str, bool] = field(default_factory=dict)
+    sds: dict[str, float | None] = field(default_factory=dict)  # standard deviations, by key
     added: list[tuple[str, str]] = field(default_factory=list)  # digitized files for specimens of the study
     picks: dict[Layout, Picks] = field(default_factory=dict)
     use: list[str] | None = None
@@ -78,7 +79,8 @@ class Plan:
         known, specimens = KINDS[self.kind].numbers, dict[str, Table]()
 
         def given(values: dict[str, float | None], own: bool) -> Table:
-            return {k: v for k, v in values.items() if v is not None and k in known and (k in self.differing) == own}
+            found = {k: v for k, v in values.items() if v is not None and k in known and (k in self.differing) == own}
+            return {k: v if self.sds.get(k) is None else {"value": v, "sd": self.sds[k]} for k, v in found.items()}
 
         for row in self.rows:
             if not (name := row.name.strip()):

@@ -37,6 +37,7 @@ def fit(
     objective: Annotated[str | None, typer.Option(metavar="NAME", help="least_squares or dm.")] = None,
     noise: o.Noise = None,
     vary: o.Vary = None,
+    inputs: o.Inputs = None,
     specimens: o.Specimens = None,
     use: o.Use = None,
     seed: o.Seed = None,
@@ -47,7 +48,7 @@ def fit(
     svg: o.Svg = False,
 ) -> None:
     """Fit the law and write a report."""
-    chosen: dict[str, Any] = choices(specimens, use, free, fix) | {"vary": items(vary), "seed": seed}
+    chosen: dict[str, Any] = choices(specimens, use, free, fix) | {"vary": items(vary), "inputs": inputs, "seed": seed}
     with status.during("Fitting"):
         look = look_of(units, width, style, label, svg)
         result = api.fit(study, progress=status.count, data=data, law=law, objective=objective, noise=noise, **chosen)
@@ -64,6 +65,7 @@ def sample(
     fix: o.Fix = None,
     noise: o.Noise = None,
     vary: o.Vary = None,
+    inputs: o.Inputs = None,
     specimens: o.Specimens = None,
     use: o.Use = None,
     seed: o.Seed = None,
@@ -79,6 +81,7 @@ def sample(
     """Sample the posterior with emcee and write a report. An interrupted run resumes."""
     chosen: dict[str, Any] = choices(specimens, use, free, fix) | {
         "vary": items(vary),
+        "inputs": inputs,
         "seed": seed,
         "max_steps": max_steps,
     }
@@ -164,13 +167,20 @@ def compare(
     data: o.Data = None,
     noise: o.Noise = None,
     vary: o.Vary = None,
+    inputs: o.Inputs = None,
     specimens: o.Specimens = None,
     use: o.Use = None,
     seed: o.Seed = None,
     as_json: o.Json = False,
 ) -> None:
     """Rank laws on the same data."""
-    chosen: dict[str, Any] = choices(specimens, use) | {"vary": items(vary), "seed": seed, "data": data, "noise": noise}
+    chosen: dict[str, Any] = choices(specimens, use) | {
+        "vary": items(vary),
+        "inputs": inputs,
+        "seed": seed,
+        "data": data,
+        "noise": noise,
+    }
     with status.during("Comparing"):
         from calib.cli import printing
 

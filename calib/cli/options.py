@@ -15,6 +15,7 @@ Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values 
 Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
 Noise = Annotated[str | None, typer.Option(metavar="MODEL", help="correlated, per_series or equal.")]
 Vary = Annotated[str | None, typer.Option(metavar="A,B", help="What differs between specimens; or auto, or none.")]
+Inputs = Annotated[str | None, typer.Option(metavar="typical|exact", help="The errors of the specimens' numbers.")]
 Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
 Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]

@@ -40,7 +40,7 @@ def result(found: Result) -> None:
         ratios = ", ".join(f"{row.Index} = {row.value:.3g} ({row.low:.3g} to {row.high:.3g})" for row in differing)
         print(f"Groups differ: {ratios}." if ratios else "No two groups are shown to differ.")
     notes = [f"Note: {note}" for note in found.study.source.notes if not isinstance(note, Cause)]
-    for line in (*found.assumptions, *notes, *(f"Warning: {notice.message}" for notice in found.warnings)):
+    for line in (*found.notes, *notes, *(f"Warning: {notice.message}" for notice in found.warnings)):
         print(line)
 
 

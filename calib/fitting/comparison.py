@@ -135,9 +135,10 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
             continue
         result, predicted = attempt
         results[law], predicted = result, predicted or done[len(variants) + i * len(folds) :][: len(folds)]
+        identified = result.parameters["identified"].drop(list(result.study.uncertain), errors="ignore")
         rows[law] = {
-            "parameters": len(result.parameters),
-            "unidentified": int((~result.parameters["identified"]).sum()),
+            "parameters": len(identified),
+            "unidentified": int((~identified).sum()),
             "rms": result.metrics["rms"],
             "dm": result.metrics["dm"],
             "error": relative_error(result.curves),

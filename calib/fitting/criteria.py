@@ -44,18 +44,30 @@ MISCOUNT = 0.5  # a count that is further off than this would not round to the m
 EXACT_MODEL = 0.002  # of a record's size: a model that is this close is not given up for another
 SERIAL = 2.6  # standard deviations of the correlation of neighbouring residuals: noise passes in 199 cases of 200
 
+# A curve with this many times another's relative misfit would get a tenth of its weight, and hardly be heard.
+SILENCED = 3.0
+
 # Whether a fault of the record explains a misfit
 
 EXACT_FIT = 0.001  # of a record's size: a smaller misfit needs no explanation
 NOT_NOISE = 0.3  # residuals whose neighbours correlate more than this have a trend
 EXPLAINED = 0.5  # a cause is named if it accounts for most of the squared misfit
 EVIDENT_CAUSE = 25.0  # and lowers the deviance by five standard deviations, since several are tried on every curve
+NEARLY_ALL = 0.8  # an input must explain more, since each of several can mimic part of a wrong law
+CONTRADICTED = 2.5  # standard deviations of an input: one sound input in 80 is this far off
+
+# What to measure next
+
+MEASURED = 0.2  # of its former standard deviation: what is left of an input's error once it has been measured
+WORTH_MEASURING = 0.85  # advice is given if it would narrow an interval to less than this share of its width
+USELESS = 3.0  # an interval whose ends differ by more than this factor earns a warning, whatever has widened it
 
 # Campaigns, chains and comparisons
 
 # Few specimens cannot show that one is unusual, unless it is known how much such tests usually scatter: by about
 # 12 %, which counts for as much as three more specimens.
 USUAL_SCATTER, USUAL_SCATTER_DOF = 0.12, 3
+BATCH_SCATTER, BATCH_DOF = 0.10, 2  # that is assumed between castings, if fewer degrees of freedom are left to tell it
 FALSE_ALARMS = 0.05  # the chance that a sound campaign has an outlier, or that equal groups are said to differ
 ALL_PAIRS = 4  # more groups than this are set against the first alone, or the ratios would outnumber the specimens
 STEADY = 0.25  # standard deviations: medians that a further round moves by less have converged, for every purpose

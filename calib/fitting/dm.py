@@ -57,7 +57,7 @@ def _each_by_dm(study: Study) -> Result:
         off = np.array([points[i][layout.columns[i].index(j)] for i in having]) - layout.expected(u)[having, j]
         variance = off @ off / ((len(having) - np.linalg.matrix_rank(layout.design[having, j])) or np.nan)
         median = float(row(entry.terms, problem.names) @ u + entry.terms.offset)
-        rows[entry.name] = summary.described(layout, entry, median, variance, None)
+        rows[entry.name] = summary.described(layout, entry, median, np.array([variance]), None)
 
     model = np.concatenate([member.model(point[None])[0] for member, point in zip(layout.members, points, strict=True)])
     notes, findings = dict.fromkeys(problem.names, ""), []

@@ -14,6 +14,7 @@ from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress, reported_to
 from calib.fitting.result import Result
 from calib.fitting.threads import small_matrices
+from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.estimate import pooled
 from calib.study.study import Study
 
@@ -62,5 +63,7 @@ def medians_of(found: Found, known: Identification, quality: Quality) -> Result:
         converged=best.converged,
         draws=pd.DataFrame(problem.natural(best.draws), columns=problem.names),
         ratios=known.ratios(best.u[None], best.draws),
+        budget=budget.table(best),
+        advice=known.next_step(),
         _own=best.own,
     )

@@ -1,5 +1,6 @@
 """A study as the optimisers see it: a box of coordinates in, a vector of residuals out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,12 @@ class Problem(ParameterSpace):
     def __init__(self, study: Study, member: bool = False) -> None:
         """A `member` is one specimen of a campaign, and may have nothing to fit."""
         study.require_series()
-        if not study.unknowns and not member:
+        if not study.unknowns.keys() - study.uncertain.keys() and not member:
             mend = f"To fit one, write {next(iter(study.law.parameters), 'ft')} = {{}}, or use --free."
             raise InputError(say("{study}: every value is fixed.", mend, study=study.name))
         super().__init__(study.unknowns)
         self.study, self.member = study, member
+        self.inputs = np.array([name in study.uncertain for name in self.names], bool)  # are fitted under their priors
         self.series = [series for _, own in study.active for series in own]
         ends = np.cumsum([len(series.values) for series in self.series])
         self.rows = [slice(end - len(series.values), end) for series, end in zip(self.series, ends, strict=True)]
@@ -55,7 +57,7 @@ class Problem(ParameterSpace):
 
     def cheap(self, u: Array) -> Array:
         """Points close to these at which the model costs least."""
-        u = np.where(self.zeros, self.start, u)
+        u = np.where(self.zeros | self.inputs, self.start, u)
         for likelihood in self.likelihoods:
             u = likelihood.cheap(u)
         return u.clip(self.low, self.high)
@@ -70,3 +72,20 @@ class Problem(ParameterSpace):
     def residuals(self, u: Array) -> Array:
         difference = self.model(u) - self.measured
         return np.where(np.isfinite(difference), difference, UNSOLVED * self.size) / self.divisor
+
+    def input_slopes(self, u: Array) -> dict[tuple[str, str], Array]:
+        """By specimen and key: how the residuals change with one standard deviation of an input that is not fitted."""
+        values, found = self.values(u), {}
+        for specimen, own in self.study.active:
+            if not (keys := [key for key in specimen.inputs if key not in specimen.fitted]):
+                continue
+            model, bond, rows = specimen.at(values), self.study.bond(values, specimen), self.rows_of(own)
+            seen = [series.shifted(values) for series in own]
+            here = np.hstack(specimen.kind.beside(model, bond, seen))[0]
+            for key in keys:
+                about = self.study.uncertain[specimen.inputs[key]]
+                step = likelihood_of(specimen).surface.step * max(abs(about.value), about.sd)
+                there = np.hstack(specimen.kind.beside(replace(model, **{key: about.value + step}), bond, seen))[0]
+                found[specimen.name, key] = change = np.zeros(len(self.measured))
+                change[rows] = np.nan_to_num(there - here, posinf=0, neginf=0) / self.divisor[rows] * about.sd / step
+        return found

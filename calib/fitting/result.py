@@ -14,19 +14,22 @@ import pandas as pd
 from calib.data.record.mending import STEPS
 from calib.data.remarks import Remark
 from calib.findings import Finding
+from calib.fitting.criteria import USUAL_SCATTER
 from calib.fitting.population.random_effects import RandomEffects
+from calib.fitting.uncertainty.budget import COLUMNS as BUDGET
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Law
+from calib.messages import joined, say
 from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
 from calib.study.direct import direct_method
 from calib.study.series import origins
 from calib.study.specimen import Own
-from calib.study.study import REPLICATES, Study
+from calib.study.study import PAIR, Study
 
 FORMAT = 2
 POPULATION = ["median", "mean", "cov", "cov_low", "cov_high", "characteristic", "next_low", "next_high"]
-POPULATION += ["unit", "specimens", "note"]
+POPULATION += ["cov_batches", "characteristic_en1990", "floor_applied", "unit", "specimens", "note"]
 SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
@@ -74,6 +77,10 @@ class Result:
     samples: pd.DataFrame | None = None  # from the posterior
     chain: Chain | None = None
     ratios: pd.DataFrame = field(default_factory=pd.DataFrame)  # between groups
+    budget: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=BUDGET)
+    )  # each source's share of a variance
+    advice: Finding | None = None  # on what would narrow the first value's interval most
     # Where specimens have values of their own, `parameters` holds the population's medians.
     population: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
     specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
@@ -113,12 +120,42 @@ class Result:
 
     @property
     def scatter_line(self) -> str:
+        usual, count = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %", len(self._own)
+        if self.method != "dm" and self._own and self.study.curves == PAIR:
+            return (
+                f"The values are the centre of {count} specimens, each of which has its own."
+                f" The intervals assume {usual}."
+            )
         if self._own:
-            return f"The values are medians over {len(self._own)} specimens, each of which has its own."
+            return f"The values are medians over {count} specimens, each of which has its own."
         if self.method == "dm" or not self.study.curves:
             return ""
-        why = f"{REPLICATES} or more with curves would show it" if self.study.curves < REPLICATES else "they are pooled"
-        return f"The intervals leave out the scatter between specimens: {why}."
+        if self.study.curves >= PAIR:
+            return "The intervals leave out the scatter between specimens: they are pooled."
+        apart = 5 * round(100 * 1.96 * np.sqrt(2) * USUAL_SCATTER / 5)
+        return f"This is one specimen's law. At {usual}, another's may differ from it by up to about {apart} %."
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """The specimens' numbers that are not taken as exact, each with its error and how that is allowed for."""
+        rows = {
+            name: (one.value, one.sd, one.unit, one.basis, "fitted" if one.unknown else "propagated")
+            for name, one in self.study.uncertain.items()
+        }
+        return pd.DataFrame(
+            rows.values(), pd.Index(list(rows), name="input"), ["value", "sd", "unit", "basis", "error"]
+        )
+
+    @property
+    def inputs_line(self) -> str:
+        inputs = self.study.uncertain.values()
+        stated = list(dict.fromkeys(one.key for one in inputs if one.basis == "stated"))
+        typical = list(dict.fromkeys(one.key for one in inputs if one.basis != "stated"))
+        parts = [say("the stated errors of {keys!k}", keys=stated)] if stated else []
+        parts += [say("typical errors of {keys!k}", keys=typical)] if typical else []
+        if parts:
+            return say("The intervals include {parts}.", parts=joined(parts, ", and "))
+        return "" if self.method == "dm" else "The specimens' sizes and materials are taken as exact."
 
     @property
     def mended(self) -> dict[str, list[Remark]]:
@@ -142,7 +179,12 @@ class Result:
 
     @property
     def assumptions(self) -> list[str]:
-        return [line for line in (*self.model_lines, self.mended_line, self.scatter_line) if line]
+        return [line for line in (*self.model_lines, self.mended_line, self.scatter_line, self.inputs_line) if line]
+
+    @property
+    def notes(self) -> list[str]:
+        """What is printed between the values and the warnings."""
+        return [*self.assumptions, *([self.advice.message] if self.advice else [])]
 
     @cached_property
     def direct(self) -> pd.DataFrame:
@@ -195,6 +237,9 @@ class Result:
             return {"value": float(row.value), "interval": _pair(row.low, row.high)}
 
         study = self.study
+        later = [
+            name for name in ("cov_batches", "characteristic_en1990") if name in self.population
+        ]  # not in format 1
         out = {
             "format": FORMAT,
             "method": self.method,
@@ -218,10 +263,15 @@ class Result:
             "population": {
                 row.Index: {name: _number(getattr(row, name)) for name in ("median", "mean", "cov", "characteristic")}
                 | {"cov_interval": _pair(row.cov_low, row.cov_high), "next": _pair(row.next_low, row.next_high)}
+                | {name: _number(getattr(row, name)) for name in later}
+                | ({"floor_applied": bool(row.floor_applied)} if later else {})
                 | {"note": row.note}
                 for row in self.population.itertuples()
             },
             "scatter": self._random_effects and self._random_effects.to_dict(),
+            "inputs": self.inputs.to_dict("index"),
+            "budget": self.budget.to_dict("records"),
+            "advice": self.advice and str(self.advice.message),
             "mended": {name: list(map(str, steps)) for name, steps in self.mended.items()},
             "assumptions": [*map(str, self.assumptions)],
             "metrics": self.metrics,
@@ -258,7 +308,7 @@ class Result:
         return self.parameters[["value", "low", "high", "unit", "identified", "note"]]
 
     def __repr__(self) -> str:
-        return "\n".join([self._summary().to_string(), *self.assumptions, *(item.message for item in self.warnings)])
+        return "\n".join([self._summary().to_string(), *self.notes, *(item.message for item in self.warnings)])
 
     def _repr_html_(self) -> str:
         head = html.escape(f"{self.study.law.name} law on {origins(self.study.series)} data, with 95 % intervals")
@@ -266,7 +316,7 @@ class Result:
         table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
         if len(self.population):
             table += self.population.to_html(float_format="{:.3g}".format, na_rep="")
-        return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.assumptions))}</p><ul>{warnings}</ul>"
+        return f"<p>{head}</p>{table}<p>{html.escape(' '.join(self.notes))}</p><ul>{warnings}</ul>"
 
 
 def _number(value: float) -> float | None:

@@ -55,8 +55,8 @@ class Pooled:
         u = np.where(u < problem.low, 2 * problem.low - u, np.where(u > problem.high, 2 * problem.high - u, u))
         return np.clip(u, problem.low, problem.high)
 
-    def values(self, points: Array, step: int) -> Array:
-        return self.problem.natural(points)
+    def coordinates(self, points: Array, random: np.random.Generator) -> Array:
+        return points
 
     def centre(self, kept: Array) -> Array:
         """The medians. On a curved ridge they are no point of the ridge, and the nearest sample stands in."""
@@ -92,12 +92,13 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
     with small_matrices():
         known = identify(found := settled(study))
         target = Posterior(found) if isinstance(found, Campaign) else Pooled(found[0])
-        chain = _walked(walk := Walk(target, checkpoint), progress)
+        chain = _walked(walk := Walk(target, known.best.shifts, checkpoint), progress)
     problem, best, kept = known.problem, known.best, np.concatenate(chain.steps[chain.burn :])
     rows, points = rows_of_chain(kept, study.settings.seed), problem.coordinates(kept)
     u, (low, high) = problem.coordinates(np.median(kept, axis=0)), band(kept)
+    walked = np.concatenate(walk.steps[chain.burn : len(chain.steps)])
     if isinstance(target, Pooled):
-        u = target.centre(points)
+        u = target.centre(walked)
         quality = assess(problem, u, problem.model(u[None])[0])
     else:  # each specimen keeps the values that the fit gave it
         quality = assess(problem, best.u, best.model, best.own)
@@ -119,7 +120,6 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
     )
     if isinstance(target, Pooled):
         return result
-    walked = np.concatenate(walk.steps[chain.burn : len(chain.steps)])
     return summary.completed(result, target.campaign, target.variances(walked[rows]).clip(0))
 
 

@@ -16,6 +16,7 @@ from calib.study.bands import band
 from calib.study.kinds.forecast import PREDICTED
 from calib.study.series import Points, Series, origins
 from calib.study.specimen import Specimen
+from calib.study.study import PAIR
 
 PER_FIGURE = 6
 DRAWS = 200  # from the posterior, for a band
@@ -44,7 +45,7 @@ def _model(result: Result, specimen: Specimen, points: Points) -> tuple[Array, A
 def _about_bands(result: Result) -> str:
     random = [specimen.kind.random for specimen, _ in result.study.active]
     luck = " Under random cracking the model is the mean of an ensemble, and its band holds 90 % of the ties."
-    posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior, without the noise."
+    posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior laws, without the noise."
     return luck * any(random) + posterior * (result.samples is not None and not all(random) and not result._own)
 
 
@@ -62,10 +63,16 @@ def _curve_panels(result: Result) -> list[Panel]:
     return list(found.values())
 
 
+def are_many(result: Result) -> bool:
+    """Whether the specimens are shown as a campaign, and not one by one."""
+    return len(result._own) > PAIR
+
+
 def plots(result: Result) -> Iterator[Plot]:
     """A campaign's curves are too many for this, and have figures of their own."""
-    curves = [] if result._own else _curve_panels(result)
+    curves = [] if are_many(result) else _curve_panels(result)
     bands = _about_bands(result) + " Dotted lines are cracks." * any(s.cracks and "x" in own[0].at for s, own in curves)
+    remarks = (" Each specimen has its own values." if result._own else "") + bands
     trend = (
         "The luck of the cracks, or a shortcoming of the model,"
         if result.study.random
@@ -77,7 +84,7 @@ def plots(result: Result) -> Iterator[Plot]:
             (
                 "fit",
                 _draw_fit,
-                f"The data (markers) and the model with the fitted {result.study.law.name} law (lines).{bands}",
+                f"The data (markers) and the model with the fitted {result.study.law.name} law (lines).{remarks}",
             ),
             ("residuals", _draw_residuals, f"Model less data. {trend} shows as a smooth trend."),
         ):

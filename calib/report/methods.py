@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from calib.fitting.result import Result, versions
 from calib.messages import Message, joined, listing, on_page, say
+from calib.study.study import PAIR
 
 
 class Reference(NamedTuple):
@@ -88,7 +89,7 @@ def _data(result: Result) -> Iterator[Part]:
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
     yield f"The bond-slip law was {law.name} ({law.source}){f': {law.equation}' * bool(law.equation)}. "
-    others = [name for name in result.values if name not in study.law_table.unknowns]
+    others = [name for name in result.values if name not in (*study.law_table.unknowns, *study.uncertain)]
     yield f"The fitted values were {listing([*study.law_table.fitted, *others])}. "
     if priors := [f"{row.prior} for {row.Index}" for row in result.parameters.itertuples() if "(" in row.prior]:
         yield f"The priors were {listing(priors)}. "
@@ -123,7 +124,8 @@ def _estimator(result: Result) -> Iterator[Part]:
         yield REFERENCES["foreman2013"]
         yield f", by {chain.steps.shape[1]} walkers over {len(chain.steps)} steps, less the first {chain.burn}. "
     yield f"Intervals are 95 % {'credible' if result.chain else 'confidence'} intervals. "
-    yield f"{result.scatter_line} " * (not result._own and bool(result.scatter_line))
+    lines = result.inputs_line, "" if len(result._own) > PAIR else result.scatter_line
+    yield "".join(f"{on_page(line)} " for line in lines if line)
 
 
 def _caveats(result: Result) -> Iterator[Part]:

@@ -21,6 +21,7 @@ from calib.fitting.result import Result, versions
 from calib.fitting.storage.reopening import STATE, state
 from calib.report import (
     bond_figures,
+    budget_figure,
     campaign_figures,
     cracks,
     data_figures,
@@ -49,9 +50,10 @@ def plots(result: Result) -> Iterator[Plot]:
     if result._laws and (result._own or len(result._laws) > 1 or result.chain):
         raise InputError(f"The figures of this result need its law's function. {result._law.how_to_reopen}")
     for plot in chain(
-        campaign_figures.plots(result) if result._own else (),
+        campaign_figures.plots(result) if data_figures.are_many(result) else (),
         data_figures.plots(result),
         law_figures.plots(result),
+        budget_figure.plots(result),
         bond_figures.plots(result),
         cracks.plots(cracks.cracking_ties(result)),
         record_figures.plots(result.study),
@@ -78,6 +80,8 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
         "Ratios": result.ratios.rename_axis("ratio"),
         "Own values": result.specimens.reset_index(),
         "Combinations": result.derived.rename_axis("combination"),
+        "Inputs": result.inputs,
+        "Budget": result.budget,
         "Fixed": study.held(result.values),
         "Warnings": pd.DataFrame(result.warnings, columns=["code", "message"]),
         "Series": tables.series(result),

@@ -9,10 +9,11 @@ from matplotlib.collections import PolyCollection
 
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
-from calib.fitting.result import Result
+from calib.fitting.result import POPULATION, Result
 from calib.mechanics.direct import COLUMNS
 from calib.messages import joined, on_page, words
 from calib.messages import key as as_key
+from calib.report.data_figures import are_many
 from calib.report.law_figures import DISTANCES
 from calib.report.style import Plot
 from calib.report.text import number
@@ -30,7 +31,7 @@ def specimens(result: Result) -> pd.DataFrame:
     units, active = table.attrs["units"], [specimen for specimen, _ in result.study.active]
     table = table.loc[[specimen.name for specimen in active]].astype(object)
     for specimen in active:
-        table.loc[specimen.name, list(specimen.fitted)] = "fitted"
+        table.loc[specimen.name, specimen.asked] = "fitted"
     return table.dropna(axis=1, how="all").rename(
         columns={key: f"{key} [{unit}]" for key, unit in units.items() if unit}
     )
@@ -43,6 +44,8 @@ def in_words(study: Study) -> dict[str, str]:
         found[", ".join(specimen.assumed)] = ", ".join(map(words, specimen.assumed))
         for name, key in (pair for pair in specimen.kind.numbers.items() if "_" in pair[0]):
             found |= {name: words(name), f"{name} [{key.unit}]": f"{words(name)} [{key.unit}]"}
+    for name, one in study.uncertain.items():
+        found[name] = name.removesuffix(one.key) + words(one.key) if "_" in one.key else name
     return found
 
 
@@ -52,17 +55,26 @@ def _span(low: float, high: float) -> str:
 
 def population(result: Result) -> pd.DataFrame:
     """To be read, with its intervals as text."""
-    table = result.population
+    table = result.population.reindex(columns=POPULATION)
     columns = {
         "n": table["specimens"],
         "median": table["median"],
         "mean": table["mean"],
         "CoV [%]": (100 * table["cov"].astype(float)).round(1),
         "CoV, 95 %": [_span(100 * row.cov_low, 100 * row.cov_high) for row in table.itertuples()],
+        "between batches [%]": (100 * table["cov_batches"].astype(float)).round(1),
         "5 % value": table["characteristic"],
+        "to EN 1990": [
+            f"{row.characteristic_en1990:.4g}{' (floor)' if row.floor_applied else ''}"
+            if row.characteristic_en1990 > -np.inf
+            else ""
+            for row in table.itertuples()
+        ],
         "next, 95 %": [_span(row.next_low, row.next_high) for row in table.itertuples()],
     }
-    return pd.DataFrame(columns | {"unit": table["unit"], "note": table["note"]}, table.index)
+    found = pd.DataFrame(columns | {"unit": table["unit"], "note": table["note"]}, table.index)
+    optional = {"between batches [%]": "cov_batches", "to EN 1990": "characteristic_en1990"}
+    return found.drop(columns=[header for header, name in optional.items() if table[name].isna().all()])
 
 
 def groups(result: Result) -> pd.DataFrame:
@@ -104,7 +116,7 @@ def direct(result: Result) -> pd.DataFrame:
 
 def drawn(plot: Plot, result: Result) -> Iterator[pd.DataFrame]:
     """A figure's lines and the outlines of its bands, unless it only repeats the sheet Curves or the chain."""
-    if plot.name.startswith(("residuals", "records", "corner", "trace", *["fit"] * bool(result._own))):
+    if plot.name.startswith(("residuals", "budget", "records", "corner", "trace", *["fit"] * are_many(result))):
         return
     for axes in plot.figure.axes:
         lines = [line for line in axes.lines if line.get_transform() is axes.transData]

@@ -29,7 +29,8 @@ _SETTINGS = {
     "objective": "least squares, or d_m: the largest relative difference",
     "noise": "correlated: each series has its own level, and errors follow each other; equal: plain least squares",
     "loss": "any but linear discounts outliers",
-    "vary": "auto: three or more specimens each get their own values; none: pooled; or names, such as tau_max; s1",
+    "vary": "auto: two or more specimens each get their own values; none: pooled; or names, such as tau_max; s1",
+    "inputs": "typical: a number without ± has a typical error; exact: it has none",
     "seed": "of the search and the sampler",
 }
 
@@ -118,7 +119,11 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
     rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in kind.measurements]
     rows += [(name, key.meaning) for name, key in kind.numbers.items()]
     rows += kind.guide.items()
-    rows += [("group", "specimens of one group share a law"), *_RECORD.items()]
+    rows += [
+        ("group", "specimens of one group share a law"),
+        ("batch", "specimens that were cast together; by default the group"),
+    ]
+    rows += [("±", "after a number, as in 205000 ± 1500 or 80 ± 5 %, states its standard deviation"), *_RECORD.items()]
     rows += [("powers", "under Law: fc = 0.5; cover makes the value k × fc^0.5 × cover^b, with k and b fitted")]
     rows += [("", "the value, min and max of such a row are not used")]
     rows += [("assumed", "keys whose values were not measured, separated by semicolons")]
@@ -137,7 +142,7 @@ def _specimens(
     about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
     names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
     units = {name: key.unit for name, key in KINDS[kind_name].numbers.items()}
-    names = ["name", "kind", "origin", *names, "group", *_RECORD, "source", "assumed"]
+    names = ["name", "kind", "origin", *names, "group", "batch", *_RECORD, "source", "assumed"]
     names += ["specimen"] * any("specimen" in row for row in rows)
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])

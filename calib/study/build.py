@@ -12,17 +12,18 @@ from calib.mechanics.specimen import Model
 from calib.messages import say
 from calib.study import law_table
 from calib.study.extraction import extract
+from calib.study.inputs import Input, with_inputs
 from calib.study.kinds.kind import Draft, Kind
 from calib.study.schema import Document, Settings, specimen_schema
 from calib.study.source import Source, as_entry, kind_of, label, name_of
 from calib.study.specimen import Record, Specimen
 from calib.study.study import Study
-from calib.study.unknown import Unknown
+from calib.study.unknown import Measured, Unknown
 
 
 def build(source: Source) -> Study:
     name, parts = source.name, checked(Document, source.document, source.place(""))
-    settings = checked(Settings, parts.fit, source.place("[fit]", "fit"))
+    settings = checked(Settings, parts.fit | source.pinned, source.place("[fit]", "fit"))
     unknowns: dict[str, Unknown] = {}
     specimens = [_specimen(source, parts, index, settings.seed, unknowns) for index in range(len(parts.specimen))]
     names = [specimen.name for specimen in specimens]
@@ -40,6 +41,10 @@ def build(source: Source) -> Study:
 
     if any(s.group for s in specimens) and (stray := [s.name for s in specimens if s.record.series and not s.group]):
         raise InputError(f"{name}, specimen {stray[0]}: it has no group, though others have. Give it one.")
+    if any("batch" in s.given for s in specimens) and (
+        stray := [s.name for s in specimens if s.record.series and not s.batch]
+    ):
+        raise InputError(f"{name}, specimen {stray[0]}: it has no batch, though others have. Give it one.")
 
     table = law_table.read(source, specimens)
     law, strict = table.law, [s.name for s in specimens if s.given.get("solver") == "closed_form"]
@@ -51,7 +56,11 @@ def build(source: Source) -> Study:
     for key in settings.vary if isinstance(settings.vary, list) else ():
         if key not in (possible := dict.fromkeys([*law.parameters, *fitted])):
             raise InputError(f"{name}, [fit], vary: '{key}' is not fitted. {suggest(key, ['auto', 'none', *possible])}")
-    return Study(source, parts.about, table, specimens, table.unknowns | unknowns, settings, parts.missing)
+    unknowns, inputs = table.unknowns | unknowns, dict[str, Input]()
+    if settings.objective != "dm":  # which has no model of any error
+        specimens, inputs = with_inputs(specimens, settings, unknowns)
+        unknowns |= {name: one.unknown for name, one in inputs.items() if one.unknown}
+    return Study(source, parts.about, table, specimens, unknowns, settings, parts.missing, inputs)
 
 
 def revise(study: Study, **overrides: Any) -> Study:
@@ -85,6 +94,8 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
         raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
     if isinstance(values.get("fc"), Unknown):
         raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
+    sds = {key: value.sd for key, value in values.items() if isinstance(value, Measured)}
+    values |= {key: values[key].value for key in sds}
     free = {key: value for key, value in values.items() if isinstance(value, Unknown)}
     values |= {key: unknown.start for key, unknown in free.items()}
     model = kind.model(**{item.name: values[item.name] for item in fields(kind.model) if item.name not in kind.texts})
@@ -102,7 +113,10 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     record = replace(read, series=draft.series, notes=read.notes | draft.notes)
     numbers = {key: value for key, value in values.items() if key in given and key not in fitted and _is_number(value)}
     group, covariates = str(values["group"]).strip(), values["factors"] | numbers
-    return Specimen(name, draft.model, fitted, draft.assumed, record, draft.kind, given, read, group, covariates)
+    batch = str(values["batch"]).strip() or group
+    return Specimen(
+        name, draft.model, fitted, draft.assumed, record, draft.kind, given, read, group, covariates, batch, sds
+    )
 
 
 def _is_number(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """The rows of a study's sheet, as cells under their headers."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from calib.data.headers import split_unit
 from calib.data.sheet import Sheet, column_letters
 from calib.errors import InputError
+from calib.study.unknown import PLUS_MINUS
 
 LISTS = ("specimens", "use", "dm_range", "slips", "assumed", "vary")  # written with semicolons between the items
 
@@ -36,6 +38,8 @@ def rows(sheet: Sheet, first: str) -> Iterator[Row]:
             key, unit = split_unit(sheet.text(header, column))
             number = float(sheet.numbers[row, column])
             value = sheet.words[row, column] if np.isnan(number) else f"{number!r} {unit}" if unit else number
+            if unit and isinstance(value, str) and PLUS_MINUS.search(value):  # each bare number has the header's unit
+                value = " ± ".join(re.sub(r"(?<=\d)$", f" {unit}", part.strip()) for part in PLUS_MINUS.split(value))
             place = f"sheet '{sheet.name}', cell {column_letters(column)}{row + 1}"
             if not key or key.casefold() in filled:
                 raise InputError(f"{sheet.file}, {place}: its column has no header, or one that is used twice.")

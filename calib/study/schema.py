@@ -12,6 +12,7 @@ from calib.errors import stranger, suggest
 from calib.mechanics.law import Law
 from calib.mechanics.specimen import Key
 from calib.study.kinds import Kind
+from calib.study.series import Series
 from calib.study.unknown import value_type
 
 
@@ -20,6 +21,7 @@ class Settings(Strict):
     noise: Literal["correlated", "per_series", "equal"] = "correlated"
     loss: Literal["linear", "soft_l1", "huber", "cauchy"] = "linear"
     vary: Literal["auto", "none"] | list[str] = "auto"
+    inputs: Literal["typical", "exact"] = "typical"
     search: Literal["global", "local"] = "global"
     starts: Annotated[int, Field(ge=1)] | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
@@ -31,6 +33,10 @@ class Settings(Strict):
     plateau: Annotated[float, Field(gt=0, lt=1)] = 0.01
     walkers: Annotated[int, Field(ge=8)] | None = None
     max_steps: Annotated[int, Field(ge=20)] = 20_000
+
+    def chooses(self, series: Series) -> bool:
+        used = self.use is None or series.subject in self.use
+        return used and (self.specimens is None or series.specimen in self.specimens)
 
     @field_validator("vary", mode="before")
     @classmethod
@@ -97,7 +103,8 @@ def law_schema(law: Law) -> type[Strict]:
 @cache
 def specimen_schema(kind: Kind) -> type[Strict]:
     keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
-    keys |= {"group": (str | int, ""), "factors": (dict[str, float], {}), "remarks": (dict[str, str], {})}
+    keys |= {"group": (str | int, ""), "batch": (str | int, "")}
+    keys |= {"factors": (dict[str, float], {}), "remarks": (dict[str, str], {})}
     for name, (about, default) in kind.keys.items():
         keys[name] = value_type(about) if isinstance(about, Key) else about, ... if default is MISSING else default
     return create_model("Specimen", __base__=Strict, **keys)

@@ -56,8 +56,10 @@ def simulate(
             table = _noisy(exact, rng, noise, correlation).frame()
             data.append(exact.data_entry(f"simulated {exact.name}") | {"origin": "synthetic", "source": source})
             readings[specimen.name, repr(Options.model_validate(data[-1]))] = Reading(table, [], "synthetic", {})
-        entries.append(specimen.kind.as_simulated(model, entry) | {"data": data})
+        found = {key: float(getattr(model, key)) for key in specimen.inputs if specimen.fitted.get(key) in law.values}
+        entries.append(specimen.kind.as_simulated(model, entry) | found | {"data": data})
     fit = {key: value for key, value in study.document.get("fit", {}).items() if key != "use" or not measure}
+    fit["inputs"] = "exact"  # as they are in a simulation
     return build(
         replace(
             study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings, records={}, stored=None

@@ -17,6 +17,7 @@ from calib.messages import key as as_key
 from calib.study.kinds import KINDS, Kind
 from calib.study.schema import Document, specimen_schema
 from calib.study.specimen import Record
+from calib.study.unknown import is_fitted, with_sd
 
 AnyLaw = str | Law | Callable[..., float]
 Table = dict[str, Any]
@@ -35,6 +36,9 @@ class Source:
     records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
     stored: Mapping[str, Record] | None = None  # by specimen: stands in for the files of a result that is reopened
     notes: tuple[str, ...] = ()  # on how a workbook was understood
+    pinned: Table = field(
+        default_factory=dict
+    )  # settings under which a stored result was fitted, whatever its text says
     kinds: Mapping[str, Kind] = field(default_factory=KINDS.copy)  # travel with it, since a user's own are not imported
 
     @property
@@ -105,9 +109,12 @@ class Source:
         source = replace(source, document=copy.deepcopy(source.document))
         if settings := {key: value for key, value in settings.items() if value is not None}:
             source.document.setdefault("fit", {}).update(settings)
+            source = replace(source, pinned={key: value for key, value in source.pinned.items() if key not in settings})
         for name in [free] if isinstance(free, str) else free or ():
             for table, key in source._holders(name, fitted=True):
-                if not isinstance(table.get(key), dict):
+                if stated := with_sd(table.get(key)):
+                    table[key] = {"start": stated.get("value")}
+                elif not is_fitted(table.get(key)):
                     table[key] = {"start": table[key]} if key in stated_in(table) else {}
         for name, value in (fix or {}).items():
             for table, key in source._holders(name, fitted=isinstance(value, dict)):

@@ -35,11 +35,19 @@ class Specimen:
     read: Record = field(default_factory=Record)  # before its kind has settled what the study leaves open
     group: str = ""
     covariates: dict[str, float] = field(default_factory=dict)  # its numbers and factors, for a law's `powers`
+    batch: str = ""  # specimens that were cast together
+    sds: dict[str, float] = field(default_factory=dict)  # the standard deviations that are stated, by key
+    inputs: dict[str, str] = field(default_factory=dict)  # a key that is not known exactly, and the name of its error
 
     @property
     def cracks(self) -> Sequence[Any]:
         """As they were observed."""
         return self.kind.cracks(self.model)
+
+    @property
+    def asked(self) -> list[str]:
+        """The keys that are fitted for their own sake, and not as uncertain inputs."""
+        return [key for key in self.fitted if key not in self.inputs]
 
     def has_unnamed_slip(self, all_series: list[Series]) -> bool:
         """Whether it has two ends that slip, and its only slip has a header that does not say which end it is."""

@@ -30,7 +30,17 @@ LITERAL = (
     "time_offset",
 )
 DATA_KEYS = ("data", "file", "origin", "range", *PAIRED, *SWITCHES, *LITERAL)
-EVERYDAY = ("factors", "remarks", "separator", "encoding", "load", "block", "values", "toe")  # like many a remark
+EVERYDAY = (
+    "factors",
+    "remarks",
+    "separator",
+    "encoding",
+    "load",
+    "block",
+    "values",
+    "toe",
+    "batch",
+)  # like many a remark
 NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
 
 
@@ -53,21 +63,32 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
         about = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
         specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
+        sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, spelt))}
         for header, cell in row.items():
             if (key := spelt.get(header)) and key not in further:
-                specimen[key] = text(cell.value) if key == "group" else listed(key, cell.value)
+                specimen[key] = text(cell.value) if key in ("group", "batch") else listed(key, cell.value)
                 cells["specimen", index, key] = cell.place
                 continue
             _no_near_miss(header, cell, file)
             part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
             specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
             further[part][name] = None
+        for key, cell in sds.items():
+            if key not in specimen:
+                raise InputError(f"{file}, {cell.place}: this is the sd of {key}, which has no value here. Give both.")
+            specimen[key] = {"value": specimen[key], "sd": cell.value}
         specimens.append(specimen)
     for part, names in further.items():
         if names:
             use = "which the law's powers may name" if part == "factors" else "which change nothing"
             notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
     return specimens
+
+
+def _sd_of(header: str, spelt: dict[str, str]) -> str | None:
+    """The key of which this column holds the standard deviation, as `Es sd` does."""
+    named = re.fullmatch(r"(.+)[ _]sd|sd[ _](?:of )?(.+)", header)
+    return spelt.get(named[1] or named[2]) if named else None
 
 
 def _no_near_miss(header: str, cell: Cell, file: str) -> None:

@@ -14,6 +14,7 @@ from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
 from calib.messages import advised, listing
+from calib.study.inputs import Input
 from calib.study.kinds import Kind
 from calib.study.law_table import LawTable
 from calib.study.powers import Terms
@@ -24,7 +25,7 @@ from calib.study.source import Source, label
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.unknown import Prior, Unknown
 
-REPLICATES = 3  # specimens with curves, from which on their scatter is estimated
+PAIR = 2  # specimens with curves: from so many on each gets its own values, and beyond that their scatter is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Study:
     all_unknowns: dict[str, Unknown]
     settings: Settings
     missing: list[Missing]
+    all_inputs: dict[str, Input]  # the specimens' numbers that are not known exactly
 
     @property
     def name(self) -> str:
@@ -100,9 +102,9 @@ class Study:
     def varying(self) -> list[str]:
         """The fitted values that differ between specimens, by their keys. Without any, the specimens are pooled."""
         vary = self.settings.vary
-        if vary == "none" or self.curves < REPLICATES:
+        if vary == "none" or self.curves < PAIR:
             return []
-        shared = [key for s, _ in self.active for key, name in s.fitted.items() if key == name]
+        shared = [key for s, _ in self.active for key, name in s.fitted.items() if key == name and key not in s.inputs]
         keys = dict.fromkeys([*self.law_table.fitted, *shared])
         if vary == "auto":
             return [key for key in keys if key not in shared or not self.all_unknowns[key].implied]
@@ -134,13 +136,7 @@ class Study:
     @cached_property
     def series(self) -> list[Series]:
         """The series that are fitted, reduced. A published model's values count only if there is nothing else."""
-        use, names = self.settings.use, self.settings.specimens
-        chosen = [
-            series
-            for specimen in self.specimens
-            for series in specimen.record.series
-            if (use is None or series.subject in use) and (names is None or specimen.name in names)
-        ]
+        chosen = [one for specimen in self.specimens for one in specimen.record.series if self.settings.chooses(one)]
         own = [series for series in chosen if series.origin != "published model"]
         return [reduced(series, self.settings.points) for series in own or chosen]
 
@@ -158,6 +154,12 @@ class Study:
         reached = {name for specimen, _ in self.active for name in self.felt_by(specimen)} or self.law_table.unknowns
         found = {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
         return found | self._zeros() if found and not self.varying and self.settings.objective != "dm" else found
+
+    @cached_property
+    def uncertain(self) -> dict[str, Input]:
+        """The inputs of the fitted specimens that are not known exactly."""
+        felt = {name for specimen, _ in self.active for name in specimen.inputs.values()}
+        return {name: one for name, one in self.all_inputs.items() if name in felt}
 
     def _zeros(self) -> dict[str, Unknown]:
         """A doubtful zero is fitted, so that the intervals include it. An ensemble's misfit already allows for one."""
@@ -238,9 +240,10 @@ class Study:
         """A row for each specimen: dimensions and materials in N, mm and MPa, and which of them are assumed."""
         rows = []
         for specimen in self.specimens:
-            given = specimen.kind.described(specimen.model) | {key: specimen.size(key) for key in specimen.fitted}
+            given = specimen.kind.described(specimen.model) | {key: specimen.size(key) for key in specimen.asked}
             given |= specimen.given.get("factors", {}) | specimen.given.get("remarks", {})
             group = {"group": specimen.group} if specimen.group else {}
+            group |= {"batch": specimen.batch} if specimen.batch != specimen.group else {}
             rows.append({"specimen": specimen.name, "kind": specimen.kind.name} | group | given)
         table = pd.DataFrame(rows).set_index("specimen")
         table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in s.kind.numbers.items()}

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
@@ -13,6 +13,7 @@ from calib.mechanics.law import Parameter
 from calib.mechanics.specimen import Key
 from calib.messages import Message, joined
 
+PLUS_MINUS = re.compile(r"±|\+/?-")
 _PRIOR = re.compile(r"(log[-_ ]?)?(?:(uniform)|(normal)\s*\((.+)[,;](.+)\))")
 
 
@@ -47,6 +48,35 @@ class Unknown:
         return self.low > 0 and not self.linear
 
 
+class Measured(NamedTuple):
+    """A value that is held, and how well it is known."""
+
+    value: float
+    sd: float
+
+
+class _Measured(Strict):
+    value: Amount
+    sd: Amount
+
+
+def is_fitted(entry: Any) -> bool:
+    """Whether a study's entry for a value asks for it to be fitted."""
+    return isinstance(entry, dict) and not entry.keys() & _Measured.model_fields.keys()
+
+
+def with_sd(entry: Any) -> dict[str, Any] | None:
+    """An entry that states a standard deviation, as a table. In a text, a unit after the second number serves both."""
+    if isinstance(entry, str) and len(parts := PLUS_MINUS.split(entry)) == 2:
+        value, sd = (part.strip() for part in parts)
+        unit = re.sub(r"^[\d.eE+-]+\s*", "", sd)
+        bare = unit != "%" and re.fullmatch(r"[\d.eE+-]+", value)
+        if not unit:
+            sd += re.sub(r"^[\d.eE+-]+", "", value)
+        return {"value": f"{value} {unit}".strip() if bare else value, "sd": sd}
+    return entry if isinstance(entry, dict) and not is_fitted(entry) else None
+
+
 class _Table(Strict):
     start: Amount | None = None
     min: Amount | None = None
@@ -74,7 +104,9 @@ def _prior(text: str | None, unit: str, low: float) -> Prior:
 
 
 def value_type(about: Parameter | Key) -> Any:
-    """The pydantic type of a study's value: a number or a text with a unit is fixed, and a table is fitted."""
+    """The pydantic type of a study's value: a number or a text with a unit is fixed, and so is a table
+    of value and sd. Any other table is fitted.
+    """
     unit = about.unit
     least, most = (about.low, about.high) if isinstance(about, Key) else (about.least, about.most)
 
@@ -97,7 +129,23 @@ def value_type(about: Parameter | Key) -> Any:
         suffix = f" {unit}".rstrip()
         raise ValueError(joined([f"{value:g}{suffix} is not plausible; it must be {allowed}{suffix}.", *hint]))
 
-    def parse(given: Any) -> float | Unknown:
+    def measured(given: dict[str, Any]) -> Measured:
+        if not isinstance(about, Key):
+            raise ValueError('a value of the law has no sd. Fit it under a prior, as in { prior = "normal(5, 1)" }.')
+        if missing := [name for name in _Measured.model_fields if name not in given]:
+            raise ValueError(f"value and sd go together, and {missing[0]} is missing. Add it.")
+        stated = _Measured.model_validate(given)
+        value, relative = number(stated.value), bool(unit) and str(stated.sd).endswith("%")
+        sd = units.quantity(stated.sd, "") * abs(value) if relative else units.quantity(stated.sd, unit)
+        if not 0 <= sd <= (value / 2 if least > 0 else most - least):
+            raise ValueError(
+                f"an sd of {sd:g} is not plausible for {value:g} {unit}. Check its unit, or fit the value."
+            )
+        return Measured(value, sd)
+
+    def parse(given: Any) -> float | Measured | Unknown:
+        if stated := with_sd(given):
+            return measured(stated)
         if not isinstance(given, dict):
             return number(given)
         table = _Table.model_validate(given)

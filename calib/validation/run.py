@@ -95,7 +95,7 @@ def figures_with(campaign: str, data: PathLike) -> list[Plot]:
 
 
 def _campaign(name: str, data: PathLike | None) -> Study:
-    return load(name, data, vary="none")  # the papers set one law against all their specimens
+    return load(name, data, vary="none", inputs="exact")  # as the papers do
 
 
 def _section(name: str, validation: Validation, campaigns: Campaigns, plots: list[Plot]) -> dict[str, Any]:

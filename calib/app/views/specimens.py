@@ -7,7 +7,7 @@ from calib.app.plan import Plan, Row
 from calib.app.views.parts import FIELD, footer, forward, unit_name
 from calib.app.workspace import Workspace
 from calib.mechanics.specimen import Key
-from calib.messages import title
+from calib.messages import title, words
 from calib.study.kinds import KINDS
 
 
@@ -25,7 +25,9 @@ def view(workspace: Workspace) -> None:
                 .classes("border")
             )
             toggle.on_value_change(lambda event: workspace.do(setattr, plan, "kind", event.value))
-        ui.label(f"Fields with * are needed. Tick what was assumed, not measured. {kind.hint}").classes("quiet")
+        ui.label(f"Fields with * are needed. Give ± if you know it, and tick what was assumed. {kind.hint}").classes(
+            "quiet"
+        )
         _shared(plan, {key: about[key] for key in usual})
         if rare := {key: value for key, value in about.items() if key not in usual}:
             with ui.expansion("More").props("dense").classes("quiet"):
@@ -57,6 +59,9 @@ def _shared(plan: Plan, about: dict[str, Key]) -> None:
                     ui.label(f"{title(name)}: see below").classes("grow quiet")
                 else:
                     _number(plan, plan.shared, name, key).classes("grow")
+                sd = ui.number("±", min=0, value=plan.sds.get(name)).props(FIELD).classes("w-16 shrink-0")
+                sd.tooltip(f"The standard deviation of the {words(name)}. If it is empty, a typical one is used.")
+                sd.on_value_change(lambda event, name=name: plan.sds.update({name: event.value}))
                 box = (
                     ui.checkbox("assumed", value=plan.assumed.get(name, False)).props("dense size=xs").classes("quiet")
                 )

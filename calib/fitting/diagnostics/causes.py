@@ -1,16 +1,19 @@
 """Likely causes of a misfit, which show only once the law has been fitted."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from calib.data.record.mending import Mending
 from calib.findings import Finding
-from calib.fitting.criteria import EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NOT_NOISE
+from calib.fitting.criteria import CONTRADICTED, EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL, NOT_NOISE
 from calib.fitting.diagnostics import sentences
+from calib.fitting.diagnostics.identification import contradicted
 from calib.fitting.likelihoods.correlation import steepness
 from calib.fitting.optimisation.least_squares import Optimum, solve
 from calib.fitting.problem import Problem
+from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS, Series
 from calib.study.specimen import Specimen
 from calib.study.study import Study
@@ -20,11 +23,16 @@ TRIED = 3  # specimens of a campaign whose slip is tried as the free end's
 
 def likely_causes(optima: list[Optimum]) -> list[Finding]:
     """From the best fit of each specimen, or of all together."""
+    # Pooled specimens that contradict each other differ in their law, and no fault of a record need be sought.
+    optima = [o for o in optima if not (o.objective.noise.disputed and o.problem.study.curves > 1)]
     doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _missed(o)][:TRIED]
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
     shifts = [shift for optimum in optima for shift in _offsets(optimum)]
-    return [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
+    if shifts:
+        return [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)]
+    blamed = [found for optimum in optima if _missed(optimum) and (found := _wrong_input(optimum))]
+    return blamed[:1] if 2 * len(blamed) > len(optima) else []
 
 
 def _with_unnamed_slip(study: Study) -> list[Specimen]:
@@ -73,13 +81,39 @@ def _offsets(optimum: Optimum) -> list[Finding]:
         for name, unit, shape in ((series.subject, "mm", along), ("force", "N", weights)):
             column = np.zeros(len(optimum.vector))
             column[rows] = shape * (name not in series.zeros)
-            column -= optimum.slopes.T @ optimum.naive @ (optimum.slopes @ column)
-            amount = -(column @ optimum.vector) / (column @ column + 1e-300)
-            share = min(float(amount**2 * (column @ column) / (left @ left)), 1 - 1e-9)
-            if share > EXPLAINED and -len(left) * np.log1p(-share) > EVIDENT_CAUSE:
+            amount, share = _freed(optimum, column, left)
+            if share > EXPLAINED:
                 found.append(sentences.SHIFT(series.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=name))
                 break
     return found
+
+
+def _freed(optimum: Optimum, column: Array, left: Array) -> tuple[float, float]:
+    """The linear fit of one more value with these slopes: its amount, and the share of the misfit that it explains.
+
+    The share is zero unless the gain is evident.
+    """
+    column = column - optimum.slopes.T @ optimum.naive @ (optimum.slopes @ column)
+    amount = -(column @ optimum.vector) / (column @ column + 1e-300)
+    share = min(float(amount**2 * (column @ column) / (left @ left)), 1 - 1e-9)
+    return float(amount), share if -len(left) * np.log1p(-share) > EVIDENT_CAUSE else 0.0
+
+
+def _wrong_input(optimum: Optimum) -> Finding | None:
+    """The input, of those that are not fitted, whose change would explain nearly all of the misfit."""
+    study, columns = optimum.problem.study, dict[str, Any]()
+    names = {specimen.name: specimen.inputs for specimen, _ in study.active}
+    for (specimen, key), change in optimum.input_slopes.items():
+        columns[names[specimen][key]] = columns.get(names[specimen][key], 0.0) + change
+    tried = {
+        name: _freed(optimum, column, optimum.vector[: len(optimum.residuals)]) for name, column in columns.items()
+    }
+    for name, (amount, share) in sorted(tried.items(), key=lambda pair: abs(pair[1][0])):
+        about = study.uncertain[name]
+        found = about.value + amount * about.sd
+        if share > NEARLY_ALL and abs(amount) > CONTRADICTED and about.value / 2 < found < 2 * about.value:
+            return contradicted(name, about, found)
+    return None
 
 
 def _may_be_shifted(series: Series) -> bool:

@@ -13,11 +13,14 @@ from calib.fitting import criteria
 from calib.fitting.diagnostics import sentences
 from calib.fitting.optimisation import branches
 from calib.fitting.space import ParameterSpace
+from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.estimate import Estimate
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Branch
 from calib.study.bands import band
+from calib.study.inputs import Input
 from calib.study.source import label
+from calib.study.study import PAIR
 
 Combination = Callable[[Array], Array]  # of a batch of coordinates
 
@@ -50,6 +53,7 @@ class Identification:
         self._held()
         self._weak()
         self._rivals()
+        self._inputs()
         self._advice()
 
     def _implied(self, i: int) -> bool:
@@ -68,7 +72,7 @@ class Identification:
     def _bounds(self) -> None:
         for i, side in self.problem.at_bounds(self.best.u).items():
             self.identified[i], self.notes[i] = False, f"at its {side} bound"
-            if not self.problem.zeros[i]:
+            if not (self.problem.zeros[i] or self.problem.inputs[i]):
                 self.findings.append(at_bound(self.problem, i, side))
 
     def _unidentified(self) -> None:
@@ -175,14 +179,24 @@ class Identification:
         formula = study.law.combinations[combination]
         return lambda u: formula(study.bond(problem.values(u), study.typical[group]).values) * np.ones(len(u))
 
+    def _by_data(self, i: int) -> float:
+        """The width that an interval would have with exact inputs, and without a scatter that is only assumed."""
+        best, interval, inputs = self.best, self.intervals[i], self.problem.inputs
+        links = best.covariance[i, inputs]
+        left = best.covariance[i, i] - links @ np.linalg.solve(best.covariance[np.ix_(inputs, inputs)], links)
+        if self.problem.study.curves == PAIR and budget.SCATTER in best.sources:
+            left -= best.sources[budget.SCATTER][i]
+        total = best.covariance[i, i] + (best.shifts[:, i] ** 2).sum()
+        return (interval.high - interval.low) * np.sqrt(max(left, 0) / total) if interval else np.inf
+
+    def _is_wide(self, i: int) -> bool:
+        low, high = self._ends(i)
+        return bool(self.problem.log[i] and (self._by_data(i) > np.log(criteria.WEAK) or high > criteria.USELESS * low))
+
     def _weak(self) -> None:
         exponents = [i for some in self.exponents.values() for i in some]
         for i in np.flatnonzero(self.identified).tolist():
-            low, high = self._ends(i)
-            if i in exponents:
-                wide = high - low > criteria.WEAK_EXPONENT
-            else:
-                wide = self.problem.log[i] and high > criteria.WEAK * low
+            wide = self._by_data(i) > criteria.WEAK_EXPONENT if i in exponents else self._is_wide(i)
             if wide and not self._implied(i) and i not in self.exponents:
                 self.weak.append(self.problem.names[i])
                 self.notes[i] = self.notes[i] or "weakly determined"
@@ -193,13 +207,27 @@ class Identification:
             if rise < criteria.RIVAL:
                 self.findings.append(sentences.RIVAL(rise=rise, values=self.problem.spelt(rival)))
 
+    def _inputs(self) -> None:
+        """One that is fitted gets a note of what was typed, and the first warning if it is far from that."""
+        problem, values = self.problem, self.problem.values(self.best.u)
+        for (i, _), off in zip(problem.priors, problem.prior_residuals(self.best.u[None])[0], strict=True):
+            if about := problem.study.uncertain.get(name := problem.names[i]):
+                typed = "not given, so taken as" if about.basis == "not given" else "given as"
+                self.notes[i] = f"an input, {typed} {about.value:g} ± {about.sd:.4g}"
+                if abs(off) > criteria.CONTRADICTED:
+                    self.findings.insert(0, contradicted(name, about, values[name]))
+
+    def next_step(self) -> Finding | None:
+        """For the first value that was asked for, that the data fix, and that has a size."""
+        wanted = (i for i, name in enumerate(self.problem.names) if not (self._implied(i) or i in self.exponents))
+        return next((budget.advice(self.best, i) for i in wanted if self.identified[i] and self.problem.log[i]), None)
+
     def _advice(self) -> None:
         study = self.problem.study
         loose = [
             name
             for i, name in enumerate(self.problem.names)
-            if name in study.law_table.unknowns
-            and (not self.identified[i] or self._ends(i)[1] > criteria.WEAK * self._ends(i)[0])
+            if name in study.law_table.unknowns and (not self.identified[i] or self._is_wide(i))
         ]
         self.findings += [finding for kind, tested in study.by_kind for finding in kind.advice(tested, loose)]
 
@@ -238,6 +266,10 @@ def weakly_determined(rows: pd.DataFrame) -> list[Finding]:
     if len(rows) > 3:
         return [sentences.MANY_WEAK(rows.index)]
     return [sentences.WEAK(row.Index, low=row.low, high=row.high) for row in rows.itertuples()]
+
+
+def contradicted(name: str, about: Input, found: float) -> Finding:
+    return sentences.CONTRADICTED(name, value=about.value, sd=about.sd, unit=f" {about.unit}".rstrip(), found=found)
 
 
 def at_bound(space: ParameterSpace, index: int, side: str) -> Finding:

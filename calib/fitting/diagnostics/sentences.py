@@ -65,7 +65,26 @@ OFFSET = Sentence(
     "Set toe = true to fit the displacement's.",
 )
 SHIFT = clause("about {amount:g} {unit} in the {quantity!k} of {subjects}")
+CONTRADICTED = Sentence(
+    "input",
+    "The data contradict {subjects} = {value:.4g} ± {sd:.2g}{unit}: they call for about {found:.3g}{unit}. Check that"
+    " number and its unit. If it is right, the records hold something that the model lacks.",
+)
 MORE_CAUSES = "{text} The like holds for {others} more."
+
+# What to do next
+
+MEASURE = clause("Measuring the {input}{of} would narrow the interval of {subjects} from ±{now:.2g} to ±{then:.2g} %.")
+KNOW_BETTER = clause(
+    "Knowing the {input}{of} five times better would narrow the interval of {subjects} from"
+    " ±{now:.2g} to ±{then:.2g} %."
+)
+_LEADING = "The interval of {subjects} is ±{now:.2g} %, and {percent:.0f} % of its variance comes from "
+MORE_SPECIMENS = clause(_LEADING + "the scatter between specimens. More specimens would narrow it.")
+MORE_BATCHES = clause(_LEADING + "the scatter between batches. More castings would narrow it; more replicates hardly.")
+MORE_PATTERNS = clause(_LEADING + "where the cracks happen to open. More specimens would narrow it.")
+BETTER_RECORDS = clause(_LEADING + "the noise of the records and their misfit. Further measurements would narrow it.")
+NO_ONE_SOURCE = clause(_LEADING + "{source}. No single measurement would narrow it much.")
 
 # Campaigns
 
@@ -80,6 +99,12 @@ SCATTER_ASSUMED = Sentence(
     "assumed_scatter",
     "Too few specimens fix {subjects} to show a scatter. About {scatter:.0%} is assumed, and the"
     " intervals rest on that.",
+)
+
+FEW_BATCHES = Sentence(
+    "few_batches",
+    "{count} batches are too few to tell how much {subjects} differs from one casting to the next. About {scatter:.0%}"
+    " is assumed, and the intervals rest on that.",
 )
 
 # The posterior

@@ -19,6 +19,7 @@ class Surface(NamedTuple):
     """What an optimiser must know of the objective's shape."""
 
     tolerance: float  # the finest that it bears
+    step: float  # the shortest relative change of an input over which a slope can be taken
     rounds: int  # at most so often are the noise and the values estimated in turn
     still: float  # a fall in chi-square below this ends those rounds
     converged: float  # and if the last round still brings more than this, the fit has not converged
@@ -48,6 +49,7 @@ class Whitening(NamedTuple):
     rows: Any
     matrix: Array
     log_determinant: float  # of the covariance that it removes
+    chance: Array | None = None  # the part of their covariance that is the specimen's own randomness
 
 
 class Linearised(NamedTuple):

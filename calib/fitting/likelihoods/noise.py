@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ class Noise:
         settings = problem.study.settings
         self.problem, self.loss = problem, LOSSES.get(settings.loss)
         self.knees: Array | None = None  # where a robust loss begins to discount a residual
+        self.disputed = False  # whether the curves contradict each other
         self.whitenings = [one for likelihood in problem.likelihoods for one in likelihood.whitenings(None)]
         weights = np.concatenate([np.full(len(series.values), series.weight) for series in problem.series])
         self.groups = [group for likelihood in problem.likelihoods for group in likelihood.groups(weights)]
@@ -42,6 +44,16 @@ class Noise:
         other.problem = problem
         return other
 
+    def with_misfit(self, share: float) -> "Noise":
+        """With at least this share of each group's size counted among its errors."""
+        other = copy.copy(self)
+        other.disputed = True
+        other.groups = [
+            group if group.standardised else replace(group, floor=group.floor + group.count * (share * group.size) ** 2)
+            for group in self.groups
+        ]
+        return other
+
     def at(self, point: Linearised) -> "Noise":
         """With the errors' covariances as they are at this point."""
         here = copy.copy(self)
@@ -50,7 +62,7 @@ class Noise:
 
     def _weighted(self, residuals: Array) -> Array:
         out = residuals * self.emphasis
-        for rows, matrix, _ in self.whitenings:
+        for rows, matrix, *_ in self.whitenings:
             out[..., rows] = 0.0
             out[..., rows[: len(matrix)]] = residuals[..., rows] @ matrix.T
         return out

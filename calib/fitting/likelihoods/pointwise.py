@@ -23,7 +23,7 @@ WORTH_A_THREAD = 1e-3  # seconds of work
 
 
 class Pointwise(Likelihood):
-    surface = Surface(tolerance=0.0, rounds=30, still=1e-4, converged=0.1, expensive=False, rough=False)
+    surface = Surface(tolerance=0.0, step=1e-5, rounds=30, still=1e-4, converged=0.1, expensive=False, rough=False)
     allows_for = ("their noise",)
 
     def __init__(self, problem: Problem, tested: list[tuple[Specimen, list[Series]]]) -> None:

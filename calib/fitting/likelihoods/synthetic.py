@@ -57,7 +57,7 @@ class Replicates(NamedTuple):
 
 
 class Synthetic(Likelihood):
-    surface = Surface(tolerance=1e-3, rounds=5, still=0.03, converged=1.0, expensive=True, rough=True)
+    surface = Surface(tolerance=1e-3, step=0.05, rounds=5, still=0.03, converged=1.0, expensive=True, rough=True)
     allows_for = "their noise", "the luck of the cracks"
 
     def __init__(self, problem: Problem, tested: list[tuple[Specimen, list[Series]]]) -> None:
@@ -117,11 +117,11 @@ class Synthetic(Likelihood):
                 one.whitening(one.noise + 25 * np.diag(np.diag(sum(one.misfits.values())))) for one in self._summaries
             ]
         values = self.problem.values(at.u)
-        known = [
-            summary.among_members(self._members(specimen, own, values, FOR_COVARIANCE)) + summary.noise
+        by_chance = [
+            summary.among_members(self._members(specimen, own, values, FOR_COVARIANCE))
             for summary, (specimen, own) in zip(self._summaries, self.tested, strict=True)
         ]
-        return _with_misfit(self._summaries, known, at, self.problem.scale)
+        return _with_misfit(self._summaries, by_chance, at, self.problem.scale)
 
     def misses(self, values: Own, difference: Array) -> list[Finding]:
         found = []
@@ -207,20 +207,23 @@ class Summary:
         ]
         return np.cov(np.hstack(parts).T) + block_diag(*extra)
 
-    def whitening(self, covariance: Array) -> Whitening:
+    def whitening(self, covariance: Array, chance: Array | None = None) -> Whitening:
         root = np.linalg.cholesky(covariance)
-        return Whitening(self.rows, solve_triangular(root, self.weights, lower=True), 2 * np.log(root.diagonal()).sum())
+        inverse = solve_triangular(root, np.eye(len(root)), lower=True)
+        white_chance = None if chance is None else inverse @ chance @ inverse.T
+        return Whitening(self.rows, inverse @ self.weights, 2 * np.log(root.diagonal()).sum(), white_chance)
 
 
-def _with_misfit(summaries: list[Summary], known: list[Array], point: Linearised, scale: Array) -> list[Whitening]:
-    """For these covariances, and as much misfit besides as the residuals call for."""
+def _with_misfit(summaries: list[Summary], by_chance: list[Array], point: Linearised, scale: Array) -> list[Whitening]:
+    """For these covariances among the members, the records' noise, and as much misfit as is called for."""
     columns = np.c_[point.slopes.T, point.residuals]
     prior = block_diag(point.prior_information + np.diag((3 * scale) ** -2), 1e-12)
 
     def at(factors: dict[str, float]) -> list[Whitening]:
+        misfits = (sum(factors[name] ** 2 * shape for name, shape in one.misfits.items()) for one in summaries)
         return [
-            summary.whitening(part + sum(factors[quantity] ** 2 * shape for quantity, shape in summary.misfits.items()))
-            for summary, part in zip(summaries, known, strict=True)
+            summary.whitening(chance + summary.noise + misfit, chance)
+            for summary, chance, misfit in zip(summaries, by_chance, misfits, strict=True)
         ]
 
     def evidence(factors: dict[str, float]) -> float:

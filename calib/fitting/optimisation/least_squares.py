@@ -8,6 +8,8 @@ from typing import Any
 import lmfit
 import numpy as np
 
+from calib.fitting import criteria
+from calib.fitting.diagnostics import misfit
 from calib.fitting.likelihoods.correlation import sandwich
 from calib.fitting.likelihoods.likelihood import Linearised
 from calib.fitting.likelihoods.noise import Noise, covariance
@@ -115,6 +117,9 @@ class Optimum:
                 slopes = self.slopes[:, rows].T @ root
                 residuals = self.vector[rows] / np.sqrt(group.weight)
                 excess += sandwich(series, model[rows], residuals, slopes) - slopes.T @ slopes
+        if self.objective.noise.disputed:  # each curve's pull against the others is one fact, as in a clustered error
+            pulls = np.array([self.slopes[:, g.rows] @ self.vector[g.rows] for g in self.objective.noise.groups]) @ root
+            excess += pulls.T @ pulls * len(pulls) / (len(pulls) - 1)
         spectrum, basis = np.linalg.eigh(excess)
         return root @ basis, 1 + spectrum.clip(0)
 
@@ -129,6 +134,25 @@ class Optimum:
         axes, inflation = self._widening
         inverse = np.linalg.inv(axes)
         return (inverse.T * (inflation - 1)) @ inverse
+
+    @cached_property
+    def chance(self) -> Array:
+        """The part of the covariance of `slopes @ vector` that comes from the specimens' own randomness."""
+        found = np.zeros((len(self.u), len(self.u)))
+        for rows, matrix, _, chance in self.objective.noise.whitenings:
+            slopes = self.slopes[:, rows[: len(matrix)]]
+            found += 0 if chance is None else slopes @ chance @ slopes.T
+        return found
+
+    @cached_property
+    def input_slopes(self) -> dict[tuple[str, str], Array]:
+        """By specimen and key: how `vector` changes with one standard deviation of an input that is not fitted."""
+        noise, step, found = self.objective.noise, 1e-3, {}
+        here, priors = noise.shaped(self.residuals), np.zeros(len(self.problem.priors))
+        for which, change in self.problem.input_slopes(self.u).items():
+            moved = noise.shaped(self.residuals + step * change) - here
+            found[which] = np.r_[moved * self.objective.factors / step, priors]
+        return found
 
     @property
     def effective_parameters(self) -> float:
@@ -208,12 +232,34 @@ def solve(problem: Problem, start: Array | None = None) -> list[Optimum]:
             noise.set_knees(problem.residuals(minima[0].u[None])[0])
             minima[0] = objective.descend(minima[0].u)
         minima = find()
+    contenders = [minimum.u for minimum in minima if minimum.cost <= 10 * minima[0].cost]
+    kept = _settled(noise, contenders)
+    if problem.study.settings.inputs == "typical" and (share := _disagreement(kept[0])):
+        return _settled(noise.with_misfit(share), contenders)
+    return kept
+
+
+def _settled(noise: Noise, starts: list[Array]) -> list[Optimum]:
     kept: list[Optimum] = []
-    contenders = [minimum for minimum in minima if minimum.cost <= 10 * minima[0].cost]
-    for optimum in sorted((settle(noise, minimum.u) for minimum in contenders), key=lambda o: o.deviance):
+    for optimum in sorted((settle(noise, u) for u in starts), key=lambda optimum: optimum.deviance):
         if not any(_same_valley(optimum, other) for other in kept):
             kept.append(optimum)
     return kept
+
+
+def _disagreement(optimum: Optimum) -> float:
+    """If one curve is met closely at the cost of another: the share of their size that all must be allowed to miss by.
+
+    Weights that follow the residuals would take the second curve's misfit for noise, and let the first decide alone.
+    Nothing tells which of the two is right. With this share, the best fit lies between them.
+    """
+    problem, shares, missed = optimum.problem, [], [0.0]
+    for group in optimum.objective.noise.groups:
+        if len(group.series) == 1 and len(group.rows) >= FEW_POINTS and not group.standardised:
+            shares.append(float(np.sqrt(np.mean(optimum.residuals[group.rows] ** 2))) / group.size)
+            if misfit.is_systematic(group.series[0], (optimum.residuals * problem.divisor)[group.rows]):
+                missed.append(shares[-1])
+    return max(missed) if max(missed) > criteria.SILENCED * min(shares, default=np.inf) else 0.0
 
 
 def _same_valley(optimum: Optimum, better: Optimum) -> bool:

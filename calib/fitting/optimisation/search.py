@@ -21,12 +21,12 @@ class Minimum:
 
 def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) -> list[Minimum]:
     """The minima that were found, best first, each once."""
-    settings, count = problem.study.settings, len(problem.names)
+    settings, count = problem.study.settings, max(int((~problem.inputs).sum()), 1)  # inputs are nearly known
     found = [descend(problem.start)]
     if settings.search == "local":
         return found
     rng, width = np.random.default_rng(settings.seed), problem.high - problem.low
-    sobol = qmc.Sobol(count, rng=rng)
+    sobol = qmc.Sobol(len(width), rng=rng)
     if problem.surface.expensive:
         points = problem.cheap(problem.low + width * sobol.random_base2(min(2 + count, 7)))
         costs = cost(points)
@@ -40,7 +40,9 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
     for _ in range(5):
         best = min(found, key=lambda minimum: minimum.cost)
         radii = np.exp(rng.uniform(np.log(0.003), np.log(0.2), (32 * count, 1)))
-        points = np.clip(best.u + radii * width * rng.standard_normal((32 * count, count)), problem.low, problem.high)
+        points = np.clip(
+            best.u + radii * width * rng.standard_normal((len(radii), len(width))), problem.low, problem.high
+        )
         points = np.where(problem.zeros, best.u, points)
         found += [descend(u) for u in _best_apart(points, cost(points), width, max(starts // 3, 1), 0.02)]
         if min(minimum.cost for minimum in found) > best.cost * (1 - 1e-4):

@@ -10,13 +10,16 @@ from calib.fitting import criteria
 from calib.fitting.optimisation.least_squares import Optimum, linearise, settle
 from calib.fitting.population.individual import corners, first_fits, piloted, with_corner
 from calib.fitting.population.layout import Layout
+from calib.fitting.population.levels import with_batches, with_usual_scatter
 from calib.fitting.population.mixed import Mixed, Restricted, Solution, restricted
+from calib.fitting.population.random_effects import between_batches
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
+from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.estimate import Estimate
 from calib.fitting.uncertainty.intervals import Interval
 from calib.mechanics.kernels.compiler import Array
-from calib.study.study import Study
+from calib.study.study import PAIR, Study
 
 ROUNDS = 10
 SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `ParameterSpace.scale`
@@ -36,12 +39,28 @@ class Campaign:
     def problem(self) -> Problem:
         return self.layout.problem
 
+    @property
+    def keys(self) -> list[str]:
+        """The mixed model's values: the specimens' own, and then the batches' effects on them."""
+        return [*self.layout.keys, *(between_batches(self.layout.keys[j]) for j in self.layout.batched)]
+
+    def padded(self, along: Array) -> Array:
+        """A combination of the study's coordinates, as one of the mixed model's coefficients."""
+        return np.pad(along, (0, len(self.reml.best.beta) - len(along)))
+
     def coordinates(self, beta: Array) -> Array:
-        return (self.centre + beta).clip(self.problem.low, self.problem.high)
+        return (self.centre + beta[..., : len(self.centre)]).clip(self.problem.low, self.problem.high)
 
     def own(self, offsets: Array) -> list[Array]:
         """Each specimen's coordinates, from the mixed model's."""
-        return self.layout.unpacked(self.layout.expected(self.centre) + offsets)
+        expected = self.layout.expected(self.centre)
+        return self.layout.unpacked(expected + offsets[: len(expected), : expected.shape[1]])
+
+    def expected(self, beta: Array) -> list[Array]:
+        """Each specimen's coordinates, if it were just like its population and its batch."""
+        return self.own(
+            self.reml.best.model.design @ np.r_[self.coordinates(beta) - self.centre, beta[len(self.centre) :]]
+        )
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -50,21 +69,23 @@ class Campaign:
         count, model = len(u), best.model
         ranges_alone = replace(model, prior_slopes=model.prior_slopes[:count], prior_readings=np.zeros(count))
         inflation = sum(o.effective_parameters for o in self.optima) / sum(len(o.u) for o in self.optima)
+        fitted_values = best.fitted_values - np.count_nonzero(model.slopes[len(members) :])  # less the made-up readings
         return Estimate(
             problem,
             u,
-            best.covariance,
-            Solution(ranges_alone, best.variances).covariance,
+            best.covariance[:count, :count],
+            Solution(ranges_alone, best.variances).covariance[:count, :count],
             [self._interval(u, i) for i in range(count)],
-            self.reml.student,
+            lambda along: self.reml.student(self.padded(along)),
             sum(optimum.objective.noise.points for optimum in self.optima),
             np.concatenate([member.model(point[None])[0] for member, point in zip(members, own, strict=True)]),
             {
                 "log_likelihood": sum(optimum.log_likelihood for optimum in self.optima),
-                "fitted_values": best.fitted_values,
-                "effective_parameters": best.fitted_values * inflation,
+                "fitted_values": fitted_values,
+                "effective_parameters": fitted_values * inflation,
             },
             self.converged,
+            *self._sources(),
             own=self.layout.named(own),
         )
 
@@ -72,8 +93,28 @@ class Campaign:
         low, high = self.problem.low[i], self.problem.high[i]
         if self.reml.best.covariance[i, i] > (criteria.SET_BY_RANGE * (high - low)) ** 2:
             return None
-        start, end = u[i] + self.reml.half_width(np.eye(len(u))[i]) * np.array([-1, 1])
+        start, end = u[i] + self.reml.half_width(self.padded(np.eye(len(u))[i])) * np.array([-1, 1])
         return Interval(max(start, low), min(end, high), "between specimens", start < low and end > high)
+
+    def _sources(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The parts of the medians' variance, and how each input that is not fitted moves them."""
+        layout, best, count = self.layout, self.reml.best, len(self.centre)
+        chance, propagated = np.zeros(count), dict[str, Array]()
+        for specimen, optimum, influence in zip(layout.specimens, self.optima, best.influence, strict=False):
+            reduction = _reduction(optimum)
+            per_pull = influence[: len(reduction), :count].T @ reduction
+            chance += np.diag(per_pull @ optimum.chance @ per_pull.T)
+            for (_, key), change in optimum.input_slopes.items():
+                if key not in specimen.fitted:
+                    name = specimen.inputs[key]
+                    propagated[name] = propagated.get(name, 0.0) - per_pull @ (optimum.slopes @ change)
+        parts = np.array([best.growth(self.padded(along)) for along in np.eye(count)]) * best.variances
+        keys = len(layout.keys)
+        known = {budget.SCATTER: parts[:, :keys] @ layout.varies, budget.BATCHES: parts[:, keys:].sum(axis=1)}
+        pulls = (best.covariance @ best.model.prior_slopes[count:].T)[:count]
+        return budget.sources(
+            self.problem, best.covariance[:count, :count], pulls, known | {budget.CHANCE: chance}
+        ), propagated
 
 
 def estimate(study: Study) -> Campaign:
@@ -89,8 +130,8 @@ def estimate(study: Study) -> Campaign:
             campaign = Campaign(layout, optima, centre, restricted(_linearised(layout, optima, centre, u, unreached)))
             best, before = campaign.reml.best, u
             u = campaign.coordinates(best.beta)
-            steady = (np.abs(u - before) < criteria.STEADY * np.sqrt(best.covariance.diagonal())).all()
-            means, widths = layout.unpacked(layout.expected(u)), np.sqrt(best.variances + (SLACK * layout.scale) ** 2)
+            steady = (np.abs(u - before) < criteria.STEADY * np.sqrt(best.covariance.diagonal()[: len(u)])).all()
+            means, widths = campaign.expected(best.beta), np.sqrt(best.variances + (SLACK * best.model.scale) ** 2)
             moved = [
                 _refitted(optimum, mean, widths[columns])
                 for optimum, mean, columns in zip(optima, means, layout.columns, strict=True)
@@ -157,15 +198,14 @@ def _evidence(optimum: Optimum) -> tuple[Array, Array]:
     return slopes @ slopes.T, pull * (room > 1e-4 * problem.scale)
 
 
-def _readings(optimum: Optimum) -> tuple[Array, Array]:
-    """A record as a few readings y = F (values − u) + e of unit variance, correlated errors allowed for."""
-    scale, (information, pull) = optimum.problem.scale, _evidence(optimum)
-    spectrum, basis = np.linalg.eigh(information * np.outer(scale, scale))
+def _reduction(optimum: Optimum) -> Array:
+    """From the slope of a record's log-likelihood to a few readings of unit variance, correlated errors allowed for."""
+    scale = optimum.problem.scale
+    spectrum, basis = np.linalg.eigh(_evidence(optimum)[0] * np.outer(scale, scale))
     kept = spectrum > max(1e-11 * spectrum.max(initial=0), 1e-6)
     reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
     root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
-    white = np.linalg.solve(root, reduction)
-    return white @ information, white @ pull
+    return np.linalg.solve(root, reduction)
 
 
 def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, unreached: Unreached) -> Mixed:
@@ -173,7 +213,8 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     problem, expected = layout.problem, layout.expected(centre)
     slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
     for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
-        own, read = _readings(optimum)
+        reduction = _reduction(optimum)
+        own, read = (reduction @ part for part in _evidence(optimum))  # the record says: read = own @ (values − u) + e
         slopes[i][: len(own), columns] = own
         readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
     varies = layout.varies.copy()
@@ -184,7 +225,8 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     priors = problem.prior_slopes(u).T
     known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
     off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
-    return Mixed(slopes, readings, layout.design, known, off, layout.scale, varies, layout.loose)
+    model = with_batches(Mixed(slopes, readings, layout.design, known, off, layout.scale, varies, layout.loose), layout)
+    return with_usual_scatter(model) if problem.study.curves == PAIR else model
 
 
 def _as_one_valley(slopes: Array, corner: int) -> Array:

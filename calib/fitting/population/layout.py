@@ -1,7 +1,10 @@
 """How each specimen's coordinates follow from the study's: offset + design @ u."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from calib.fitting import criteria
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
 from calib.study.powers import Terms
@@ -23,8 +26,8 @@ class Layout:
         self.specimens = [specimen for specimen, _ in study.active]
         self.unknowns: dict[str, Unknown] = {}  # by key
         scales, own_keys = {}, []
-        for specimen, member in zip(self.specimens, members, strict=True):
-            keys = {name: key for key, name in specimen.fitted.items()}
+        for member in members:
+            keys = {name: key for key, name in member.study.specimens[0].fitted.items()}
             keys |= {
                 name: name.rpartition(".")[2] for name, zero in zip(member.names, member.zeros, strict=True) if zero
             }
@@ -43,8 +46,29 @@ class Layout:
                 j = self.columns[i][place]
                 self.offsets[i, j], self.loose[j] = prior.centre, max(self.loose[j], prior.width**2)
             for key, terms in study.terms(specimen).items():
+                if key not in self.keys:  # an input that only other specimens' records inform
+                    continue
                 j = self.keys.index(key)
                 self.design[i, j], self.offsets[i, j] = row(terms, problem.names), terms.offset
+        self.batches: dict[str, list[int]] = {}  # the specimens of each
+        for i, specimen in enumerate(self.specimens):
+            self.batches.setdefault(specimen.batch, []).append(i)
+        self.batched = dict(self._between_batches())
+
+    def _between_batches(self) -> Iterator[tuple[int, bool]]:
+        """The columns of the law's values that differ between batches, and whether enough tell by how much.
+
+        A group's own median takes up the error of its only batch. A power law runs through all of them, and cannot.
+        """
+        table, count = self.problem.study.law_table, len(self.specimens)
+        if not 1 < len(self.batches) < count:
+            return
+        belongs = np.array([np.isin(np.arange(count), members) for members in self.batches.values()]).T
+        for j in (j for j in np.flatnonzero(self.varies).tolist() if self.keys[j] in table.fitted):
+            fixed = self.design[:, j]
+            dof = np.linalg.matrix_rank(np.c_[fixed, belongs]) - np.linalg.matrix_rank(fixed)
+            if dof or self.keys[j] in table.powers:
+                yield j, bool(dof >= criteria.BATCH_DOF)
 
     def expected(self, u: Array) -> Array:
         return self.offsets + self.design @ u

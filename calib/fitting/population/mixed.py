@@ -130,6 +130,14 @@ class Solution:
         unfixed = ((self.model.prior_slopes @ self.root) ** 2).sum()
         return float(len(self.beta) - unfixed + (self.variances * self.pull_variances).sum())
 
+    @cached_property
+    def influence(self) -> Array:
+        """How β changes with each reading: specimen x reading x coefficient."""
+        slopes = self.model.slopes
+        variances = self.variances + (LEAST * self.model.scale) ** 2
+        errors = np.eye(slopes.shape[1]) + (slopes * variances) @ slopes.swapaxes(1, 2)
+        return np.linalg.solve(errors, slopes @ self.model.design) @ self.covariance
+
     def without(self, index: int) -> Array:
         """β as the other specimens give it."""
         kept = (np.arange(len(self.model.slopes)) != index)[:, None, None]

@@ -13,20 +13,20 @@ class Posterior:
     """Its coordinates are ln(variance + noise). A prior that is flat in them gives Student's t for equal specimens."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self.problem, layout = campaign, campaign.problem, campaign.layout
-        self.columns = np.flatnonzero(campaign.reml.best.model.varies).tolist()
-        self.scale = layout.scale[self.columns]
+        self.campaign, self.problem, self.model = campaign, campaign.problem, campaign.reml.best.model
+        self.columns = np.flatnonzero(self.model.varies).tolist()
+        self.scale = self.model.scale[self.columns]
         self.told = campaign.reml.told[self.columns]
         self.noise = np.array([campaign.reml.component(j).noise for j in self.columns]) + (LEAST * self.scale) ** 2
         self.count = len(self.columns)
 
     def variances(self, points: Array) -> Array:
-        out = np.tile(self.campaign.layout.loose, (len(points), 1))
+        out = np.tile(self.model.known, (len(points), 1))
         out[:, self.columns] = np.exp(points) - self.noise
         return out
 
     def _solution(self, points: Array) -> Solution:
-        return Solution(self.campaign.reml.best.model, self.variances(points))
+        return Solution(self.model, self.variances(points))
 
     def log_posterior(self, points: Array) -> Array:
         low, high = np.log(self.noise), np.log(self.noise + (MOST * self.scale) ** 2)
@@ -40,9 +40,7 @@ class Posterior:
         best = self.campaign.reml.best.variances[self.columns].clip(0, self.scale**2)
         return np.log(best + self.noise) + random.uniform(0, 0.5, (walkers, self.count))
 
-    def values(self, points: Array, step: int) -> Array:
+    def coordinates(self, points: Array, random: np.random.Generator) -> Array:
         solution = self._solution(points)
-        normal = np.random.default_rng([self.problem.study.settings.seed, step]).standard_normal(solution.beta.shape)
-        return self.problem.natural(
-            self.campaign.coordinates(solution.beta + (solution.root @ normal[..., None])[..., 0])
-        )
+        normal = random.standard_normal(solution.beta.shape)
+        return self.campaign.coordinates(solution.beta + (solution.root @ normal[..., None])[..., 0])

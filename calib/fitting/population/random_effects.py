@@ -11,6 +11,11 @@ from calib.mechanics.kernels.compiler import Array
 NORMAL = 1e6  # degrees of freedom at which Student's t is the normal distribution
 
 
+def between_batches(key: str) -> str:
+    """The name of a value's second level of scatter."""
+    return f"{key} between batches"
+
+
 @dataclass(frozen=True)
 class VarianceComponent:
     """How one value scatters between specimens, as variances of its coordinate."""
@@ -60,8 +65,9 @@ class RandomEffects:
         return np.transpose([one.at(normal_scores(seed, 1)[:, 0]) for one in self.components.values()])
 
     def of_next_specimen(self, variances: Array, seed: int) -> dict[str, Array]:
-        """For each draw, how far one more specimen lies from the medians, in coordinates."""
+        """For each draw, how far one more specimen, of one more batch, lies from the medians, in coordinates."""
         scores = normal_scores(seed, 1 + len(self.names) + len(self.components))[:, 1 + len(self.names) :]
         spectrum, basis = np.linalg.eigh(self.correlation)
         effects = scores @ ((basis * np.sqrt(spectrum.clip(0))) @ basis.T) * np.sqrt(variances)
-        return dict(zip(self.components, effects.T, strict=True))
+        found = dict(zip(self.components, effects.T, strict=True))
+        return {key: own + found.get(between_batches(key), 0.0) for key, own in found.items()}

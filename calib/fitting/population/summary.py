@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri, stdtr
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from calib.findings import Finding
 from calib.fitting import criteria
@@ -15,12 +15,15 @@ from calib.fitting.diagnostics import sentences
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.population.layout import Layout, row
 from calib.fitting.population.mixed import ASSUMED, Solution
-from calib.fitting.population.random_effects import RandomEffects
+from calib.fitting.population.random_effects import RandomEffects, between_batches
 from calib.fitting.result import POPULATION, SPECIMENS, Result
 from calib.mechanics.kernels.compiler import Array
 from calib.study.bands import band
 from calib.study.powers import Terms
 from calib.study.source import label
+from calib.study.study import PAIR
+
+LEAST_COV = 0.10  # EN 1990:2002, D7.1(5)
 
 
 class Entry(NamedTuple):
@@ -36,7 +39,7 @@ class States(NamedTuple):
     """Equally likely states of a population, as coordinates."""
 
     medians: Array
-    variances: Array  # between specimens
+    variances: Array  # a column for the specimens of a batch, and another if the batches differ too
 
 
 def entries(layout: Layout) -> Iterator[Entry]:
@@ -53,8 +56,8 @@ def entries(layout: Layout) -> Iterator[Entry]:
             yield Entry(label(group, key), j, study.terms(typical)[key], len(study.groups[group]))
 
 
-def described(layout: Layout, entry: Entry, median: float, variance: float, states: States | None) -> dict[str, Any]:
-    """Among equal specimens the characteristic value is that of EN 1990, Annex D, for an unknown variation."""
+def described(layout: Layout, entry: Entry, median: float, variances: Array, states: States | None) -> dict[str, Any]:
+    """The characteristic value is the 5 % quantile of one more specimen, from one more batch."""
     key = layout.keys[entry.column]
     unknown, parameter = layout.unknowns[key], layout.problem.study.law.parameters.get(key)
 
@@ -67,17 +70,18 @@ def described(layout: Layout, entry: Entry, median: float, variance: float, stat
             np.sqrt(np.expm1(np.minimum(variance, 100))) if unknown.log else np.sqrt(variance) / (abs(median) or np.nan)
         )
 
-    found = {"median": natural(median), "mean": natural(median + unknown.log * variance / 2), "cov": cov(variance)}
+    found = {"median": natural(median), "mean": natural(median + unknown.log * variances.sum() / 2)}
+    found |= {"cov": cov(variances[0]), "cov_batches": cov(variances[1]) if len(variances) > 1 else np.nan}
     if states:
-        found["cov_low"], found["cov_high"] = cov(band(states.variances))
+        found["cov_low"], found["cov_high"] = cov(band(states.variances[:, 0]))
         for name, level in (("characteristic", 0.05), ("next_low", 0.025), ("next_high", 0.975)):
             found[name] = natural(_predictive(states, level))
-    return found | {"unit": unknown.unit, "specimens": entry.specimens, "note": ""}
+    return found | {"unit": unknown.unit, "specimens": entry.specimens, "note": "", "floor_applied": False}
 
 
 def _predictive(states: States, level: float) -> float:
     """A quantile of one more specimen."""
-    widths = np.sqrt(states.variances) + 1e-12
+    widths = np.sqrt(states.variances.sum(axis=1)) + 1e-12
     low, high = (states.medians - 4 * widths).min(), (states.medians + 4 * widths).max()
     return float(brentq(lambda x: ndtr((x - states.medians) / widths).mean() - level, low, high))
 
@@ -86,15 +90,32 @@ def _population(campaign: Campaign, u: Array, central: Array, draws: Array, vari
     layout, reml, rows = campaign.layout, campaign.reml, {}
     for entry in entries(layout):
         j, along = entry.column, row(entry.terms, campaign.problem.names)
-        fixed = len(draws) and criteria.identified(2 * reml.half_width(along), layout.scale[j])
-        states = States(draws @ along + entry.terms.offset, variances[:, j]) if fixed else None
-        found = described(layout, entry, float(along @ u + entry.terms.offset), float(central[j]), states)
+        levels = [k for k, key in enumerate(campaign.keys) if key in (layout.keys[j], between_batches(layout.keys[j]))]
+        fixed = len(draws) and criteria.identified(2 * reml.half_width(campaign.padded(along)), layout.scale[j])
+        states = States(draws @ along + entry.terms.offset, variances[:, levels]) if fixed else None
+        median = float(along @ u + entry.terms.offset)
+        found = described(layout, entry, median, central[levels], states)
         if not reml.told[j]:
             found |= {"cov_low": np.nan, "cov_high": np.nan, "note": "scatter assumed"}
-        elif reml.best.variances[j] == 0:
-            found["note"] = "no scatter beyond the errors"
+        elif layout.problem.study.curves == PAIR:
+            found["note"] = "scatter mostly assumed"
+        elif fixed:
+            found |= _by_en_1990(campaign, entry, median, float(central[levels].sum()), found["characteristic"])
+            found["note"] = "no scatter beyond the errors" if reml.best.variances[j] == 0 else ""
         rows[entry.name] = found if fixed else found | {"note": "not identified"}
     return table_of(rows)
+
+
+def _by_en_1990(campaign: Campaign, entry: Entry, median: float, variance: float, statistical: float) -> dict[str, Any]:
+    """Annex D takes a coefficient of variation that is not known beforehand as no less than 10 %."""
+    layout, reml, j = campaign.layout, campaign.reml, entry.column
+    is_log = layout.unknowns[layout.keys[j]].log
+    least = np.sqrt(np.log1p(LEAST_COV**2)) if is_log else LEAST_COV * abs(median)
+    weight = reml.best.growth(campaign.padded(row(entry.terms, campaign.problem.names)))[j]  # 1/n among equal specimens
+    floored = median - stdtrit(reml.component(j).dof, 0.95) * np.sqrt(1 + weight) * least
+    value = float(np.exp(floored) if is_log else floored)
+    applied = bool(variance < least**2 and value < statistical)
+    return {"characteristic_en1990": value if applied else statistical, "floor_applied": applied}
 
 
 def table_of(rows: dict[str, dict[str, Any]]) -> pd.DataFrame:
@@ -108,6 +129,7 @@ def specimens(layout: Layout, points: list[Array], lows: list[Array], highs: lis
             layout.specimens, layout.members, layout.columns, points, lows, highs, strict=True
         )
         for j, numbers in zip(columns, member.natural(np.array(own)).T, strict=True)
+        if layout.keys[j] not in specimen.inputs
     ]
     return pd.DataFrame(rows, columns=SPECIMENS).set_index(SPECIMENS[:2])
 
@@ -124,23 +146,28 @@ def _specimens(campaign: Campaign) -> pd.DataFrame:
 def _random_effects(campaign: Campaign) -> RandomEffects:
     """The values' correlation is that of the specimens, drawn towards none as if by two more."""
     layout, best = campaign.layout, campaign.reml.best
-    standard = best.pulls * np.sqrt(best.variances)
-    products = standard.T @ standard + 2 * np.eye(len(layout.keys))
+    rows = len(layout.specimens) + (len(layout.batches) if layout.batched else 0)
+    standard = best.pulls[:rows] * np.sqrt(best.variances)
+    products = standard.T @ standard + 2 * np.eye(len(campaign.keys))
     correlation = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
-    components = {key: campaign.reml.component(j) for j, key in enumerate(layout.keys)}
+    components = {key: campaign.reml.component(j) for j, key in enumerate(campaign.keys)}
+    estimate = campaign.estimate
     logs = [key for key, unknown in layout.unknowns.items() if unknown.log]
-    return RandomEffects(campaign.problem.names, best.covariance, components, logs, correlation)
+    return RandomEffects(
+        campaign.problem.names, estimate.covariance + estimate.shifts.T @ estimate.shifts, components, logs, correlation
+    )
 
 
 def _outliers(campaign: Campaign) -> list[Finding]:
     """Each specimen against the others, by a moderated t (Smyth 2004) at 5 % for the whole campaign."""
     layout, best, found = campaign.layout, campaign.reml.best, dict[str, list[Finding]]()
-    told = np.flatnonzero(campaign.reml.told).tolist()
-    for j in told:
+    told, count = np.flatnonzero(campaign.reml.told[: len(layout.keys)]).tolist(), len(layout.specimens)
+    pulls, pull_variances = best.pulls[:count], best.pull_variances[:count]
+    for j in told if count > PAIR else ():
         component, key = campaign.reml.component(j), layout.keys[j]
         total, dof = component.variance + component.noise, component.dof or 1.0
-        seen = best.pull_variances[:, j] * total > 1e-3
-        squares = best.pulls[:, j] ** 2 / np.where(seen, best.pull_variances[:, j], np.inf)
+        seen = pull_variances[:, j] * total > 1e-3
+        squares = pulls[:, j] ** 2 / np.where(seen, pull_variances[:, j], np.inf)
         usual = (criteria.USUAL_SCATTER * layout.scale[j]) ** 2 + component.noise
         others = ((dof - squares).clip(0) * total + criteria.USUAL_SCATTER_DOF * usual) / (
             dof - 1 + criteria.USUAL_SCATTER_DOF
@@ -148,7 +175,7 @@ def _outliers(campaign: Campaign) -> list[Finding]:
         chance = 2 * stdtr(dof - 1 + criteria.USUAL_SCATTER_DOF, -np.sqrt(squares * total / others))
         for i in np.flatnonzero(chance * len(told) * len(squares) < criteria.FALSE_ALARMS).tolist():
             place = layout.columns[i].index(j)
-            expected = layout.unpacked(layout.expected(campaign.coordinates(best.without(i))))[i]
+            expected = campaign.expected(best.without(i))[i]
             own, usually = layout.members[i].natural(np.array([campaign.own(best.values)[i], expected]))[:, place]
             found.setdefault(layout.specimens[i].name, []).append(sentences.UNLIKE_OTHERS(key, own=own, others=usually))
     return [sentences.OUTLIER(name, values=values) for name, values in found.items()]
@@ -161,6 +188,8 @@ def _findings(campaign: Campaign, table: pd.DataFrame) -> list[Finding]:
             if layout.varies[columns[i]]:
                 bound.setdefault((layout.keys[columns[i]], side), []).append(specimen.name)
     found += [sentences.SCATTER_CUT(key, side=side, specimens=names) for (key, side), names in bound.items()]
+    if untold := [layout.keys[j] for j, told in layout.batched.items() if not told]:
+        found.append(sentences.FEW_BATCHES(untold, count=len(layout.batches), scatter=criteria.BATCH_SCATTER))
     assumed = [layout.keys[entry.column] for entry in entries(layout) if table["note"][entry.name] == "scatter assumed"]
     return found + ([sentences.SCATTER_ASSUMED(dict.fromkeys(assumed), scatter=ASSUMED)] if assumed else [])
 

@@ -16,6 +16,7 @@ from calib.fitting.likelihoods.noise import Noise
 from calib.fitting.optimisation.least_squares import linearise
 from calib.fitting.problem import Problem
 from calib.fitting.result import Chain, Result
+from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.draws import draw, rows_of_chain, student
 from calib.fitting.uncertainty.estimate import tested_shape
 from calib.fitting.uncertainty.intervals import Interval
@@ -32,6 +33,7 @@ def from_tagged_tree(stored: Any) -> dict[str, Any]:
     """Format 1 with result.npz, which held the names and the fields of classes."""
     old = _untagged(stored)
     result, source = old["result"], old["source"]
+    pinned = {"inputs": "exact"} | ({} if result["_own"] else {"vary": "none"})  # two specimens were pooled
     return result | {
         "converged": result["chain"] and result["chain"]["converged"],
         "draws": {"$table": [], "index": None},
@@ -40,7 +42,9 @@ def from_tagged_tree(stored: Any) -> dict[str, Any]:
         "own": result["_own"],
         "scatter": result["_scatter"],
         "next_specimen": {},
-        "study": {"name": source["name"], "notes": source["notes"]},
+        "budget": {"$table": [[name, "object", []] for name in budget.COLUMNS], "index": None},
+        "advice": None,
+        "study": {"name": source["name"], "pinned": pinned, "notes": source["notes"]},
         "records": source["stored"],
         "own_law": old["law"],
     }
@@ -113,7 +117,10 @@ def from_workbook(folder: Path, stored: dict[str, Any], given: Law | None) -> Re
     for key, value in values.items():
         entry = stored["study"]["law"].get(key)
         table[key] = (entry if isinstance(entry, dict) else {}) if key in stored["parameters"] else value
-    document = stored["study"] | {"law": table, "fit": stored["study"].get("fit", {}) | {"vary": "none"}}
+    document = stored["study"] | {
+        "law": table,
+        "fit": stored["study"].get("fit", {}) | {"vary": "none", "inputs": "exact"},
+    }
     records = _records(document, sheets) if sheets else None
     study = build(
         Source(document, folder.name, folder / "result.json", own_law=None if name in LAWS else given, stored=records)

@@ -25,7 +25,7 @@ from calib.study.build import build
 from calib.study.calibrated import CalibratedLaw
 from calib.study.source import AUTO, AnyLaw, Source, label, name_of
 from calib.study.study import Study
-from calib.study.unknown import Prior, Unknown
+from calib.study.unknown import Prior, Unknown, is_fitted
 
 
 class Fitted(NamedTuple):
@@ -59,11 +59,16 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
         raise InputError(f"{place}: its law, {name}, is a Python function. Pass it: calib.predict(..., law={name}).")
     source = replace(source.with_tables(law=fitted.table), own_law=own).edited()
     tested = _entries(fitted.stored["study"]).items() & _entries(source.document).items()
-    _write_in(source, {key: value for key, value in fitted.values.items() if key not in fitted.table})
+    inputs = fitted.stored.get("inputs", {})
+    _write_in(source, {key: value for key, value in fitted.values.items() if key not in (*fitted.table, *inputs)})
     study, fixed = _as_fitted(build(source.edited(**overrides)), fitted), overrides.get("fix") or {}
 
+    # What the fit has learnt of an input holds only where that input is typed the same.
+    alike = [name for name, one in study.all_inputs.items() if inputs.get(name, {}).get("value") == one.value]
+    overruled = {*fixed, *inputs.keys() - alike}
+
     def unless_fixed(values: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in values.items() if key not in fixed}
+        return {key: value for key, value in values.items() if key not in overruled}
 
     values, draws = (unless_fixed(_for_groups(study, one, place)) for one in (fitted.values, fitted.draws))
     own_values = {name: unless_fixed(fitted.own[name]) for name, _ in tested if name in fitted.own}
@@ -122,7 +127,7 @@ def _write_in(source: Source, values: dict[str, float]) -> None:
     for index, specimen in enumerate(source.document["specimen"]):
         for key in source.keys_of(specimen):
             for table, name in ((shared, key), (specimen, label(name_of(specimen, index), key))):
-                if name in values and not isinstance(table.get(key), dict):
+                if name in values and not is_fitted(table.get(key)):
                     table[key] = values[name]
 
 

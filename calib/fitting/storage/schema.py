@@ -21,7 +21,7 @@ from calib.study.specimen import Record
 
 Tree = dict[str, Any]
 # Entries that are stored under the names of their attributes.
-TABLES = ("parameters", "derived", "minima", "draws", "sweep", "samples", "ratios", "population", "specimens")
+TABLES = ("parameters", "derived", "minima", "draws", "sweep", "samples", "ratios", "population", "specimens", "budget")
 RESULT = ("method", "metrics", "converged", *TABLES)
 CHAIN = ("steps", "burn", "autocorrelation", "acceptance", "converged")
 SERIES = (
@@ -48,12 +48,13 @@ def tree_of(result: Result) -> Tree:
     return _entries(result, RESULT) | {
         "format": FORMAT,
         "findings": [finding.to_dict() for finding in result.findings],
+        "advice": result.advice and result.advice.to_dict(),
         "models": result._models,
         "chain": result.chain and _entries(result.chain, CHAIN),
         "own": result._own,
         "scatter": result._random_effects and result._random_effects.to_dict(),
         "next_specimen": result._next_specimen,
-        "study": {"name": study.name, "notes": [*map(_stored_note, study.source.notes)]},
+        "study": {"name": study.name, "pinned": study.source.pinned, "notes": [*map(_stored_note, study.source.notes)]},
         "records": {specimen.name: _stored_record(specimen.read, paths) for specimen in study.specimens},
         "own_law": _stored_law(result) if study.source.own_law else None,
     }
@@ -70,8 +71,18 @@ def result_of(tree: Tree, document: Tree, function: Law | None) -> Result:
     records = {name: _record(record) for name, record in tree["records"].items()}
     notes = tuple(map(_note, tree["study"]["notes"]))
     return Result(
-        study=build(Source(document, tree["study"]["name"], own_law=law, stored=records, notes=notes)),
+        study=build(
+            Source(
+                document,
+                tree["study"]["name"],
+                own_law=law,
+                stored=records,
+                notes=notes,
+                pinned=tree["study"]["pinned"],
+            )
+        ),
         findings=[*map(Finding.from_dict, tree["findings"])],
+        advice=tree["advice"] and Finding.from_dict(tree["advice"]),
         chain=tree["chain"] and Chain(**_chosen(tree["chain"], CHAIN)),
         _models=tree["models"],
         _own=tree["own"],

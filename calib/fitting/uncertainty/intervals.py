@@ -26,6 +26,11 @@ class Interval:
         """From a table, in which a missing interval is NaN."""
         return None if np.isnan(ends).any() else cls(ends[0], ends[1], "")
 
+    def widened(self, centre: float, reach: float, low: float, high: float) -> "Interval":
+        """By an independent error that reaches this far, within these bounds."""
+        below, above = np.hypot(centre - self.low, reach), np.hypot(self.high - centre, reach)
+        return Interval(max(centre - below, low), min(centre + above, high), self.method, self.open)
+
     def holding(self, other: "Interval") -> "Interval":
         low, high = min(self.low, other.low), max(self.high, other.high)
         return Interval(
@@ -44,19 +49,20 @@ def intervals(optimum: Optimum) -> list[Interval | None]:
     t = quantile(optimum) * np.sqrt(np.diag(optimum.covariance)) / deviations
     reach = covariance * (t / deviations)[:, None]  # row i: to the end of interval i, the others following
     ends = optimum.u + np.array([-reach, reach])
-    inside = ((ends >= problem.low) & (ends <= problem.high)).all(axis=(0, 2))
+    inside = (((ends >= problem.low) & (ends <= problem.high)) | problem.inputs).all(axis=(0, 2))
     costs = optimum.objective.cost(np.clip(ends, problem.low, problem.high).reshape(-1, len(reach)))
     rise = (costs.reshape(2, -1) - optimum.vector @ optimum.vector) / t**2
     parabolic = inside & ((rise > PARABOLA[0]) & (rise < PARABOLA[1])).all(axis=0)
     # The straight way to an end can miss a valley that bends, and a partner's interval then shows the bend.
     partners = np.abs(covariance / np.outer(deviations, deviations)) > 0.5
-    symmetric = (parabolic | ~partners).all(axis=1)
+    symmetric = (parabolic | problem.inputs | ~partners).all(axis=1) | problem.inputs  # an input's prior is a parabola
     unfixed = (covariance**2 @ (RIDGE * problem.scale) ** -2) / deviations**2 > 0.5  # the variance is the ridge's
     traded = deviations * np.linalg.norm(optimum.slopes, axis=1) > 10  # though it would be fixed if the others were
     found: list[Interval | None] = []
     for i in range(len(reach)):
         if symmetric[i]:
-            found.append(Interval(ends[0, i, i], ends[1, i, i], "symmetric"))
+            low, high = ends[:, i, i].clip(problem.low[i], problem.high[i])
+            found.append(Interval(low, high, "symmetric"))
         elif unfixed[i] and traded[i]:
             found.append(None)  # it trades off freely: its profile would end at another parameter's bound
         else:

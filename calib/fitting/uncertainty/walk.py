@@ -30,14 +30,16 @@ class Target(Protocol):
 
     def start(self, walkers: int, random: np.random.RandomState) -> Array: ...
 
-    def values(self, points: Array, step: int) -> Array:
-        """The fitted values, in their own units."""
+    def coordinates(self, points: Array, random: np.random.Generator) -> Array:
+        """Those of the fitted values."""
 
 
 class Walk:
     """The chain so far, with all that is needed to go on."""
 
-    def __init__(self, target: Target, file: Path | None) -> None:
+    def __init__(self, target: Target, shifts: Array, file: Path | None) -> None:
+        """`shifts` has a row for each input that is not fitted: how far one standard deviation moves the values."""
+        self.shifts = shifts
         self.target, self.problem, self.log_posterior, self.file = target, target.problem, target.log_posterior, file
         study, count, log_posterior = self.problem.study, target.count, target.log_posterior
         self.walkers = max(study.settings.walkers or 32, 4 * count)
@@ -45,6 +47,7 @@ class Walk:
         self.sampler = emcee.EnsembleSampler(self.walkers, count, log_posterior, vectorize=True, moves=moves)
         # What changes the walk without showing in the posterior of the walkers where they stand.
         self.setup = repr((study.settings.seed, [(unknown.low, unknown.high) for unknown in study.unknowns.values()]))
+        self.setup += repr([(one.value, one.sd) for one in study.uncertain.values()]) if study.uncertain else ""
         self.saved = time.monotonic()
         self.steps: list[Array] = []  # in coordinates
         self.values: list[Array] = []
@@ -68,7 +71,7 @@ class Walk:
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return "cannot be read"
         if (names, len(posterior), setup) != (self.problem.names, self.walkers, self.setup):
-            return "has other parameters, ranges, walkers or another seed"
+            return "has other parameters, ranges, inputs, walkers or another seed"
         if steps.shape[2] != self.target.count or not np.allclose(
             self.log_posterior(steps[-1]), posterior, rtol=0, atol=1e-6
         ):
@@ -95,12 +98,19 @@ class Walk:
         write(self.file.parent, {self.file.name: stream.getvalue()})
         self.saved = time.monotonic()
 
+    def _values(self, points: Array) -> Array:
+        """The fitted values in their own units, each walker with errors of the inputs that are drawn afresh."""
+        problem, random = self.problem, np.random.default_rng([self.problem.study.settings.seed, len(self.steps)])
+        u = self.target.coordinates(points, random)
+        u = u + random.standard_normal((len(u), len(self.shifts))) @ self.shifts
+        return problem.natural(u.clip(problem.low, problem.high))
+
     def extend(self, length: int, expected: int, progress: Progress | None) -> None:
         more = max(length - len(self.steps), 0)
         for state in self.sampler.sample(self.state, iterations=more, store=False, skip_initial_state_check=True):
             self.state = state
             self.steps.append(state.coords.copy())
-            self.values.append(self.target.values(self.steps[-1], len(self.steps)))
+            self.values.append(self._values(self.steps[-1]))
             if time.monotonic() > self.saved + SAVE_EVERY:
                 self.save()
             if progress:

@@ -91,6 +91,7 @@ class Kind(ABC, Generic[M]):
     saw_teeth = False  # the force may drop and rise again in a sound test
     random = False  # another specimen just like it would give another record; see `ensemble`
     lenient: Sequence[str] = ("fy",)  # while such a key is fitted, records are read as if it were at its largest
+    not_given: Mapping[str, tuple[float, float]] = {}  # keys that are unknown if left out: a mean and its deviation
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Kind) and (type(self), self.model) == (type(other), other.model)
@@ -176,6 +177,10 @@ class Kind(ABC, Generic[M]):
     @abstractmethod
     def largest_slip(self, model: M, bond: Bond, all_series: Sequence[Series]) -> float:
         """How much of the law these series explore."""
+
+    def informed(self, model: M, all_series: Sequence[Series]) -> Sequence[str]:
+        """The keys that these records say something about, beside the law. Their errors are fitted, not propagated."""
+        return ()
 
     def stepped(self, model: M) -> bool:
         """Whether its response changes by steps as the law changes, which leaves false minima."""

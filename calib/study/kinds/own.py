@@ -20,7 +20,7 @@ from calib.study.kinds.kind import Kind
 from calib.study.series import Points, Series
 
 DISPLACEMENTS = [name for name in ABSCISSAE if name not in STAND_INS]
-RESERVED = ("name", "kind", "data", "assumed", "group", "factors", "remarks", "check")
+RESERVED = ("name", "kind", "data", "assumed", "group", "batch", "factors", "remarks", "check")
 CURVE = 400  # points
 
 

@@ -22,6 +22,7 @@ from calib.messages import joined, say
 from calib.study.kinds.kind import ALONG, Cracking, Residuals
 from calib.study.kinds.pulled import STRONGEST_BAR, PulledKind
 from calib.study.kinds.tie import crack_records, halving
+from calib.study.series import FEW_POINTS, Series
 
 if TYPE_CHECKING:
     from calib.study.kinds.kind import Tested
@@ -58,6 +59,15 @@ class AnyTie(PulledKind[Tie]):
     hint = "Give the diameter of a round tie, or the width and height of a rectangular one."
     softens, saw_teeth = False, True
     lenient = "fy", "offset"  # an offset's start may be zero, and the record must still be left as it is
+    not_given = {"shrinkage": (1.2e-4, 1.2e-4)}
+
+    def informed(self, tie: Tie, all_series: Sequence[Series]) -> Sequence[str]:
+        """A curve or the strains show the stiffness of both materials, and the forces at which the concrete cracks."""
+        curves = [s for s in all_series if s.quantity in ("force", "steel_strain") and len(s.values) >= FEW_POINTS]
+        if not curves:
+            return ()
+        # An ensemble pays for each further value, and its cracks hide the concrete's stiffness.
+        return ["Es", "shrinkage", *(["ft"] if tie.cracking.needs_ft else []), *([] if self.random else ["Ec"])]
 
     def completed(self, table: pd.DataFrame, tie: Tie, notes: list[str], place: str) -> pd.DataFrame:
         table = super().completed(table, tie, notes, place)
