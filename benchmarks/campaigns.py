@@ -87,7 +87,7 @@ def campaign(folder, case, size, seed):
         for group in groups
         for i in range(size)
     ]
-    return {"law": law, "specimen": specimens}, scatter
+    return {"law": law, "specimen": specimens, "fit": {"inputs": "exact"}}, scatter
 
 
 def trial(case, size, seed):

@@ -36,7 +36,7 @@ def _test(slip, force, rng, noise):
         file = Path(folder) / "record.csv"
         np.savetxt(file, np.c_[slip, force], delimiter=",", header="# synthetic\nslip [mm],force [N]", comments="")
         law = {"name": "power"} | {name: {"start": value} for name, value in TRUTH.items()}
-        return calib.load({"law": law, "specimen": [PULLOUT | {"data": [str(file)]}]}), TRUTH
+        return calib.load({"law": law, "specimen": [PULLOUT | {"data": [str(file)]}]}, inputs="exact"), TRUTH
 
 
 def toe(seed):

@@ -49,7 +49,7 @@ def tie(seed, counted=True, with_alpha=False, misstated=False):
         count.write_text(f"# synthetic\ncrack_count\n{len(cracks)}\n")
         specimen = {"name": "T", "kind": "tie", "ft": {}, "data": [str(curve), str(count)][: 1 + counted]} | section
         law |= {"tau_max": {}, "alpha": {} if with_alpha else alpha}
-        return calib.load({"law": law, "specimen": [specimen]}), truth
+        return calib.load({"law": law, "specimen": [specimen]}, inputs="exact"), truth
 
 
 def trial(seed, reseed=False, **case):

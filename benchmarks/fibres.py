@@ -46,7 +46,7 @@ def trial(seed):
         pd.DataFrame(strains.T.round(1), pd.Index(x.round(2), name="x [mm]"), names).to_csv(
             file := Path(folder, "f.csv")
         )
-        result = calib.fit(study(section, file, origin="synthetic"), search="local")
+        result = calib.fit(study(section, file, origin="synthetic"), search="local", inputs="exact")
     found = np.array([crack["x"] for crack in result.to_dict()["cracks"].get("F", [])])
     apart = np.abs(np.subtract.outer(found, cracks[:, 0]))
     table = result.parameters

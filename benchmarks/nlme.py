@@ -22,7 +22,9 @@ def campaign(folder, count):
         force = pullout.pulled(lambda s, a=tau_max, b=alpha: a * (s / 0.1) ** b, slip, 16, 80)[0]
         file = written(Path(folder, f"{i}.csv"), "free_slip [mm],force [N]", slip, force + rng.normal(0, 300, 60))
         specimens.append(CUBE | {"name": f"S{i:03}", "data": [file]})
-    return calib.load({"law": {"name": "power"}, "specimen": specimens}, noise="per_series", search="local")
+    return calib.load(
+        {"law": {"name": "power"}, "specimen": specimens}, noise="per_series", search="local", inputs="exact"
+    )
 
 
 def by_nlme(study, folder):

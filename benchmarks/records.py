@@ -91,7 +91,10 @@ def spoilt(seed):
 def outcome(seed):
     """Whether the spoilt record's intervals hold the clean one's values, or else its warnings name a cause."""
     reference, study, _ = spoilt(seed)
-    wanted, result = calib.fit(reference, search="local").values, calib.fit(study, search="local")
+    wanted, result = (
+        calib.fit(reference, search="local", inputs="exact").values,
+        calib.fit(study, search="local", inputs="exact"),
+    )
     low, high = result.parameters["low"], result.parameters["high"]
     if all(low[name] <= wanted[name] <= high[name] for name in ("tau_max", "alpha")):
         return "held"
@@ -111,7 +114,7 @@ def raw_specimen(name):
         "Ec": 33e3,
     }
     law = {"name": "mc2010", "s2": 2, "s3": 8, "tau_max": {}, "s1": {"start": 1}, "alpha": {}}
-    return calib.fit({"law": law, "specimen": [specimen | {"data": [data]}]}, search="local").parameters
+    return calib.fit({"law": law, "specimen": [specimen | {"data": [data]}]}, search="local", inputs="exact").parameters
 
 
 if __name__ == "__main__":

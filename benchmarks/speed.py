@@ -154,7 +154,7 @@ def random_cracking():
     """The peer is the same estimator, with its threads, over the same ensemble in NumPy."""
     with tempfile.TemporaryDirectory() as folder:
         specimen = campaigns.tie(Path(folder, "tie.csv"), np.random.default_rng(0), 6.5, 0)
-        study = calib.load({"law": {"name": "power"}, "specimen": [specimen]})
+        study = calib.load({"law": {"name": "power"}, "specimen": [specimen]}, inputs="exact")
 
     def grow(tie, bond, top, count=None):
         return ensemble.Ensemble(

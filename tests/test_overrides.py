@@ -20,6 +20,7 @@ STUDY = {
         {"name": "A", "diameter": 100, "data": ["t.csv"]},
         {"name": "B", "diameter": 120, "ft": 3.0, "data": ["t.csv"]},
     ],
+    "fit": {"inputs": "exact", "vary": "none"},
 }
 VALUES = {
     "A1": st.floats(50, 500),

@@ -135,7 +135,7 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
             continue
         result, predicted = attempt
         results[law], predicted = result, predicted or done[len(variants) + i * len(folds) :][: len(folds)]
-        identified = result.parameters["identified"].drop(list(result.study.uncertain), errors="ignore")
+        identified = result.parameters["identified"]
         rows[law] = {
             "parameters": len(identified),
             "unidentified": int((~identified).sum()),

@@ -18,6 +18,8 @@ TRADE_OFF = 0.9  # unidentified values that correlate more than this are named t
 SET_BY_PRIOR = 0.7  # with this share of the prior's spread left, the data have told less than the prior did
 SET_BY_RANGE = 0.3  # a standard deviation of this share of the search range is that of a uniform guess
 RIVAL = 10.0  # a minimum within this deviance of the best would win in some repetitions of the test
+NO_EVIDENCE = 0.2  # a record whose readings change by less than this, over a large change of the values, tells nothing
+SAME_VALLEY = 0.02  # the squared sine of 8 degrees: valleys that are closer differ only as the specimens' values do
 PLATEAU = np.log(3)  # d_m must stay level over a factor of three, or a wide minimum would pass for a plateau
 
 
@@ -70,6 +72,6 @@ USUAL_SCATTER, USUAL_SCATTER_DOF = 0.12, 3
 BATCH_SCATTER, BATCH_DOF = 0.10, 2  # that is assumed between castings, if fewer degrees of freedom are left to tell it
 FALSE_ALARMS = 0.05  # the chance that a sound campaign has an outlier, or that equal groups are said to differ
 ALL_PAIRS = 4  # more groups than this are set against the first alone, or the ratios would outnumber the specimens
-STEADY = 0.25  # standard deviations: medians that a further round moves by less have converged, for every purpose
+STEADY = 0.25  # standard deviations: medians that a further round moves by less have converged for every purpose
 LONG_ENOUGH = 50  # autocorrelation times: with fewer, the estimate of that time is itself unsure (as emcee advises)
 CLEAR_RANKING = 4.0  # laws whose AICc differ by less both have support (Burnham and Anderson 2002)

@@ -43,7 +43,7 @@ def identify(found: Found) -> Identification:
 def result_of(found: Found) -> Result:
     best = (known := identify(found)).best
     result = medians_of(found, known, assess(best.problem, best.u, best.model, best.own))
-    return summary.completed(result, found) if isinstance(found, Campaign) else result
+    return (summary.completed(result, found) if isinstance(found, Campaign) else result)._with_inputs_apart()
 
 
 def medians_of(found: Found, known: Identification, quality: Quality) -> Result:

@@ -1,9 +1,10 @@
 """What a fit returns."""
 
 import html
+import json
 import platform
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -31,6 +32,7 @@ FORMAT = 2
 POPULATION = ["median", "mean", "cov", "cov_low", "cov_high", "characteristic", "next_low", "next_high"]
 POPULATION += ["cov_batches", "characteristic_en1990", "floor_applied", "unit", "specimens", "note"]
 SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
+ESTIMATE = ["value", "low", "high"]
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -84,10 +86,28 @@ class Result:
     # Where specimens have values of their own, `parameters` holds the population's medians.
     population: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
     specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
+    _fitted_inputs: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=ESTIMATE, dtype=float), repr=False
+    )
+    _input_draws: dict[str, Array] = field(default_factory=dict, repr=False)
     _own: Own = field(default_factory=dict, repr=False)
     _random_effects: RandomEffects | None = field(default=None, repr=False)
     _next_specimen: dict[str, Array] = field(default_factory=dict, repr=False)  # its random effects, for each draw
     _laws: dict[str, Law] = field(default_factory=dict, repr=False)  # by group, if a user's function is only a table
+
+    def _with_inputs_apart(self) -> "Result":
+        """Fitted inputs are no results of the calibration, and move from the parameters to their own table."""
+        if not (names := [name for name in self.values if name in self.study.uncertain]):
+            return self
+        return replace(
+            self,
+            parameters=self.parameters.drop(names),
+            minima=self.minima.drop(columns=names),
+            draws=self.draws.drop(columns=names),
+            samples=None if self.samples is None else self.samples.drop(columns=names),
+            _fitted_inputs=self.parameters.loc[names, ESTIMATE],
+            _input_draws={name: self.draws[name].to_numpy() for name in names if len(self.draws)},
+        )
 
     @cached_property
     def warnings(self) -> list[Notice]:
@@ -97,8 +117,11 @@ class Result:
     @cached_property
     def _law(self) -> CalibratedLaw:
         draws = {name: column.to_numpy() for name, column in self.draws.items() if len(column)}
+        values = self.values | self._fitted_inputs["value"].to_dict()
         logs = self._random_effects.logs if self._random_effects else []
-        return CalibratedLaw(self.study, self.values, self._own, draws, self._next_specimen, logs, self._laws)
+        return CalibratedLaw(
+            self.study, values, self._own, draws | self._input_draws, self._next_specimen, logs, self._laws
+        )
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -137,14 +160,10 @@ class Result:
 
     @property
     def inputs(self) -> pd.DataFrame:
-        """The specimens' numbers that are not taken as exact, each with its error and how that is allowed for."""
-        rows = {
-            name: (one.value, one.sd, one.unit, one.basis, "fitted" if one.unknown else "propagated")
-            for name, one in self.study.uncertain.items()
-        }
-        return pd.DataFrame(
-            rows.values(), pd.Index(list(rows), name="input"), ["value", "sd", "unit", "basis", "error"]
-        )
+        """The specimens' numbers that are not taken as exact. A fitted one has that value too, with its interval."""
+        rows = {name: (one.value, one.sd, one.unit, one.basis) for name, one in self.study.uncertain.items()}
+        table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="input"), ["value", "sd", "unit", "basis"])
+        return table.join(self._fitted_inputs.rename(columns={"value": "fitted"}))
 
     @property
     def inputs_line(self) -> str:
@@ -154,7 +173,12 @@ class Result:
         parts = [say("the stated errors of {keys!k}", keys=stated)] if stated else []
         parts += [say("typical errors of {keys!k}", keys=typical)] if typical else []
         if parts:
-            return say("The intervals include {parts}.", parts=joined(parts, ", and "))
+            found = [
+                say("{name!k} to {value:g}", name=n, value=float(f"{v:.3g}"))
+                for n, v in self._fitted_inputs["value"].items()
+            ]
+            fitted = say(" Within those errors the fit has set {found}.", found=found) if 0 < len(found) <= 6 else ""
+            return say("The intervals include {parts}.{fitted}", parts=joined(parts, ", and "), fitted=fitted)
         return "" if self.method == "dm" else "The specimens' sizes and materials are taken as exact."
 
     @property
@@ -207,7 +231,7 @@ class Result:
     @cached_property
     def largest_slip(self) -> float:
         """The largest slip in the tests, by the model. Beyond it the law is an extrapolation."""
-        return self.study.largest_slip(self.values, self._own)
+        return self.study.largest_slip(self._law.values, self._own)
 
     def law_table(
         self, slip: Any = None, x: float = 0.0, *, group: str | None = None, strain: float = 0.0, **covariates: float
@@ -269,7 +293,7 @@ class Result:
                 for row in self.population.itertuples()
             },
             "scatter": self._random_effects and self._random_effects.to_dict(),
-            "inputs": self.inputs.to_dict("index"),
+            "inputs": json.loads(self.inputs.to_json(orient="index", double_precision=15)),
             "budget": self.budget.to_dict("records"),
             "advice": self.advice and str(self.advice.message),
             "mended": {name: list(map(str, steps)) for name, steps in self.mended.items()},
@@ -288,7 +312,7 @@ class Result:
                 "steps": len(chain.steps),
                 "walkers": chain.steps.shape[1],
                 "burn": chain.burn,
-                "autocorrelation": dict(zip(self.values, chain.autocorrelation.tolist(), strict=True)),
+                "autocorrelation": dict(zip(self.values, chain.autocorrelation.tolist(), strict=False)),
                 "effective_samples": chain.effective_samples,
                 "acceptance": chain.acceptance,
                 "converged": chain.converged,

@@ -118,9 +118,9 @@ def sample(study: Study, checkpoint: Path | None = None, progress: Progress | No
         samples=pd.DataFrame(chain.thinned, columns=problem.names),
         chain=chain,
     )
-    if isinstance(target, Pooled):
-        return result
-    return summary.completed(result, target.campaign, target.variances(walked[rows]).clip(0))
+    if isinstance(target, Posterior):
+        result = summary.completed(result, target.campaign, target.variances(walked[rows]).clip(0))
+    return result._with_inputs_apart()
 
 
 def _too_short(chain: Chain) -> list[Finding]:

@@ -18,7 +18,7 @@ def plots(result: Result) -> Iterator[Plot]:
     if budget["source"].nunique() < 2:
         return
     # Each specimen may have its own error in a key, and they are shown together.
-    labels = budget["source"].map(lambda name: words(inputs[name].key) if name in inputs else name)
+    labels = budget["source"].map(lambda name: words(inputs[name].key) if name in inputs else words(name))
     shares = budget.groupby([labels, "parameter"], sort=False)["share"].sum().unstack(fill_value=0.0)
     names = list(dict.fromkeys(budget["parameter"]))[:PARAMETERS]
     shares = shares.loc[shares[names].max(axis=1) > SMALL, names].sort_values(names, ascending=False)

@@ -87,7 +87,7 @@ def _draw_group(axes: Any, result: Result, part: Curves) -> None:
         axes.plot(series.at[abscissa] * stretch, series.values * _ordinate(specimen, series)[0], **RECORD)
     x = max(series.at[abscissa].max() for _, series in part) * np.linspace(0.01, 1, 120) ** 1.5
     dense, (scale, name) = Points(plan.quantity, {abscissa: x}, end=plan.end), _ordinate(first, plan)
-    median = first.kind.observe(first.at(result.values), law.median(first), [dense])[0][0]
+    median = first.kind.observe(first.at(law.values), law.median(first), [dense])[0][0]
     axes.plot(x * stretch, median * scale, **line(0) | {"linewidth": 1.7})
     if law.effects:
         ends = next_band(law, first, dense) * scale

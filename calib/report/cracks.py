@@ -45,7 +45,7 @@ class Alike:
 def cracking_ties(result: Result) -> list[Alike]:
     found: dict[Any, Alike] = {}
     for specimen, own in result.study.active:
-        if cracking := specimen.kind.cracking(specimen.at(result.values), result._law.median(specimen)):
+        if cracking := specimen.kind.cracking(specimen.at(result._law.values), result._law.median(specimen)):
             alike = found.setdefault(cracking.identity, Alike(cracking))
             alike.names.append(specimen.name)
             alike.series += own

@@ -89,7 +89,7 @@ def _data(result: Result) -> Iterator[Part]:
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
     yield f"The bond-slip law was {law.name} ({law.source}){f': {law.equation}' * bool(law.equation)}. "
-    others = [name for name in result.values if name not in (*study.law_table.unknowns, *study.uncertain)]
+    others = [name for name in result.values if name not in study.law_table.unknowns]
     yield f"The fitted values were {listing([*study.law_table.fitted, *others])}. "
     if priors := [f"{row.prior} for {row.Index}" for row in result.parameters.itertuples() if "(" in row.prior]:
         yield f"The priors were {listing(priors)}. "

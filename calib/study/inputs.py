@@ -34,7 +34,7 @@ TYPICAL = {
     **dict.fromkeys(("notch", "bar_height"), Typical(amount=1.0)),
 }
 ASSUMED = 2.0  # times the typical error, for a value that was not measured
-ANY_ASSUMED = Typical(0.10)  # for such a value that has no typical error
+ANY_ASSUMED = 0.10  # of such a value, if it has no typical error
 OF_THE_MIX = ("Ec", "ft", "GF", "shrinkage")  # each concrete has its own error in these
 
 
@@ -47,7 +47,7 @@ class Input:
     value: float
     sd: float
     basis: str  # of the standard deviation: stated, typical, assumed, or "not given"
-    unknown: Unknown | None  # if the records can inform it, and it is fitted under its prior
+    unknown: Unknown | None = None  # if the records can inform it, and it is fitted under its prior
 
 
 def with_inputs(
@@ -81,26 +81,34 @@ def with_inputs(
 
 
 def _inputs_of(specimen: Specimen, settings: Settings) -> Iterator[Input]:
-    kind, typical = specimen.kind, settings.inputs == "typical"
-    informed = kind.informed(specimen.model, [series for series in specimen.record.series if settings.chooses(series)])
-    for key, about in kind.numbers.items():
-        value, assumed = specimen.size(key), key in specimen.assumed
-        if key in specimen.fitted or value is None:
+    inputs = [one for one in _errors_of(specimen, settings.inputs == "typical") if one.sd > 0]
+    chosen = [series for series in specimen.record.series if settings.chooses(series)]
+    informed = specimen.kind.informed(specimen.model, chosen, {one.key: one.sd for one in inputs})
+    for one in inputs:
+        # A value that was not given must be fitted, since the model would otherwise be solved at its default.
+        fitted, about = one.key in informed or one.basis == "not given", specimen.kind.numbers[one.key]
+        yield (
+            replace(one, unknown=_under_its_prior(one.unit, one.value, one.sd, about.low, about.high))
+            if fitted
+            else one
+        )
+
+
+def _errors_of(specimen: Specimen, typical: bool) -> Iterator[Input]:
+    """Without `typical`, only those that are stated."""
+    for key, about in specimen.kind.numbers.items():
+        if key in specimen.fitted or (value := specimen.size(key)) is None:
             continue
+        share, amount = TYPICAL.get(key, Typical())
+        usual = share * abs(value) + amount
         if key in specimen.sds:
-            sd, basis = specimen.sds[key], "stated"
+            yield Input(key, about.unit, value, specimen.sds[key], "stated")
+        elif typical and key not in specimen.given and key in specimen.kind.not_given:
+            yield Input(key, about.unit, *specimen.kind.not_given[key], "not given")
+        elif typical and key in specimen.given and key in specimen.assumed:
+            yield Input(key, about.unit, value, ASSUMED * usual or ANY_ASSUMED * abs(value), "assumed")
         elif typical and key in specimen.given:
-            share, amount = TYPICAL.get(key, Typical())
-            sd, basis = share * abs(value) + amount, "assumed" if assumed else "typical"
-            sd = (ASSUMED * sd or ANY_ASSUMED.share * abs(value)) if assumed else sd
-        elif typical and key in kind.not_given:
-            (value, sd), basis = kind.not_given[key], "not given"
-        else:
-            continue
-        if sd > 0:
-            fitted = key in informed or basis == "not given"
-            unknown = _under_its_prior(about.unit, value, sd, about.low, about.high) if fitted else None
-            yield Input(key, about.unit, value, sd, basis, unknown)
+            yield Input(key, about.unit, value, usual, "typical")
 
 
 def _under_its_prior(unit: str, value: float, sd: float, least: float, most: float) -> Unknown:

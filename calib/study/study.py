@@ -153,7 +153,8 @@ class Study:
         """What a fit varies: the law's values, and those of specimens that have data."""
         reached = {name for specimen, _ in self.active for name in self.felt_by(specimen)} or self.law_table.unknowns
         found = {name: unknown for name, unknown in self.all_unknowns.items() if name in reached}
-        return found | self._zeros() if found and not self.varying and self.settings.objective != "dm" else found
+        found |= self._zeros() if found and not self.varying and self.settings.objective != "dm" else {}
+        return dict(sorted(found.items(), key=lambda pair: pair[0] in self.all_inputs))  # the inputs come last
 
     @cached_property
     def uncertain(self) -> dict[str, Input]:

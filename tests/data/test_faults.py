@@ -60,7 +60,9 @@ def edited(source, tmp_path, change):
 
 
 def about_five(result, rel=0.02):
-    return result.parameters.loc["tau_max", ["value", "low", "high"]].tolist() == pytest.approx([5] * 3, rel=rel)
+    """The value, and the interval without the inputs' errors, which have nothing to do with a record's faults."""
+    ends = calib.fit(result.study, inputs="exact").parameters.loc["tau_max", ["low", "high"]]
+    return [result.values["tau_max"], *ends] == pytest.approx([5] * 3, rel=rel)
 
 
 def test_a_percent_format_holds_for_its_own_cell(tmp_path):

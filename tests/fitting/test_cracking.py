@@ -33,7 +33,7 @@ def ties(names, recorded="", folder=None, law=LAW):
         elif recorded == "positions and forces":
             specimen["cracks"] = [{"x": row.x, "force": 1e3 * row.force} for row in own.itertuples()]
         specimens.append(specimen)
-    return {"law": law, "shared": TIE, "specimen": specimens}
+    return {"law": law, "shared": TIE, "specimen": specimens, "fit": {"inputs": "exact"}}
 
 
 def csv(path, text):
@@ -64,10 +64,10 @@ def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern
 
 def test_shrunk_ties_past_yield_need_their_counts():
     study = tomllib.loads((TRIALS / "shrunk-ties/curves-only.toml").read_text())
-    alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml", vary="none")
+    alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml", vary="none", inputs="exact")
     for i, specimen in enumerate(study["specimen"], 1):
         specimen["data"] = [str(TRIALS / f"shrunk-ties/{letter}{i}.csv") for letter in "TW"]
-    counted = calib.fit(study)
+    counted = calib.fit(study, inputs="exact")
     assert holds(alone, 6.135, 2.0) and holds(counted, 6.135, 1.12) and "no_count" not in codes(counted)
     assert counted.values["alpha"] == pytest.approx(0.4, abs=0.04)
 
@@ -130,7 +130,7 @@ def test_simulated_ties_have_teeth_differ_and_come_back_from_their_files(tmp_pat
     study = calib.simulate(plan, measure=measure, scatter=0, rows=100, out=tmp_path)
     a, b = (series.values for series in study.series if series.quantity == "force")
     assert np.diff(a).min() < -1000 and (a != b).any()
-    assert holds(calib.fit(tmp_path / "study.toml", free=["tau_max"]), 6.5, 1.3)
+    assert holds(calib.fit(tmp_path / "study.toml", free=["tau_max"], vary="none"), 6.5, 1.3)
 
 
 def test_a_campaign_keeps_halving_until_it_is_switched():

@@ -28,8 +28,9 @@ def test_records_from_another_solver_give_their_truth(study, truth, span):
 
 
 def test_fit_compare_and_minima_rest_on_the_estimate_of_independent_errors():
-    result, independent = (calib.fit("rilem-pullout", noise=noise) for noise in ("correlated", "per_series"))
-    compared = calib.compare("rilem-pullout", ["linear", "power"])
+    study = calib.load("rilem-pullout", vary="none")
+    result, independent = (calib.fit(study, noise=noise) for noise in ("correlated", "per_series"))
+    compared = calib.compare(study, ["linear", "power"])
     assert result.values == independent.values == compared.results["power"].values
     assert result.minima.iloc[0].to_dict() == result.values | {"chi_square_above_best": 0}
     assert (result.parameters["low"] < independent.parameters["low"]).all()

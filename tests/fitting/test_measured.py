@@ -12,6 +12,11 @@ from tests.helpers import codes
 BOTH, SHORT, THICK = ["d16_lb80", "d16_lb160"], ["d16_lb80"], ["d28_lb84"]
 
 
+def fit_as_typed(**options):
+    """As the reference fits were made: one law for all specimens, whose numbers are exact."""
+    return calib.fit("rilem-pullout", vary="none", inputs="exact", **options)
+
+
 @pytest.mark.parametrize(
     ("specimens", "law", "points", "values", "rms"),
     [
@@ -22,14 +27,14 @@ BOTH, SHORT, THICK = ["d16_lb80", "d16_lb160"], ["d16_lb80"], ["d28_lb84"]
     ],
 )
 def test_reference_fits(specimens, law, points, values, rms):
-    result = calib.fit("rilem-pullout", law=law, specimens=specimens, noise="equal")
+    result = fit_as_typed(law=law, specimens=specimens, noise="equal")
     assert result.values == pytest.approx(values, rel=0.01)
     assert (result.metrics["points"], result.metrics["rms"]) == (points, pytest.approx(rms, rel=0.01))
     assert result.parameters["identified"].all() and "unidentified" not in codes(result)
 
 
 def test_the_bilinear_law_has_two_minima_on_the_short_specimen():
-    result = calib.fit("rilem-pullout", law="bilinear", specimens=SHORT, noise="equal")
+    result = fit_as_typed(law="bilinear", specimens=SHORT, noise="equal")
     assert result.metrics["rms"] < 705 and "rival_minimum" in codes(result)
     assert result.minima.iloc[1, :3].tolist() == pytest.approx([313, 39.6, 0.0090], rel=0.01)
     assert result.parameters["low"]["A1"] < 313 < result.parameters["high"]["A1"]
@@ -48,7 +53,7 @@ def rigid_then_linear(values, data, levels):
 
 @pytest.mark.parametrize("noise", ["equal", "correlated"])
 def test_on_both_specimens_only_A1_S1_and_A2_are_fixed(noise):
-    result = calib.fit("rilem-pullout", law="bilinear", noise=noise)
+    result = fit_as_typed(law="bilinear", noise=noise)
     squares = (result.curves["residual"] ** 2).groupby(result.curves["series"])
     levels = 1 if noise == "equal" else squares.transform("mean") ** 0.5
     limit = least_squares(rigid_then_linear, [3, 30], args=[result.curves, levels])
@@ -62,7 +67,7 @@ def test_on_both_specimens_only_A1_S1_and_A2_are_fixed(noise):
 
 @pytest.mark.parametrize("noise", ["equal", "correlated"])
 def test_tau_max_and_u1_cannot_be_separated(noise):
-    fixed, free = (calib.fit("rilem-pullout", noise=noise, free=names) for names in ([], ["u1"]))
+    fixed, free = (fit_as_typed(noise=noise, free=names) for names in ([], ["u1"]))
     stored = free.to_dict()["parameters"]
     assert [(stored[name]["identified"], stored[name]["interval"]) for name in ("tau_max", "u1")] == [(False, None)] * 2
     assert stored["alpha"]["interval"] == pytest.approx(fixed.to_dict()["parameters"]["alpha"]["interval"], rel=1e-3)
@@ -92,7 +97,7 @@ def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
 
 @pytest.mark.parametrize("law", ["power", "bilinear"])
 def test_one_smooth_curve_is_met_as_closely_as_by_plain_least_squares(law):
-    study = calib.load("rilem-pullout", law=law, specimens=["d16_lb80"], use=["slip"])
+    study = calib.load("rilem-pullout", law=law, specimens=["d16_lb80"], use=["slip"], inputs="exact")
     result, plain = calib.fit(study), calib.fit(study, noise="equal")
     assert result.values == pytest.approx(plain.values, rel=1e-6)
     widths, plain_widths = (r.parameters["high"] - r.parameters["low"] for r in (result, plain))

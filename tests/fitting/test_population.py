@@ -30,7 +30,7 @@ def study(folder, strengths, law=LEVEL, ends=None, **columns):
         force += 0.001 * force.mean() * rng.standard_normal(30)
         file = campaigns.written(folder / f"{i}.csv", "free_slip [mm],force [N]", slip, force)
         specimens.append(keys | {"name": f"S{i + 1}", "data": [file]})
-    return {"law": law, "specimen": specimens, "fit": {"search": "local"}}
+    return {"law": law, "specimen": specimens, "fit": {"search": "local", "inputs": "exact"}}
 
 
 def message(result, code):
@@ -76,9 +76,10 @@ def test_it_agrees_with_nlme(tmp_path):
     assert own.tolist() == pytest.approx([1.951399, 1.874746, 1.978872, 1.639987, 1.971069, 1.592997], abs=2e-4)
 
 
-def test_few_or_pooled_specimens_say_that_scatter_is_left_out(tmp_path):
-    for result in (calib.fit(study(tmp_path, FIVE[:2])), calib.fit(study(tmp_path, FIVE), vary="none")):
-        assert "leave out the scatter between specimens" in repr(result) and result.to_dict()["population"] == {}
+def test_one_or_pooled_specimens_say_that_scatter_is_left_out(tmp_path):
+    one, pooled = calib.fit(study(tmp_path, FIVE[:1])), calib.fit(study(tmp_path, FIVE), vary="none")
+    assert "one specimen's law" in repr(one) and "up to about 35 %" in repr(one)
+    assert "leave out the scatter between specimens" in repr(pooled) and pooled.to_dict()["population"] == {}
 
 
 def test_a_value_without_scatter_is_shared_and_a_list_chooses_what_varies(tmp_path):

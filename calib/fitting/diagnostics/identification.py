@@ -208,19 +208,17 @@ class Identification:
                 self.findings.append(sentences.RIVAL(rise=rise, values=self.problem.spelt(rival)))
 
     def _inputs(self) -> None:
-        """One that is fitted gets a note of what was typed, and the first warning if it is far from that."""
+        """One that the fit has moved far from its typed value is a likely cause, and comes first."""
         problem, values = self.problem, self.problem.values(self.best.u)
         for (i, _), off in zip(problem.priors, problem.prior_residuals(self.best.u[None])[0], strict=True):
-            if about := problem.study.uncertain.get(name := problem.names[i]):
-                typed = "not given, so taken as" if about.basis == "not given" else "given as"
-                self.notes[i] = f"an input, {typed} {about.value:g} ± {about.sd:.4g}"
-                if abs(off) > criteria.CONTRADICTED:
-                    self.findings.insert(0, contradicted(name, about, values[name]))
+            if problem.inputs[i] and abs(off) > criteria.CONTRADICTED:
+                name = problem.names[i]
+                self.findings.insert(0, contradicted(name, problem.study.uncertain[name], values[name]))
 
     def next_step(self) -> Finding | None:
-        """For the first value that was asked for, that the data fix, and that has a size."""
+        """For the first value that was asked for, and that the data fix."""
         wanted = (i for i, name in enumerate(self.problem.names) if not (self._implied(i) or i in self.exponents))
-        return next((budget.advice(self.best, i) for i in wanted if self.identified[i] and self.problem.log[i]), None)
+        return next((budget.advice(self.best, i) for i in wanted if self.identified[i]), None)
 
     def _advice(self) -> None:
         study = self.problem.study

@@ -74,12 +74,14 @@ MORE_CAUSES = "{text} The like holds for {others} more."
 
 # What to do next
 
-MEASURE = clause("Measuring the {input}{of} would narrow the interval of {subjects} from ±{now:.2g} to ±{then:.2g} %.")
+MEASURE = clause(
+    "Measuring the {input}{of} would narrow the interval of {subjects} from ±{now:.2g} to ±{then:.2g}{unit}."
+)
 KNOW_BETTER = clause(
     "Knowing the {input}{of} five times better would narrow the interval of {subjects} from"
-    " ±{now:.2g} to ±{then:.2g} %."
+    " ±{now:.2g} to ±{then:.2g}{unit}."
 )
-_LEADING = "The interval of {subjects} is ±{now:.2g} %, and {percent:.0f} % of its variance comes from "
+_LEADING = "The interval of {subjects} is ±{now:.2g}{unit}, and {percent:.0f} % of its variance comes from "
 MORE_SPECIMENS = clause(_LEADING + "the scatter between specimens. More specimens would narrow it.")
 MORE_BATCHES = clause(_LEADING + "the scatter between batches. More castings would narrow it; more replicates hardly.")
 MORE_PATTERNS = clause(_LEADING + "where the cracks happen to open. More specimens would narrow it.")
@@ -97,14 +99,14 @@ UNLIKE_OTHERS = clause("{subjects} is {own:.3g} where the others give {others:.3
 SCATTER_CUT = Sentence("at_bound", "{subjects} ran to its {side} bound in {specimens}, which cuts off its scatter.")
 SCATTER_ASSUMED = Sentence(
     "assumed_scatter",
-    "Too few specimens fix {subjects} to show a scatter. About {scatter:.0%} is assumed, and the"
+    "Too few specimens fix {subjects} to show a scatter. About {percent:.0f} % is assumed, and the"
     " intervals rest on that.",
 )
 
 FEW_BATCHES = Sentence(
     "few_batches",
-    "{count} batches are too few to tell how much {subjects} differs from one casting to the next. About {scatter:.0%}"
-    " is assumed, and the intervals rest on that.",
+    "{count} batches are too few to tell how much {subjects} differs from one casting to the next. About"
+    " {percent:.0f} % is assumed, and the intervals rest on that.",
 )
 
 # The posterior

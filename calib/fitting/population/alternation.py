@@ -21,10 +21,10 @@ from calib.fitting.uncertainty.intervals import Interval
 from calib.mechanics.kernels.compiler import Array
 from calib.study.study import PAIR, Study
 
-ROUNDS = 10
+ROUNDS, PATIENCE = 10, 4  # at most; and before a move within the objective's own roughness is taken for rest
+DAMPING = 0.5  # from the third round on, a specimen that is dear to fit goes only this share of its predicted step
 SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `ParameterSpace.scale`
 SECANT = 0.1, 0.35  # the least and the most, in the same units
-Unreached = list[tuple[str, list[int]]]  # a corner of the law, and the specimens of a group in which no test reaches it
 
 
 @dataclass(frozen=True)
@@ -125,28 +125,32 @@ def estimate(study: Study) -> Campaign:
         optima = [_smoothed(optimum) for optimum in optima]
         layout = Layout(problem, [optimum.problem for optimum in optima])
         centre = layout.regression([optimum.u for optimum in optima])
-        u = centre
+        u, asked = centre, np.array([not unknown.implied for unknown in problem.unknowns.values()])
         for done in range(ROUNDS):
             campaign = Campaign(layout, optima, centre, restricted(_linearised(layout, optima, centre, u, unreached)))
             best, before = campaign.reml.best, u
             u = campaign.coordinates(best.beta)
-            steady = (np.abs(u - before) < criteria.STEADY * np.sqrt(best.covariance.diagonal()[: len(u)])).all()
+            moves = (np.abs(u - before) / np.sqrt(best.covariance.diagonal()[: len(u)]))[asked].max(initial=0)
+            # On a rough objective, or at a kink, a specimen never comes to rest, though the population has done so.
+            at_once = problem.surface.rough and done >= 1 and moves < criteria.STEADY
+            if at_once or (done >= PATIENCE and moves**2 < problem.surface.converged):
+                return campaign
             means, widths = campaign.expected(best.beta), np.sqrt(best.variances + (SLACK * best.model.scale) ** 2)
             moved = [
-                _refitted(optimum, mean, widths[columns])
+                _refitted(optimum, mean, widths[columns], 1.0 if done < 2 else DAMPING)
                 for optimum, mean, columns in zip(optima, means, layout.columns, strict=True)
             ]
-            # A specimen at a kink of its objective never comes to rest, though the population has long done so.
-            if all(new is old for new, old in zip(moved, optima, strict=True)) or (steady and done >= ROUNDS // 2):
+            if all(new is old for new, old in zip(moved, optima, strict=True)):
                 return campaign
             optima = moved
     return replace(campaign, converged=False)
 
 
-def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum], Unreached]:
+def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum], list[str]]:
     """A corner that no test of a group reaches is put at one slip for all of them, well beyond the longest test.
 
     A corner near the end of a single record does not count, since one record in a few hundred shows one by chance.
+    Also returns these corners' names, once for each such group.
     """
     optima, unreached, found = list(optima), [], [corners(optimum) for optimum in optima]
     for group in study.groups:
@@ -154,7 +158,7 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
         for name in found[members[0]][0]:
             slips, ends = np.transpose([(found[i][0][name], found[i][1]) for i in members])
             if (slips < ends).sum() < min(2, len(members)) and (criteria.NEAR_THE_END * slips > ends).all():
-                unreached.append((name, members))
+                unreached.append(name)
                 start = study.bond({}, study.typical[group]).values[name]
                 slip = max(float(start), criteria.NEAR_THE_END * ends.max())
                 for i in members:
@@ -162,7 +166,7 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
     return optima, unreached
 
 
-def _refitted(optimum: Optimum, mean: Array, widths: Array) -> Optimum:
+def _refitted(optimum: Optimum, mean: Array, widths: Array, share: float) -> Optimum:
     """Under the population as its prior, unless that would hardly move it."""
     problem, u = optimum.problem, optimum.u
     information, pull = _evidence(optimum)
@@ -171,7 +175,7 @@ def _refitted(optimum: Optimum, mean: Array, widths: Array) -> Optimum:
     if (np.abs(goal - u) < SLACK * problem.scale).all():
         return optimum
     noise = optimum.objective.noise.of(problem.around(mean, widths))
-    return _smoothed(linearise(noise, goal) if problem.surface.expensive else settle(noise, u))
+    return _smoothed(linearise(noise, u + share * (goal - u)) if problem.surface.expensive else settle(noise, u))
 
 
 def _smoothed(optimum: Optimum) -> Optimum:
@@ -208,7 +212,7 @@ def _reduction(optimum: Optimum) -> Array:
     return np.linalg.solve(root, reduction)
 
 
-def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, unreached: Unreached) -> Mixed:
+def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, unreached: list[str]) -> Mixed:
     """With coefficients counted from the centre. Their ranges, and their priors as they are at u, are readings too."""
     problem, expected = layout.problem, layout.expected(centre)
     slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
@@ -217,11 +221,10 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
         own, read = (reduction @ part for part in _evidence(optimum))  # the record says: read = own @ (values − u) + e
         slopes[i][: len(own), columns] = own
         readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
-    varies = layout.varies.copy()
-    for name, members in unreached:
-        j = layout.keys.index(name)
-        slopes[members, :, j] = _as_one_valley(slopes[members], j)
-        varies[j] &= sum(len(some) for other, some in unreached if other == name) < len(optima)
+    for group in problem.study.groups:
+        members = [i for i, specimen in enumerate(layout.specimens) if specimen.group == group]
+        slopes[members] = _with_common_valleys(slopes[members], layout.scale)
+    varies = layout.varies & [unreached.count(key) < len(problem.study.groups) for key in layout.keys]
     priors = problem.prior_slopes(u).T
     known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
     off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
@@ -229,10 +232,13 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     return with_usual_scatter(model) if problem.study.curves == PAIR else model
 
 
-def _as_one_valley(slopes: Array, corner: int) -> Array:
-    """The slopes along a corner that no test reaches, such that it trades off alike in all of these specimens.
+def _with_common_valleys(slopes: Array, scale: Array) -> Array:
+    """The slopes of a group's readings, such that values which trade off in every record do so alike in all.
 
-    Each record has its own valley, and the slight angles between those would pass for evidence of where the corner is.
+    Each record has its own valley, and the slight angles between those would pass for evidence of a place along it.
     """
-    others = np.delete(slopes, corner, axis=2)
-    return others @ np.linalg.lstsq(np.concatenate(others), slopes[..., corner].ravel(), rcond=1e-8)[0]
+    _, sizes, axes = np.linalg.svd(slopes * scale)
+    told = axes * (sizes > criteria.NO_EVIDENCE)[..., None]
+    shares, directions = np.linalg.eigh((told.swapaxes(1, 2) @ told).mean(axis=0))
+    valleys = directions[:, shares < criteria.SAME_VALLEY]
+    return slopes - (slopes * scale) @ valleys @ valleys.T / scale

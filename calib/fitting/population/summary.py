@@ -189,9 +189,9 @@ def _findings(campaign: Campaign, table: pd.DataFrame) -> list[Finding]:
                 bound.setdefault((layout.keys[columns[i]], side), []).append(specimen.name)
     found += [sentences.SCATTER_CUT(key, side=side, specimens=names) for (key, side), names in bound.items()]
     if untold := [layout.keys[j] for j, told in layout.batched.items() if not told]:
-        found.append(sentences.FEW_BATCHES(untold, count=len(layout.batches), scatter=criteria.BATCH_SCATTER))
+        found.append(sentences.FEW_BATCHES(untold, count=len(layout.batches), percent=100 * criteria.BATCH_SCATTER))
     assumed = [layout.keys[entry.column] for entry in entries(layout) if table["note"][entry.name] == "scatter assumed"]
-    return found + ([sentences.SCATTER_ASSUMED(dict.fromkeys(assumed), scatter=ASSUMED)] if assumed else [])
+    return found + ([sentences.SCATTER_ASSUMED(dict.fromkeys(assumed), percent=100 * ASSUMED)] if assumed else [])
 
 
 def completed(result: Result, campaign: Campaign, sampled: Array | None = None) -> Result:

@@ -15,7 +15,7 @@ from calib.fitting.diagnostics.identification import parameter_table
 from calib.fitting.likelihoods.noise import Noise
 from calib.fitting.optimisation.least_squares import linearise
 from calib.fitting.problem import Problem
-from calib.fitting.result import Chain, Result
+from calib.fitting.result import ESTIMATE, Chain, Result
 from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.draws import draw, rows_of_chain, student
 from calib.fitting.uncertainty.estimate import tested_shape
@@ -44,6 +44,8 @@ def from_tagged_tree(stored: Any) -> dict[str, Any]:
         "next_specimen": {},
         "budget": {"$table": [[name, "object", []] for name in budget.COLUMNS], "index": None},
         "advice": None,
+        "fitted_inputs": {"$table": [[name, "float64", []] for name in ESTIMATE], "index": None},
+        "input_draws": {},
         "study": {"name": source["name"], "pinned": pinned, "notes": source["notes"]},
         "records": source["stored"],
         "own_law": old["law"],

@@ -64,7 +64,11 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
     study, fixed = _as_fitted(build(source.edited(**overrides)), fitted), overrides.get("fix") or {}
 
     # What the fit has learnt of an input holds only where that input is typed the same.
-    alike = [name for name, one in study.all_inputs.items() if inputs.get(name, {}).get("value") == one.value]
+    alike = [
+        name
+        for name, one in study.all_inputs.items()
+        if np.isclose(inputs.get(name, {}).get("value", np.nan), one.value, atol=0)
+    ]
     overruled = {*fixed, *inputs.keys() - alike}
 
     def unless_fixed(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -153,9 +157,18 @@ def _of_files(path: Path, law: Law | None) -> Fitted:
         raise InputError(f"{file}: this is not a result.json as `calib fit` writes it.") from None
 
 
+def _estimates(stored: dict[str, Any]) -> dict[str, Any]:
+    """The parameters, and in the same form the inputs that were fitted."""
+    inputs = {name: one for name, one in stored.get("inputs", {}).items() if one["fitted"] is not None}
+    ends = {name: None if one["low"] is None else [one["low"], one["high"]] for name, one in inputs.items()}
+    return stored["parameters"] | {
+        name: {"value": one["fitted"], "interval": ends[name]} for name, one in inputs.items()
+    }
+
+
 def _of_summary(stored: dict[str, Any]) -> Fitted:
     law, table = stored["law"], dict(stored["study"]["law"])
-    values = {name: float(entry["value"]) for name, entry in stored["parameters"].items()}
+    values = {name: float(entry["value"]) for name, entry in _estimates(stored).items()}
     for name, value in law["values"].items():
         if name in values:
             table[name] = {} if table.get(name, AUTO) == AUTO else table[name]
@@ -173,7 +186,7 @@ def _of_summary(stored: dict[str, Any]) -> Fitted:
 def _with_population(fitted: Fitted) -> Fitted:
     """With draws from what a campaign's result.json says of its population."""
     effects, seed = RandomEffects.from_dict(fitted.stored["scatter"]), fitted.stored["seed"]
-    entries, unknowns = [fitted.stored["parameters"][name] for name in effects.names], {}
+    entries, unknowns = [_estimates(fitted.stored)[name] for name in effects.names], {}
     for name, entry in zip(effects.names, entries, strict=True):
         value, log = entry["value"], name.removesuffix(".k").rpartition(".")[2] in effects.logs
         log &= name.rpartition(".")[0] not in effects.components or name.endswith(".k")  # an exponent is not

@@ -52,10 +52,11 @@ def table(best: Estimate) -> pd.DataFrame:
 
 
 def advice(best: Estimate, i: int) -> Finding:
-    """What to do next for a narrower interval of this coordinate, which is a logarithm."""
+    """What to do next for a narrower interval of this coordinate."""
     problem, interval = best.problem, best.intervals[i]
     assert interval
-    name, now = problem.names[i], (interval.high - interval.low) / 2
+    name, half = problem.names[i], (interval.high - interval.low) / 2
+    now, unit = (100 * half, " %") if problem.log[i] else (half, f" {problem.unknowns[name].unit}".rstrip())
     variance = best.covariance[i, i] + (best.shifts[:, i] ** 2).sum()
     # Each input's covariance with the coordinate, and its own variance, in units of its prior's standard deviation.
     tied = {one: (shift[i], 1.0) for one, shift in best.propagated.items()}
@@ -67,9 +68,9 @@ def advice(best: Estimate, i: int) -> Finding:
         sentence = sentences.KNOW_BETTER if about.basis == "stated" else sentences.MEASURE
         owner = which.removesuffix(about.key).removesuffix(".")
         return sentence(
-            name, input=words(about.key), of=f" of {owner}" if owner else "", now=100 * now, then=100 * now * narrower
+            name, input=words(about.key), of=f" of {owner}" if owner else "", now=now, unit=unit, then=now * narrower
         )
     source, share = next(iter(shares(best, i).items()))
     leading = {SCATTER: sentences.MORE_SPECIMENS, BATCHES: sentences.MORE_BATCHES, CHANCE: sentences.MORE_PATTERNS}
     sentence = leading.get(source, sentences.BETTER_RECORDS if source == NOISE else sentences.NO_ONE_SOURCE)
-    return sentence(name, source=source, percent=100 * share, now=100 * now)
+    return sentence(name, source=source, percent=100 * share, now=now, unit=unit)

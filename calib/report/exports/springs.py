@@ -104,7 +104,7 @@ def springs(
     bond, stress = law.median(specimen), _stress_of(law, specimen, which)
     reach = float(bond.values.get(bond.law.x_corner or "", 10 * bar)) if bond.law.varies_with_x else 0.0
     step = piece * math.ceil(reach / piece / MOST_DISTANCES or 1)
-    covered = study.largest_slip(result.values, result._own, group)
+    covered = study.largest_slip(law.values, result._own, group)
     curves = {
         x: polyline(stress, bond.corners, x, covered, TRIED[which])
         for x in (step * np.arange(math.ceil(reach / step) + 1)).tolist()

@@ -178,8 +178,8 @@ class Kind(ABC, Generic[M]):
     def largest_slip(self, model: M, bond: Bond, all_series: Sequence[Series]) -> float:
         """How much of the law these series explore."""
 
-    def informed(self, model: M, all_series: Sequence[Series]) -> Sequence[str]:
-        """The keys that these records say something about, beside the law. Their errors are fitted, not propagated."""
+    def informed(self, model: M, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
+        """Of the keys that have these errors, those that the records say something about. They are fitted too."""
         return ()
 
     def stepped(self, model: M) -> bool:

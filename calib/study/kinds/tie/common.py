@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -61,13 +61,15 @@ class AnyTie(PulledKind[Tie]):
     lenient = "fy", "offset"  # an offset's start may be zero, and the record must still be left as it is
     not_given = {"shrinkage": (1.2e-4, 1.2e-4)}
 
-    def informed(self, tie: Tie, all_series: Sequence[Series]) -> Sequence[str]:
+    def informed(self, tie: Tie, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
         """A curve or the strains show the stiffness of both materials, and the forces at which the concrete cracks."""
-        curves = [s for s in all_series if s.quantity in ("force", "steel_strain") and len(s.values) >= FEW_POINTS]
-        if not curves:
+        if not any(s.quantity in ("force", "steel_strain") and len(s.values) >= FEW_POINTS for s in all_series):
             return ()
+        # The bar's stiffness is one number, so only its least certain factor is fitted.
+        powers = {"Es": 1, "bar_diameter": 2} if tie.steel_area is None else {"Es": 1, "steel_area": 1}
+        bar = max(powers, key=lambda key: powers[key] * sds.get(key, 0.0) / getattr(tie, key))
         # An ensemble pays for each further value, and its cracks hide the concrete's stiffness.
-        return ["Es", "shrinkage", *(["ft"] if tie.cracking.needs_ft else []), *([] if self.random else ["Ec"])]
+        return [bar, "shrinkage", *(["ft"] if tie.cracking.needs_ft else []), *([] if self.random else ["Ec"])]
 
     def completed(self, table: pd.DataFrame, tie: Tie, notes: list[str], place: str) -> pd.DataFrame:
         table = super().completed(table, tie, notes, place)
