@@ -20,7 +20,6 @@ STUDY = {
         {"name": "A", "diameter": 100, "data": ["t.csv"]},
         {"name": "B", "diameter": 120, "ft": 3.0, "data": ["t.csv"]},
     ],
-    "fit": {"inputs": "exact", "vary": "none"},
 }
 VALUES = {
     "A1": st.floats(50, 500),
@@ -99,7 +98,7 @@ def ties(shared_ft, own_ft):
 @pytest.fixture(scope="module", params=["object", "file"])
 def fitted(request, tmp_path_factory):
     study = calib.simulate(ties({"start": 2.0}, 4.0), rows=20)
-    result, file = calib.fit(study, search="local"), tmp_path_factory.mktemp("fitted") / "result.json"
+    result, file = calib.fit(study, search="local", vary="none"), tmp_path_factory.mktemp("fitted") / "result.json"
     file.write_text(json.dumps(result.to_dict()))
     return result.values, result if request.param == "object" else file
 

@@ -28,7 +28,7 @@ def test_records_from_another_solver_give_their_truth(study, truth, span):
 
 
 def test_fit_compare_and_minima_rest_on_the_estimate_of_independent_errors():
-    study = calib.load("rilem-pullout", vary="none")
+    study = calib.load("rilem-pullout", vary="none", inputs="exact")
     result, independent = (calib.fit(study, noise=noise) for noise in ("correlated", "per_series"))
     compared = calib.compare(study, ["linear", "power"])
     assert result.values == independent.values == compared.results["power"].values

@@ -163,7 +163,7 @@ def test_a_tie_whose_shrinkage_nobody_stated_holds_its_truth(name):
     low, high = ends(result)
     assert low < 6.5 < high < 2.2 * low and "shrinkage" not in result.values
     assert result.inputs["low"]["shrinkage"] < 0.00015 < result.inputs["high"]["shrinkage"]
-    assert {"crack pattern", "shrinkage", "ft"} <= set(shares(result).index[:4])
+    assert shares(result)[["crack pattern", "shrinkage", "ft"]].sum() > 0.6
 
 
 def test_a_campaign_of_such_ties_is_stored_and_predicts_with_what_it_has_learnt(tmp_path):
@@ -189,7 +189,7 @@ def test_a_fitted_input_that_the_data_contradict_is_named_first():
 def test_a_propagated_input_that_would_explain_the_misfit_is_named():
     bar = CUBE | {"bond_length": 160, "Es": 150e3}
     made = calib.simulate({"law": {"name": "power"}, "specimen": [bar]}, measure=["slip", "free_slip"], scatter=0.002)
-    assert "contradict Es" in message(
+    assert "A wrong Es" in message(
         calib.fit(made, inputs="typical", fix={"Es": 2e5, "bond_length": "160 ± 0"}), "input"
     )
 
@@ -232,7 +232,7 @@ def test_mixes_that_were_cast_once_count_once(tmp_path):
     logs = np.log(result.specimens["value"].to_numpy()).reshape(4, 4)
     line = stats.linregress(np.log([25, 35, 50, 70]), logs.mean(axis=1))
     expected = line.slope + np.array([-1, 1]) * stats.t.ppf(0.975, 2) * line.stderr
-    assert ends(result, "tau_max.fc") == pytest.approx(expected, abs=0.003)
+    assert ends(result, "tau_max.fc") - line.slope == pytest.approx(expected - line.slope, rel=0.01)
     assert shares(result, "tau_max.fc").index[0] == "batches"
     assert "between batches [%]" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     row = result.population.iloc[0]

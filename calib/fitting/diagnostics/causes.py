@@ -9,7 +9,7 @@ from calib.data.record.mending import Mending
 from calib.findings import Finding
 from calib.fitting.criteria import CONTRADICTED, EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL, NOT_NOISE
 from calib.fitting.diagnostics import sentences
-from calib.fitting.diagnostics.identification import contradicted
+from calib.fitting.diagnostics.identification import of_input
 from calib.fitting.likelihoods.correlation import steepness
 from calib.fitting.optimisation.least_squares import Optimum, solve
 from calib.fitting.problem import Problem
@@ -29,10 +29,11 @@ def likely_causes(optima: list[Optimum]) -> list[Finding]:
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
     shifts = [shift for optimum in optima for shift in _offsets(optimum)]
-    if shifts:
-        return [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)]
     blamed = [found for optimum in optima if _missed(optimum) and (found := _wrong_input(optimum))]
-    return blamed[:1] if 2 * len(blamed) > len(optima) else []
+    found = blamed[:1] if 2 * len(blamed) > len(optima) else []
+    return found + (
+        [sentences.OFFSET(dict.fromkeys(one.subjects[0] for one in shifts), shifts=shifts)] if shifts else []
+    )
 
 
 def _with_unnamed_slip(study: Study) -> list[Specimen]:
@@ -112,7 +113,7 @@ def _wrong_input(optimum: Optimum) -> Finding | None:
         about = study.uncertain[name]
         found = about.value + amount * about.sd
         if share > NEARLY_ALL and abs(amount) > CONTRADICTED and about.value / 2 < found < 2 * about.value:
-            return contradicted(name, about, found)
+            return of_input(sentences.WRONG_INPUT, name, about, found)
     return None
 
 

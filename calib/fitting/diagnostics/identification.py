@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from calib.findings import Finding
+from calib.findings import Finding, Sentence
 from calib.fitting import criteria
 from calib.fitting.diagnostics import sentences
 from calib.fitting.optimisation import branches
@@ -213,7 +213,9 @@ class Identification:
         for (i, _), off in zip(problem.priors, problem.prior_residuals(self.best.u[None])[0], strict=True):
             if problem.inputs[i] and abs(off) > criteria.CONTRADICTED:
                 name = problem.names[i]
-                self.findings.insert(0, contradicted(name, problem.study.uncertain[name], values[name]))
+                self.findings.insert(
+                    0, of_input(sentences.CONTRADICTED, name, problem.study.uncertain[name], values[name])
+                )
 
     def next_step(self) -> Finding | None:
         """For the first value that was asked for, and that the data fix."""
@@ -266,8 +268,8 @@ def weakly_determined(rows: pd.DataFrame) -> list[Finding]:
     return [sentences.WEAK(row.Index, low=row.low, high=row.high) for row in rows.itertuples()]
 
 
-def contradicted(name: str, about: Input, found: float) -> Finding:
-    return sentences.CONTRADICTED(name, value=about.value, sd=about.sd, unit=f" {about.unit}".rstrip(), found=found)
+def of_input(sentence: Sentence, name: str, about: Input, found: float) -> Finding:
+    return sentence(name, value=about.value, sd=about.sd, unit=f" {about.unit}".rstrip(), found=float(f"{found:.3g}"))
 
 
 def at_bound(space: ParameterSpace, index: int, side: str) -> Finding:

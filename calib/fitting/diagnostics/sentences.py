@@ -67,8 +67,13 @@ OFFSET = Sentence(
 SHIFT = clause("about {amount:g} {unit} in the {quantity!k} of {subjects}")
 CONTRADICTED = Sentence(
     "input",
-    "The data contradict {subjects} = {value:.4g} ± {sd:.2g}{unit}: they call for about {found:.3g}{unit}. Check that"
+    "The data contradict {subjects} = {value:g} ± {sd:.4g}{unit}: they call for about {found:g}{unit}. Check that"
     " number and its unit. If it is right, the records hold something that the model lacks.",
+)
+WRONG_INPUT = Sentence(
+    "input",
+    "A wrong {subjects} would explain nearly all of the misfit: the data call for about {found:g}{unit}, where"
+    " {value:g} ± {sd:.4g}{unit} was given. Check that number, and where the displacements were measured.",
 )
 MORE_CAUSES = "{text} The like holds for {others} more."
 
