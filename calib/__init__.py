@@ -9,7 +9,9 @@ from calib.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from calib.api import (
+        anchorage,
         compare,
+        cracks,
         datasets,
         digitize,
         export,
@@ -31,7 +33,9 @@ if TYPE_CHECKING:
 __all__ = [
     "ComputationError",
     "InputError",
+    "anchorage",
     "compare",
+    "cracks",
     "datasets",
     "digitize",
     "export",

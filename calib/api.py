@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
     from PIL.Image import Image
 
+    from calib.answers.anchorage import Anchorage
+    from calib.answers.cracks import Cracks
     from calib.data.reading import Reading
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
@@ -100,7 +102,8 @@ def predict(
     """The forward model at the start values, or at those of a result: at these forces, or along the whole curve.
 
     With `x`, also the state at those positions along the bar. `fix` wins over a result, and `specimens` picks some.
-    Under a campaign's result, a specimen that was not tested gets the band of one more test.
+    With a result, each column has a band from 5 to 95 %. Under a campaign's result that is the band of one more test,
+    and a specimen that was tested gets its own values instead.
     """
     from calib.study.prediction import predict
 
@@ -236,26 +239,93 @@ def figures(result: Result, **look: Any) -> dict[str, Figure]:
 
 
 def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
-    """A result or its folder as text for `opensees`, `abaqus`, `table` or `latex`; with `out`, also as a new file.
+    """A result or its folder as text for another program; with `out`, also as a new file.
 
-    The first three take `bar_diameter`, `element_length`, `units` (N-mm or N-m), `which` (median or characteristic),
-    `group` and `covariates`, such as {"fc": 40} for a law that follows fc.
-    OpenSees gets Python if `out` ends in .py, and else Tcl.
+    Args:
+        to: `opensees`, `abaqus`, `ansys` or `table` for the law as springs; `bond_sp01` for OpenSees's material of that
+            name; `latex` for the tables and the methods. OpenSees gets Python if `out` ends in .py, and else Tcl.
+        options: for a law, `bar_diameter` in mm, `units` (N-mm, N-m or kip-in), `which` (median or characteristic),
+            `group`, `covariates` such as {"fc": 40}, and the material's `tag`. Springs take `element_length` in mm.
+            `bond_sp01` takes `Es`, `fy` and `fu` in MPa, and `strain_at_fu`.
     """
-    from calib.fitting.result import Result
     from calib.report.exports.writing import export
 
-    return export(
-        result if isinstance(result, Result) else reopen(result), to, None if out is None else Path(out), options
-    )
+    return export(_opened(result), to, None if out is None else Path(out), options)
 
 
-def save(item: Result | Comparison | Study, out: PathLike, **look: Any) -> Path:
-    """Write a result's or a comparison's report, or a study with its data, to a folder. Returns the main file.
+def anchorage(
+    result: Result | PathLike,
+    bar_diameter: float | str,
+    stress: float | str,
+    *,
+    free_slip: float | str | None = None,
+    Es: float | str | None = None,
+    fc: float | str | None = None,
+    cover: float | str | None = None,
+    side_cover: float | str | None = None,
+    spacing: float | str | None = None,
+    K_tr: float | None = None,
+    bond: str | None = None,
+    group: str | None = None,
+    out: PathLike | None = None,
+    **covariates: Any,
+) -> Anchorage:
+    """The bonded length that develops a bar stress under the calibrated law, beside the design codes' lengths.
+
+    Args:
+        result: a result, or its folder.
+        bar_diameter: in mm.
+        stress: in the bar, in MPa.
+        free_slip: a limit on the free end's slip, in mm. Without it the length is for the peak load.
+        Es: the bar's modulus in MPa; by default that of the tests.
+        fc: the concrete's mean cylinder strength in MPa; by default that of the tests.
+        cover: the clear cover in mm. With it, splitting is considered too.
+        side_cover: the clear cover at the side in mm; by default the cover.
+        spacing: the clear spacing of the bars in mm; by default there is one bar.
+        K_tr: the area of the stirrups' legs, over their spacing and the diameters of the bars that they confine.
+        bond: the bond conditions for the codes and for splitting, good or other.
+        group: whose law it is, if the study has groups.
+        out: a folder for a page with the figure and the table.
+        covariates: any others that the law follows.
+    """
+    from calib.answers.anchorage import anchorage
+
+    given = {"bar_diameter": bar_diameter, "stress": stress, "free_slip": free_slip, "Es": Es, "fc": fc, "cover": cover}
+    given |= {"side_cover": side_cover, "spacing": spacing, "K_tr": K_tr, "bond": bond}
+    return _saved(anchorage(_opened(result), given, group, covariates), out)
+
+
+def cracks(
+    result: Result | PathLike,
+    stress: float | str,
+    *,
+    group: str | None = None,
+    out: PathLike | None = None,
+    **keys: Any,
+) -> Cracks:
+    """The spacing and the width of a tie's cracks under the calibrated law, beside the design codes' values.
+
+    Args:
+        result: a result, or its folder.
+        stress: in the bars at a crack, in MPa.
+        group: whose law it is, if the study has groups.
+        out: a folder for a page with the figure and the table.
+        keys: the tie's, as in a study, such as `bar_diameter`, `width`, `height`, `ft` and `Ec`. Those that are
+            left out are taken from the tests where these have them.
+    """
+    from calib.answers.cracks import cracks
+
+    return _saved(cracks(_opened(result), stress, group, keys), out)
+
+
+def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **look: Any) -> Path:
+    """Write the report of a result, a comparison or an answer, or a study with its data. Returns the main file.
 
     A result's figures take `units` (si or us), `width` ("90 mm"), `style` (a matplotlib style file), `labels` (by
     quantity) and `svg`. So do `fit` and `sample`.
     """
+    from calib.answers.anchorage import Anchorage
+    from calib.answers.cracks import Cracks
     from calib.fitting.comparison import Comparison
     from calib.fitting.result import Result
     from calib.report import folder, rendering
@@ -263,6 +333,8 @@ def save(item: Result | Comparison | Study, out: PathLike, **look: Any) -> Path:
 
     if isinstance(item, Result):
         return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
+    if isinstance(item, Anchorage | Cracks):
+        return folder.store(Path(out), rendering.answer_files(item, FigureOptions.of(**look)), item.result.study.files)
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
@@ -278,6 +350,12 @@ def _look(options: dict[str, Any]) -> dict[str, Any]:
 
         FigureOptions.of(**look)
     return look
+
+
+def _opened(result: Result | PathLike) -> Result:
+    from calib.fitting.result import Result
+
+    return result if isinstance(result, Result) else reopen(result)
 
 
 def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:

@@ -16,6 +16,7 @@ ORDER = [
     "data",
     "study",
     "fitting",
+    "answers",
     "report",
     "validation",
     "api",

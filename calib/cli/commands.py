@@ -131,17 +131,19 @@ def report(
 @app.command()
 def export(
     folder: o.Folder,
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="opensees, abaqus, table or latex.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="opensees, bond_sp01, abaqus, ansys, table or latex.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default it is printed. OpenSees: .tcl or .py.")
     ] = None,
     bar_diameter: Annotated[str | None, typer.Option(metavar="D", help="By default that of the tests.")] = None,
     element_length: Annotated[str | None, typer.Option(metavar="L", help="Of bar for each spring; 10 mm.")] = None,
-    units: Annotated[str | None, typer.Option(metavar="N-mm|N-m", help="Of the finite-element model.")] = None,
+    units: Annotated[str | None, typer.Option(metavar="N-mm|N-m|kip-in", help="Of the finite-element model.")] = None,
     which: Annotated[str | None, typer.Option(metavar="LAW", help="median or characteristic.")] = None,
-    group: Annotated[str | None, typer.Option(metavar="NAME", help="Whose law.")] = None,
-    covariate: Annotated[
-        o.Pairs, typer.Option(metavar="NAME=VALUE", help="For a law that follows it, such as fc=40.")
+    group: o.Group = None,
+    covariate: o.Covariate = None,
+    tag: Annotated[int | None, typer.Option(metavar="N", help="Of the material, or of the first one.")] = None,
+    steel: Annotated[
+        o.Pairs, typer.Option(metavar="KEY=VALUE", help="For bond_sp01: Es, fy, fu or strain_at_fu.")
     ] = None,
 ) -> None:
     """Write a stored result's law for a finite-element program, or its tables and methods for a paper."""
@@ -152,10 +154,65 @@ def export(
         "which": which,
         "group": group,
         "covariates": pairs(covariate, "covariate") or None,
+        "tag": tag,
+        **pairs(steel, "steel"),
     }
     with status.during("Exporting"):
         text = api.export(folder, to, out, **{key: value for key, value in options.items() if value is not None})
     print(text if out is None else f"Written: {out}")
+
+
+@app.command()
+def anchorage(
+    folder: o.Folder,
+    bar_diameter: Annotated[str, typer.Option(metavar="D", help="Of the bar that is anchored.")],
+    stress: o.Stress,
+    free_slip: Annotated[str | None, typer.Option(metavar="S", help="A limit on it; by default the peak load.")] = None,
+    Es: Annotated[str | None, typer.Option("--Es", "--es", metavar="E", help="By default that of the tests.")] = None,
+    fc: Annotated[str | None, typer.Option(metavar="F", help="Mean cylinder strength; by default the tests'.")] = None,
+    cover: Annotated[str | None, typer.Option(metavar="C", help="With it, splitting is considered too.")] = None,
+    side_cover: Annotated[str | None, typer.Option(metavar="C", help="By default the cover.")] = None,
+    spacing: Annotated[str | None, typer.Option(metavar="C", help="The clear spacing of the bars.")] = None,
+    K_tr: Annotated[float | None, typer.Option("--K-tr", metavar="K", help="The Model Code's, for stirrups.")] = None,
+    bond: Annotated[str | None, typer.Option(metavar="good|other", help="The bond conditions.")] = None,
+    group: o.Group = None,
+    covariate: o.Covariate = None,
+    out: o.Page = None,
+    as_json: o.Json = False,
+) -> None:
+    """The bonded length that develops a bar stress, beside the design codes."""
+    given: dict[str, Any] = {"free_slip": free_slip, "Es": Es, "fc": fc, "cover": cover, "side_cover": side_cover}
+    given |= {"spacing": spacing, "K_tr": K_tr, "bond": bond, "group": group} | pairs(covariate, "covariate")
+    with status.during("Solving"):
+        answer = api.anchorage(folder, bar_diameter, stress, **given)
+    _answer(answer, out or folder, as_json)
+
+
+@app.command()
+def cracks(
+    folder: o.Folder,
+    stress: o.Stress,
+    key: Annotated[o.Pairs, typer.Option("--set", metavar="KEY=VALUE", help="A key of the tie, such as ft=3.")] = None,
+    group: o.Group = None,
+    covariate: o.Covariate = None,
+    out: o.Page = None,
+    as_json: o.Json = False,
+) -> None:
+    """The spacing and the width of a tie's cracks, beside the design codes."""
+    keys: dict[str, Any] = pairs(key, "set") | ({"factors": pairs(covariate, "covariate")} if covariate else {})
+    with status.during("Solving"):
+        answer = api.cracks(folder, stress, group=group, **keys)
+    _answer(answer, out or folder, as_json)
+
+
+def _answer(answer: Any, out: Path, as_json: bool) -> None:
+    from calib.cli import printing
+
+    if as_json:
+        print(json.dumps(answer.to_dict()))
+        return
+    printing.answer(answer)
+    _report(answer, out, {})
 
 
 @app.command()

@@ -19,8 +19,14 @@ Inputs = Annotated[str | None, typer.Option(metavar="typical|exact", help="The e
 Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
 Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
-Stored = Annotated[Path | None, typer.Option(metavar="FILE", help="Take the values from this result.json.")]
+Stored = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Take the values from this result: its folder, or its result.json.")
+]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit or sample wrote.")]
+Group = Annotated[str | None, typer.Option(metavar="NAME", help="Whose law.")]
+Covariate = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="For a law that follows it.")]
+Stress = Annotated[str, typer.Option(metavar="SIGMA", help="In the bar.")]
+Page = Annotated[Path | None, typer.Option(metavar="DIR", help="For the page; by default the result's folder.")]
 Units = Annotated[str, typer.Option(metavar="si|us", help="The figures' units.")]
 Width = Annotated[str | None, typer.Option(metavar="90mm", help="The figures' width.")]
 Style = Annotated[Path | None, typer.Option(metavar="FILE", help="A matplotlib style file.")]

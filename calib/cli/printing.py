@@ -12,6 +12,7 @@ from calib.data.remarks import Cause
 from calib.report.text import number
 
 if TYPE_CHECKING:  # reading a file needs no solver
+    from calib.answers.answer import Answer
     from calib.fitting.result import Result
     from calib.study.prediction import Prediction
 
@@ -47,12 +48,22 @@ def result(found: Result) -> None:
 def prediction(found: Prediction, profiles: bool) -> None:
     print("The model, in N, mm and MPa:")
     table(found.table, found.warnings)
+    for note in found.notes:
+        print(f"Note: {note}")
     for name, row in found.summary.iterrows():
         for key, value in row.dropna().items():
             forces = ", ".join(f"{force:.0f}" for force in (value if isinstance(value, list) else [value]))
             print(f"{name}, {key}: {forces or 'none'}")
     if profiles:
         table(found.profiles, [])
+
+
+def answer(found: Answer) -> None:
+    from calib.report import tables
+
+    print(found.headline)
+    table(tables.answer(found).reset_index(), [])
+    print(*found.lines, sep="\n")
 
 
 def reading(found: Reading) -> None:

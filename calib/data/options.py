@@ -17,6 +17,17 @@ Length = Annotated[float, BeforeValidator(partial(units.quantity, unit="mm"))]
 Force = Annotated[float, BeforeValidator(partial(units.quantity, unit="N")), Field(ge=0)]
 
 
+def within(unit: str, low: float, high: float) -> BeforeValidator:
+    """For a number, or a text with its unit, that is plausible only in this range."""
+
+    def parse(given: Any) -> float:
+        if not low <= (value := units.quantity(given, unit)) <= high:
+            raise ValueError(f"{value:g} {unit} is not plausible; it must be between {low:g} and {high:g} {unit}.")
+        return value
+
+    return BeforeValidator(parse)
+
+
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 

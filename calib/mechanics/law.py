@@ -104,6 +104,10 @@ class Bond:
     def size(self) -> int:
         return len(self.packed.values)
 
+    def first(self, count: int) -> "Bond":
+        """The first members of a batch."""
+        return Bond(self.law, {name: v[:count] if np.ndim(v) else v for name, v in self.values.items()})
+
     def stress(self, slip: ArrayLike, x: float = 0.0, strain: float = 0.0) -> Array:
         """The bond stress at each slip, at the distance x from a face or crack, where the bar has this strain."""
         slips = np.array(slip, float, ndmin=1)

@@ -14,7 +14,7 @@ from calib.files import Files, uninterrupted, write
 from calib.fitting.storage.reopening import STATE
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
-PAGES = ("report.html", "comparison.html", "index.html", "README.md")
+PAGES = ("report.html", "comparison.html", "anchorage.html", "cracks.html", "index.html", "README.md")
 _SIGNS = (b"max-width: 920px; margin: 2.5rem auto; padding: 0 1rem;", b"Written by `calib validate --markdown`.")
 
 

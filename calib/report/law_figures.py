@@ -38,7 +38,7 @@ def plots(result: Result) -> Iterator[Plot]:
 
 
 def _law(result: Result) -> Plot:
-    study, banded = result.study, bool(result._law.draws and result.study.law_table.fitted and not result._laws)
+    study, banded = result.study, bool(result._law.has_band and result.study.law_table.fitted)
     law, (figure, (axes,)) = study.law, panels(1)
     along = law.varies_with_x and len(study.groups) == 1
     distances = DISTANCES if along else [DISTANCES[2] * law.varies_with_x]

@@ -13,17 +13,19 @@ import pandas as pd
 import tomli_w
 from matplotlib.figure import Figure
 
+from calib.answers.anchorage import Anchorage
+from calib.answers.cracks import Cracks, of_the_tests
 from calib.data.reading import with_units
 from calib.errors import InputError
 from calib.files import Files
 from calib.fitting.comparison import Comparison
-from calib.fitting.result import Result, versions
+from calib.fitting.result import FORMAT, Result, versions
 from calib.fitting.storage.reopening import STATE, state
 from calib.report import (
+    answer_figures,
     bond_figures,
     budget_figure,
     campaign_figures,
-    cracks,
     data_figures,
     law_figures,
     methods,
@@ -36,6 +38,7 @@ from calib.report.figure_options import FigureOptions, current, in_us_units
 from calib.report.style import Plot, files_of, styled
 from calib.study.study import Study
 
+TIES = 3  # unlike ones, whose cracks a report sets beside the codes'
 ON_PAGE = "on-page.html"
 _NUMPY = np.ndarray | np.generic
 
@@ -45,17 +48,18 @@ def _json(content: Any) -> bytes:
     return f"{text}\n".encode()
 
 
-def plots(result: Result) -> Iterator[Plot]:
+def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
     """Within `styled`."""
     if result._laws and (result._own or len(result._laws) > 1 or result.chain):
         raise InputError(f"The figures of this result need its law's function. {result._law.how_to_reopen}")
+    ties = of_the_tests(result, TIES) if ties is None else ties
     for plot in chain(
         campaign_figures.plots(result) if data_figures.are_many(result) else (),
         data_figures.plots(result),
         law_figures.plots(result),
         budget_figure.plots(result),
         bond_figures.plots(result),
-        cracks.plots(cracks.cracking_ties(result)),
+        (answer_figures.cracks(one, "cracks" + f"-{i}" * (i > 1)) for i, one in enumerate(ties, 1)),
         record_figures.plots(result.study),
     ):
         if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it keeps its units
@@ -73,7 +77,7 @@ def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
 
 def result_files(result: Result, look: FigureOptions | None = None, for_page: bool = False) -> Files:
     """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
-    study, ties = result.study, cracks.cracking_ties(result)
+    study, ties = result.study, of_the_tests(result, TIES)
     sheets = {
         "Parameters": result.parameters,
         "Population": result.population,
@@ -88,8 +92,8 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
         "Curves": with_units(result.curves),
         "Law": tables.law(result),
         "Direct": tables.direct(result),
-        "Codes": cracks.table(ties),
-        "Code inputs": cracks.inputs(ties),
+        "Codes": tables.cracks(ties),
+        "Code inputs": tables.code_inputs(ties),
         "Specimens": tables.specimens(result),
     }
 
@@ -99,11 +103,12 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
         return {"result.xlsx": spreadsheet.of_tables({name: table for name, table in whole.items() if len(table)})}
 
     with styled(look):
-        drawn = list(plots(result))
+        drawn = list(plots(result, ties))
         files = files_of(drawn, workbook)
     shown = {plot.name: pages.embedded(plot, files) for plot in drawn}
     context = {
         "preparation": tables.preparation(result),
+        "cracks": [(one, tables.answer(one)) for one in ties],
         "methods": methods.as_text(result),
         "versions": versions(),
         "toml": as_toml(study.document),
@@ -152,6 +157,23 @@ def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
         series=series,
     )
     return {**page, "comparison.json": _json(compared.to_dict()), **images}
+
+
+def answer_files(answer: Anchorage | Cracks, look: FigureOptions) -> Files:
+    """A short page with its figure. It may stand in the result's folder, so its names differ from the report's."""
+    name, title = ("anchorage", "Anchorage length") if isinstance(answer, Anchorage) else ("cracks", "Cracks")
+    with styled(look):
+        plot = (
+            answer_figures.anchorage(answer)
+            if isinstance(answer, Anchorage)
+            else answer_figures.cracks(answer, "member-cracks")
+        )
+        if look.us:
+            in_us_units(plot.figure)
+        images = plot.files()
+    context = {"answer": answer, "rows": tables.answer(answer), "figure": pages.embedded(plot, images), "name": title}
+    content = {"format": FORMAT} | answer.to_dict() | {"versions": versions()}
+    return {f"{name}.html": pages.render("answer.html", **context), f"{name}.json": _json(content), **images}
 
 
 def study_files(study: Study) -> Files:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import PolyCollection
 
+from calib.answers.answer import Answer
+from calib.answers.cracks import Cracks
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
 from calib.fitting.result import POPULATION, Result
@@ -19,6 +21,20 @@ from calib.report.style import Plot
 from calib.report.text import number
 from calib.study.series import Series, origins
 from calib.study.study import Study
+
+OF_ANSWERS = {
+    "length": "length",
+    "low": "95 % from",
+    "high": "to",
+    "characteristic": "characteristic",
+    "spacing": "largest spacing",
+    "width": "largest width",
+    "width_low": "90 % from",
+    "width_high": "to",
+    "mean_spacing": "mean spacing",
+    "mean_width": "mean width",
+    "cover_term": "cover term of the spacing",
+}
 
 
 def series(result: Result) -> pd.DataFrame:
@@ -178,3 +194,23 @@ def _thinned(series: Series, rows: int) -> str:
     if series.window:
         text += f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
     return joined([series.title, text], "")
+
+
+def answer(found: Answer) -> pd.DataFrame:
+    """To be read: with units in its headers, and without the columns that are empty."""
+    table = found.table.dropna(axis=1, how="all").replace(np.inf, "none is enough")
+    return table.rename(columns={name: f"{text} [mm]" for name, text in OF_ANSWERS.items()})
+
+
+def cracks(found: list[Cracks]) -> pd.DataFrame:
+    """For the workbook."""
+    parts = [answer(one).reset_index().assign(**{"bar stress [MPa]": one.inputs["stress"]}) for one in found]
+    return (
+        pd.concat(parts, keys=[one.name for one in found], names=["members"]).droplevel(1) if found else pd.DataFrame()
+    )
+
+
+def code_inputs(found: list[Cracks]) -> pd.DataFrame:
+    names = ["cover [mm]", "bar_diameter [mm]", "As / Ac", "Es [MPa]", "Ec [MPa]", "ft [MPa]"]
+    rows = [(one.name, *one.cracking.section, one.cracking.assumed) for one in found]
+    return pd.DataFrame(rows, columns=["Ties", *names, "assumed"])

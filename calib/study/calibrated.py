@@ -49,6 +49,15 @@ class CalibratedLaw:
     def how_to_reopen(self) -> str:
         return f"Pass it: calib.reopen(folder, law={self.study.law.name})."
 
+    @property
+    def has_band(self) -> bool:
+        return bool(self.draws) and not self.tables and not self.study.law.is_table
+
+    @property
+    def scatters(self) -> bool:
+        """Whether it is known how the law differs from one specimen to the next."""
+        return bool(self.effects) and bool(set(self.study.varying) & set(self.study.law_table.fitted))
+
     def covariates(self, specimen: Specimen) -> dict[str, float]:
         """Those that the law follows."""
         return {name: float(specimen.covariates[name]) for name in self.study.covariates}
@@ -65,7 +74,7 @@ class CalibratedLaw:
 
     def drawn(self, specimen: Specimen) -> Bond | None:
         """The same as a batch, with a member for each draw."""
-        return self.study.bond({**self.values, **self.draws}, specimen) if self.draws and not self.tables else None
+        return self.study.bond({**self.values, **self.draws}, specimen) if self.has_band else None
 
     def slips(self, specimen: Specimen, largest: float) -> Array:
         """At which to draw the law up to this slip."""
@@ -79,7 +88,7 @@ class CalibratedLaw:
         return self.study.bond({**self.values, **self._next_values(specimen)}, specimen)
 
     def next_specimens(self, specimen: Specimen, rows: Sequence[int]) -> list[tuple[Model, Bond]]:
-        """The same for these draws, each with its own model."""
+        """The same for these draws, each with its own model. Without a campaign they differ only as the draws do."""
         drawn, model, found = self._next_values(specimen), specimen.at(self.values), []
         for row in rows:
             own: dict[str, Any] = {key: float(column[row]) for key, column in drawn.items()}
@@ -97,12 +106,13 @@ class CalibratedLaw:
             if name in self.draws and self.values[name] == specimen.size(key, self.values):
                 medians[key], drawn[key] = self.values[name], self.draws[name]
         found = {}
-        for key in (key for key in self.effects if key in drawn and np.ndim(drawn[key])):
+        for key in (key for key in drawn if np.ndim(drawn[key])):
+            effect = self.effects.get(key, np.zeros(1))
             if key in self.logs:
-                factors = drawn[key] / medians[key] * np.exp(self.effects[key].clip(-100, 100))
+                factors = drawn[key] / medians[key] * np.exp(effect.clip(-100, 100))
                 values = medians[key] * factors.clip(1 / FURTHEST, FURTHEST)
             else:
-                values = drawn[key] + self.effects[key]
+                values = drawn[key] + effect
             parameter = study.law.parameters.get(key)
             found[key] = values.clip(parameter.least, parameter.most) if parameter else values
         return found

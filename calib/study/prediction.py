@@ -20,7 +20,8 @@ from calib.study.kinds.kind import ALONG
 from calib.study.series import Points
 from calib.study.specimen import Specimen
 
-FURTHER = 512  # specimens that are solved for a band
+FURTHER, DRAWN = 512, 128  # specimens that are solved for a band: with their scatter, and without
+WITHOUT_SCATTER = "its band holds 90 % of what the fit allows, and leaves out the scatter between specimens"
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,22 @@ class Prediction:
             found += [f"{name}: {remark}." for remark in forecast.remarks]
         return found
 
+    @property
+    def notes(self) -> list[str]:
+        return [f"{name}: {forecast.band}." for name, forecast in self._forecasts.items() if forecast.band]
+
     def to_dict(self) -> dict[str, Any]:
         """What `calib predict --json` prints."""
         specimens = {}
         for name, forecast in self._forecasts.items():
             specimens[name] = _lists(forecast.columns) | {"status": forecast.status} | forecast.summary
+            specimens[name] |= {"band": forecast.band} if forecast.band else {}
             if name in self._profiles:
                 specimens[name]["profiles"] = _lists(dict(self._profiles[name].drop(columns="specimen")))
         return {"specimens": specimens, "warnings": self.warnings}
 
     def _repr_html_(self) -> str:
-        warnings = "".join(f"<p>{html.escape(warning)}</p>" for warning in self.warnings)
+        warnings = "".join(f"<p>{html.escape(warning)}</p>" for warning in [*self.notes, *self.warnings])
         return warnings + self.table.to_html(index=False, max_rows=20, na_rep="")
 
 
@@ -92,7 +98,7 @@ def predict(
     for specimen in (specimen for specimen in law.study.specimens if not names or specimen.name in names):
         model, bond = law.tested(specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
-        if law.effects and specimen.name not in law.own:
+        if law.has_band and specimen.name not in law.own:
             along_curve = (forces is None and specimen.kind.softens) or "force" not in forecast.columns
             forecast = _banded(law, specimen, forecast, along_curve)
         forecasts[specimen.name] = forecast
@@ -106,6 +112,10 @@ def predict(
     return Prediction(forecasts, profiles)
 
 
+def _rows(law: CalibratedLaw) -> range:
+    return range(FURTHER if law.effects else DRAWN)
+
+
 def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
     """The values at these points between which 90 % of further specimens lie."""
     kind = specimen.kind
@@ -113,7 +123,7 @@ def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
         laws = law.next_specimens(specimen, range(FURTHER // 8))
         rows = [kind.ensemble(kind.individual(model, i), bond, [points], 8)[0] for i, (model, bond) in enumerate(laws)]
     else:
-        rows = [kind.observe(model, bond, [points])[0] for model, bond in law.next_specimens(specimen, range(FURTHER))]
+        rows = [kind.observe(model, bond, [points])[0] for model, bond in law.next_specimens(specimen, _rows(law))]
     return band(np.concatenate(rows), PREDICTED)
 
 
@@ -124,7 +134,7 @@ def _banded(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along_cu
         name, abscissa = kind.signatures[0]
         bands = {name: next_band(law, specimen, Points(name, {abscissa: columns[abscissa]}))}
     else:
-        further = enumerate(law.next_specimens(specimen, range(FURTHER)))
+        further = enumerate(law.next_specimens(specimen, _rows(law)))
         found = [_columns(specimen, kind.individual(model, i), bond, columns["force"]) for i, (model, bond) in further]
         names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
         bands = {name: band([one.get(name, columns["force"] * np.nan) for one in found], PREDICTED) for name in names}
@@ -134,7 +144,9 @@ def _banded(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along_cu
     remarks = (
         [f"more than 5 % of such specimens would not reach {columns['force'][lost].min():g} N"] if lost.any() else []
     )
-    return replace(forecast, columns=columns, remarks=forecast.remarks + remarks)
+    return replace(
+        forecast, columns=columns, remarks=forecast.remarks + remarks, band="" if law.effects else WITHOUT_SCATTER
+    )
 
 
 def _columns(specimen: Specimen, model: Model, bond: Bond, force: Array) -> dict[str, Array]:

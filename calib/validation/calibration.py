@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,12 +13,14 @@ from calib.fitting.fit import fit
 from calib.fitting.optimisation.minimax import counted
 from calib.fitting.problem import Problem
 from calib.fitting.result import Result
-from calib.mechanics import eurocode
+from calib.mechanics.codes.crack_control import CODES, EffectiveSection
+from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.tie import Tie
 from calib.report import data_figures, law_figures
-from calib.report.style import Plot
+from calib.report.style import Plot, dots, from_zero, label, line, panels, shown
 from calib.study.build import revise
-from calib.study.series import origins
+from calib.study.prediction import next_band
+from calib.study.series import Points, origins
 from calib.study.study import Study
 from calib.validation.common import Campaigns
 from calib.validation.croce import MODEL_CODE
@@ -34,6 +37,7 @@ class Calibration:
     result: Result  # its study starts at the published values
     errors: pd.DataFrame
     predicted: pd.DataFrame | None = None  # each value beside what the other specimens predict
+    more: Callable[[], Plot] | None = None  # a figure of its own
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -45,6 +49,7 @@ class Calibration:
     def plots(self) -> Iterator[Plot]:
         chosen = [plot for plot in data_figures.plots(self.result) if not plot.name.startswith("residuals")]
         chosen += [law_figures.sweep(self.result)] if self.result.sweep is not None else []
+        chosen += [self.more()] if self.more else []
         return (replace(plot, name=f"{self.key}-{plot.name}") for plot in chosen)
 
 
@@ -80,24 +85,85 @@ def _calibrate(
 
 def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     study = revise(campaigns["tan-ties"], use=["crack_spacing"])
-    code = []
+    sections = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
         tie = replace(cast(Tie, specimen.model), concrete_area=None, width=side, height=side, cover=cover)
-        code.append(eurocode.crack_spacing(cover, tie.bar_diameter, tie.section.area / tie.Ac))
+        sections.append(EffectiveSection(cover, tie.bar_diameter, tie.section.area / tie.Ac, tie.Es, tie.Ec, tie.ft))
+    cracked = np.array(1e3)  # MPa: the codes' spacings are the same at any stress that cracks a tie
+    codes = {name: np.array([code(one, cracked).crack_spacing for one in sections]) for name, code in CODES.items()}
     remarks = (
-        "One tie is left out at a time. Tan's and the Eurocode's values are meant to be on the safe side, so their"
+        "One tie is left out at a time. Tan's and the codes' values are meant to be on the safe side, so their"
         " errors are margins by intent; the calibrated law is a best estimate, and not for design."
     )
     title = "The largest crack spacings of six ties"
-    by_transfer = _calibrate("spacings", title, remarks, study, yardsticks={"Eurocode 2": np.array(code)})
-    yield by_transfer
+    by_transfer = _calibrate("spacings", title, remarks, study, yardsticks=codes)
+    yield _with_cover_term(by_transfer, np.array([section.cover for section in sections]), codes)
     yield _at_random(study, by_transfer)
     remarks = (
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
         " weigh the same here."
     )
     pullout = revise(campaigns["rilem-pullout"], noise="equal")
-    yield _calibrate("pullout", "The two 16 mm pull-out tests", remarks, pullout)
+    yield replace(
+        _calibrate("pullout", "The two 16 mm pull-out tests", remarks, pullout), more=partial(_other_length, pullout)
+    )
+
+
+def _with_cover_term(found: Calibration, covers: Array, codes: Mapping[str, Array]) -> Calibration:
+    """Each tie from the other five, by the model alone and with a further term in proportion to the cover.
+
+    Under a power law, tau_max scales all the model's spacings alike. So the second fit is linear in its two factors.
+    """
+    study, curves = found.result.study, found.result.curves
+    terms = np.c_[curves["model"], covers] / curves["data"].to_numpy()[:, None]
+    factors = np.array([np.linalg.lstsq(np.delete(terms, i, 0), np.ones(len(terms) - 1))[0] for i in range(len(terms))])
+    with_cover = (terms * factors).sum(axis=1) * curves["data"].to_numpy()
+    alone = pd.concat([held_out(study, [specimen.name]) for specimen in study.specimens])["model"].to_numpy()
+    columns = {
+        "cover": covers,
+        "measured": curves["data"].to_numpy(),
+        "held out": alone,
+        "with a cover term": with_cover,
+    }
+    names = pd.Index([specimen.name for specimen in study.specimens], name="tie")
+    predicted = pd.DataFrame(
+        {f"{name} [mm]": values for name, values in (columns | dict(codes)).items()}, names
+    ).round()
+    errors = found.errors.copy()
+    errors.loc["with a cover term, held out"] = _errors(curves.assign(model=with_cover))
+    remarks = (
+        f"{found.remarks} The cover term adds {factors[:, 1].min():.2g} to {factors[:, 1].max():.2g} times the cover to"
+        " the model's spacing, as the other five ties have it. It is no part of the product's model."
+    )
+    return replace(found, remarks=remarks, errors=errors, predicted=predicted)
+
+
+def _other_length(study: Study) -> Plot:
+    """The longer specimen's free end, as the shorter one's law predicts it with typical errors of the inputs."""
+    law = fit(revise(study, specimens=["d16_lb80"], noise="correlated", inputs="typical"))._law
+    specimen, own = next(pair for pair in study.active if pair[0].name == "d16_lb160")
+    test = next(series for series in own if series.subject == "free_slip")
+    points = Points("force", {"free_slip": test.at["free_slip"].max() * np.linspace(0.01, 1.05, 80)})
+    figure, (axes,) = panels(1, size=(4.4, 3.1))
+    slip, kilo = points.at["free_slip"], shown("force")[0]
+    data_figures.shade(axes, slip, next_band(law, specimen, points) * kilo, line(0)["color"])
+    axes.plot(
+        slip,
+        specimen.kind.observe(*law.tested(specimen), [points])[0][0] * kilo,
+        label="predicted from d16_lb80",
+        **line(0),
+    )
+    axes.plot(test.at["free_slip"], test.values * kilo, label=f"d16_lb160 ({test.origin})", **dots(1))
+    axes.set(xlabel=label("free_slip"), ylabel=label("force"))
+    axes.legend(loc="lower right")
+    from_zero(axes)
+    errors = 100 * (specimen.kind.beside(*law.tested(specimen), [test])[0][0] / test.values - 1)
+    caption = (
+        "The free end of the 160 mm specimen, predicted by the law of the 80 mm one. The prediction is off by"
+        f" {errors.min():+.0f} to {errors.max():+.0f} %. The band holds 90 % of what that fit allows, and no"
+        f" scatter between specimens."
+    )
+    return Plot("predicted", figure, caption)
 
 
 def _at_random(study: Study, by_transfer: Calibration) -> Calibration:

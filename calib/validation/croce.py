@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from calib.mechanics import eurocode
+from calib.mechanics.codes import en1992_2004
 from calib.mechanics.laws import exponential
 from calib.report.law_figures import DISTANCES
 from calib.report.style import Plot, from_zero, label, line, panels
@@ -45,10 +45,12 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     compression, direct = study.tables["compression"], study.tables["direct_tension"]
     fcm = compression["fc [MPa]"][compression["ties"] == "1"].mean()
     chosen = "Of the printed strengths, that of tie 1's cylinders gives it."
-    yield Check("Table 4, test 3, Eurocode modulus [MPa]", 33468, eurocode.modulus(fcm), chosen, basis=CHOSEN)
+    yield Check("Table 4, test 3, Eurocode modulus [MPa]", 33468, en1992_2004.modulus(fcm), chosen, basis=CHOSEN)
     reason = "One column of the table, worked out from another."
     for test, *_, strength, modulus in direct.itertuples(index=False):
-        implied = eurocode.tensile_strength(fcm if test == 3 else 10 * (modulus / eurocode.modulus(10)) ** (1 / 0.3))
+        implied = en1992_2004.tensile_strength(
+            fcm if test == 3 else 10 * (modulus / en1992_2004.modulus(10)) ** (1 / 0.3)
+        )
         yield Check(
             f"Table 4, test {test}, Eurocode strength [MPa]", strength, implied, reason, step=0.05, basis=RESTATED
         )

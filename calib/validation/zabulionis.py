@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from calib.fitting.fit import fit
-from calib.mechanics import eurocode
+from calib.mechanics.codes import en1992_2004
 from calib.report.style import Plot, dots, from_zero, label, line, panels
 from calib.study.build import revise
 from calib.validation import common
@@ -76,7 +76,7 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
         reason = "It follows from halving, whatever the law."
         yield Check(f"Share of new cracks at stage {k}", share, _new_share(tie)[k - 1], reason, basis=RESTATED)
     yield Check("Secant modulus [MPa/mm]", 19.72, stress(_law(1), np.ones(1))[0], "It is 11.83 / 0.6.", basis=RESTATED)
-    spacing = eurocode.crack_spacing(48, 16, math.pi * 64 / 112**2) / 10
+    spacing = en1992_2004.crack_spacing(48, 16, math.pi * 64 / 112**2) / 10
     yield Check("Eurocode 2 spacing in the text [cm]", 50.277, spacing)
     reason = "Presumably a misprint of the text's."
     yield Check("Eurocode 2 spacing in Table 3 [cm]", 50.77, spacing, reason, -1.0, basis=RESTATED)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks.peers import random_tie
-from calib.mechanics.crack_control import EffectiveSection, by_eurocode, by_model_code
+from calib.mechanics.codes.crack_control import EffectiveSection, by_eurocode, by_model_code
 from calib.mechanics.ensemble import Ensemble
 from calib.mechanics.laws import LAWS
 from calib.mechanics.patterns import Crack, Halving, Observed, Random

@@ -29,10 +29,10 @@ def likely_causes(optima: list[Optimum]) -> list[Finding]:
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
     shifts = [shift for optimum in optima for shift in _offsets(optimum)]
-    blamed = [found for optimum in optima if _missed(optimum) and (found := _wrong_input(optimum))]
+    blamed = [one for optimum in optima if _missed(optimum) and (one := _wrong_input(optimum))]
     found = blamed[:1] if 2 * len(blamed) > len(optima) else []
     return found + (
-        [sentences.OFFSET(dict.fromkeys(one.subjects[0] for one in shifts), shifts=shifts)] if shifts else []
+        [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
     )
 
 

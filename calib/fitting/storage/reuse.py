@@ -146,7 +146,7 @@ def _of_files(path: Path, law: Law | None) -> Fitted:
     try:
         check_format(stored := json.loads(raw), file)
         fitted = _of_summary(stored)
-        if file.name == SUMMARY and file.with_name(STATE).exists():
+        if file.name == SUMMARY and any(file.with_name(name).exists() for name in (STATE, "result.xlsx")):
             with suppress(Damaged):
                 calibrated = reopen(file, law if law and law.name == stored["law"]["name"] else None)._law
                 return fitted._replace(draws=calibrated.draws, effects=calibrated.effects)

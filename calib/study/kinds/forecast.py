@@ -19,6 +19,7 @@ class Forecast:
     status: list[str]
     summary: dict[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    band: str = ""  # what its band leaves out
 
     @classmethod
     def of(cls, columns: dict[str, Array], reasons: dict[str, Any], **rest: Any) -> "Forecast":

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from calib.findings import Finding
-from calib.mechanics.crack_control import EffectiveSection
+from calib.mechanics.codes.crack_control import EffectiveSection
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond
+from calib.mechanics.law import Bond, Values
 from calib.mechanics.specimen import Key, Model, keys
 from calib.study.kinds.forecast import Forecast
 from calib.study.series import Points, Series, Signature
@@ -63,7 +63,7 @@ class Cracking(NamedTuple):
     section: EffectiveSection
     bar_area: float
     assumed: str  # an input of the codes that the study does not give
-    # At these forces, of a test that ends at that force: the crack count, mean strain, largest spacing and width.
+    # At these forces, of a test that ends at that force: the crack count, the mean strain, the spacings and widths.
     response: Callable[[Array, float], dict[str, Array]]
     identity: Any  # equal for members that crack alike
 
@@ -212,8 +212,8 @@ class Kind(ABC, Generic[M]):
 
     # Simulating it
 
-    def individual(self, model: M, seed: int) -> M:
-        """One of the specimens that a `random` model stands for."""
+    def individual(self, model: M, seed: int, count: int = 1) -> M:
+        """One of the specimens that a `random` model stands for, or a few."""
         return model
 
     def record(self, model: M, bond: Bond, plans: Sequence[Series]) -> list[Series]:
@@ -250,6 +250,13 @@ class Kind(ABC, Generic[M]):
 
     def bond_area(self, model: M) -> float | None:
         """If papers show its force as an average bond stress: the area that it is divided by."""
+        return None
+
+    def member(self, keys: Mapping[str, Any], tested: Specimen | None, values: Values) -> dict[str, Any] | None:
+        """If this is the kind whose cracks a user can ask for: the study's entry for a member with these keys.
+
+        What they leave out is taken from a `tested` specimen of this kind, under these fitted values.
+        """
         return None
 
     direct_note = ""  # on what the direct method takes from elsewhere

@@ -13,10 +13,10 @@ import pandas as pd
 from calib.data.prepare import keep
 from calib.data.remarks import code_of
 from calib.findings import Finding, Sentence
-from calib.mechanics.crack_control import EffectiveSection
+from calib.mechanics.codes.crack_control import EffectiveSection
 from calib.mechanics.kernels.compiler import Array
-from calib.mechanics.law import Bond
-from calib.mechanics.patterns import Crack, Observed, Random, Uncracked
+from calib.mechanics.law import Bond, Values
+from calib.mechanics.patterns import Crack, Halving, Observed, Random, Uncracked
 from calib.mechanics.tie import Tie
 from calib.messages import joined, say
 from calib.study.kinds.kind import ALONG, Cracking, Residuals
@@ -26,10 +26,15 @@ from calib.study.series import FEW_POINTS, Series
 
 if TYPE_CHECKING:
     from calib.study.kinds.kind import Tested
+    from calib.study.specimen import Specimen
 
 KNEE = 0.6  # of the bare bar's stiffness: the tangent that touches a record where it yields
 FLOWING = 0.35  # of the same: beyond that the record is flatter than this
 OF_ENDLESS = ("crack_spacing", "mean_crack_spacing")  # follow from the transfer length, whatever the pattern
+CRACK_SIZES = ("crack_spacing", "max_crack_width", "mean_crack_spacing", "crack_width")
+SECTION = ("concrete_area", "diameter", "width", "height", "cover", "steel_area", "face_area", "spread_length")
+OF_THE_TEST = ("gauge_length", "bare_length", "offset")
+MEMBER_LENGTH = 2000.0  # mm, if none is given
 NO_COUNT = Sentence(
     "no_count",
     "A count of the cracks in {subjects} would help to fix {loose}: the more cracks a tie has, the less its curve says"
@@ -151,14 +156,24 @@ class AnyTie(PulledKind[Tie]):
 
         def response(force: Array, top: float) -> dict[str, Array]:
             found = self.crack_states(replace(tie, bare_length=0.0, offset=0.0), bond, force, top)
-            cracked = np.median(found["cracks"], axis=0) > 0
-            sizes = {name: np.where(cracked, found[name], np.nan) for name in ("crack_spacing", "max_crack_width")}
+            sizes = {name: np.where(found["cracks"] > 0, found[name], np.nan) for name in CRACK_SIZES}
             return {"crack_count": found["cracks"], "mean_strain": found["elongation"] / tie.gauge} | sizes
 
         area = tie.section.area
         section = EffectiveSection(_cover(tie), tie.bar_diameter, area / tie.Ac, tie.Es, tie.Ec, tie.ft)
         assumed = "cover" if tie.cover is None else ""
         return Cracking(section, area, assumed, response, (replace(tie, control=None), repr(bond.values)))
+
+    def member(self, keys: Mapping[str, Any], tested: Specimen | None, values: Values) -> dict[str, Any]:
+        """It cracks at random, unless the law was fitted under one of the papers' rules and so belongs to that."""
+        entry: dict[str, Any] = {"length": MEMBER_LENGTH, "cracking": Random.name}
+        if tested:
+            left_out = [*OF_THE_TEST, *(["steel_area"] if keys.keys() & {"bar_diameter", "bars"} else [])]
+            left_out += [*SECTION, "bars"] if keys.keys() & {"concrete_area", "diameter", "width"} else []
+            known = [key for key in self.numbers if key in (*tested.given, *tested.fitted) and key not in left_out]
+            entry |= {key: float(tested.size(key, values)) for key in known}
+            entry |= {"cracking": tested.size("cracking").name} if isinstance(tested.size("cracking"), Halving) else {}
+        return entry | dict(keys)
 
     def crack_states(self, tie: Tie, bond: Bond, force: Array, top: float) -> dict[str, Array]:
         """A tie's response at these forces, with its largest crack spacing."""

@@ -72,7 +72,8 @@ class TieKind(AnyTie):
     def crack_states(self, tie: Tie, bond: Bond, force: Array, top: float) -> dict[str, Array]:
         stages = tie.stages(bond)
         stage = np.searchsorted(stages.opens[0], force, "right") - 1
-        return tie.at_force(bond, force, stages) | {"crack_spacing": 2 * stages.halves[:, stage].max(axis=2)}
+        found = tie.at_force(bond, force, stages) | {"crack_spacing": 2 * stages.halves[:, stage].max(axis=2)}
+        return found | {"mean_crack_spacing": tie.gauge / (found["cracks"] + 1)}
 
     def largest_slip(self, tie: Tie, bond: Bond, all_series: Sequence[Series]) -> float:
         forces = [s.loads.max() for s in all_series if s.quantity not in OF_ENDLESS]

@@ -107,8 +107,8 @@ class RandomTie(AnyTie):
             found.append(UNRESOLVED())
         return found
 
-    def individual(self, tie: Tie, seed: int) -> Tie:
-        return replace(tie, cracking=Random(seed, members=1))
+    def individual(self, tie: Tie, seed: int, count: int = 1) -> Tie:
+        return replace(tie, cracking=Random(seed, members=count))
 
     def record(self, tie: Tie, bond: Bond, plans: Sequence[Series]) -> list[Series]:
         """Values without a force belong to the end of this very tie's test, and it may not reach every stage."""

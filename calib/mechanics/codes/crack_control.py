@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.mechanics import eurocode
+from calib.mechanics.codes import en1992_2004, en1992_2023
 from calib.mechanics.kernels.compiler import Array
 
 KT = 0.6  # Eurocode 2, eq. 7.9
@@ -41,8 +41,15 @@ def by_eurocode(section: EffectiveSection, stress: Array) -> Cracked:
     first = section.cracking_stress
     zeta = 1 - (first / np.maximum(stress, first)) ** 2
     strain = zeta * stress / section.Es + (1 - zeta) * section.uncracked_strain(stress)
-    spacing = eurocode.crack_spacing(section.cover, section.bar_diameter, section.ratio)
+    spacing = en1992_2004.crack_spacing(section.cover, section.bar_diameter, section.ratio)
     return _cracked(section, stress, strain, spacing, np.maximum(stress - KT * first, 0.6 * stress) / section.Es)
+
+
+def by_eurocode_2023(section: EffectiveSection, stress: Array) -> Cracked:
+    """EN 1992-1-1:2023, 9.2.3. The spacing is k_w times the mean one. It has no mean strain here."""
+    spacing = en1992_2023.K_W * en1992_2023.s_rm(section.cover, section.bar_diameter, section.ratio)
+    difference = np.maximum(stress - KT * section.cracking_stress, (1 - KT) * stress) / section.Es
+    return _cracked(section, stress, stress, spacing, difference)._replace(mean_strain=stress * np.nan)
 
 
 def by_model_code(section: EffectiveSection, stress: Array) -> Cracked:
@@ -58,3 +65,6 @@ def _cracked(
     cracked = stress >= section.cracking_stress
     spacings = np.where(cracked, spacing, np.nan)
     return Cracked(np.where(cracked, strain, section.uncracked_strain(stress)), spacings, spacings * strain_difference)
+
+
+CODES = {"EN 1992-1-1:2004": by_eurocode, "EN 1992-1-1:2023": by_eurocode_2023, "Model Code 2010": by_model_code}

@@ -1,0 +1,259 @@
+"""The bonded length that develops a bar stress."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from calib.answers.answer import CALIBRATED, Answer, about_the_law, beyond_the_slips, beyond_the_tests
+from calib.data.options import Strict, checked, within
+from calib.errors import InputError
+from calib.findings import Finding, Sentence
+from calib.fitting.result import Result
+from calib.mechanics.anchorage import SLIPS, Anchored, Tabulated
+from calib.mechanics.codes import aci318, en1992_2004, en1992_2023, model_code_2010
+from calib.mechanics.law import Bond
+from calib.study.bands import band
+from calib.study.calibrated import CalibratedLaw
+from calib.study.kinds.forecast import PREDICTED
+from calib.study.specimen import Specimen
+
+SPLITTING = "calibrated, with splitting"
+DRAWS = 1024
+ASSUMED_COVER = 2.0  # bar diameters, for the codes alone
+MARGIN = 8.0  # MPa: the mean strength less the characteristic or specified one
+COLUMNS = ["length", "low", "high", "characteristic", "level"]
+NO_COVER = Sentence(
+    "splitting",
+    "Splitting was not considered. A short pull-out in a large cube does not split, and a real anchorage does, at a"
+    " lower stress. Give the cover.",
+)
+NO_PEAK = Sentence(
+    "no_peak",
+    "This law rises without end, and has no peak. The free end's slip is therefore limited to {slip:.3g} mm, the"
+    " largest"
+    " slip in the tests. Give a limit of your own, or fit a law with a peak.",
+)
+NO_LENGTH = Sentence(
+    "no_length",
+    "No length is enough{case}: the bond ends before the bar reaches {stress:g} MPa. The most that it can carry is"
+    " {most:.4g} MPa.",
+)
+SOME_FAIL = Sentence("no_length", "For part of the laws that the fit allows, no length is enough{case}.")
+OUTSIDE_LIMITS = Sentence(
+    "code_limits",
+    "The Model Code's formulas rest on tests with a cover of 0.5 to 3.5 bar diameters, a ratio of the covers up to 5"
+    " and a strength of 15 to 110 MPa. This member lies outside those limits.",
+)
+
+
+class Member(Strict):
+    """A straight bar, and the concrete around it."""
+
+    bar_diameter: Annotated[float, within("mm", 0.5, 150)]
+    stress: Annotated[float, within("MPa", 1, 5000)]
+    Es: Annotated[float, within("MPa", 1e4, 1e6)]
+    free_slip: Annotated[float, within("mm", 0, 50)] | None = None
+    fc: Annotated[float, within("MPa", 10, 300)] | None = None
+    cover: Annotated[float, within("mm", 1, 1e4)] | None = None
+    side_cover: Annotated[float, within("mm", 1, 1e4)] | None = None
+    spacing: Annotated[float, within("mm", 1, 1e4)] | None = None
+    K_tr: Annotated[float, Field(ge=0, le=0.2)] = 0.0
+    bond: Literal["good", "other"] = "good"
+
+    @property
+    def covers(self) -> tuple[float, float]:
+        """The Model Code's c_min and c_max."""
+        cover = self.cover or ASSUMED_COVER * self.bar_diameter
+        sideways = [self.side_cover or cover, *([self.spacing / 2] if self.spacing else [])]
+        return min(cover, *sideways), max(sideways)
+
+    @property
+    def splitting_stress(self) -> float | None:
+        if self.cover is None or self.fc is None:
+            return None
+        return model_code_2010.tau_bu_split(self.bar_diameter, self.fc, *self.covers, self.K_tr, self.bond == "good")
+
+    def by_codes(self, stress: float) -> dict[str, tuple[float, str]]:
+        """Each one's length, and its level."""
+        if self.fc is None:
+            return {}
+        d, f_ck, (c_min, c_max), good = self.bar_diameter, self.fc - MARGIN, self.covers, self.bond == "good"
+        return {
+            "EN 1992-1-1:2004": (en1992_2004.l_bd(stress, d, f_ck, c_min, good), "design"),
+            "EN 1992-1-1:2023": (en1992_2023.l_bd(stress, d, f_ck, c_min, good, self.K_tr), "design"),
+            "Model Code 2010": (model_code_2010.l_b(stress, d, self.fc, c_min, c_max, self.K_tr), "mean"),
+            "ACI 318-19": (aci318.l_d(stress, d, f_ck, c_min + d / 2, 40 * self.K_tr * d, not good), "design"),
+        }
+
+
+@dataclass(frozen=True)
+class Laws:
+    """The median law, its draws, and those of one more specimen."""
+
+    median: Tabulated
+    drawn: Tabulated | None
+    further: Tabulated | None
+
+    def split_at(self, strength: float, confined: bool) -> "Laws":
+        drawn, further = (one and one.split_at(strength, confined) for one in (self.drawn, self.further))
+        return Laws(self.median.split_at(strength, confined), drawn, further)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anchorage(Answer):
+    member: Member
+    specimen: Specimen  # that stands for the law's group
+    laws: dict[str, Laws]  # by the table's rows
+    limit: float  # of the free end's slip
+
+    @property
+    def governs(self) -> str:
+        """The row of the longer of the calibrated lengths."""
+        return _governing(self.table)
+
+    def anchor(self, laws: Tabulated, stress: float) -> Anchored:
+        return laws.anchor(stress, self.member.bar_diameter, self.member.Es, self.limit)
+
+
+def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covariates: Mapping[str, Any]) -> Anchorage:
+    law, study = result._law, result.study
+    tested = study.groups[law.typical(group).group]
+    given = {key: value for key, value in given.items() if value is not None}
+    member = checked(Member, _of_the_tests(tested, law) | given, lambda key: key or "anchorage")
+    if member.cover is None and given.keys() & {"side_cover", "spacing", "K_tr"}:
+        raise InputError("cover: side_cover, spacing and K_tr go with a cover. Give it too.")
+    if member.cover is not None and member.fc is None:
+        raise InputError("fc: splitting depends on the concrete's strength, which the tests do not state. Give it.")
+    sizes = {key: getattr(member, key) for key in ("bar_diameter", "fc", "cover") if key in given}
+    followed = {key: value for key, value in sizes.items() if key in study.covariates} | dict(covariates)
+    specimen = law.typical(group, **followed)
+    if "fc" in study.covariates:
+        member = member.model_copy(update={"fc": specimen.covariates["fc"]})
+
+    laws, findings = {CALIBRATED: _laws(law, specimen, member)}, list[Finding]()
+    limit = SLIPS[-1] / 2 if member.free_slip is None else member.free_slip
+    stresses = laws[CALIBRATED].median.stresses[0]
+    if member.free_slip is None and stresses[-1] > 1.01 * stresses[limit > SLIPS].max():
+        findings.append(NO_PEAK(slip=(limit := study.largest_slip(law.values, law.own, specimen.group))))
+    if strength := member.splitting_stress:
+        laws[SPLITTING] = laws[CALIBRATED].split_at(strength, member.K_tr > 0)
+
+    rows, states = {}, {}
+    for name, one in laws.items():
+        states[name] = one.median.anchor(member.stress, member.bar_diameter, member.Es, limit)
+        rows[name] = _row(one, states[name], member, limit)
+        findings += _not_enough(rows[name], one, member, " once the cover splits" if name == SPLITTING else "")
+    rows |= {
+        name: (length, np.nan, np.nan, np.nan, level)
+        for name, (length, level) in member.by_codes(member.stress).items()
+    }
+    table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="source"), COLUMNS)
+
+    findings += [] if strength else [NO_COVER()]
+    if member.cover and member.fc and not model_code_2010.within_limits(member.bar_diameter, member.fc, *member.covers):
+        findings.append(OUTSIDE_LIMITS())
+    findings += beyond_the_slips(result, specimen, float(states[CALIBRATED].slip[0]))
+    asked = {key: sizes[key] for key in sizes if key != "cover"} | {key: specimen.covariates[key] for key in followed}
+    findings += beyond_the_tests(result, specimen, asked | ({"Es": member.Es} if "Es" in given else {}))
+    notes = [*about_the_law(result, specimen, followed), *_notes(result, member, given, laws, states)]
+    inputs = member.model_dump(exclude_none=True) | law.covariates(specimen)
+    return Anchorage(result, table, _headline(table, member), notes, findings, inputs, member, specimen, laws, limit)
+
+
+def _of_the_tests(tested: list[Specimen], law: CalibratedLaw) -> dict[str, float]:
+    """The bar's modulus and the concrete's strength, as geometric means, if every specimen has them."""
+    sizes = {key: [specimen.size(key, law.values) for specimen in tested] for key in ("Es", "fc")}
+    return {key: float(np.exp(np.log(values).mean()).round(6)) for key, values in sizes.items() if None not in values}
+
+
+def far_from_a_face(bond: Bond, bar_diameter: float) -> float:
+    """The distance at which a law that varies along the bar is taken for an anchorage."""
+    return float(np.max(bond.values.get(bond.law.x_corner or "", 10 * bar_diameter)))
+
+
+def _laws(law: CalibratedLaw, specimen: Specimen, member: Member) -> Laws:
+    median, drawn = law.median(specimen), law.drawn(specimen)
+    x = far_from_a_face(median, member.bar_diameter)
+
+    def tabulated(bond: Bond) -> Tabulated:
+        return Tabulated(bond.first(DRAWS).stress(SLIPS, x))
+
+    further = tabulated(law.next_law(specimen)) if drawn and law.scatters else None
+    return Laws(tabulated(median), tabulated(drawn) if drawn else None, further)
+
+
+def _row(laws: Laws, state: Anchored, member: Member, limit: float) -> tuple[Any, ...]:
+    def ends(some: Tabulated | None, share: float) -> Any:
+        if some is None:
+            return np.nan, np.nan
+        lengths = some.anchor(member.stress, member.bar_diameter, member.Es, limit).length
+        return np.nan_to_num(band(lengths, share), nan=np.inf)
+
+    return float(state.length[0]), *ends(laws.drawn, 0.95), ends(laws.further, PREDICTED)[1], "median"
+
+
+def _not_enough(row: tuple[Any, ...], laws: Laws, member: Member, case: str) -> list[Finding]:
+    most = float(laws.median.most(member.bar_diameter, member.Es)[0])
+    if np.isinf(row[0]) and np.isfinite(most):
+        return [NO_LENGTH(case=case, stress=member.stress, most=most)]
+    if np.isinf(row[0]):
+        raise InputError("free_slip: under this law the free end slips at any load. Give a limit above zero.")
+    return [SOME_FAIL(case=case)] if np.isinf(row[1:4]).any() else []
+
+
+def _governing(table: pd.DataFrame) -> str:
+    splits = SPLITTING in table.index and table["length"][SPLITTING] > 1.001 * table["length"][CALIBRATED]
+    return SPLITTING if splits else CALIBRATED
+
+
+def _headline(table: pd.DataFrame, member: Member) -> str:
+    name = _governing(table)
+    row, bar = table.loc[name], f"{member.stress:g} MPa in a bar of {member.bar_diameter:g} mm"
+    bar += f" at a free-end slip of {member.free_slip:g} mm" if member.free_slip is not None else ""
+    mode = "" if SPLITTING not in table.index else " Splitting governs." if name == SPLITTING else " Pull-out governs."
+    if np.isinf(row["length"]):
+        return f"No length develops {bar}.{mode}"
+    interval = f" (95 % interval {row['low']:.0f} to {row['high']:.0f} mm)" if np.isfinite(row["high"]) else ""
+    further = f" One specimen in twenty would need more than {row['characteristic']:.0f} mm."
+    return f"A length of {row['length']:.0f} mm{interval} develops {bar}.{mode}" + (
+        further if np.isfinite(row["characteristic"]) else ""
+    )
+
+
+def _notes(
+    result: Result, member: Member, given: Mapping[str, Any], laws: dict[str, Laws], states: dict[str, Anchored]
+) -> Iterator[str]:
+    state, law = states[CALIBRATED], result.study.law
+    source = "" if "Es" in given else ", as in the tests"
+    yield f"The bar is straight and elastic (Es = {member.Es:.0f} MPa{source}), and the concrete is rigid."
+    if np.isfinite(state.length[0]):
+        slips = f"{state.free_slip[0]:.3g} mm at the free end and {state.slip[0]:.3g} mm at the loaded end"
+        yield f"Without splitting, the slip is then {slips}."
+    if law.varies_with_x or law.varies_with_strain:
+        yield "The law is taken as it is far from a face, and at no strain."
+    if laws[CALIBRATED].drawn is None:
+        yield "This result gives no interval: it was fitted by d_m, or its law's function is not at hand."
+    elif laws[CALIBRATED].further is None:
+        yield "The interval leaves out the scatter between specimens, and a characteristic length needs a campaign."
+    if strength := member.splitting_stress:
+        stirrups = "with stirrups, and a rib spacing that is assumed to be 10 mm" if member.K_tr else "without stirrups"
+        yield (
+            f"With splitting, the law ends at {strength:.3g} MPa and falls as in Model Code 2010, {stirrups}. That"
+            " stress is the code's mean, and its own uncertainty is not in the interval."
+        )
+    if member.fc is None:
+        yield "The codes' lengths need the concrete's mean cylinder strength. Give fc."
+        return
+    cover = f"c_min = {member.covers[0]:g} mm and c_max = {member.covers[1]:g} mm" + (
+        " (assumed)" if member.cover is None else ""
+    )
+    yield (
+        f"The codes are taken for f_cm = {member.fc:.4g} MPa, f_ck = f'c = {member.fc - MARGIN:.4g} MPa, {cover},"
+        f" K_tr = {member.K_tr:g} and {member.bond} bond, with the stress as their design stress. EN 1992-1-1:2004 is"
+        " given no credit for stirrups, and the Model Code's formula is for good bond."
+    )
+    yield "Only the Model Code's length is a mean, like the calibrated one. The others hold safety margins."

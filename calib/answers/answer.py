@@ -1,0 +1,121 @@
+"""What the answers share: a table by source, sentences, and the checks of how far they reach beyond the tests."""
+
+import html
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.findings import Finding, Sentence
+from calib.fitting.result import Notice, Result
+from calib.mechanics.law import Bond
+from calib.study.series import origins
+from calib.study.specimen import Specimen
+
+CALIBRATED = "calibrated"
+RESEARCH = "The calibrated values are research results, not design values: they hold no safety factor."
+NEAR = 1.05  # a value within this factor of the tested ones is no extrapolation
+BEYOND_SLIPS = Sentence(
+    "extrapolated", "The answer rests on slips up to {slip:.3g} mm, but the tests end at {tested:.3g} mm."
+)
+BEYOND_TESTS = Sentence(
+    "extrapolated", "The tests had {key!k} = {tested}, not {value:g}. The law {follows}, so this is an extrapolation."
+)
+NEVER_GIVEN = Sentence("extrapolated", "The tests do not state their {key!k}, so their law may not hold at {value:g}.")
+RESTS_ON_HELD = Sentence("held", "The answer rests on {subjects}, which the tests did not fix: {values}.")
+OF_THE_FIT = Sentence("fit", "The fit had warnings ({subjects}). Read them before you quote this answer.")
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Everything is in N, mm and MPa."""
+
+    result: Result
+    table: pd.DataFrame  # a row for the calibrated law, and one for each code
+    headline: str
+    notes: list[str]
+    findings: list[Finding]
+    inputs: dict[str, Any]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return [Notice(finding.code, finding.message) for finding in self.findings]
+
+    @property
+    def lines(self) -> list[str]:
+        return [*self.notes, *(f"Warning: {notice.message}" for notice in self.warnings)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with --json. A length that is infinite or not known is None."""
+        return {
+            "headline": self.headline,
+            "table": json.loads(self.table.to_json(orient="index")),
+            "inputs": self.inputs,
+            "notes": [*map(str, self.notes)],
+            "warnings": [{"code": code, "message": str(message)} for code, message in self.warnings],
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join([self.headline, self.table.to_string(float_format="{:.4g}".format, na_rep=""), *self.lines])
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<li>{html.escape(line)}</li>" for line in self.lines)
+        table = self.table.to_html(float_format="{:.4g}".format, na_rep="")
+        return f"<p>{html.escape(self.headline)}</p>{table}<ul>{lines}</ul>"
+
+
+def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) -> Iterator[str]:
+    study = result.study
+    group = f" of group {specimen.group}" if specimen.group else ""
+    yield f"The {study.law.name} law{group} was fitted to {origins(study.series)} data. {RESEARCH}"
+    for name, value in result._law.covariates(specimen).items():
+        if name not in given:
+            yield f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."
+
+
+def beyond_the_tests(result: Result, specimen: Specimen, given: Mapping[str, float]) -> Iterator[Finding]:
+    """A law that follows a covariate runs through all groups. Any other is known only from its own."""
+    study = result.study
+    for key, value in given.items():
+        follows = key in study.covariates
+        members = [s for s, _ in study.active] if follows else study.groups[specimen.group]
+        tested = [size for s in members if (size := s.covariates.get(key) or s.size(key))]
+        if not tested:
+            yield NEVER_GIVEN(key=key, value=value)
+        elif not min(tested) / NEAR <= value <= max(tested) * NEAR:
+            span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (min(tested), max(tested))))
+            how = "follows it only as it did in them" if follows else "does not follow it"
+            yield BEYOND_TESTS(key=key, tested=span, value=value, follows=how)
+    if codes := dict.fromkeys(finding.code for finding in result.findings):
+        yield OF_THE_FIT(codes)
+
+
+def beyond_the_slips(result: Result, specimen: Specimen, slip: float) -> Iterator[Finding]:
+    """With the law's values that shape it out there, and that the tests left open."""
+    law, study = result._law, result.study
+    tested = study.largest_slip(law.values, law.own, specimen.group)
+    if not slip > NEAR * tested:
+        return
+    yield BEYOND_SLIPS(slip=slip, tested=tested)
+    bond, terms = law.median(specimen), study.law_table.terms(specimen)
+    held = [n for n in study.law.parameters if n not in terms and _shapes(bond, n, tested, slip)]
+    loose = [n for n in terms if not result.parameters["identified"][terms[n].level] and not terms[n].logs]
+    names = [n for n in study.law.parameters if n in loose or (n in held and not _is_a_scale(bond, n, terms))]
+    if names:
+        values = [f"{name} = {float(bond.values[name]):.4g}" for name in names]
+        yield RESTS_ON_HELD(names, values=values)
+
+
+def _shapes(bond: Bond, name: str, low: float, high: float) -> bool:
+    """Whether a value has a say in the law between these slips."""
+    slips = np.linspace(low, high, 20)
+    changed = bond.law(**{**bond.values, name: 0.95 * bond.values[name]})
+    return not np.allclose(changed.stress(slips), bond.stress(slips), rtol=1e-3)
+
+
+def _is_a_scale(bond: Bond, name: str, fitted: Mapping[str, Any]) -> bool:
+    """A held slip of a law without corners, such as the power law's u1, only says where its fitted stress is quoted."""
+    return bool(fitted) and not len(bond.corners) and bond.law.parameters[name].unit == "mm"

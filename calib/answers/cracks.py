@@ -1,0 +1,199 @@
+"""The spacing and the width of a member's cracks, against the bar stress."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.answers.answer import CALIBRATED, Answer, about_the_law, beyond_the_slips, beyond_the_tests
+from calib.data import units
+from calib.errors import InputError
+from calib.findings import Sentence
+from calib.fitting.result import Result
+from calib.mechanics.codes.crack_control import CODES, Cracked
+from calib.mechanics.kernels.compiler import Array
+from calib.study.bands import band
+from calib.study.build import one_specimen
+from calib.study.kinds.forecast import PREDICTED
+from calib.study.kinds.kind import Cracking
+from calib.study.series import Series
+from calib.study.source import Source
+from calib.study.specimen import Specimen
+
+LAWS, EACH, MEMBERS = 48, 8, 256  # for a band, laws and the members of each; and the members under the median law
+STRESSES = 41
+SERVICE = 0.8  # a tested member is tabulated at this share of its largest force
+UNCRACKED = Sentence("uncracked", "At {stress:g} MPa, {percent:.0f} % of such members have no crack yet.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cracks(Answer):
+    name: str  # of the member, or of the tested ones that are like it
+    cracking: Cracking
+    stresses: Array  # in the bar at a crack
+    model: dict[str, Array]  # by quantity, at those stresses: the mean member under the median law
+    bands: dict[str, Array]  # and the range of 90 % of the members
+    measured: list[Series]
+
+    def by_codes(self, with_cover: bool = True) -> dict[str, Cracked]:
+        return _by_codes(self.cracking, self.stresses, with_cover)
+
+
+def _by_codes(cracking: Cracking, stresses: Array, with_cover: bool = True) -> dict[str, Cracked]:
+    section = cracking.section if with_cover else cracking.section._replace(cover=0.0)
+    return {name: code(section, stresses) for name, code in CODES.items()}
+
+
+def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping[str, Any]) -> Cracks:
+    """For a member with these keys. Those that it leaves out are as in the group's first test of such a member."""
+    law, study = result._law, result.study
+    typical = law.typical(group)
+    entry = _entry(result, typical, keys)
+    document = {"law": study.document["law"], "specimen": [entry | {"name": "of the member", "group": typical.group}]}
+    specimen = one_specimen(Source(document, "cracks", kinds=study.source.kinds), 0)
+    given = {name: value for name, value in specimen.covariates.items() if name in (*keys, *keys.get("factors", ()))}
+    followed = {name: value for name, value in specimen.covariates.items() if name in study.covariates}
+    specimen = replace(specimen, covariates=law.typical(group, **followed).covariates, fitted={})
+    if not (cracking := specimen.kind.cracking(specimen.model, law.median(specimen))):
+        raise InputError("cracks: this member cannot crack. Give ft, and leave out cracking.")
+    try:
+        asked, most = units.quantity(stress, "MPa"), specimen.kind.limit(specimen.model) / cracking.bar_area
+    except ValueError as error:
+        raise InputError(f"stress: {error}") from None
+    if not 0 < asked <= most * (1 + 1e-9):
+        raise InputError(f"stress: the model covers bar stresses from 0 to {most:.4g} MPa, and not {asked:g} MPa.")
+    specimen.kind.forecast(
+        specimen.kind.individual(specimen.model, 0), law.median(specimen), np.array([asked * cracking.bar_area])
+    )
+    found = _answer(result, specimen, cracking, asked, min(1.25 * asked, most), "the member", [])
+    sizes = {name: value for name, value in given.items() if name in ("bar_diameter", "fc", *study.covariates)}
+    findings = [
+        *beyond_the_slips(result, specimen, found.table["width"][CALIBRATED] / 2),
+        *beyond_the_tests(result, specimen, sizes),
+    ]
+    entry |= {key: specimen.size(key) for key in entry if key in specimen.kind.numbers}
+    described = ", ".join(
+        f"{key} = {value:.6g}" if isinstance(value, float | int) else f"{key} = {value}"
+        for key, value in entry.items()
+        if key != "factors"
+    )
+    notes = [*about_the_law(result, specimen, followed), f"The member has {described}.", *found.notes]
+    return replace(found, notes=notes, findings=found.findings + findings, inputs=found.inputs | entry)
+
+
+def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """From the kind of specimen that has members. The bar is the tested one, unless the keys say otherwise."""
+    tested, values = result.study.groups[typical.group], result._law.values
+    bar = {key: size for key in ("bar_diameter", "Es", "Ec") if (size := typical.size(key, values)) is not None}
+    for kind in result.study.source.kinds.values():
+        like = next((specimen for specimen in tested if specimen.kind.name == kind.name), None)
+        if (entry := kind.member(keys, like, values)) is not None:
+            return {"kind": kind.name} | bar | entry
+    raise InputError("cracks: no kind of specimen that cracks is registered.")
+
+
+def of_the_tests(result: Result, most: int) -> list[Cracks]:
+    """For the first tested members that crack. Those that differ only in their records go together."""
+    alike: dict[Any, tuple[Specimen, Cracking, list[str], list[Series]]] = {}
+    for specimen, own in result.study.active:
+        if cracking := specimen.kind.cracking(specimen.at(result._law.values), result._law.median(specimen)):
+            _, _, names, measured = alike.setdefault(cracking.identity, (specimen, cracking, [], []))
+            names.append(specimen.name)
+            measured += own
+    found = []
+    for specimen, cracking, names, measured in list(alike.values())[:most]:
+        top = max(series.end or 0.0 for series in measured) / cracking.bar_area
+        found.append(_answer(result, specimen, cracking, SERVICE * top, top, ", ".join(names), measured))
+    return found
+
+
+def _answer(
+    result: Result, specimen: Specimen, cracking: Cracking, stress: float, top: float, name: str, measured: list[Series]
+) -> Cracks:
+    law, kind = result._law, specimen.kind
+    stresses = np.unique([*np.linspace(0, top, STRESSES), stress])
+    at, forces = int(np.searchsorted(stresses, stress)), stresses * cracking.bar_area
+
+    def members(model: Any, bond: Any, seed: int, count: int) -> dict[str, Array]:
+        found = kind.cracking(kind.individual(model, seed, count), bond)
+        assert found
+        return found.response(forces, forces[-1])
+
+    central = drawn = members(specimen.at(law.values), law.median(specimen), 0, MEMBERS)
+    if law.has_band:
+        rows = [members(*pair, 1 + i, EACH) for i, pair in enumerate(law.next_specimens(specimen, range(LAWS)))]
+        drawn = {quantity: np.concatenate([one[quantity] for one in rows]) for quantity in central}
+    cracked = (central["crack_count"] > 0).mean(axis=0)
+    model = {quantity: _of_the_cracked(rows, np.mean) for quantity, rows in central.items()}
+    bands = {quantity: _of_the_cracked(rows, lambda one: band(one, PREDICTED)).T for quantity, rows in drawn.items()}
+
+    calibrated = {
+        "spacing": model["crack_spacing"][at],
+        "width": model["max_crack_width"][at],
+        **dict(zip(("width_low", "width_high"), bands["max_crack_width"][:, at], strict=True)),
+        "mean_spacing": model["mean_crack_spacing"][at],
+        "mean_width": model["crack_width"][at],
+        "cover_term": 0.0,
+        "level": "mean of the largest",
+    }
+    by_source, bare = {CALIBRATED: calibrated}, _by_codes(cracking, stresses, with_cover=False)
+    for code, state in _by_codes(cracking, stresses).items():
+        spacing = state.crack_spacing[at]
+        by_source[code] = {"spacing": spacing, "width": state.max_crack_width[at], "level": "characteristic"}
+        by_source[code]["cover_term"] = spacing - bare[code].crack_spacing[at]
+    table = pd.DataFrame.from_dict(by_source, orient="index").rename_axis("source")
+    findings = [UNCRACKED(stress=stress, percent=100 * (1 - cracked[at]))] if cracked[at] < 0.95 else []
+    inputs = {"stress": stress} | {key: float(value) for key, value in cracking.section._asdict().items()}
+    notes = list(_notes(result, cracking, table))
+    return Cracks(
+        result,
+        table,
+        _headline(table, stress),
+        notes,
+        findings,
+        inputs,
+        name,
+        cracking,
+        stresses,
+        model,
+        bands,
+        measured,
+    )
+
+
+def _of_the_cracked(rows: Array, statistic: Any) -> Array:
+    """At each stress, over the members that have a value; none while most have not cracked."""
+    nothing = statistic(np.full(1, np.nan))
+    columns = (column[~np.isnan(column)] for column in rows.T)
+    return np.array([statistic(known) if 2 * len(known) >= len(rows) else nothing for known in columns])
+
+
+def _headline(table: pd.DataFrame, stress: float) -> str:
+    row = table.loc[CALIBRATED]
+    if np.isnan(row["width"]):
+        return f"At a bar stress of {stress:.4g} MPa the member has not cracked."
+    spread = row["width_high"] > row["width_low"]
+    ends = f" ({row['width_low']:.2f} to {row['width_high']:.2f} mm in 90 % of such members)" if spread else ""
+    return (
+        f"At a bar stress of {stress:.4g} MPa the widest crack is {row['width']:.2f} mm{ends}, and the cracks are up to"
+        f" {row['spacing']:.0f} mm apart."
+    )
+
+
+def _notes(result: Result, cracking: Cracking, table: pd.DataFrame) -> Iterator[str]:
+    law, section = result._law, cracking.section
+    held = "the law's uncertainty, the scatter between specimens," if law.scatters else "the law's uncertainty"
+    if law.has_band:
+        yield f"The band holds {held} and, under random cracking, the chance of the pattern."
+    yield "The largest spacing and width are those of one member, and grow a little with its length."
+    shares = (100 * table["cover_term"] / table["spacing"]).drop(CALIBRATED).dropna()
+    part = f" The codes' is {shares.min():.0f} to {shares.max():.0f} % of their spacing here." if len(shares) else ""
+    yield f"The model has no cover term: its widths are at the bar, unless it was fitted to those at the surface.{part}"
+    cover = " (assumed: the bar in the middle of its share of the section)" if cracking.assumed else ""
+    yield (
+        f"The codes are taken for a cover of {section.cover:.3g} mm{cover}, As/Ac = {section.ratio:.3g}, ft ="
+        f" {section.ft:.3g} MPa, ribbed bars in good bond and a short-term load, without shrinkage. EN 1992-1-1:2023 is"
+        " taken with k_w = 1.7. Their values are characteristic ones, meant to be on the safe side."
+    )

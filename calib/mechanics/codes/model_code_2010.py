@@ -1,0 +1,35 @@
+"""fib Model Code 2010. Its values here are means."""
+
+import numpy as np
+
+from calib.mechanics.kernels.compiler import Array
+
+K_M = 12.0  # for a bar in the corner of a stirrup
+
+
+def f_stm(l_b: float, d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0) -> float:
+    """The bar stress at which the bond fails (eq. 6.1-19), in good bond conditions."""
+    confinement = (c_min / d) ** 0.25 * (c_max / c_min) ** 0.1 + K_M * min(K_tr, 0.05)
+    return 54 * (f_cm / 25) ** 0.25 * (25 / d) ** 0.2 * (l_b / d) ** 0.55 * confinement
+
+
+def l_b(sigma: float, d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0) -> float:
+    """The length at which `f_stm` reaches this stress, but no less than pull-out needs."""
+    return d * max((sigma / f_stm(d, d, f_cm, c_min, c_max, K_tr)) ** (1 / 0.55), sigma / (10 * f_cm**0.5))
+
+
+def within_limits(d: float, f_cm: float, c_min: float, c_max: float) -> bool:
+    """Of the tests behind `f_stm`."""
+    return 15 <= f_cm <= 110 and 0.5 <= c_min / d <= 3.5 and c_max / c_min <= 5
+
+
+def tau_bu_split(d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0, good: bool = True) -> float:
+    """The bond stress at which the cover splits (eq. 6.1-5)."""
+    confinement = (c_min / d) ** 0.33 * (c_max / c_min) ** 0.1 + K_M * min(K_tr, 0.05)
+    return (1.0 if good else 0.7) * 6.5 * (f_cm / 25) ** 0.25 * (25 / d) ** 0.2 * confinement
+
+
+def omega_y(strain: Array, yield_strain: float, ultimate_strain: float, hardening: float) -> Array:
+    """The share of the bond stress that is left where the bar has yielded. `hardening` is f_t / f_y."""
+    a = np.clip((strain - yield_strain) / (ultimate_strain - yield_strain), 0, 1)
+    return 1 - 0.85 * (1 - np.exp(-5 * a ** ((2 - hardening) ** 2)))

@@ -1,0 +1,106 @@
+"""The answers beside the design codes: the stress that a length develops, and the cracks under a stress."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from calib.answers.anchorage import SPLITTING, Anchorage
+from calib.answers.answer import CALIBRATED
+from calib.answers.cracks import Cracks
+from calib.mechanics.anchorage import Tabulated
+from calib.mechanics.section import circle_area
+from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
+from calib.study.bands import band
+from calib.study.series import origins
+
+DRAWS = 256  # for a band
+OF_CRACKS = ("crack_spacing", "max_crack_width", "crack_count", "mean_strain")
+STRESS = "Bar stress [MPa]"
+
+
+def anchorage(answer: Anchorage) -> Plot:
+    member, (figure, (axes,)) = answer.member, panels(1, size=(6.2, 4.0))
+    stresses = 1.15 * member.stress * np.linspace(0.02, 1, 25)
+    for i, (name, laws) in enumerate(answer.laws.items()):
+        lengths = [answer.anchor(laws.median, stress).length[0] for stress in stresses]
+        axes.plot([0, *lengths], [0, *stresses], label=name, color=COLOURS[i], linewidth=1.8)
+        if laws.drawn:
+            some = Tabulated(laws.drawn.stresses[:DRAWS])
+            ends = band(np.transpose([answer.anchor(some, stress).length for stress in stresses[::2]]))
+            axes.fill_betweenx(stresses[::2], *ends, color=COLOURS[i], alpha=0.2, linewidth=0)
+    by_codes = [member.by_codes(stress) for stress in stresses]
+    for i, (name, (_, level)) in enumerate(by_codes[0].items(), 1):
+        look = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
+        axes.plot([one[name][0] for one in by_codes], stresses, label=f"{name} ({level})", **look)
+    if tests := list(_tests(answer)):
+        axes.plot(*np.transpose(tests), label=f"tests ({origins(answer.result.study.series)})", **dots(3))
+    axes.axhline(member.stress, color=GREY, linewidth=0.5)
+    lengths = answer.table[["length", "high"]].to_numpy(float)
+    longest = lengths[np.isfinite(lengths)].max(initial=10 * member.bar_diameter)
+    axes.set(xlabel="Bonded length [mm]", ylabel=STRESS, xlim=(0, 1.15 * longest), ylim=(0, stresses[-1]))
+    axes.set_title(
+        f"A bar of {member.bar_diameter:g} mm, by a law fitted to {origins(answer.result.study.series)} data"
+    )
+    figure.legend(loc="outside lower center", ncols=across(3, 2.0))
+    when = "at its peak" if member.free_slip is None else f"at a free-end slip of {member.free_slip:g} mm"
+    caption = f"The stress that a bonded length develops {when}."
+    caption += " A band is the 95 % interval of the median." if answer.laws[CALIBRATED].drawn else ""
+    caption += " Splitting is by Model Code 2010." if SPLITTING in answer.laws else ""
+    caption += (
+        " Each test is shown by the highest such stress that it reached, at the same number of bar diameters."
+        if tests
+        else ""
+    )
+    return Plot("anchorage", figure, caption)
+
+
+def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
+    """Those of the law's group that have a bonded length. A limit of the free end's slip needs that slip's record."""
+    limit = answer.member.free_slip
+    for specimen, own in answer.result.study.active:
+        d, length = specimen.size("bar_diameter"), specimen.size("bond_length")
+        curves = [series for series in own if series.quantity == "force"]
+        if limit is not None:
+            forces = [s.values[s.at["free_slip"] <= limit] for s in curves if s.subject == "free_slip"]
+        else:
+            forces = [series.values for series in curves]
+        if d and length and specimen.group == answer.specimen.group and sum(map(len, forces)):
+            yield length * answer.member.bar_diameter / d, np.concatenate(forces).max() / circle_area(d)
+
+
+def cracks(answer: Cracks, name: str) -> Plot:
+    (figure, all_axes), stresses = panels(4), answer.stresses
+    codes, without_cover = answer.by_codes(), answer.by_codes(with_cover=False)
+    for axes, quantity in zip(all_axes, OF_CRACKS, strict=True):
+        scale = shown(quantity)[0]
+        axes.plot(stresses, answer.model[quantity] * scale, label="calibrated model", **line(0))
+        if (np.diff(ends := answer.bands[quantity] * scale, axis=0) > 0).any():
+            axes.fill_between(stresses, *ends, color=COLOURS[0], alpha=0.2, linewidth=0, label="90 % of such members")
+        for i, (code, state) in enumerate(codes.items(), 1):
+            if quantity in state._fields:
+                axes.plot(stresses, getattr(state, quantity) * scale, label=code, **line(i))
+            if quantity == "crack_spacing":
+                axes.plot(stresses, without_cover[code].crack_spacing, **line(i) | {"linewidth": 0.5})
+        for series in (series for series in answer.measured if series.quantity == quantity):
+            axes.plot(series.loads / answer.cracking.bar_area, series.values * scale, label=series.origin, **dots(4))
+        axes.set(xlabel=STRESS, ylabel=label(quantity))
+        from_zero(axes)
+        axes.set_ylim(top=1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+    _label(figure, all_axes, f"{literal(answer.name, 24)}, by a law from {origins(answer.result.study.series)} data")
+    caption = (
+        "The calibrated model's cracks against the bar stress at a crack, beside the design codes'. The thin lines are"
+        " the codes' spacings without their cover term, which the model lacks."
+    )
+    return Plot(name, figure, caption)
+
+
+def _label(figure: Any, all_axes: list[Any], title: str) -> None:
+    all_axes[0].set_title(title[0].upper() + title[1:] if title.startswith("the member") else title)
+    all_axes[2].yaxis.set_major_locator(MaxNLocator(integer=True))
+    entries: dict[str, Any] = {}
+    for axes in all_axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries |= dict(zip(names, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=across(3, 1.6))
