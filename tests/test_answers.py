@@ -108,7 +108,7 @@ def test_a_thin_cover_splits_and_a_thick_one_does_not(campaign):
 
     least = min(answers.length(split, free_slip=slip) for slip in np.linspace(0.3, 0.9, 31) * start)
     assert thin.table["length"][SPLITTING] == pytest.approx(least, rel=0.005)
-    assert "splitting" not in codes(thin) and "code_limits" in codes(thick)
+    assert "splitting" not in codes(thin) and "short" in codes(thin) and "code_limits" in codes(thick)
     confined = calib.anchorage(campaign, 16, 435, cover=30, side_cover=50, K_tr=0.01)
     assert confined.table["length"][SPLITTING] < thin.table["length"][SPLITTING]
 

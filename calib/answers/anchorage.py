@@ -25,6 +25,7 @@ SPLITTING = "calibrated, with splitting"
 DRAWS = 1024
 ASSUMED_COVER = 2.0  # bar diameters, for the codes alone
 MARGIN = 8.0  # MPa: the mean strength less the characteristic or specified one
+DISAGREE = 1.3  # the Model Code's characteristic length is 1.65 times its mean, and this lies half way
 COLUMNS = ["length", "low", "high", "characteristic", "level"]
 NO_COVER = Sentence(
     "splitting",
@@ -43,6 +44,13 @@ NO_LENGTH = Sentence(
     " {most:.4g} MPa.",
 )
 SOME_FAIL = Sentence("no_length", "For part of the laws that the fit allows, no length is enough{case}.")
+SHORTER = Sentence(
+    "short",
+    "The Model Code's mean length, which rests on tests of whole laps and anchorages, is {ratio:.1f} times the"
+    " calibrated"
+    " one. A one-dimensional model follows splitting only roughly: do not rely on the shorter length without"
+    " such tests.",
+)
 OUTSIDE_LIMITS = Sentence(
     "code_limits",
     "The Model Code's formulas rest on tests with a cover of 0.5 to 3.5 bar diameters, a ratio of the covers up to 5"
@@ -156,6 +164,8 @@ def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covar
     findings += [] if strength else [NO_COVER()]
     if member.cover and member.fc and not model_code_2010.within_limits(member.bar_diameter, member.fc, *member.covers):
         findings.append(OUTSIDE_LIMITS())
+    if strength and (ratio := table["length"]["Model Code 2010"] / table["length"][_governing(table)]) > DISAGREE:
+        findings.append(SHORTER(ratio=ratio))
     findings += beyond_the_slips(result, specimen, float(states[CALIBRATED].slip[0]))
     asked = {key: sizes[key] for key in sizes if key != "cover"} | {key: specimen.covariates[key] for key in followed}
     findings += beyond_the_tests(result, specimen, asked | ({"Es": member.Es} if "Es" in given else {}))

@@ -30,10 +30,11 @@ def anchorage(answer: Anchorage) -> Plot:
             some = Tabulated(laws.drawn.stresses[:DRAWS])
             ends = band(np.transpose([answer.anchor(some, stress).length for stress in stresses[::2]]))
             axes.fill_betweenx(stresses[::2], *ends, color=COLOURS[i], alpha=0.2, linewidth=0)
-    by_codes = [member.by_codes(stress) for stress in stresses]
+    dense = np.linspace(stresses[0], stresses[-1], 200)
+    by_codes = [member.by_codes(stress) for stress in dense]
     for i, (name, (_, level)) in enumerate(by_codes[0].items(), 1):
         look = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
-        axes.plot([one[name][0] for one in by_codes], stresses, label=f"{name} ({level})", **look)
+        axes.plot([one[name][0] for one in by_codes], dense, label=f"{name} ({level})", **look)
     if tests := list(_tests(answer)):
         axes.plot(*np.transpose(tests), label=f"tests ({origins(answer.result.study.series)})", **dots(3))
     axes.axhline(member.stress, color=GREY, linewidth=0.5)
@@ -88,6 +89,9 @@ def cracks(answer: Cracks, name: str) -> Plot:
         axes.set(xlabel=STRESS, ylabel=label(quantity))
         from_zero(axes)
         axes.set_ylim(top=1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+    # The first cracks lie far apart, and would squeeze the final spacings into a corner.
+    final = [answer.model["crack_spacing"][-1], *(state.crack_spacing[-1] for state in codes.values())]
+    all_axes[0].set_ylim(top=min(all_axes[0].get_ylim()[1], 1.8 * np.fmax.reduce([*final, 1.0])))
     _label(figure, all_axes, f"{literal(answer.name, 24)}, by a law from {origins(answer.result.study.series)} data")
     caption = (
         "The calibrated model's cracks against the bar stress at a crack, beside the design codes'. The thin lines are"
