@@ -95,7 +95,7 @@ def trial(case, times, seed):
 
 def summary(trials):
     table = pd.DataFrame(trials).astype(float)
-    text = f"held {100 * table['held'].mean():.0f} %, warned {100 * table['warned'].mean():.0f} %"
+    text = f"held {100 * table['held'].mean():.1f} %, warned {100 * table['warned'].mean():.0f} %"
     if "width" in table:
         return f"{text}, median width {table['width'].median():.2f}"
     return (

@@ -134,6 +134,13 @@ def test_an_answer_says_what_it_rests_on(tmp_path):
     assert np.isnan(endless.table["characteristic"]["calibrated"]) and "Give fc" in repr(endless)
 
 
+def test_a_law_that_was_not_fitted_gives_no_interval(tmp_path):
+    result = calib.fit(study(tmp_path, [12.0], LEVEL | {"tau_max": 12.0}), free="bond_length")
+    assert calib.anchorage(result, 16, 435).table.iloc[0, :3].tolist() == pytest.approx(
+        [145, np.nan, np.nan], 1e-3, nan_ok=True
+    )
+
+
 def test_the_length_follows_the_laws_covariates(tmp_path):
     fc = np.array([25.0, 36, 49, 64])
     law = LEVEL | {"tau_max": {"powers": {"fc": 0.5}}}

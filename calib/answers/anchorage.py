@@ -43,6 +43,12 @@ NO_LENGTH = Sentence(
     "No length is enough{case}: the bond ends before the bar reaches {stress:g} MPa. The most that it can carry is"
     " {most:.4g} MPa.",
 )
+BRITTLE = Sentence(
+    "no_length",
+    "That limit comes from the Model Code's falling branch, which leaves a split cover no friction, and is the"
+    " lower the"
+    " stiffer the law is. Tests of whole laps show more: see the Model Code's mean length.",
+)
 SOME_FAIL = Sentence("no_length", "For part of the laws that the fit allows, no length is enough{case}.")
 SHORTER = Sentence(
     "short",
@@ -186,7 +192,7 @@ def far_from_a_face(bond: Bond, bar_diameter: float) -> float:
 
 
 def _laws(law: CalibratedLaw, specimen: Specimen, member: Member) -> Laws:
-    median, drawn = law.median(specimen), law.drawn(specimen)
+    median, drawn = law.median(specimen), law.drawn(specimen) if law.study.law_table.fitted else None
     x = far_from_a_face(median, member.bar_diameter)
 
     def tabulated(bond: Bond) -> Tabulated:
@@ -209,7 +215,7 @@ def _row(laws: Laws, state: Anchored, member: Member, limit: float) -> tuple[Any
 def _not_enough(row: tuple[Any, ...], laws: Laws, member: Member, case: str) -> list[Finding]:
     most = float(laws.median.most(member.bar_diameter, member.Es)[0])
     if np.isinf(row[0]) and np.isfinite(most):
-        return [NO_LENGTH(case=case, stress=member.stress, most=most)]
+        return [NO_LENGTH(case=case, stress=member.stress, most=most), *([BRITTLE()] if case else [])]
     if np.isinf(row[0]):
         raise InputError("free_slip: under this law the free end slips at any load. Give a limit above zero.")
     return [SOME_FAIL(case=case)] if np.isinf(row[1:4]).any() else []
@@ -226,7 +232,7 @@ def _headline(table: pd.DataFrame, member: Member) -> str:
     bar += f" at a free-end slip of {member.free_slip:g} mm" if member.free_slip is not None else ""
     mode = "" if SPLITTING not in table.index else " Splitting governs." if name == SPLITTING else " Pull-out governs."
     if np.isinf(row["length"]):
-        return f"No length develops {bar}.{mode}"
+        return f"{'Once the cover splits, no' if name == SPLITTING else 'No'} length develops {bar} in this model."
     interval = f" (95 % interval {row['low']:.0f} to {row['high']:.0f} mm)" if np.isfinite(row["high"]) else ""
     further = f" One specimen in twenty would need more than {row['characteristic']:.0f} mm."
     return f"A length of {row['length']:.0f} mm{interval} develops {bar}.{mode}" + (
@@ -245,7 +251,9 @@ def _notes(
         yield f"Without splitting, the slip is then {slips}."
     if law.varies_with_x or law.varies_with_strain:
         yield "The law is taken as it is far from a face, and at no strain."
-    if laws[CALIBRATED].drawn is None:
+    if not result.study.law_table.fitted:
+        yield "None of the law's values was fitted, so the length has no interval, and rests on those that were given."
+    elif laws[CALIBRATED].drawn is None:
         yield "This result gives no interval: it was fitted by d_m, or its law's function is not at hand."
     elif laws[CALIBRATED].further is None:
         yield "The interval leaves out the scatter between specimens, and a characteristic length needs a campaign."

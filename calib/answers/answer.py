@@ -70,7 +70,8 @@ class Answer:
 def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) -> Iterator[str]:
     study = result.study
     group = f" of group {specimen.group}" if specimen.group else ""
-    yield f"The {study.law.name} law{group} was fitted to {origins(study.series)} data. {RESEARCH}"
+    source = "was fitted to" if study.law_table.fitted else "was held in a fit to"
+    yield f"The {study.law.name} law{group} {source} {origins(study.series)} data. {RESEARCH}"
     for name, value in result._law.covariates(specimen).items():
         if name not in given:
             yield f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."
