@@ -135,10 +135,14 @@ def test_an_answer_says_what_it_rests_on(tmp_path):
 
 
 def test_a_law_that_was_not_fitted_gives_no_interval(tmp_path):
-    result = calib.fit(study(tmp_path, [12.0], LEVEL | {"tau_max": 12.0}), free="bond_length")
-    assert calib.anchorage(result, 16, 435).table.iloc[0, :3].tolist() == pytest.approx(
-        [145, np.nan, np.nan], 1e-3, nan_ok=True
-    )
+    result = calib.fit(study(tmp_path, [12.0], LEVEL | {"tau_max": 12.0, "s3": 8.0, "tau_f": 4.8}), free="bond_length")
+    answer = calib.anchorage(result, 16, 435)
+    assert answer.table.iloc[0, :3].tolist() == pytest.approx([145, np.nan, np.nan], 1e-3, nan_ok=True)
+    assert "None of the law's values was fitted" in repr(answer)
+
+
+def test_an_answer_names_the_values_that_were_held(campaign):
+    assert "s1 = 1 mm (given)" in repr(calib.anchorage(campaign, 16, 435))
 
 
 def test_the_length_follows_the_laws_covariates(tmp_path):

@@ -72,6 +72,8 @@ def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) 
     group = f" of group {specimen.group}" if specimen.group else ""
     source = "was fitted to" if study.law_table.fitted else "was held in a fit to"
     yield f"The {study.law.name} law{group} {source} {origins(study.series)} data. {RESEARCH}"
+    if study.law_table.fitted and result.held_line:
+        yield f"{result.held_line} The interval takes these as exact."
     for name, value in result._law.covariates(specimen).items():
         if name not in given:
             yield f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."

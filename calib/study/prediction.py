@@ -24,7 +24,7 @@ FURTHER, DRAWN = 512, 128  # specimens that are solved for a band: with their sc
 WITHOUT_SCATTER = "its band holds 90 % of what the fit allows, and leaves out the scatter between specimens"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction:
     """The model's response, in N, mm and MPa."""
 
@@ -72,6 +72,9 @@ class Prediction:
             if name in self._profiles:
                 specimens[name]["profiles"] = _lists(dict(self._profiles[name].drop(columns="specimen")))
         return {"specimens": specimens, "warnings": self.warnings}
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table.to_string(index=False, max_rows=20, na_rep=""), *self.notes, *self.warnings])
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<p>{html.escape(warning)}</p>" for warning in [*self.notes, *self.warnings])

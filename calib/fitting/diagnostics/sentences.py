@@ -91,7 +91,7 @@ MORE_SPECIMENS = clause(_LEADING + "the scatter between specimens. More specimen
 MORE_BATCHES = clause(_LEADING + "the scatter between batches. More castings would narrow it; more replicates hardly.")
 MORE_PATTERNS = clause(_LEADING + "where the cracks happen to open. More specimens would narrow it.")
 BETTER_RECORDS = clause(_LEADING + "the noise of the records and their misfit. Further measurements would narrow it.")
-NO_ONE_SOURCE = clause(_LEADING + "{source}. No single measurement would narrow it much.")
+NO_ONE_SOURCE = clause(_LEADING + "the {source}. No single measurement would narrow it much.")
 
 # Campaigns
 
