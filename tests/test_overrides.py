@@ -107,8 +107,9 @@ def fitted(request, tmp_path_factory):
 @pytest.mark.parametrize("fix", [{}, {"A1": 90}, {"ft": 3.0}, {"length": 700}])
 def test_a_result_goes_where_it_was_fitted_and_yields_to_fix(fitted, shared_ft, fix):
     values, result = fitted
-    expected = calib.predict(ties(2.5, 4.0), fix=values | fix).to_dict()
-    assert calib.predict(ties(shared_ft, 4.0), result=result, fix=fix).to_dict() == expected
+    expected = calib.predict(ties(2.5, 4.0), fix=values | fix).table
+    found = calib.predict(ties(shared_ft, 4.0), result=result, fix=fix).table
+    assert found[expected.columns].equals(expected)  # a result adds its bands
 
 
 def test_law_and_specimens_are_not_ignored_beside_a_result(fitted):

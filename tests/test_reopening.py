@@ -44,7 +44,7 @@ KINDS = {
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures take most of the time of saving, and are not what is reopened."""
-    monkeypatch.setattr(rendering, "plots", lambda _: ())
+    monkeypatch.setattr(rendering, "plots", lambda *_: ())
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -39,7 +39,7 @@ def test_the_status_counts_and_leaves_a_terminal_clean(terminal, monkeypatch):
 
 
 def test_the_numbers_come_before_the_drawing_and_ctrl_c_there_leaves_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(rendering, "plots", lambda _: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(rendering, "plots", lambda *_: signal.raise_signal(signal.SIGINT))
     run = command("fit", "rilem-pullout", "--out", tmp_path / "out")
     assert run.status == 130 and "tau_max" in run.out and "Traceback" not in run.err
     assert not list(tmp_path.iterdir())

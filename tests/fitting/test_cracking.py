@@ -101,7 +101,7 @@ def test_a_result_is_sampled_reported_and_carried_to_a_new_tie(tmp_path):
     assert result.chain.converged and holds(result, 6.5, 1.5) and steps[-1] == (len(steps) - 1,) * 2
     assert result.values["tau_max"] == pytest.approx(fitted.values["tau_max"], rel=0.05)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("Cracking: random", "figures/cracks.pdf", "Model Code 2010", "<td>cover</td>"))
+    assert all(text in page for text in ("Cracking: random", "figures/cracks.pdf", "Model Code 2010", "mm (assumed"))
     assert "cracks_high" not in calib.predict(one(), 9e4).table
     row = calib.predict(one(), 9e4, result=tmp_path / "out/result.json").table.iloc[0]
     assert row["cracks_low"] <= 6 <= row["cracks_high"]
