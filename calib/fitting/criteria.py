@@ -34,6 +34,7 @@ def identified(width: Any, scale: Any) -> Any:
 # noise of the last points has made would pass unnoticed, while a missed one earns a warning.
 EVIDENT_CORNER = 16.0
 NEAR_THE_END = 1.5  # a corner within this factor of a test's last slip may be the work of its last few points
+STEP = 0.03  # corners that have crossed make a step in the law. One below this share only means that they coincide
 
 # Whether the model misses a record
 

@@ -68,7 +68,7 @@ class Result:
     study: Study
     method: str  # least_squares, dm or emcee
     parameters: pd.DataFrame
-    derived: pd.DataFrame  # combinations that the data fix where their members are not
+    derived: pd.DataFrame  # combinations that the data fix where their members are not, and the fracture energy
     metrics: dict[str, Any]
     findings: list[Finding]  # the warnings as data
     minima: pd.DataFrame  # the best fit and its rivals
@@ -144,16 +144,16 @@ class Result:
     @property
     def scatter_line(self) -> str:
         usual, count = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %", len(self._own)
-        if self.method != "dm" and self._own and self.study.curves == PAIR:
+        if self.method != "dm" and self._own and self.study.replicates == PAIR:
             return (
                 f"The values are the centre of {count} specimens, each of which has its own."
                 f" The intervals assume {usual}."
             )
         if self._own:
             return f"The values are medians over {count} specimens, each of which has its own."
-        if self.method == "dm" or not self.study.curves:
+        if self.method == "dm" or not self.study.replicates:
             return ""
-        if self.study.curves >= PAIR:
+        if self.study.replicates >= PAIR:
             return "The intervals leave out the scatter between specimens: they are pooled."
         apart = 5 * round(100 * 1.96 * np.sqrt(2) * USUAL_SCATTER / 5)
         return f"This is one specimen's law. At {usual}, another's may differ from it by up to about {apart} %."
@@ -199,7 +199,10 @@ class Result:
         """On the law, and on how the specimens were understood."""
         powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
         of_kinds = [line for kind, tested in self.study.by_kind for line in kind.assumptions(tested)]
-        return [line for line in (*powers, self.held_line, *of_kinds) if line]
+        flow = self.study.law_table.is_flow and "The perimeter is not given, so the law is a bond flow in N/mm."
+        limits = len(self.study.lower_limits) if self._own else 0
+        censored = limits and f"{limits} of the bars yielded or broke. Their peaks count as lower limits on the bond."
+        return [line for line in (flow, *powers, self.held_line, *of_kinds, censored) if line]
 
     @property
     def assumptions(self) -> list[str]:
@@ -208,7 +211,23 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """What is printed between the values and the warnings."""
-        return [*self.assumptions, *([self.advice.message] if self.advice else [])]
+        energies = [
+            f"{row.Index} = {row.value:.4g} ({row.low:.4g} to {row.high:.4g})"
+            for row in self.derived.itertuples()
+            if row.Index.endswith("fracture_energy")
+        ]
+        unit = "N" if self.study.law_table.is_flow else "N/mm"
+        derived = [f"The area under the law, in {unit}: {', '.join(energies)}."] if energies else []
+        return [*derived, *self.assumptions, *([self.advice.message] if self.advice else [])]
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """For each bond test, with no model: `bond_strength`, `slip_at_peak`, and the average bond stress at the slips
+        of EN 10080 and ASTM D7913 (`tau_0.01` to `tau_1`), in MPa and mm.
+
+        `read_at` says whose slip that is, and `lower_limit` that the test ended before its bond had failed.
+        """
+        return self.study.tests
 
     @cached_property
     def direct(self) -> pd.DataFrame:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.errors import InputError
+from calib.mechanics.embedded import EmbeddedBar
 from calib.mechanics.kernels import beam as kernels
 from calib.mechanics.kernels.bar import Packed
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.pullout import Pullout
 from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, Key, Number, in_rising_order, length, records
 from calib.messages import say
 
@@ -58,9 +58,9 @@ class Beam:
         return self.span
 
     @cached_property
-    def anchorage(self) -> Pullout:
+    def anchorage(self) -> EmbeddedBar:
         """Each half of the bar is a pull-out test in rigid concrete."""
-        return Pullout(bond_length=self.span / 2, bar_diameter=self.bar_diameter, Es=self.Es, fy=self.fy)
+        return EmbeddedBar(bond_length=self.span / 2, bar_diameter=self.bar_diameter, Es=self.Es, fy=self.fy)
 
     @cached_property
     def _beams(self) -> Any:

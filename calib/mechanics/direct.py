@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
+from calib.mechanics.embedded import EmbeddedBar
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.patterns import Observed
-from calib.mechanics.pullout import Pullout
 from calib.mechanics.tie import Tie
 
 SMOOTHED = 7  # with more readings than this in a block, their noise can be told and is smoothed away
@@ -92,14 +92,15 @@ def slip_and_stress(tie: Tie, force: float, x: Array, strain: Array, margin: flo
 
 
 def along_pullout(
-    bar: Pullout, force: float, free_slip: float, x: Array, strain: Array, margin: float
+    bar: EmbeddedBar, force: float, free_slip: float, x: Array, strain: Array, margin: float
 ) -> dict[str, Array]:
     """The same from the loaded end. Strains do not tell the free end's slip, so it must be given."""
     out, stiffness = np.full((len(COLUMNS), len(x)), np.nan), bar.section.stiffness
     inside = (x > 1e-6) & (x < bar.length - 1e-6)
     if spline := _block(here := x[inside], strain[inside], (0, bar.length), (force / stiffness, 0), margin > 0):
-        stretch, band = np.multiply(spline.of(_integrals(bar.length, here)), bar.compliance * stiffness)
+        stretch, band = np.multiply(spline.of(_integrals(bar.length, here)), bar.flexibility * stiffness)
         slope, stress_band = np.multiply(spline.of(_slopes(here)), stiffness / bar.section.perimeter)
+        stretch = stretch + force * bar.far_share * bar.flexibility * (bar.length - here)
         out[:, inside] = _columns(here, (free_slip - stretch, band), (-slope, stress_band))
     return dict(zip(COLUMNS, out, strict=True))
 

@@ -23,7 +23,7 @@ RESPONSE = (
 
 def cells(tie: Prism) -> int:
     """A power of two, so that equal strengths halve the tie exactly. A cell is at most 5 mm or 1.5 bar diameters."""
-    wanted = 2 ** math.ceil(math.log2(tie.length / min(5.0, 1.5 * tie.bar_diameter)))
+    wanted = 2 ** math.ceil(math.log2(tie.length / min(5.0, 1.5 * tie.nominal_diameter)))
     return min(max(wanted, FEWEST_CELLS), MOST_CELLS)
 
 

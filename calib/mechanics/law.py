@@ -104,6 +104,19 @@ class Bond:
     def size(self) -> int:
         return len(self.packed.values)
 
+    @property
+    def rises_for_ever(self) -> bool:
+        """Whether the first member still gains at slips that no test reaches."""
+        near, far = self.first(1).stress([50.0, 100.0])[0]
+        return bool(far > 1.001 * near)
+
+    @property
+    def fracture_energy(self) -> Array:
+        """The area under the law in N/mm, for each member. It is infinite unless the law falls to zero."""
+        decades = [np.geomspace(start, 10 * start, 100) for start in 10.0 ** np.arange(-5, 4)]
+        parts = [np.trapezoid(self.stress(slips), slips) for slips in decades]
+        return np.where(parts[-1] < 0.01 * sum(parts), sum(parts), np.inf)
+
     def first(self, count: int) -> "Bond":
         """The first members of a batch."""
         return Bond(self.law, {name: v[:count] if np.ndim(v) else v for name, v in self.values.items()})

@@ -148,10 +148,45 @@ def cmr(s: float, x: float, strain: float, p: Any) -> float:
     return tau_max * (-math.expm1(-s / s_r)) ** beta
 
 
+@define(
+    {"G_f": P("N/mm", 1, 0.02, 50), "B": P("1/mm", 10, 0.2, 200)},
+    source="Dai, Ueda and Sato (2005)",
+    equation="τ = 2 B G_f (exp(−B s) − exp(−2 B s))",
+    combinations={"G_f*B^2": lambda p: p["G_f"] * p["B"] ** 2},
+    smooth=True,
+)
+def dai(s: float, x: float, strain: float, p: Any) -> float:
+    G_f, B = p[0], p[1]
+    return -2 * B * G_f * math.exp(-B * s) * math.expm1(-B * s)
+
+
+@define(
+    {"tau_max": P("MPa", 6.5, 0.5, 60), "s0": P("mm", 0.065, 0.005, 5), "n": P("", 3, 1.1, 10, least=1.001)},
+    source="Popovics' curve, as used by Nakaba et al. (2001)",
+    equation="τ = tau_max n (s/s0)/(n − 1 + (s/s0)^n)",
+    smooth=True,
+)
+def popovics(s: float, x: float, strain: float, p: Any) -> float:
+    tau_max, ratio, n = p[0], s / p[1], p[2]
+    return tau_max * n * ratio / (n - 1 + ratio**n)
+
+
 def model_code(bond: str, fc: float | None) -> dict[str, float]:
     """Model Code 2010, Table 6.1-1, for failure by pull-out. Its s3 is the bar's clear rib spacing."""
     factor, s1, s2 = {"good": (2.5, 1.0, 2.0), "other": (1.25, 1.8, 3.6)}[bond]
     return {"s1": s1, "s2": s2} | ({} if fc is None else {"tau_max": factor * math.sqrt(fc)})
+
+
+def model_code_splitting(bond: str, fc: float, strength: float) -> dict[str, float]:
+    """The same table, if the cover splits at this stress: the law leaves the curve for pull-out early."""
+    whole = model_code(bond, fc)
+    share = min(strength / whole["tau_max"], 1.0)
+    return {"tau_max": share * whole["tau_max"], "s1": whole["s1"] * share ** (1 / 0.4)}
+
+
+def after_splitting(tau_max: Any, s1: Any, stirrups: bool) -> dict[str, Any]:
+    """The falling branch of those rows. With stirrups it ends at half the clear rib spacing, taken as 10 mm."""
+    return {"s2": s1} | ({"s3": 5.0, "tau_f": 0.4 * tau_max} if stirrups else {"s3": 1.2 * s1, "tau_f": 0.0})
 
 
 @define(

@@ -12,7 +12,7 @@ from calib.mechanics.kernels import tie as kernels
 from calib.mechanics.kernels.bar import BAR
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.section import Section, circle_area
+from calib.mechanics.section import Section, check_size, circle_area
 from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, NO_YIELD, Key, Number, area, records
 from calib.messages import key, say
 
@@ -23,9 +23,10 @@ TRANSFERRED = 0.99  # the share of the force that ends the transfer length of a 
 @dataclass(frozen=True, kw_only=True)
 class Prism:
     length: Number = specimen.length("length of the concrete")()
-    bar_diameter: Number = BAR_DIAMETER()
-    bars: Number = Key("", 1, 1000, "number of bars")(1)
-    steel_area: Number = area("area of all bars, if not that of their diameter", 0.1)(None)
+    bar_diameter: Number = BAR_DIAMETER(None)
+    bars: Number = specimen.BARS(1)
+    perimeter: Number = specimen.PERIMETER(None)
+    steel_area: Number = specimen.BAR_AREA(None)
     concrete_area: Number = area("net concrete area")(None)
     diameter: Number = specimen.length("diameter of a round tie")(None)
     width: Number = specimen.length("width of a rectangular tie")(None)
@@ -39,7 +40,7 @@ class Prism:
     psi: Number = Key("", 0.05, 1, "mean concrete strain over that at the bar")(1.0)
     zeta: Number = Key("", 0.05, 1, "mean bond stress around the bar over the largest")(1.0)
     shrinkage: Number = Key("", 0, 0.005, "free shrinkage strain, positive", search=(0, 0.001))(0.0)
-    bare_length: Number = Key("mm", 0, 1e4, "bare bar included in the elongation", search=(0, 1000))(0.0)
+    bare_length: Number = specimen.BARE_LENGTH(0.0)
     offset: Number = Key("mm", -50, 50, "the elongation's reading at no load", search=(-1, 1))(0.0)
     gauge_length: Number = specimen.length("the centred length that is measured, if not the whole")(None)
     ft_scatter: Number = Key("", 0, 1, "standard deviation of ln ft along the tie", 0.1, (0.01, 1.0))(0.1)
@@ -54,6 +55,7 @@ class Prism:
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
 
     def check(self) -> None:
+        check_size(self.bar_diameter, self.steel_area)
         for pair in ("width height", "concrete_exponent concrete_offset", "face_area spread_length"):
             first, second = pair.split()
             if (getattr(self, first) is None) != (getattr(self, second) is None):
@@ -86,7 +88,12 @@ class Prism:
             "exponent": self.steel_exponent,
             "offset": self.steel_offset,
         }
-        return Section.of_bars(self.bar_diameter, self.bars, self.steel_area, **steel)
+        return Section.of(self.bar_diameter, self.bars, self.perimeter, self.steel_area, **steel)
+
+    @property
+    def nominal_diameter(self) -> Number:
+        """Of one bar; for another shape, that of a round bar of the same area."""
+        return np.sqrt(self.steel_area / self.bars / circle_area(1)) if self.bar_diameter is None else self.bar_diameter
 
     @property
     def Ac(self) -> Number:
@@ -94,9 +101,9 @@ class Prism:
             return self.concrete_area
         gross = self.width * self.height if self.diameter is None else circle_area(self.diameter)
         if self.cover is not None:  # a ring 2.5 (c + d/2) thick, bars included, as in Eurocode 2
-            ring = 5 * (self.cover + self.bar_diameter / 2)
+            ring = 5 * (self.cover + self.nominal_diameter / 2)
             return gross - np.maximum(self.width - ring, 0) * np.maximum(self.height - ring, 0)
-        return gross - self.bars * circle_area(self.bar_diameter)
+        return gross - self.bars * circle_area(self.nominal_diameter)
 
     @property
     def gauge(self) -> Number:
@@ -110,7 +117,7 @@ class Prism:
     @property
     def limit(self) -> Number:
         """The largest force that the model covers: yield, for linear steel."""
-        return NO_YIELD * self.section.stiffness if self.fy is None else self.section.strength
+        return NO_YIELD * self.section.area if self.fy is None else self.section.strength
 
     @property
     def highest(self) -> Number:

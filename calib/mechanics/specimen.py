@@ -11,7 +11,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
 
 Number = Any  # a float, or an array over a batch
-NO_YIELD = 0.01  # without fy, the steel is followed up to this strain
+NO_YIELD = 4000.0  # MPa: without fy, a bar is followed up to the strength of carbon fibres
 PLOT_STRESS = 500.0  # MPa: and a whole curve is drawn up to this stress
 
 
@@ -52,6 +52,10 @@ def area(meaning: str, low: float = 50) -> Key:
 
 
 BAR_DIAMETER = length("bar diameter", 0.5, 150)
+BARS = Key("", 1, 1000, "number of bars")
+PERIMETER = length("bonded perimeter of all bars, if not that of their diameter", 0.1)
+BAR_AREA = area("area of all bars, if not that of their diameter", 0.01)
+BARE_LENGTH = Key("mm", 0, 1e4, "bare bar whose stretch is part of the reading", search=(0, 1000))
 ES = Key("MPa", 1e4, 1e6, "the bar's modulus", 2e5)
 EC = Key("MPa", 1e3, 2e5, "the concrete's modulus", 3e4)
 FT = Key("MPa", 0.05, 50, "the concrete's tensile strength", 3)

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from calib.data.options import Options, checked
+from calib.data.reading import first_table
 from calib.errors import InputError, suggest
 from calib.mechanics.specimen import Model
 from calib.messages import say
@@ -45,6 +46,13 @@ def build(source: Source) -> Study:
         stray := [s.name for s in specimens if s.record.series and not s.batch]
     ):
         raise InputError(f"{name}, specimen {stray[0]}: it has no batch, though others have. Give it one.")
+
+    flows = {specimen.kind.has_bond_flow(specimen.model): specimen.name for specimen in specimens}
+    if len(flows) > 1:
+        raise InputError(
+            f"{name}, specimen {flows[True]}: it has no perimeter or bar_diameter, so its law is a bond flow in N/mm,"
+            f" but that of {flows[False]} is a stress. Give a perimeter to all, or to none."
+        )
 
     table = law_table.read(source, specimens)
     law, strict = table.law, [s.name for s in specimens if s.given.get("solver") == "closed_form"]
@@ -101,7 +109,7 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     model = kind.model(**{item.name: values[item.name] for item in fields(kind.model) if item.name not in kind.texts})
     with _at(place(None)):
         model.check()
-    lenient = replace(model, **{key: free[key].high for key in kind.lenient if key in free})
+    lenient = kind.as_read(model, free)
     if (same := (name, lenient, repr(values["data"]))) not in source.records:
         stored = source.stored[name] if source.stored else None
         source.records[same] = stored or _record(source, name, kind, lenient, values["data"], index)
@@ -135,12 +143,24 @@ def _record(source: Source, name: str, kind: Kind, model: Model, entries: list[A
     record, seen = Record(), Counter[Any]()
     for entry in entries:
         place = source.place(f"specimen {name}, data", "data", index)
-        options = checked(Options, as_entry(entry), place)
-        reading = source.reading(name, options, kind.quantities)
-        notes = record.notes.setdefault(options.file, [])
-        notes += reading.notes
-        record.hashes.update(reading.hashes)
-        for series in extract(reading, options, name, model, kind, notes):
-            seen[series.signature] += 1
-            record.series.append(replace(series, copy=seen[series.signature]))
+        for options in _by_halves(checked(Options, as_entry(entry), place), source, name, kind):
+            reading = source.reading(name, options, kind.quantities)
+            notes = record.notes.setdefault(options.file, [])
+            notes += reading.notes
+            record.hashes.update(reading.hashes)
+            for series in extract(reading, options, name, model, kind, notes):
+                seen[series.signature] += 1
+                record.series.append(replace(series, copy=seen[series.signature]))
     return record
+
+
+def _by_halves(options: Options, source: Source, name: str, kind: Kind) -> list[Options]:
+    """If a file holds both halves of a specimen, the options that read each."""
+    unread = (name, repr(options)) not in source.readings
+    for quantity in kind.one_of_each_half:
+        columns: Any = options.columns.get(quantity)
+        if columns is None and unread and (table := first_table(options, source.folder, name)):
+            columns = [column.index + 1 for column in table.columns if column.quantity == quantity]
+        if isinstance(columns, list) and len(columns) > 1:
+            return [options.model_copy(update={"columns": options.columns | {quantity: one}}) for one in columns]
+    return [options]

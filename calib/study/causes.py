@@ -17,7 +17,7 @@ def wrong_units(rows: pd.DataFrame, kind: Kind, model: Model, place: str) -> Ite
         limits = kind.plausible(name, rows, model)
         if limits is None or not size > 0 or limits[0] <= size <= limits[1]:
             continue
-        small, is_force = bool(size < limits[0]), name == "force" or name.endswith("peak")
+        small, is_force = bool(size < limits[0]), name == "force" or "peak" in name
         unit = "N" if is_force else "" if name == "steel_strain" else "mm"
         guess = {"N": ("N", "kN"), "mm": ("um", "m"), "": ("um/m", "-")}[unit][small]
         text = say(

@@ -42,7 +42,7 @@ def extract(
             if dense
             else _mended(table[list(signature)], options, raw, kind, model, notes)
         )
-        if len(signature) == 1 and "elongation" in table and rows[signature[0]].nunique() == 1:
+        if len(signature) == 1 and {"elongation", "force"} & {*table} and rows[signature[0]].nunique() == 1:
             rows = rows[:1]  # it was copied down beside the curve, and is one fact
         if signature in ALONG[1:] and rows[signature[0]].min() < 0:
             rows = rows.assign(**{signature[0]: rows[signature[0]].abs()})

@@ -27,9 +27,10 @@ TYPICAL = {
     "fy": Typical(0.05),
     "shrinkage": Typical(amount=5e-5),
     "bar_diameter": Typical(0.01),
-    "bond_length": Typical(amount=1.5),
+    "perimeter": Typical(0.02),
+    **dict.fromkeys(("bond_length", "other_length"), Typical(amount=1.5)),
     **dict.fromkeys(("steel_area", "concrete_area"), Typical(0.02)),
-    **dict.fromkeys(("length", "span", "cover", "bare_length"), Typical(amount=2.0)),
+    **dict.fromkeys(("length", "span", "shear_span", "lever_arm", "cover", "bare_length"), Typical(amount=2.0)),
     **dict.fromkeys(("diameter", "width", "height", "depth", "gauge_length"), Typical(amount=1.0)),
     **dict.fromkeys(("notch", "bar_height"), Typical(amount=1.0)),
 }

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from calib.data.options import checked
 from calib.errors import InputError
-from calib.mechanics.law import Law, Values
-from calib.mechanics.laws import model_code, piecewise
+from calib.mechanics.codes.model_code_2010 import tau_bu_split
+from calib.mechanics.law import Law, Parameter, Values
+from calib.mechanics.laws import after_splitting, model_code, model_code_splitting, piecewise
 from calib.study import powers
 from calib.study.powers import PowerLaw, Terms
 from calib.study.schema import Slips, law_schema
@@ -16,6 +19,8 @@ from calib.study.specimen import Specimen
 from calib.study.unknown import Prior, Unknown
 
 MANY = 5  # with more free coefficients than this, a law's own priors keep the fit well-posed
+FLOW_UNITS = {"MPa": "N/mm", "MPa/mm": "N/mm^2", "N/mm": "N"}  # times a perimeter
+USUAL_STRESS = 1.5, 40.0  # MPa: the average bond stresses of the tests that the default ranges suit
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,14 @@ class LawTable:
     unknowns: dict[str, Unknown]
     conditions: str | None  # of bond, if the Model Code's values fill in the rest
     fitted: list[str]  # the parameters; with groups or powers the unknowns have other names
+    parameters: dict[str, Parameter]  # the law's, with the units and the default ranges that these tests call for
+    is_flow: bool  # the bars' perimeter is unknown, so the law is a force for each mm of length
+    tied: list[str]  # values that follow from fitted ones, and so are neither assumed nor to be fitted
     powers: dict[str, PowerLaw] = field(default_factory=dict)
+
+    @property
+    def stress_unit(self) -> str:
+        return "N/mm" if self.is_flow else "MPa"
 
     def terms(self, specimen: Specimen) -> dict[str, Terms]:
         """For each fitted parameter. A power law runs through all the groups."""
@@ -39,19 +51,57 @@ class LawTable:
         known = {name: unknown.start for name, unknown in self.unknowns.items() if self.powers} | dict(values)
         implied = {name: terms.value(known) for name, terms in self.terms(specimen).items() if terms.level in known}
         own = {name: value for name, value in values.items() if name in self.law.parameters}
-        return self.values(specimen.covariates.get("fc")) | implied | own
+        found = _coded(self.conditions, specimen) | self.stated | implied | own
+        if self.conditions and (bar := specimen.kind.splitting(specimen.model)):
+            falling = after_splitting(
+                found.get("tau_max", self.law.parameters["tau_max"].start), found["s1"], bar.K_tr > 0
+            )
+            found |= {name: value for name, value in falling.items() if name not in (*self.stated, *self.fitted)}
+        return found
 
-    def values(self, fc: float | None) -> dict[str, float]:
-        """What is held, and the starts, in concrete of this strength. The law's defaults do for any others."""
-        return (model_code(self.conditions, fc) if self.conditions else {}) | self.stated
-
-    def basis(self, name: str, fc: float | None) -> str:
+    def basis(self, name: str, specimen: Specimen) -> str:
         """Where a held value comes from."""
         if name in self.stated:
             return "given"
-        if share := self.law.parameters[name].share:
-            return f"assumed: {share[1]:g} {share[0]}"
-        return f"assumed: Model Code, {self.conditions} bond" if name in self.values(fc) else "assumed: the default"
+        if name in self.at({}, specimen):
+            split = ", splitting" if specimen.kind.splitting(specimen.model) else ""
+            return f"assumed: Model Code, {self.conditions} bond{split}"
+        share = self.law.parameters[name].share
+        return f"assumed: {share[1]:g} {share[0]}" if share else "assumed: the default"
+
+
+def _coded(conditions: str | None, specimen: Specimen) -> dict[str, float]:
+    """The Model Code's values for a specimen, as far as its keys give them."""
+    if conditions is None:
+        return {}
+    fc, bar = specimen.covariates.get("fc"), specimen.kind.splitting(specimen.model)
+    if not (fc and bar and bar.cover and bar.bar_diameter):
+        return model_code(conditions, fc)
+    strength = tau_bu_split(bar.bar_diameter, fc, *bar.covers, bar.K_tr, conditions == "good")
+    return model_code(conditions, fc) | model_code_splitting(conditions, fc, strength)
+
+
+def _suited(law: Law, specimens: list[Specimen], is_flow: bool) -> dict[str, Parameter]:
+    """The default ranges are widened by powers of ten for tests that are far weaker or stronger than is usual."""
+    stresses, slips = [], [0.0]
+    for specimen in specimens:
+        forces = [series.values.max() for series in specimen.record.series if series.unit == "N"]
+        if forces and (area := specimen.kind.bond_area(specimen.model)):
+            stresses.append(max(forces) / area)
+            slips += [
+                series.at[series.subject].max() for series in specimen.record.series if series.quantity == "force"
+            ]
+    down = 10.0 ** min(np.floor(np.log10(min(stresses, default=10) / USUAL_STRESS[0])), 0)
+    up = 10.0 ** max(np.ceil(np.log10(max(stresses, default=10) / USUAL_STRESS[1])), 0)
+
+    def suited(one: Parameter) -> Parameter:
+        if one.unit.startswith(("MPa", "N/mm")) and one.low >= 0:
+            unit = FLOW_UNITS.get(one.unit, one.unit) if is_flow else one.unit
+            return replace(one, unit=unit, low=one.low * down, high=one.high * up)
+        long = one.unit == "mm" and 2 * one.high < max(slips) and not law.varies_with_x
+        return replace(one, high=float(np.ceil(max(slips)))) if long else one
+
+    return {name: suited(parameter) for name, parameter in law.parameters.items()}
 
 
 def read(source: Source, specimens: list[Specimen]) -> LawTable:
@@ -64,18 +114,22 @@ def read(source: Source, specimens: list[Specimen]) -> LawTable:
         own = list(law.constants[1:]) if source.own_law else None
         law = piecewise(checked(Slips, {"slips": given.pop("slips", None) or own or _slips(series)}, place).slips)
     usual = [key for key, parameter in law.parameters.items() if parameter.usual]
+    usual = usual[:1] if series and all(one.is_peak for one in series) else usual  # the strength
+    is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
+    parameters = _suited(law, specimens, is_flow)
     given = {key: {} for key in usual if names_alone(table) or key in table} | given
     powered = {key: entry for key, entry in given.items() if isinstance(entry, dict) and "powers" in entry}
     plain: dict[str, Any] = dict.fromkeys(table.keys() - {"name", "slips"} - law.parameters.keys(), {}) | given
     plain |= dict.fromkeys(powered, {})
-    entries = {key: value for key, value in checked(law_schema(law), plain, place) if value is not None}
+    schema = law_schema(tuple(parameters.items()), law.options)
+    entries = {key: value for key, value in checked(schema, plain, place) if value is not None}
     conditions = entries.pop("bond", "other" if "bond" in law.options else None)
     if "bond" in given and "tau_max" not in given and None in strengths.values():
         lacking = next(name for name, fc in strengths.items() if fc is None)
         raise InputError(f"{place('bond')}: tau_max follows from fc, which {lacking} lacks. Give fc or tau_max.")
 
     stated, unknowns = {}, {}
-    coded = model_code(conditions, next(iter(strengths.values()))) if conditions else {}
+    coded = _coded(conditions, specimens[0])
     many = sum(isinstance(value, Unknown) for value in entries.values()) > MANY
     for key, value in entries.items():
         if not isinstance(value, Unknown):
@@ -99,11 +153,12 @@ def read(source: Source, specimens: list[Specimen]) -> LawTable:
     laws, named = {}, dict[str, Unknown]()
     for key, unknown in unknowns.items():
         if key in powered:
-            laws[key], own_unknowns = powers.read(key, law.parameters[key], powered[key], specimens, place)
+            laws[key], own_unknowns = powers.read(key, parameters[key], powered[key], specimens, place)
             named |= own_unknowns
         else:
             named |= {label(specimen.group, key): unknown for specimen in specimens}
-    return LawTable(law, stated, named, conditions, list(unknowns), laws)
+    split = conditions and "s2" not in given and all(s.kind.splitting(s.model) for s in specimens)
+    return LawTable(law, stated, named, conditions, list(unknowns), parameters, is_flow, ["s2"] if split else [], laws)
 
 
 def _slips(all_series: list[Series]) -> list[float]:

@@ -14,7 +14,7 @@ from calib.data.formats import contents, text, workbook
 from calib.data.vocabulary import STAND_INS
 from calib.errors import InputError, suggest
 from calib.messages import listing
-from calib.study import template
+from calib.study import peak_table, template
 from calib.study.build import build
 from calib.study.cells import Cells
 from calib.study.schema import Document
@@ -25,6 +25,7 @@ from calib.study.study import Study, describe
 _SHIPPED = Path(__file__).parent / "campaigns"
 CAMPAIGNS = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "datasets"
 
+TABLES = (".csv", ".tsv", ".txt")
 DEEPEST = 20  # a study needs seven levels
 
 PathLike = str | os.PathLike[str]
@@ -68,7 +69,10 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
     raw, cells, notes = contents(path), Cells(), list[str]()
-    if workbook.is_workbook(raw):
+    is_table = not template.is_study(raw, name) if workbook.is_workbook(raw) else path.suffix.lower() in TABLES
+    if peaks := is_table and peak_table.read(raw, path):
+        document, cells, notes = peaks
+    elif workbook.is_workbook(raw):
         document, cells, notes = template.read(raw, path)
     else:
         try:

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model, field_validator
 
-from calib.data.options import Length, Strict
+from calib.data.options import Length, Origin, Strict
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import stranger, suggest
-from calib.mechanics.law import Law
+from calib.mechanics.law import Parameter
 from calib.mechanics.specimen import Key
 from calib.study.kinds import Kind
 from calib.study.series import Series
@@ -93,9 +93,9 @@ class Slips(Strict):
 
 
 @cache
-def law_schema(law: Law) -> type[Strict]:
-    keys: dict[str, Any] = {name: (value_type(parameter), None) for name, parameter in law.parameters.items()}
-    if "bond" in law.options:
+def law_schema(parameters: tuple[tuple[str, Parameter], ...], options: tuple[str, ...]) -> type[Strict]:
+    keys: dict[str, Any] = {name: (value_type(parameter), None) for name, parameter in parameters}
+    if "bond" in options:
         keys["bond"] = Literal["good", "other"], None
     return create_model("Law", __base__=Strict, **keys)
 
@@ -104,6 +104,7 @@ def law_schema(law: Law) -> type[Strict]:
 def specimen_schema(kind: Kind) -> type[Strict]:
     keys: dict[str, Any] = {"name": (str, ...), "kind": (str, ...), "data": (list[Any], []), "assumed": (list[str], [])}
     keys |= {"group": (str | int, ""), "batch": (str | int, "")}
+    keys |= {"origin": (Origin, "measured"), "source": (str, "")}  # of a value that is typed as a key
     keys |= {"factors": (dict[str, float], {}), "remarks": (dict[str, str], {})}
     for name, (about, default) in kind.keys.items():
         keys[name] = value_type(about) if isinstance(about, Key) else about, ... if default is MISSING else default

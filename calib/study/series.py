@@ -51,6 +51,11 @@ class Points:
         return QUANTITIES[self.quantity].single or not self.at
 
     @property
+    def is_peak(self) -> bool:
+        """Whether it is the highest force of a bond test."""
+        return self.quantity == "peak_force"
+
+    @property
     def counts(self) -> bool:
         """Whether its values are whole numbers, which have no noise."""
         return self.quantity == "crack_count"

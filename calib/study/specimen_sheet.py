@@ -7,6 +7,7 @@ from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
+from calib.data.remarks import Cause
 from calib.data.vocabulary import loosely
 from calib.errors import InputError
 from calib.messages import listing
@@ -15,6 +16,7 @@ from calib.study.kinds import KINDS
 from calib.study.schema import specimen_schema
 
 ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
+PEAKS = {"peak_force", "bond_strength"}
 PAIRED = ("columns", "units", "sign", "positions", "values")  # written as NAME = VALUE; NAME = VALUE
 SWITCHES = ("zero", "toe", "spikes", "envelope", "rupture", "skip_hidden")
 LITERAL = (
@@ -40,13 +42,16 @@ EVERYDAY = (
     "values",
     "toe",
     "batch",
+    "failure",
+    "support",
 )  # like many a remark
 NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
 
 
 def spelling() -> dict[str, str]:
     """The keys of every kind of specimen, by their lower case."""
-    return {key.casefold(): key for kind in KINDS.values() for key in specimen_schema(kind).model_fields}
+    keys = [key for kind in KINDS.values() for key in specimen_schema(kind).model_fields]
+    return {written.casefold(): key for key in keys for written in (key.replace("_", " "), key)}
 
 
 def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str]) -> list[dict[str, Any]]:
@@ -55,8 +60,8 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
     common = [row for row in rows if text(row["name"].value).casefold() in for_all]
     if common[1:]:
         raise InputError(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
-    spelt = spelling()
-    specimens, further = [], {"factors": dict[str, None](), "remarks": dict[str, None]()}
+    spelt, continued = spelling(), False
+    specimens, further = list[dict[str, Any]](), {"factors": dict[str, None](), "remarks": dict[str, None]()}
     for index, own in enumerate(row for row in rows if row not in common):
         row = (common[0] if common else {}) | own
         specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
@@ -77,12 +82,23 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
             if key not in specimen:
                 raise InputError(f"{file}, {cell.place}: this is the sd of {key}, which has no value here. Give both.")
             specimen[key] = {"value": specimen[key], "sd": cell.value}
+        if specimen.keys() & PEAKS:
+            specimen |= {key: _option(key, about[key], file) for key in ("origin", "source") if key in about}
+        if "batch" not in specimen and specimens and "batch" in specimens[-1]:
+            specimen["batch"], continued = specimens[-1]["batch"], True
         specimens.append(specimen)
+    if continued:
+        notes.append("An empty cell under batch is taken for the batch of the row above.")
     for part, names in further.items():
         if names:
             use = "which the law's powers may name" if part == "factors" else "which change nothing"
             notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
     return specimens
+
+
+def hidden_rows(numbers: list[int], sheet: str | None) -> Cause:
+    mend = "To leave a specimen out, clear its row, or list the others under specimens on the sheet Fit."
+    return Cause.of("hidden_rows", f"Row {listing(map(str, numbers))} of {sheet} is hidden, but counts. {mend}")
 
 
 def _sd_of(header: str, spelt: dict[str, str]) -> str | None:
@@ -92,7 +108,7 @@ def _sd_of(header: str, spelt: dict[str, str]) -> str | None:
 
 
 def _no_near_miss(header: str, cell: Cell, file: str) -> None:
-    keys = [key for key in (*spelling(), *DATA_KEYS) if key not in EVERYDAY]
+    keys = [key for key in (*spelling(), *DATA_KEYS) if key not in EVERYDAY and " " not in key]
     if near := get_close_matches(header.replace(" ", "_"), keys, 1, NEAR):
         raise InputError(
             f"{file}, {cell.place}: '{header}' is not a key. Did you mean '{spelling().get(near[0], near[0])}'?"

@@ -20,12 +20,12 @@ from calib.study.law_table import LawTable
 from calib.study.powers import Terms
 from calib.study.reduction import reduced
 from calib.study.schema import About, Missing, Settings
-from calib.study.series import Series
+from calib.study.series import Series, origins
 from calib.study.source import Source, label
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.unknown import Prior, Unknown
 
-PAIR = 2  # specimens with curves: from so many on each gets its own values, and beyond that their scatter is estimated
+PAIR = 2  # replicates: from so many on each gets its own values, and beyond that their scatter is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +99,24 @@ class Study:
         return sum(not all(series.single for series in own) for _, own in self.active)
 
     @cached_property
+    def replicates(self) -> int:
+        """How many specimens can each give a law of their own: by a curve, or by the peak of a bond test."""
+        return sum(any(series.is_peak or not series.single for series in own) for _, own in self.active)
+
+    @property
+    def peaks_only(self) -> bool:
+        return all(series.is_peak for series in self.series)
+
+    @property
+    def lower_limits(self) -> list[str]:
+        """The specimens of which only a load is known that their bond withstood."""
+        return [specimen.name for specimen, own in self.active if specimen.kind.is_lower_limit(specimen.model, own)]
+
+    @cached_property
     def varying(self) -> list[str]:
         """The fitted values that differ between specimens, by their keys. Without any, the specimens are pooled."""
         vary = self.settings.vary
-        if vary == "none" or self.curves < PAIR:
+        if vary == "none" or self.replicates < PAIR:
             return []
         shared = [key for s, _ in self.active for key, name in s.fitted.items() if key == name and key not in s.inputs]
         keys = dict.fromkeys([*self.law_table.fitted, *shared])
@@ -120,11 +134,11 @@ class Study:
     def held(self, values: Values) -> pd.DataFrame:
         """The law's values that are not among these fitted ones, by specimen where they differ."""
         rows, fitted = [], {*values, *self.law_table.fitted}
-        for name, parameter in self.law.parameters.items():
+        for name, parameter in self.law_table.parameters.items():
             found = [(s, float(self.bond(values, s).values[name])) for s, _ in self.active if name not in fitted]
             alike = len({value for _, value in found}) == 1
             for specimen, value in found[:1] if alike else found:
-                basis = self.law_table.basis(name, specimen.size("fc"))
+                basis = self.law_table.basis(name, specimen)
                 rows.append((name if alike else label(specimen.name, name), value, parameter.unit, basis))
         return pd.DataFrame(rows, columns=["parameter", "value", "unit", "note"])
 
@@ -249,6 +263,17 @@ class Study:
         table = pd.DataFrame(rows).set_index("specimen")
         table.attrs["units"] = {name: key.unit for s in self.specimens for name, key in s.kind.numbers.items()}
         return table.assign(assumed=[", ".join(specimen.assumed) for specimen in self.specimens])
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The numbers of a test report for each fitted bond test, read from its whole record with no model."""
+        rows = {}
+        for specimen, own in self.active:
+            whole = [series for series in specimen.record.series if series.origin in {one.origin for one in own}]
+            if found := specimen.kind.test_values(specimen.model, whole):
+                rows[specimen.name] = {"group": specimen.group, "origin": origins(whole)} | found
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
+        return table[sorted(table.columns, key=lambda name: name in ("read_at", "lower_limit", "failure"))]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -31,7 +31,8 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
     if not is_study(raw, path.name):
         raise InputError(
             f"{path.name}: a study workbook has the sheets Law and Specimens, as `calib template` writes them."
-            " A workbook with measurements alone is named in the data of a study."
+            " A workbook with measurements alone is named in the data of a study. A table of peaks needs the columns"
+            " bond_length, and peak_force or bond_strength."
         )
     sheets = {
         key: workbook.load(raw, path.name, Options(file=path.name, sheet=names[key]), None)[0]
@@ -59,10 +60,7 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
     if hidden := sorted(
         row + 1 for row in sheets["specimens"].hidden if sheets["specimens"].is_word[row : row + 1].any()
     ):
-        mend = "To leave a specimen out, clear its row, or list the others under specimens on the sheet Fit."
-        notes.append(
-            Cause.of("hidden_rows", f"Row {listing(map(str, hidden))} of Specimens is hidden, but counts. {mend}")
-        )
+        notes.append(specimen_sheet.hidden_rows(hidden, "Specimens"))
     return document, cells, notes
 
 

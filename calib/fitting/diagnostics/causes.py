@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.data.record.mending import Mending
+from calib.data.record.mending import Mending, Zero
 from calib.findings import Finding
 from calib.fitting.criteria import CONTRADICTED, EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL, NOT_NOISE
 from calib.fitting.diagnostics import sentences
@@ -17,8 +17,9 @@ from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS, Series
 from calib.study.specimen import Specimen
 from calib.study.study import Study
+from calib.study.unknown import Prior, Unknown
 
-TRIED = 3  # specimens of a campaign whose slip is tried as the free end's
+TRIED = 3  # specimens of a campaign that are fitted again, to try a cause
 
 
 def likely_causes(optima: list[Optimum]) -> list[Finding]:
@@ -28,9 +29,17 @@ def likely_causes(optima: list[Optimum]) -> list[Finding]:
     doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _missed(o)][:TRIED]
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
+    rigs = {i: _stretch_of_the_rig(optima[i]) for i in [i for i, o in enumerate(optima) if _missed(o)][:TRIED]}
+    found = []
+    for side, sentence in (("more", sentences.BARE_LENGTH), ("less", sentences.LESS_BAR)):
+        if lengths := [one for one in rigs.values() if one and one.facts["side"] == side]:
+            found.append(sentence([name for one in lengths for name in one.subjects], lengths=lengths))
+    if found and all(rigs.values()):  # what holds for all that were tried is taken to hold for the rest
+        return found
+    optima = [optimum for i, optimum in enumerate(optima) if not rigs.get(i)]
     shifts = [shift for optimum in optima for shift in _offsets(optimum)]
     blamed = [one for optimum in optima if _missed(optimum) and (one := _wrong_input(optimum))]
-    found = blamed[:1] if 2 * len(blamed) > len(optima) else []
+    found += blamed[:1] if 2 * len(blamed) > len(optima) else []
     return found + (
         [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
     )
@@ -61,9 +70,54 @@ def _fits_as_free_end(optimum: Optimum) -> bool:
         return replace(specimen, record=replace(specimen.record, series=[*map(renamed, specimen.record.series)]))
 
     specimens = [at_free_end(specimen) if specimen in doubtful else specimen for specimen in study.specimens]
-    other = Problem(replace(study, specimens=specimens, settings=study.settings.model_copy(update={"use": None})), True)
-    best = solve(other, other.point(optimum.problem.values(optimum.u)))[0]
+    best = _refitted(optimum, specimens=specimens, settings=study.settings.model_copy(update={"use": None}))
     return best.misfit**2 < (1 - EXPLAINED) * optimum.misfit**2
+
+
+def _refitted(optimum: Optimum, **changes: Any) -> Optimum:
+    """The nearest minimum, after these changes to the study."""
+    other = Problem(replace(optimum.problem.study, **changes), True)
+    return solve(other, other.point(optimum.problem.values(optimum.u)))[0]
+
+
+def _stretch_of_the_rig(optimum: Optimum) -> Finding | None:
+    """If a stretch in proportion to the force explains nearly all of the misfit, and does so better than a toe."""
+    study = optimum.problem.study
+    read = {
+        specimen: series
+        for specimen, own in study.active
+        for series in own
+        if series.quantity == "force" and series.subject != "free_slip" and len(series.values) >= FEW_POINTS
+        if "compliance" in specimen.kind.numbers and not specimen.fitted.keys() & {"compliance", "bare_length"}
+    }
+    if not read:
+        return None
+    first, series = next(iter(read.items()))
+    given, reach = first.size("compliance"), series.at[series.subject][series.values.argmax()] / series.values.max()
+    unknown = Unknown("mm/N", given, given - 2 * reach, given + 2 * reach, Prior("uniform"), implied=True)
+    freed = [replace(s, fitted=s.fitted | {"compliance": "compliance"}) if s in read else s for s in study.specimens]
+    rig = _refitted(optimum, specimens=freed, all_unknowns=study.all_unknowns | {"compliance": unknown})
+    if rig.misfit**2 > (1 - NEARLY_ALL) * optimum.misfit**2:
+        return None
+    if (
+        _refitted(optimum, specimens=[_with_loose_zero(s) if s in read else s for s in study.specimens]).misfit
+        < rig.misfit
+    ):
+        return None
+    amount = float(rig.problem.values(rig.u)["compliance"]) - given
+    before, after = (np.sqrt(np.mean((o.residuals * o.problem.divisor) ** 2)) for o in (optimum, rig))
+    length, side = abs(amount) * first.size("section").stiffness, "more" if amount > 0 else "less"
+    facts = {"length": float(f"{length:.2g}"), "side": side, "compliance": amount, "before": before, "after": after}
+    return sentences.OF_BAR([specimen.name for specimen in read], **facts)
+
+
+def _with_loose_zero(specimen: Specimen) -> Specimen:
+    def loosened(series: Series) -> Series:
+        if series.quantity != "force" or series.subject == "free_slip" or series.subject in series.zeros:
+            return series
+        return replace(series, mending=Mending(zeros={series.subject: Zero(0.0, series.at[series.subject].max() / 4)}))
+
+    return replace(specimen, record=replace(specimen.record, series=[*map(loosened, specimen.record.series)]))
 
 
 def _offsets(optimum: Optimum) -> list[Finding]:

@@ -20,6 +20,7 @@ from calib.mechanics.law import Branch
 from calib.study.bands import band
 from calib.study.inputs import Input
 from calib.study.source import label
+from calib.study.specimen import Specimen
 from calib.study.study import PAIR
 
 Combination = Callable[[Array], Array]  # of a batch of coordinates
@@ -55,6 +56,7 @@ class Identification:
         self._rivals()
         self._inputs()
         self._advice()
+        self._fracture_energy()
 
     def _implied(self, i: int) -> bool:
         """Nobody asked for such a value, so its note is enough."""
@@ -150,6 +152,10 @@ class Identification:
 
     def _held(self) -> None:
         study, values, passed = self.problem.study, self.problem.values(self.best.u), dict[str, float]()
+        if study.peaks_only:
+            shape = [name for name in study.law.parameters if name not in study.law_table.fitted]
+            self.findings += [sentences.PEAKS_ONLY(shape)] if shape else []
+            return
         for group, typical in study.typical.items() if study.law.branches else ():
             slip = study.largest_slip(values, self.best.own, group)
             reached, beyond = branches.reached_and_beyond(study, values, group, slip)
@@ -179,12 +185,23 @@ class Identification:
         formula = study.law.combinations[combination]
         return lambda u: formula(study.bond(problem.values(u), study.typical[group]).values) * np.ones(len(u))
 
+    def _fracture_energy(self) -> None:
+        """Of a law that falls to zero, unless that is one of its parameters."""
+        problem, study = self.problem, self.problem.study
+        for group, typical in study.typical.items() if "G_f" not in study.law.parameters else ():
+
+            def energy(u: Array, typical: Specimen = typical) -> Array:
+                return study.bond(problem.values(u), typical).fracture_energy * np.ones(len(u))
+
+            if np.isfinite(energy(self.best.u[None])).all():
+                self.combinations[label(group, "fracture_energy")] = energy
+
     def _by_data(self, i: int) -> float:
         """The width that an interval would have with exact inputs, and without a scatter that is only assumed."""
         best, interval, inputs = self.best, self.intervals[i], self.problem.inputs
         links = best.covariance[i, inputs]
         left = best.covariance[i, i] - links @ np.linalg.solve(best.covariance[np.ix_(inputs, inputs)], links)
-        if self.problem.study.curves == PAIR and budget.SCATTER in best.sources:
+        if self.problem.study.replicates == PAIR and budget.SCATTER in best.sources:
             left -= best.sources[budget.SCATTER][i]
         total = best.covariance[i, i] + (best.shifts[:, i] ** 2).sum()
         return (interval.high - interval.low) * np.sqrt(max(left, 0) / total) if interval else np.inf

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.errors import ComputationError
 from calib.findings import Finding, quoted
+from calib.fitting import criteria
 from calib.fitting.diagnostics import misfit, sentences
 from calib.fitting.optimisation.minimax import counted
 from calib.fitting.problem import Problem
@@ -66,7 +67,10 @@ def before_the_fit(study: Study) -> list[Finding]:
     for code, texts in by_code.items():
         together = Finding(code, sentences.MORE_CAUSES, facts={"text": texts[0], "others": len(texts) - 1})
         found += [quoted(code, text) for text in texts] if len(texts) <= 3 else [together]
-    return found
+    for kind, tested in study.by_kind:  # a power law runs through all groups
+        for group in [None] if study.law_table.powers else study.groups:
+            found += kind.checks([(specimen, own) for specimen, own in tested if group in (None, specimen.group)])
+    return found + ([sentences.LIMITS_POOLED(study.lower_limits)] if study.lower_limits and not study.varying else [])
 
 
 def _diagnoses(problem: Problem, difference: Array) -> list[Finding]:
@@ -90,7 +94,8 @@ def _caveats(study: Study, values: Own) -> list[Finding]:
         bond = study.bond(values[specimen.name], specimen)
         caveats = specimen.kind.caveats(specimen.at(values[specimen.name]), bond, own)
         for first, second in zip(study.law.ascending, study.law.ascending[1:], strict=False):
-            if bond.values[first] > bond.values[second]:
+            before, after = bond.stress(bond.values[first] * np.array([1, 1 + 1e-9]))[0]
+            if bond.values[first] > bond.values[second] and after < (1 - criteria.STEP) * before:
                 caveats.append(sentences.OUT_OF_ORDER(first=first, second=second))
         for caveat in caveats:
             alike.setdefault(caveat.message, (caveat, []))[1].append(specimen.name)

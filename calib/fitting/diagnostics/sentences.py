@@ -25,6 +25,16 @@ SET_BY_PRIORS = Sentence("prior", "The priors, not the data, set {subjects}. The
 RESTS_ON_HELD = Sentence(
     "held", "The result rests on {values}: assumed, though the tests reach that far. Fit or give it."
 )
+PEAKS_ONLY = Sentence(
+    "held",
+    "Peak loads fix the law's strength, but not its shape: they cannot fix {subjects}. Whatever depends on a slip rests"
+    " on the held values. Add a few whole curves to fit those.",
+)
+LIMITS_POOLED = Sentence(
+    "lower_limit",
+    "The bar of {subjects} yielded or broke, so its peak is only a lower limit. It was fitted as if the bond had"
+    " failed, and the law is too weak. Such limits count rightly only among specimens with values of their own.",
+)
 VALUE = clause("{subjects} = {value:.4g}")
 RESTATES_HELD = Sentence(
     "held",
@@ -63,6 +73,21 @@ OFFSET = Sentence(
     "A zero offset, or a toe, would explain most of the misfit: {shifts:4}. The record does not show it plainly, so"
     " nothing was taken off. Check the load cell's zero.",
     "Set toe = true to fit the displacement's.",
+)
+BARE_LENGTH = Sentence(
+    "bare_length",
+    "Bare bar in the reading would explain nearly all of the misfit: {lengths}. If the transducer was clamped some way"
+    " up the bar, give that distance as `bare_length`, or the rig's own stretch as `compliance`. A law that starts"
+    " along a straight line looks much the same.",
+)
+LESS_BAR = Sentence(
+    "bare_length",
+    "Too little stretch in the reading would explain nearly all of the misfit: {lengths}. Its cause is not known. A"
+    " negative `compliance` allows for it.",
+)
+OF_BAR = clause(
+    "about {length:.0f} mm {side} of bar ({compliance:.2g} mm/N) takes the RMS of {subjects} from {before:.0f} to"
+    " {after:.0f} N"
 )
 SHIFT = clause("about {amount:g} {unit} in the {quantity!k} of {subjects}")
 CONTRADICTED = Sentence(

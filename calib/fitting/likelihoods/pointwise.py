@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from calib.fitting.problem import Problem
 
 WORTH_A_THREAD = 1e-3  # seconds of work
+SCARCE_ERROR = 0.05  # of their size: that is assumed for values too few to show their own
+PEAK_ERROR = 0.01  # a load cell's. In a campaign, the rest of a peak's error is its specimen's scatter
 
 
 class Pointwise(Likelihood):
@@ -70,7 +72,8 @@ class Pointwise(Likelihood):
             rows = problem.rows_of(own)
             size = float(np.sqrt(np.mean((problem.measured[rows] / problem.divisor[rows]) ** 2))) or 1.0
             scarce = len(rows) < FEW_POINTS and among_others
-            floor = (0.05 * size) ** 2 if scarce else len(rows) * (1e-5 * size) ** 2
+            usual = PEAK_ERROR if own[0].is_peak and problem.member else SCARCE_ERROR
+            floor = (usual * size) ** 2 if scarce else len(rows) * (1e-5 * size) ** 2
             found.append(Group(own, rows, size, len(rows) + scarce, floor, weights[rows].max() / weights.max()))
         return found
 

@@ -40,7 +40,8 @@ def estimate(study: Study) -> list[Optimum]:
 def _surely_passed(study: Study) -> bool:
     """Whether a measured slip lies beyond a held corner, so that there is no need to fit and see."""
     for specimen, own in study.active:
-        slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ("slip", "free_slip")]
+        ends = ["free_slip"] if specimen.size("rig_flexibility") else ["slip", "free_slip"]
+        slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ends]
         held = [
             branch
             for branch in study.law.branches
@@ -68,11 +69,13 @@ def fitting(study: Study, names: list[str]) -> Study:
 def _stages(study: Study) -> list[Study]:
     """The study with none of the law's branches fitted, then the first, and so on."""
     law, unsettled = study.law, left_open(study)
+    if study.peaks_only:
+        return [study]
     later = [name for branch in law.branches for name in branch.parameters]
     names = [name for name, parameter in law.parameters.items() if parameter.usual and name not in later]
     stages: dict[frozenset[str], Study] = {}
     for added in [(), *(branch.parameters for branch in law.branches)]:
-        names += added
+        names += [name for name in added if name not in study.law_table.tied]
         free = frozenset(names).intersection(unsettled)
         if free not in stages and (free or not names_alone(study.document["law"])):
             stages[free] = fitting(study, names)
@@ -89,7 +92,8 @@ def reached_and_beyond(study: Study, values: Values, group: str, slip: float) ->
 def assumed(study: Study, reached: list[Branch]) -> list[str]:
     """The values of these branches that are held by default."""
     names = dict.fromkeys(name for branch in reached for name in branch.parameters)
-    return [name for name in names if name not in study.law_table.fitted and name not in study.law_table.stated]
+    table = study.law_table
+    return [name for name in names if name not in (*table.fitted, *table.stated, *table.tied)]
 
 
 def passed(optimum: Optimum) -> bool:

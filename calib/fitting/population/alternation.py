@@ -8,10 +8,11 @@ import numpy as np
 
 from calib.fitting import criteria
 from calib.fitting.optimisation.least_squares import Optimum, linearise, settle
+from calib.fitting.population.censoring import with_lower_limits
 from calib.fitting.population.individual import corners, first_fits, piloted, with_corner
 from calib.fitting.population.layout import Layout
 from calib.fitting.population.levels import with_batches, with_usual_scatter
-from calib.fitting.population.mixed import Mixed, Restricted, Solution, restricted
+from calib.fitting.population.mixed import Mixed, Restricted, Solution
 from calib.fitting.population.random_effects import between_batches
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
@@ -127,7 +128,8 @@ def estimate(study: Study) -> Campaign:
         centre = layout.regression([optimum.u for optimum in optima])
         u, asked = centre, np.array([not unknown.implied for unknown in problem.unknowns.values()])
         for done in range(ROUNDS):
-            campaign = Campaign(layout, optima, centre, restricted(_linearised(layout, optima, centre, u, unreached)))
+            model = _linearised(layout, optima, centre, u, unreached)
+            campaign = Campaign(layout, optima, centre, with_lower_limits(model, _limit_signs(layout, optima, model)))
             best, before = campaign.reml.best, u
             u = campaign.coordinates(best.beta)
             moves = (np.abs(u - before) / np.sqrt(best.covariance.diagonal()[: len(u)]))[asked].max(initial=0)
@@ -229,7 +231,15 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     known = np.r_[np.diag(1 / (problem.high - problem.low)), priors]
     off = np.r_[np.zeros(len(u)), priors @ (u - centre) - problem.prior_residuals(u[None])[0]]
     model = with_batches(Mixed(slopes, readings, layout.design, known, off, layout.scale, varies, layout.loose), layout)
-    return with_usual_scatter(model) if problem.study.curves == PAIR else model
+    return with_usual_scatter(model) if problem.study.replicates == PAIR else model
+
+
+def _limit_signs(layout: Layout, optima: list[Optimum], model: Mixed) -> Array:
+    """For each specimen whose peak is a lower limit: whether its reading rises or falls with that peak."""
+    signs, limited = np.zeros(len(model.slopes)), layout.problem.study.lower_limits
+    for i in (i for i, specimen in enumerate(layout.specimens) if specimen.name in limited):
+        signs[i] = np.sign(model.slopes[i, 0, layout.columns[i]] @ optima[i].slopes[:, 0])
+    return signs
 
 
 def _with_common_valleys(slopes: Array, scale: Array) -> Array:

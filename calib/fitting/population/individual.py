@@ -13,6 +13,7 @@ from calib.fitting.progress import Counter
 from calib.study.build import build
 from calib.study.powers import positive_range
 from calib.study.schema import specimen_schema
+from calib.study.source import AUTO
 from calib.study.specimen import Specimen
 from calib.study.study import Study
 
@@ -24,7 +25,9 @@ def alone(study: Study, specimen: Specimen) -> Study:
     """Without its group, and with each power law as the plain parameter."""
     law: dict[str, Any] = dict(study.document["law"])
     for name in study.law_table.powers:
-        law[name] = dict(zip(("min", "max"), positive_range(study.law.parameters[name]), strict=True))
+        law[name] = dict(zip(("min", "max"), positive_range(study.law_table.parameters[name]), strict=True))
+    if not study.law.branches:  # or else a specimen with only a peak would hold some of them
+        law |= {name: {} for name in study.law_table.fitted if law.get(name, AUTO) == AUTO}
     if "slips" in study.law.options:
         law["slips"] = list(study.law.constants[1:])
     own = study.document["specimen"][study.specimens.index(specimen)] | {"name": specimen.name, "group": ""}

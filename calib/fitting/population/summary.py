@@ -97,7 +97,7 @@ def _population(campaign: Campaign, u: Array, central: Array, draws: Array, vari
         found = described(layout, entry, median, central[levels], states)
         if not reml.told[j]:
             found |= {"cov_low": np.nan, "cov_high": np.nan, "note": "scatter assumed"}
-        elif layout.problem.study.curves == PAIR:
+        elif layout.problem.study.replicates == PAIR:
             found["note"] = "scatter mostly assumed"
         elif fixed:
             found |= _by_en_1990(campaign, entry, median, float(central[levels].sum()), found["characteristic"])

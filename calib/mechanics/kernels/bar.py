@@ -19,6 +19,15 @@ BAR = np.dtype(
             "As",
             "limit",  # the largest force that the steel's model covers
             "shooting",  # 1 to integrate numerically even where the law has a closed form
+            "bare_length",
+            # For a pulled bar alone
+            "rig_compliance",
+            "far_share",  # of the force, that the bar carries where it strains like concrete held at its far end
+            "shortening",  # 1 if the bonded length falls by the free end's slip
+            "steel_yield_force",
+            "steel_hardening_force",  # from there to the strength; 0 if the bar stays elastic
+            "steel_hardening_strain",  # the plastic strain at the strength
+            "steel_omega_exponent",  # the Model Code's b
             # The rest is for ties alone.
             "Ac",
             "Ec",
@@ -26,7 +35,6 @@ BAR = np.dtype(
             "fy",
             "psi",
             "shrinkage",
-            "bare_length",
             "offset",
             "gauge_length",
             "teeth",  # 1 if the force drops when a crack opens, 0 if the elongation jumps
@@ -106,8 +114,8 @@ def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
     alpha = 1.0 if alpha > 1 - 1e-6 else alpha
     gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
     # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
-    step_error = 1e-5 if smooth and not bar.nonlinear else 2e-8
-    n, tolerance = (1 - alpha) / (1 + alpha), 1e-11 if count else 2e-7
+    step_error = 1e-5 if smooth and not (bar.nonlinear or bar.steel_hardening_force) else 2e-8
+    n, tolerance = (1 - alpha) / (1 + alpha), 1e-11 if count and not bar.steel_hardening_force else 2e-7
     joints = (joint(n, 1.0), joint(n, -1.0)) if count and alpha < 1 else (0.0, 0.0)
     return Link(bar, address, values, segments[:count], reach, alpha, joints, gradient, step_error, tolerance, strained)
 
@@ -142,8 +150,22 @@ def plastic_strain(stress: float, strength: float, offset: float, exponent: floa
 
 
 @inner
+def hardened(bar: Record, force: float) -> float:
+    """How far a bar that hardens along a straight line has got: 0 up to yield, and 1 at its strength."""
+    return max(force - bar.steel_yield_force, 0.0) / bar.steel_hardening_force if bar.steel_hardening_force else 0.0
+
+
+@inner
+def omega_y(bar: Record, force: float) -> float:
+    """The share of the bond stress that a yielded bar keeps, by Model Code 2010."""
+    a = min(hardened(bar, force), 1.0)
+    return 1 - 0.85 * (1 - math.exp(-5 * a**bar.steel_omega_exponent)) if a else 1.0
+
+
+@inner
 def steel_strain(bar: Record, force: float) -> float:
-    return force / bar.EA + plastic_strain(force / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
+    plastic = plastic_strain(force / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
+    return force / bar.EA + plastic + bar.steel_hardening_strain * hardened(bar, force)
 
 
 @inner

@@ -1,4 +1,4 @@
-"""The general integrator (Croce's eq. 8): any tau(s, x, strain), Ramberg-Osgood materials and Ac(x).
+"""The general integrator (Croce's eq. 8): any tau(s, x, strain), materials that are not linear, and Ac(x).
 
 The state is the slip s, the force v not yet handed to the concrete (times the compliance, so that it is s' in a
 linear bar), and the steel's stretch u beyond that of the bar at rest.
@@ -6,7 +6,16 @@ linear bar), and the steel's stretch u beyond that of the bar at rest.
 
 import math
 
-from calib.mechanics.kernels.bar import Link, bond_stress, concrete_area, concrete_strain, plastic_strain, steel_strain
+from calib.mechanics.kernels.bar import (
+    Link,
+    bond_stress,
+    concrete_area,
+    concrete_strain,
+    hardened,
+    omega_y,
+    plastic_strain,
+    steel_strain,
+)
 from calib.mechanics.kernels.compiler import Record, inlined, inner
 
 Rest = tuple[float, float]  # the forces in steel and concrete where they strain alike
@@ -17,12 +26,15 @@ State = tuple[float, float, float]
 def _pull(link: Link, rest: Rest, s: float, v: float, x: float) -> float:
     """v' = chi tau. The bar's strain is worked out only for a law that reads it."""
     strain = steel_strain(link.bar, rest[0] + v / link.bar.compliance) if link.varies_with_strain else 0.0
-    return link.bar.chi * bond_stress(link, s, x, strain)
+    kept = omega_y(link.bar, rest[0] + v / link.bar.compliance) if link.bar.steel_hardening_force else 1.0
+    return link.bar.chi * kept * bond_stress(link, s, x, strain)
 
 
 @inlined
 def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
     pull = _pull(link, rest, s, v, x)
+    if link.bar.steel_hardening_force:
+        return v + link.bar.steel_hardening_strain * hardened(link.bar, rest[0] + v / link.bar.compliance), pull, 0.0
     if not link.bar.nonlinear:
         return v, pull, 0.0
     gradient, stretch = _nonlinear_strains(link.bar, rest, v, x)

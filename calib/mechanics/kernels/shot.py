@@ -7,7 +7,7 @@ outwards follows the growing solution, so that a long block loses no digits.
 
 import math
 
-from calib.mechanics.kernels.bar import FLOOR, Link
+from calib.mechanics.kernels.bar import FLOOR, Link, hardened
 from calib.mechanics.kernels.closed_form import march
 from calib.mechanics.kernels.compiler import inner
 from calib.mechanics.kernels.runge_kutta import Rest, State, integrate
@@ -15,6 +15,7 @@ from calib.mechanics.kernels.runge_kutta import Rest, State, integrate
 TIE, PULLOUT = 1.0, -1.0
 SPREAD = 10.0  # the slipping length is exp(t/SPREAD) of the bar, which keeps d log(load)/dt near one
 LOWEST = -400.0
+HALVINGS = 10
 
 
 @inner
@@ -37,9 +38,15 @@ def advance(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_en
     """Carry a state from x to x_end. This is the one place that chooses between closed form and integration."""
     if x <= x_end:
         return s, v, u
-    if len(link.segments):
-        s, v = march(link, s, v, x - x_end)
-    else:
+    step = x - x_end
+    for _ in range(HALVINGS if len(link.segments) else 0):  # the closed form holds until the bar yields
+        ahead = march(link, s, v, step)
+        if not hardened(link.bar, rest[0] + ahead[1] / link.bar.compliance):
+            (s, v), x = ahead, x_end if step == x - x_end else x - step
+        if x <= x_end:
+            break
+        step /= 2
+    if x > x_end:
         s, v, u = integrate(link, rest, s, v, u, x, x_end)
     return s, v, u if link.bar.nonlinear else s / (link.bar.compliance * link.bar.EA)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ import pandas as pd
 
 from calib.findings import Finding
 from calib.mechanics.codes.crack_control import EffectiveSection
+from calib.mechanics.embedded import EmbeddedBar
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Values
 from calib.mechanics.specimen import Key, Model, keys
@@ -68,6 +69,13 @@ class Cracking(NamedTuple):
     identity: Any  # equal for members that crack alike
 
 
+class Example(NamedTuple):
+    """A test that has a template."""
+
+    keys: Mapping[str, Any]
+    law: str
+
+
 class Kind(ABC, Generic[M]):
     name: str  # in a study
     title: str  # on the page
@@ -80,6 +88,7 @@ class Kind(ABC, Generic[M]):
     example: Mapping[str, Any]  # the keys of a typical specimen
     example_law = "power"
     example_fitted: Sequence[str] = ()  # keys that the example fits instead of the law
+    variants: Mapping[str, Example] = {}  # other tests that are this kind with the right keys, by their names
     usual_law = "power"  # for a laboratory's records
     also_usual: Sequence[str] = ("fc",)  # keys that the form shows beside the example's
     also_needed: Sequence[str] = ()  # keys that have a default, but that the usual test cannot do without
@@ -90,6 +99,7 @@ class Kind(ABC, Generic[M]):
     softens = True  # past a peak, the same force belongs to another state
     saw_teeth = False  # the force may drop and rise again in a sound test
     random = False  # another specimen just like it would give another record; see `ensemble`
+    one_of_each_half: Sequence[str] = ()  # two columns of such a quantity are two records, and are not averaged
     lenient: Sequence[str] = ("fy",)  # while such a key is fitted, records are read as if it were at its largest
     not_given: Mapping[str, tuple[float, float]] = {}  # keys that are unknown if left out: a mean and its deviation
 
@@ -124,6 +134,10 @@ class Kind(ABC, Generic[M]):
         return self.keys[key][1] is MISSING or key in self.also_needed
 
     # Reading its records
+
+    def as_read(self, model: M, free: Mapping[str, Unknown]) -> M:
+        """The model for which records are read, while these keys are fitted."""
+        return replace(model, **{key: free[key].high for key in self.lenient if key in free})
 
     def completed(self, table: pd.DataFrame, model: M, notes: list[str], place: str) -> pd.DataFrame:
         """A table that was read, with the columns that follow from others and from the specimen's size."""
@@ -198,6 +212,18 @@ class Kind(ABC, Generic[M]):
         """Whether a series contradicts such a model whatever the law is."""
         return False
 
+    def is_lower_limit(self, model: M, all_series: Sequence[Series]) -> bool:
+        """Whether all that is known of the test is a load that its bond withstood."""
+        return False
+
+    def splitting(self, model: M) -> EmbeddedBar | None:
+        """If the test split its concrete: the bar, with its covers and stirrups."""
+        return None
+
+    def checks(self, tested: Tested) -> list[Finding]:
+        """What shows without a fit, in specimens that share a law."""
+        return []
+
     def caveats(self, model: M, bond: Bond, all_series: Sequence[Series]) -> list[Finding]:
         """Clauses that say where the model had to stand in for a value that it lacks."""
         return []
@@ -251,6 +277,14 @@ class Kind(ABC, Generic[M]):
     def bond_area(self, model: M) -> float | None:
         """If papers show its force as an average bond stress: the area that it is divided by."""
         return None
+
+    def has_bond_flow(self, model: M) -> bool:
+        """Whether its bar's perimeter is unknown, so that the law is a force for each mm of length."""
+        return False
+
+    def test_values(self, model: M, all_series: Sequence[Series]) -> dict[str, Any]:
+        """The numbers of a test report, which are read from its records with no model."""
+        return {}
 
     def member(self, keys: Mapping[str, Any], tested: Specimen | None, values: Values) -> dict[str, Any] | None:
         """If this is the kind whose cracks a user can ask for: the study's entry for a member with these keys.

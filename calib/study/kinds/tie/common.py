@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 KNEE = 0.6  # of the bare bar's stiffness: the tangent that touches a record where it yields
 FLOWING = 0.35  # of the same: beyond that the record is flatter than this
+LEAST_STEEL = 180e3  # MPa: a bar with a lower modulus is not of steel
 OF_ENDLESS = ("crack_spacing", "mean_crack_spacing")  # follow from the transfer length, whatever the pattern
 CRACK_SIZES = ("crack_spacing", "max_crack_width", "mean_crack_spacing", "crack_width")
 SECTION = ("concrete_area", "diameter", "width", "height", "cover", "steel_area", "face_area", "spread_length")
@@ -160,7 +161,7 @@ class AnyTie(PulledKind[Tie]):
             return {"crack_count": found["cracks"], "mean_strain": found["elongation"] / tie.gauge} | sizes
 
         area = tie.section.area
-        section = EffectiveSection(_cover(tie), tie.bar_diameter, area / tie.Ac, tie.Es, tie.Ec, tie.ft)
+        section = EffectiveSection(_cover(tie), tie.nominal_diameter, area / tie.Ac, tie.Es, tie.Ec, tie.ft)
         assumed = "cover" if tie.cover is None else ""
         return Cracking(section, area, assumed, response, (replace(tie, control=None), repr(bond.values)))
 
@@ -168,7 +169,7 @@ class AnyTie(PulledKind[Tie]):
         """It cracks at random, unless the law was fitted under one of the papers' rules and so belongs to that."""
         entry: dict[str, Any] = {"length": MEMBER_LENGTH, "cracking": Random.name}
         if tested:
-            left_out = [*OF_THE_TEST, *(["steel_area"] if keys.keys() & {"bar_diameter", "bars"} else [])]
+            left_out = [*OF_THE_TEST, *(["steel_area", "perimeter"] if keys.keys() & {"bar_diameter", "bars"} else [])]
             left_out += [*SECTION, "bars"] if keys.keys() & {"concrete_area", "diameter", "width"} else []
             known = [key for key in self.numbers if key in (*tested.given, *tested.fitted) and key not in left_out]
             entry |= {key: float(tested.size(key, values)) for key in known}
@@ -183,6 +184,8 @@ class AnyTie(PulledKind[Tie]):
 def _before_yield(elongation: Array, force: Array, tie: Tie) -> Any:
     """Cracks flatten a curve too, but only yield takes it beyond the line of the bare bar."""
     everything = np.ones(len(force), bool)
+    if tie.fy is None and (tie.bar_diameter is None or tie.Es < LEAST_STEEL):  # fibres do not yield
+        return everything
     stiffness = tie.section.stiffness / (tie.gauge + tie.bare_length)
     knee, end = np.argmax(force - KNEE * stiffness * elongation), elongation.argmax()
     run = elongation[end] - elongation[knee]
@@ -200,4 +203,4 @@ def _cover(tie: Tie) -> float:
     side = math.sqrt((tie.Ac + tie.section.area) / tie.bars)
     if tie.bars == 1 and tie.concrete_area is None:
         side = tie.diameter or min(tie.width, tie.height)
-    return (side - tie.bar_diameter) / 2
+    return (side - tie.nominal_diameter) / 2

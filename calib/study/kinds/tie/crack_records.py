@@ -99,7 +99,7 @@ def _found(tie: Tie, fibre: Profiles, notes: list[str], others: bool) -> list[Cr
         cracks[20:]
     )
     text = f"{len(cracks)} found from the strains{': ' * bool(cracks)}{where}."
-    if np.ptp(fibre.x) < tie.length - 4 * tie.bar_diameter:
+    if np.ptp(fibre.x) < tie.length - 4 * tie.nominal_diameter:
         text += f" The fibre covers only {fibre.x[0]:.0f} to {fibre.x[-1]:.0f} mm, and others may lie beyond."
     text += " The other records take these for the loads at which they opened." * bool(others and cracks)
     notes.append(Remark.of("found", advised(text, "To overrule this, give cracks or cracking.")))

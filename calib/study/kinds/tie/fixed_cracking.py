@@ -104,7 +104,7 @@ class TieKind(AnyTie):
         if isinstance(tie.cracking, Halving) and not all(series.single for series in all_series):
             top = max(s.loads.max() for s in all_series if not s.single)
             cracks = tie.at_force(bond, top)["cracks"][0, 0]
-            if cracks and tie.gauge / (cracks + 1) < 3 * tie.bar_diameter:
+            if cracks and tie.gauge / (cracks + 1) < 3 * tie.nominal_diameter:
                 found.append(FICTITIOUS(cracks=cracks))
         return found
 

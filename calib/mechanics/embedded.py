@@ -1,0 +1,161 @@
+"""A bar that is pulled out of concrete: what all bond tests share, whatever their rig is."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib.errors import InputError
+from calib.mechanics import specimen
+from calib.mechanics.kernels import pullout as kernels
+from calib.mechanics.kernels.bar import BAR, FLOOR
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Bond
+from calib.mechanics.section import Section, check_size
+from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Key, Number, area, in_rising_order, records
+from calib.messages import say
+
+# In the kernels' order. The slip is the loaded end's as it is read, and `bond_slip` is that without the rig's stretch.
+QUANTITIES = ("force", "bond_slip", "free_slip", "shot", "slip")
+CURVE = ("force", "slip", "free_slip")
+COMPLIANCE = Key("mm/N", -0.01, 0.01, "of the machine and the grips, if that is part of the reading", 0, (-1e-4, 1e-4))
+FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
+NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmbeddedBar:
+    bond_length: Number = specimen.length("bonded length")()
+    bar_diameter: Number = BAR_DIAMETER(None)
+    bars: Number = specimen.BARS(1)
+    perimeter: Number = specimen.PERIMETER(None)
+    steel_area: Number = specimen.BAR_AREA(None)
+    Es: Number = ES()
+    fy: Number = FY(None)
+    fu: Number = Key("MPa", 50, 1e4, "the bar's strength; with it the steel hardens, and its bond falls", 600)(None)
+    strain_at_fu: Number = Key("", 0.005, 0.5, "the bar's strain at that strength", 0.08)(None)
+    concrete_area: Number = area("net concrete area; without it the concrete is rigid")(None)
+    Ec: Number = EC(None)
+    fc: Number = FC(None)
+    cover: Number = specimen.length("the least clear cover, for splitting or for a law that follows it", 1)(None)
+    side_cover: Number = specimen.length("the clear cover at the side, if that is larger", 1)(None)
+    K_tr: Number = Key("", 0, 0.2, "the Model Code's ratio of stirrups, for splitting")(0.0)
+    failure: Literal["pullout", "splitting", "yield", "rupture"] | None = None
+    solver: Literal["auto", "closed_form", "shooting"] = "auto"
+    # An ideal rig. A kind of test makes keys of those that apply to it.
+    bare_length = 0.0
+    compliance = 0.0
+    shortening = False
+    support = "loaded_end"
+
+    def check(self) -> None:
+        check_size(self.bar_diameter, self.steel_area)
+        hardens = self.fu is not None
+        faults = {
+            "give both `concrete_area` and `Ec`, or neither for rigid concrete.": (self.concrete_area is None)
+            != (self.Ec is None),
+            "give `fy`, `fu` and `strain_at_fu` together, for steel that hardens.": hardens
+            != (self.strain_at_fu is not None)
+            or (hardens and self.fy is None),
+        }
+        if hardens and not any(faults.values()):
+            faults["`fu` must lie between `fy` and twice that."] = not self.fy < self.fu < 2 * self.fy
+            faults["`strain_at_fu` must exceed the elastic strain at `fu`."] = self.strain_at_fu <= self.fu / self.Es
+        for message in (message for message, found in faults.items() if found):
+            raise InputError(say(message))
+
+    @property
+    def length(self) -> Number:
+        return self.bond_length
+
+    @cached_property
+    def section(self) -> Section:
+        steel = {"yield_stress": self.fy, "ultimate_stress": self.fu, "ultimate_strain": self.strain_at_fu}
+        return Section.of(self.bar_diameter, self.bars, self.perimeter, self.steel_area, modulus=self.Es, **steel)
+
+    @property
+    def leverage(self) -> Number:
+        """The bar's force for each newton that is measured."""
+        return 1.0
+
+    @property
+    def bond_area(self) -> Number:
+        """The measured force over the average bond stress."""
+        return self.section.perimeter * self.length / self.leverage
+
+    @property
+    def limit(self) -> Number:
+        """The measured force at which the bar yields, or breaks if it hardens."""
+        return self.section.strength / self.leverage
+
+    @property
+    def flexibility(self) -> Number:
+        """The slip gradient for each newton that the bond passes from the bar to the concrete."""
+        return 1 / self.section.stiffness + (0 if self.Ec is None else 1 / (self.Ec * self.concrete_area))
+
+    @property
+    def covers(self) -> tuple[float, float]:
+        """The Model Code's c_min and c_max."""
+        side = self.side_cover or self.cover
+        return min(self.cover, side), side
+
+    @property
+    def rig_flexibility(self) -> Number:
+        """What each newton adds to the loaded end's reading, while the bar is elastic."""
+        return self.compliance + self.bare_length / self.section.stiffness
+
+    @property
+    def far_share(self) -> Number:
+        """Of the force, that the bar carries where it strains like the concrete."""
+        return 1 - 1 / (self.flexibility * self.section.stiffness) if self.support == "far_end" else 0.0
+
+    @cached_property
+    def record(self) -> Any:
+        """The test as the kernels take it."""
+        section, flexibility = self.section, self.flexibility
+        values = {"length": self.length, "chi": section.perimeter * flexibility, "compliance": flexibility}
+        values |= {"limit": section.strength, "shooting": self.solver == "shooting", "shortening": self.shortening}
+        values |= {"bare_length": self.bare_length, "rig_compliance": self.compliance, "far_share": self.far_share}
+        return records(BAR, values | section.for_kernels)
+
+    def at(self, bond: Bond, given: str, values: ArrayLike) -> dict[str, Array]:
+        """The first states with these values of one of the QUANTITIES. Unless it hardens, the bar is elastic.
+
+        A force that the bond cannot carry gives infinite slips.
+        """
+        if self.support == "far_end" and bond.law.varies_with_strain:
+            raise InputError(
+                say("a law that depends on the bar's strain cannot be solved with `support` at the far end.")
+            )
+        size, which = max(bond.size, len(self.record), np.size(self.leverage)), QUANTITIES.index(given)
+        targets = np.multiply(values, np.mean(self.leverage)) if given == "force" else values
+        out = in_rising_order(lambda rising: kernels.states(bond.packed, self.record, size, which, rising), targets)
+        return dict(zip(QUANTITIES, out, strict=True)) | {"force": out[0] / np.reshape(self.leverage, (-1, 1))}
+
+    def peak(self, bond: Bond) -> dict[str, Array]:
+        """The highest force that the bond can carry, and the slip there."""
+        size, furthest = max(bond.size, len(self.record)), NO_PEAK if bond.rises_for_ever else FURTHEST
+        force, slip = kernels.peaks(bond.packed, self.record, size, furthest)
+        return {"force": force / self.leverage, "bond_slip": slip}
+
+    def curve(self, bond: Bond, free_slip: float, points: int = 200) -> dict[str, Array]:
+        """One member's whole path up to a free-end slip, snap-back included, evenly spaced along the curve."""
+        shots = np.linspace(self.at(bond, "bond_slip", 1e-7)["shot"][0, 0], math.log1p(free_slip / FLOOR), 300)
+        for count in (300, points):
+            path = self.at(bond, "shot", shots)
+            steps = np.hypot(*(np.diff(path[name][0]) / path[name].max() for name in ("force", "slip")))
+            walked = np.concatenate([[0], np.cumsum(steps)])
+            shots = np.interp(np.linspace(0, walked[-1], count), walked, shots)
+        path = self.at(bond, "shot", shots[1:])
+        return {name: np.concatenate([[0.0], path[name][0]]) for name in CURVE}
+
+    def profile(self, bond: Bond, force: ArrayLike, x: ArrayLike) -> dict[str, Array]:
+        """Slip, bond stress and steel strain at each pair of force and distance from the loaded end."""
+        forces, xs = (np.array(a, float, ndmin=1) for a in np.broadcast_arrays(force, x))
+        state = self.at(bond, "force", forces)
+        out = kernels.profile(bond.packed, self.record, np.ascontiguousarray(state["shot"]), xs)
+        out[:, ~np.isfinite(state["slip"])] = np.nan
+        return dict(zip(("slip", "bond_stress", "steel_strain"), out, strict=True))

@@ -1,0 +1,83 @@
+"""The double-sided pull-out test: a bar or yarn bridges one crack, and slips on both sides of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from calib.mechanics import specimen
+from calib.mechanics.embedded import COMPLIANCE, EmbeddedBar
+from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Bond
+from calib.mechanics.specimen import BARE_LENGTH, Number
+from calib.study.kinds.bond_test import PEAK, BondTest
+from calib.study.kinds.forecast import Forecast
+from calib.study.series import Points, Series
+
+SLIPS = np.linspace(0, 1, 241) ** 3  # shares of the widest crack, at which each side is solved
+STRONGER = 1.0001  # of two equal sides one must fail first, also on a plateau
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoublePullout(EmbeddedBar):
+    other_length: Number = specimen.length("bonded length of the second side, if it differs")(None)
+    bare_length: Number = BARE_LENGTH(0.0)
+    compliance: Number = COMPLIANCE(0.0)
+    shortening: bool = False
+
+    @property
+    def length(self) -> Number:
+        """Of the shorter side, which pulls out. The rig's stretch is counted with its slip."""
+        return self.bond_length if self.other_length is None else np.minimum(self.bond_length, self.other_length)
+
+    @cached_property
+    def longer_side(self) -> "DoublePullout":
+        length = self.bond_length if self.other_length is None else np.maximum(self.bond_length, self.other_length)
+        return replace(self, bond_length=length, other_length=None, bare_length=0.0, compliance=0.0)
+
+    def path(self, bond: Bond, widest: float) -> dict[str, Array]:
+        """Force, crack width and the shorter side's slip, with a row for each member.
+
+        While the force is below its highest so far, friction holds the longer side where it was.
+        """
+        slips = widest * SLIPS
+        short = self.at(bond, "slip", slips)
+        alike = self.other_length is None and not np.any(self.rig_flexibility)
+        other = short if alike else self.longer_side.at(bond, "slip", slips)
+        highest = (np.maximum.accumulate(side["force"], axis=1) for side in (short, other))
+        held = [_first(own, STRONGER * its, slips) for own, its in zip(*np.broadcast_arrays(*highest), strict=True)]
+        return {"force": short["force"], "crack_width": slips + held, "bond_slip": short["bond_slip"]}
+
+
+def _first(forces: Array, highest: Array, slips: Array) -> Array:
+    """The slips at which a curve, given by its highest force so far, first reaches these forces."""
+    after = np.searchsorted(highest, forces).clip(1, len(slips) - 1)
+    share = (forces - highest[after - 1]) / np.maximum(highest[after] - highest[after - 1], 1e-300)
+    return slips[after - 1] + share.clip(0, 1) * (slips[after] - slips[after - 1])
+
+
+class DoublePulloutKind(BondTest[DoublePullout]):
+    name, title = "double_pullout", "Double-sided pull-out"
+    nouns = "double-sided pull-out specimen", "double-sided pull-out specimens"
+    model = DoublePullout
+    signatures = (("force", "crack_width"), PEAK)
+    example = {"bond_length": 100, "perimeter": 20, "steel_area": 3.6, "Es": 230e3}
+    also_usual = "other_length", "bar_diameter", "fc"
+    hint = "The bonded length is that of one side. Without a perimeter or a diameter, the law is a bond flow in N/mm."
+
+    def curve(self, bar: DoublePullout, bond: Bond, points: Points) -> Array:
+        path = bar.path(bond, (widths := points.at["crack_width"]).max())
+        return np.array([np.interp(widths, *pair) for pair in zip(path["crack_width"], path["force"], strict=True)])
+
+    def forecast(self, bar: DoublePullout, bond: Bond, force: Array | None) -> Forecast:
+        path = bar.path(bond, bar.curve(bond, self.last_free_slip(bar, bond))["slip"].max())
+        covered = np.maximum.accumulate(path["force"][0]) <= bar.limit * (1 + 1e-6)
+        columns = {name: path[name][0][covered] for name in ("force", "crack_width")}
+        return Forecast.of(columns, {}) if force is None else Forecast.under_rising_load(columns, force)
+
+    def largest_slip(self, bar: DoublePullout, bond: Bond, all_series: Sequence[Series]) -> float:
+        if not (widths := [series.at["crack_width"].max() for series in all_series if series.at]):
+            return super().largest_slip(bar, bond, all_series)
+        path = bar.path(bond, max(widths))
+        return float(np.interp(max(widths), path["crack_width"][0], path["bond_slip"][0]))
