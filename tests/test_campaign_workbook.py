@@ -85,6 +85,6 @@ def test_further_columns_are_kept_and_near_misses_are_refused(tmp_path):
     result = calib.fit(book(tmp_path, law, **{"Rib area": 0.08, "operator": "Ana", "date": "3 May"}))
     assert result.study.geometry.loc["S1", ["rib_area", "operator", "date"]].tolist() == [0.08, "Ana", "3 May"]
     assert list(result.values) == ["tau_max.k"] and "operator and date" in result.study.source.notes[1]
-    for header, key in (("fcm", "fc"), ("groups", "group"), ("concrete area", "concrete_area")):
+    for header, key in (("fcm", "fc"), ("groups", "group"), ("concrete ara", "concrete_area")):
         with pytest.raises(calib.InputError, match=f"cell G2: '{header}' is not a key. Did you mean '{key}'"):
             calib.load(book(tmp_path, **{header: 1}))

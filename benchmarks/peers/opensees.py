@@ -88,3 +88,52 @@ def pullout(material, bond_length, elements, stiffness, slips):
             raise RuntimeError("OpenSees did not converge")
         forces.append(ops.getLoadFactor(1))
     return np.array(forces)
+
+
+def rig(stress, force, length, perimeter, steel, concrete, far_end=False, kept=None, elements=200):
+    """The slips of the loaded and the free end at this force, with a bar of concrete that is held at one end.
+
+    `steel` is a table of strains and forces, and `concrete` is Ec Ac. `kept` gives the share of the bond that is left
+    at a force in the bar. A spring cannot feel that force, so the model is solved again until the two agree.
+    """
+    slips, h = np.r_[0, np.geomspace(1e-5, 20, 300)], length / elements
+    areas, shares = perimeter * h * np.r_[0.5, np.ones(elements - 1), 0.5], np.ones(elements + 1)
+    for _ in range(40 if kept else 1):
+        ops.wipe()
+        ops.logFile(os.devnull, "-noEcho")
+        ops.model("basic", "-ndm", 1, "-ndf", 1)
+        _symmetric(1, *steel)
+        ops.uniaxialMaterial("Elastic", 2, concrete)
+        for i, area in enumerate(areas * shares):
+            bar, block = 2 * i + 1, 2 * i + 2
+            ops.node(bar, i * h)
+            ops.node(block, i * h)
+            _symmetric(10 + i, slips, area * stress(slips))
+            ops.element("zeroLength", 3 * i + 3, block, bar, "-mat", 10 + i, "-dir", 1)
+            if i:
+                ops.element("Truss", 3 * i + 1, bar - 2, bar, 1.0, 1)
+                ops.element("Truss", 3 * i + 2, block - 2, block, 1.0, 2)
+        ops.fix(2 if far_end else block, 1)
+        ops.timeSeries("Linear", 1)
+        ops.pattern("Plain", 1, 1)
+        ops.load(bar, force)
+        ops.system("BandGeneral")
+        ops.numberer("Plain")
+        ops.constraints("Plain")
+        ops.test("NormDispIncr", 1e-9, 200)
+        ops.algorithm("Newton")
+        ops.integrator("LoadControl", 0.25)
+        ops.analysis("Static", "-noWarnings")
+        if ops.analyze(4):
+            raise RuntimeError("OpenSees did not converge")
+        pulls = np.array([0, *(ops.basicForce(3 * i + 1)[0] for i in range(1, elements + 1)), force])
+        change = kept((pulls[1:] + pulls[:-1]) / 2) - shares if kept else 0 * shares
+        if np.abs(change).max() < 1e-3:
+            break
+        shares += change
+    return ops.nodeDisp(bar, 1) - ops.nodeDisp(block, 1), ops.nodeDisp(1, 1) - ops.nodeDisp(2, 1)
+
+
+def _symmetric(tag, strains, forces):
+    strains, forces = (np.r_[-np.array(one)[:0:-1], one].tolist() for one in (strains, forces))
+    ops.uniaxialMaterial("ElasticMultiLinear", tag, 0.0, "-strain", *strains, "-stress", *forces)

@@ -135,6 +135,7 @@ class Anchorage(Answer):
 
 def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covariates: Mapping[str, Any]) -> Anchorage:
     law, study = result._law, result.study
+    law.require_stress()
     tested = study.groups[law.typical(group).group]
     given = {key: value for key, value in given.items() if value is not None}
     member = checked(Member, _of_the_tests(tested, law) | given, lambda key: key or "anchorage")

@@ -26,6 +26,7 @@ LAWS, EACH, MEMBERS = 48, 8, 256  # for a band, laws and the members of each; an
 STRESSES = 41
 SERVICE = 0.8  # a tested member is tabulated at this share of its largest force
 UNCRACKED = Sentence("uncracked", "At {stress:g} MPa, {percent:.0f} % of such members have no crack yet.")
+OF_THE_SECTION = ("bars", "perimeter", "steel_area")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +86,10 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
 
 def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[str, Any]:
     """From the kind of specimen that has members. The bar is the tested one, unless the keys say otherwise."""
+    result._law.require_stress()
     tested, values = result.study.groups[typical.group], result._law.values
-    bar = {key: size for key in ("bar_diameter", "Es", "Ec") if (size := typical.size(key, values)) is not None}
+    of_the_bar = ("Es", "Ec", "bar_diameter", *(() if keys.keys() & {"bar_diameter", "bars"} else OF_THE_SECTION))
+    bar = {key: typical.size(key, values) for key in of_the_bar if key in (*typical.given, *typical.fitted)}
     for kind in result.study.source.kinds.values():
         like = next((specimen for specimen in tested if specimen.kind.name == kind.name), None)
         if (entry := kind.member(keys, like, values)) is not None:

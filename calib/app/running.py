@@ -78,7 +78,7 @@ def _exports(result: Result) -> Iterator[tuple[str, bytes]]:
     yield "exports/paper.tex", api.export(result, "latex").encode()
     for number, (group, members) in enumerate(result.study.groups.items(), 1):
         prefix = f"group-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', group)[:30]}-" * bool(group)
-        for bar in sorted({s.size("bar_diameter", result.values) for s in members} - {None}):
+        for bar in sorted({s.size("bar_diameter", result.values) for s in members if not s.size("perimeter")} - {None}):
             for name, to in EXPORTS.items():
                 text = api.export(result, to, bar_diameter=bar, group=group or None)
                 yield f"exports/{prefix}bar-{bar:g}mm-{name}", text.encode()

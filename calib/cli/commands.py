@@ -334,7 +334,7 @@ def read(
 
 @app.command()
 def template(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="A kind of specimen, as a study names it.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="A kind of specimen, or beam_end or single_lap.")],
     file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
     folder: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Start a row for each record here.")

@@ -288,6 +288,7 @@ class Result:
             "method": self.method,
             "converged": self.converged,
             "law": {"name": study.law.name, "values": {k: float(v) for k, v in study.bond(self.values).values.items()}}
+            | ({"bond_flow": True} if study.law_table.is_flow else {})
             | ({"slips": study.law.corners} if "slips" in study.law.options else {}),
             "parameters": {
                 row.Index: entry(row)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from calib.errors import InputError
 from calib.mechanics.specimen import Number
 from calib.messages import say
@@ -74,7 +76,7 @@ class Section:
         if (fu := self.ultimate_stress) is not None:
             return elastic | {
                 "steel_yield_force": self.yield_force,
-                "steel_hardening_force": (fu - self.yield_stress) * self.area,
+                "steel_hardening_force": np.maximum(fu * self.area - self.yield_force, 1e-3 * self.yield_force),
                 "steel_hardening_strain": self.ultimate_strain - fu / self.modulus,
                 "steel_omega_exponent": (2 - fu / self.yield_stress) ** 2,
             }

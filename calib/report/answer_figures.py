@@ -10,7 +10,6 @@ from calib.answers.anchorage import SPLITTING, Anchorage
 from calib.answers.answer import CALIBRATED
 from calib.answers.cracks import Cracks
 from calib.mechanics.anchorage import Tabulated
-from calib.mechanics.section import circle_area
 from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
 from calib.study.bands import band
 from calib.study.series import origins
@@ -61,14 +60,15 @@ def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
     """Those of the law's group that have a bonded length. A limit of the free end's slip needs that slip's record."""
     limit = answer.member.free_slip
     for specimen, own in answer.result.study.active:
-        d, length = specimen.size("bar_diameter"), specimen.size("bond_length")
-        curves = [series for series in own if series.quantity == "force"]
+        area, section = specimen.kind.bond_area(specimen.model), specimen.size("section")
+        curves = [series for series in own if series.quantity == "force" or series.is_peak]
         if limit is not None:
             forces = [s.values[s.at["free_slip"] <= limit] for s in curves if s.subject == "free_slip"]
         else:
             forces = [series.values for series in curves]
-        if d and length and specimen.group == answer.specimen.group and sum(map(len, forces)):
-            yield length * answer.member.bar_diameter / d, np.concatenate(forces).max() / circle_area(d)
+        if area and specimen.group == answer.specimen.group and sum(map(len, forces)):
+            slenderness = specimen.model.length * section.perimeter / (4 * section.area)  # L / d for a round bar
+            yield slenderness * answer.member.bar_diameter, 4 * slenderness * np.concatenate(forces).max() / area
 
 
 def cracks(answer: Cracks, name: str) -> Plot:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from calib.fitting.result import Result
 from calib.report.data_figures import LEVELS, mark_cracks
-from calib.report.style import GREY, Plot, across, dots, from_zero, label, line, literal, panels
+from calib.report.style import GREY, Plot, across, dots, from_zero, label, law_label, line, literal, panels
 from calib.study.specimen import Specimen
 
 SPECIMENS = 4  # that get figures; the workbook has all
@@ -64,7 +64,7 @@ def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title:
     if not result.study.law.varies_with_x:
         axes.plot(slip, bond.stress(slip)[0], color=GREY, label="fitted law")
     figure.legend(title="from a face or crack", loc="outside lower center", ncols=across(DISTANCES + 1, 1.1))
-    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
+    axes.set(xlabel=label("slip", "slip"), ylabel=law_label(result.study.law_table), title=title)
     from_zero(axes)
     caption = (
         "Bond stress and slip taken straight from the strains (markers), beside the fitted law (lines). The markers"

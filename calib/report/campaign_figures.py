@@ -12,7 +12,20 @@ from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
 from calib.report.figure_options import current
-from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
+from calib.report.style import (
+    COLOURS,
+    GREY,
+    Plot,
+    across,
+    dots,
+    from_zero,
+    label,
+    law_label,
+    line,
+    literal,
+    panels,
+    shown,
+)
 from calib.study.prediction import next_band
 from calib.study.series import Points, Series, origins
 from calib.study.source import label as named
@@ -73,9 +86,9 @@ def _size(part: Curves, curves: Curves) -> str:
     return f"{apart[0]} {own[apart[0]]:g} {COVARIATES[apart[0]]}" if apart else ""
 
 
-def _ordinate(specimen: Specimen, series: Series) -> tuple[float, str]:
+def _ordinate(result: Result, specimen: Specimen, series: Series) -> tuple[float, str]:
     if area := specimen.kind.bond_area(specimen.model):
-        return 1 / area, label("bond_stress", "average bond stress")
+        return 1 / area, law_label(result.study.law_table, average=True)
     return shown(series.quantity)[0], label(series.quantity)
 
 
@@ -84,9 +97,9 @@ def _draw_group(axes: Any, result: Result, part: Curves) -> None:
     (abscissa,) = plan.at
     stretch = shown(abscissa)[0]
     for specimen, series in part:
-        axes.plot(series.at[abscissa] * stretch, series.values * _ordinate(specimen, series)[0], **RECORD)
+        axes.plot(series.at[abscissa] * stretch, series.values * _ordinate(result, specimen, series)[0], **RECORD)
     x = max(series.at[abscissa].max() for _, series in part) * np.linspace(0.01, 1, 120) ** 1.5
-    dense, (scale, name) = Points(plan.quantity, {abscissa: x}, end=plan.end), _ordinate(first, plan)
+    dense, (scale, name) = Points(plan.quantity, {abscissa: x}, end=plan.end), _ordinate(result, first, plan)
     median = first.kind.observe(first.at(law.values), law.median(first), [dense])[0][0]
     axes.plot(x * stretch, median * scale, **line(0) | {"linewidth": 1.7})
     if law.effects:

@@ -11,7 +11,21 @@ from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
-from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown, words
+from calib.report.style import (
+    COLOURS,
+    GREY,
+    Plot,
+    across,
+    dots,
+    from_zero,
+    label,
+    law_label,
+    line,
+    literal,
+    panels,
+    shown,
+    words,
+)
 from calib.study.bands import band
 from calib.study.kinds.forecast import PREDICTED
 from calib.study.series import Points, Series, origins
@@ -95,13 +109,39 @@ def plots(result: Result) -> Iterator[Plot]:
                 draw(one, result, specimen, own)
                 one.set_title(f"{literal(specimen.name, 28)} ({origins(own)})")
             yield Plot(name + suffix, figure, caption)
-    if singles := sorted((s for s in result.study.series if s.single), key=lambda series: series.quantity):
+    if any(series.is_peak for series in result.study.series):
+        yield _peaks(result)
+    if singles := sorted(
+        (s for s in result.study.series if s.single and not s.is_peak), key=lambda series: series.quantity
+    ):
         groups = [list(group) for _, group in groupby(singles, lambda series: series.quantity)]
         figure, axes = panels(len(groups), 1, (6.8, 2.9))
         for one, group in zip(axes, groups, strict=True):
             _draw_singles(one, result, group)
         caption = f"Single values for each specimen, and the model with the {result.study.law.name} law.{bands}"
         yield Plot("values" if result.study.curves else "fit", figure, caption)
+
+
+def _peaks(result: Result) -> Plot:
+    study, law, (figure, (axes,)) = result.study, result._law, panels(1, size=(3.4, 3.2))
+    points: dict[tuple[bool, str], list[tuple[float, float]]] = {}
+    limited = study.lower_limits
+    for specimen, own in study.active:
+        for series in (series for series in own if series.is_peak):
+            area, model = specimen.kind.bond_area(specimen.model) or 1.0, specimen.at(law.values)
+            median = specimen.kind.observe(model, law.median(specimen), [series.points])[0][0, 0]
+            pairs = [(median / area, value / area) for value in series.values]
+            points.setdefault((specimen.name in limited, series.origin), []).extend(pairs)
+    for (is_limit, origin), pairs in sorted(points.items()):
+        look = dots(1) | {"marker": "^"} if is_limit else dots(0)
+        axes.plot(*np.transpose(pairs), label=origin + ", a lower limit" * is_limit, **look)
+    ends = 0, 1.08 * max(axes.dataLim.x1, axes.dataLim.y1)
+    axes.plot(ends, ends, color=GREY, linewidth=0.7)
+    name, _, unit = law_label(study.law_table, average=True).partition(" [")
+    axes.set(xlim=ends, ylim=ends, xlabel=f"By the median law [{unit}", ylabel=f"{name} at the peak [{unit}")
+    axes.legend(loc="lower right")
+    caption = f"Each test's peak against that which the median {study.law.name} law gives for its specimen."
+    return Plot("values-peaks" if study.curves else "fit", figure, caption)
 
 
 def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:

@@ -12,7 +12,7 @@ from calib.fitting.result import Chain, Result
 from calib.mechanics.laws import mc2010, model_code
 from calib.report.data_figures import shade
 from calib.report.figure_options import current
-from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, line, literal, panels
+from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, law_label, line, literal, panels
 from calib.study.series import origins
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
@@ -59,7 +59,7 @@ def _law(result: Result) -> Plot:
         figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * np.ceil(len(axes.lines) / columns))
     fitted = bool(study.law_table.fitted)
     title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
-    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=title)
+    axes.set(xlabel=label("slip", "slip"), ylabel=law_label(study.law_table), title=title)
     from_zero(axes)
     bands = f" The band is the 95 % interval of the {'median ' * bool(result._own)}law at each slip." if banded else ""
     bands += " The law is taken at the geometric means of the covariates." * bool(study.covariates)
@@ -71,7 +71,7 @@ def _model_code(axes: Any, result: Result) -> None:
     """For each strength of concrete, if there are few; in the study's bond conditions, or else in both."""
     study, slip = result.study, result.largest_slip * np.linspace(0, 1, 200) ** 2
     strengths = [[s.size("fc") for s in members if s.size("fc")] for members in study.groups.values()]
-    means = sorted({float(np.mean(own)) for own in strengths if own})
+    means = [] if study.law_table.is_flow else sorted({float(np.mean(own)) for own in strengths if own})
     stated = study.document["law"].get("bond")
     for i, (bond, fc) in enumerate(
         product([stated] if stated else ["good", "other"][: 1 + (len(means) == 1)], means[:4])
@@ -157,7 +157,11 @@ def comparison(compared: Comparison) -> Plot:
             label=f"{i + 1}. {literal(name)}{where}",
             **line(i),
         )
-    axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"), title=f"Laws fitted to {_origins(result)} data")
+    axes.set(
+        xlabel=label("slip", "slip"),
+        ylabel=law_label(result.study.law_table),
+        title=f"Laws fitted to {_origins(result)} data",
+    )
     axes.legend()
     from_zero(axes)
     return Plot(

@@ -88,6 +88,8 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
         "Budget": result.budget,
         "Fixed": study.held(result.values),
         "Warnings": pd.DataFrame(result.warnings, columns=["code", "message"]),
+        "Tests": tables.tests(result),
+        "Tests by group": tables.tests_by_group(result),
         "Series": tables.series(result),
         "Curves": with_units(result.curves),
         "Law": tables.law(result),

@@ -16,6 +16,7 @@ from calib.data.vocabulary import QUANTITIES
 from calib.processes import shared_out
 from calib.report import font
 from calib.report.figure_options import FigureOptions, current
+from calib.study.law_table import LawTable
 
 GREY = "#8a8a8a"
 COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", GREY, "#56b4e9", "#b38600", "#7a2e0e")
@@ -64,6 +65,7 @@ _NAMES = {
 }
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()} | {
     "bond_stress": "MPa",
+    "bond_flow": "N/mm",
     "concrete_stress": "MPa",
     "concrete_strain": "",
 }
@@ -165,6 +167,12 @@ def shown(quantity: str) -> tuple[float, str]:
 def label(quantity: str, name: str | None = None) -> str:
     name, unit = name or words(quantity), shown(quantity)[1]
     return current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}") + f" [{unit}]" * bool(unit)
+
+
+def law_label(table: LawTable, average: bool = False) -> str:
+    """Of the law's ordinate."""
+    name = "bond_flow" if table.is_flow else "bond_stress"
+    return label(name, f"average {words(name)}" if average else None)
 
 
 def from_zero(axes: Any) -> None:

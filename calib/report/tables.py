@@ -10,7 +10,6 @@ from matplotlib.collections import PolyCollection
 from calib.answers.answer import Answer
 from calib.answers.cracks import Cracks
 from calib.data.reading import with_units
-from calib.data.vocabulary import QUANTITIES
 from calib.fitting.result import POPULATION, Result
 from calib.mechanics.direct import COLUMNS
 from calib.messages import joined, on_page, words
@@ -101,7 +100,7 @@ def groups(result: Result) -> pd.DataFrame:
         data = origins(series for series in study.series if series.specimen in names)
         row: dict[str, Any] = {"specimens": len(members), "data": data}
         for key, terms in study.law_table.terms(study.typical[group]).items():
-            found, unit = result.parameters.loc[terms.level], study.law.parameters[key].unit
+            found, unit = result.parameters.loc[terms.level], study.law_table.parameters[key].unit
             factor = terms.value(result.values) / found["value"]
             span = "" if terms.logs else _span(found["low"] * factor, found["high"] * factor)
             about = span if found["identified"] or terms.logs else found["note"]
@@ -124,9 +123,34 @@ def own_values(result: Result) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
 
 
+def tests(result: Result) -> pd.DataFrame:
+    """With units in its headers, and without the columns that are empty."""
+    table = result.tests.replace("", np.nan).dropna(axis=1, how="all")
+    units = {"slip_at_peak": "mm"} | dict.fromkeys(
+        table.filter(regex="^(tau|bond)"), result.study.law_table.stress_unit
+    )
+    return table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()})
+
+
+def tests_by_group(result: Result) -> pd.DataFrame:
+    """Of groups with several tests. A peak that is only a lower limit is left out."""
+    table, rows = tests(result), []
+    if table.empty:
+        return table
+    numbers = table.select_dtypes("float")
+    at_peak = numbers.filter(regex="^(bond_strength|slip_at_peak)").columns
+    numbers.loc[table["lower_limit"].astype(bool), at_peak] = np.nan
+    for group, own in numbers.groupby(result.tests["group"].replace("", "all"), sort=False):
+        for name, values in own.items():
+            if values.count() > 1:
+                rows.append((group, name, values.count(), values.mean(), 100 * values.std() / values.mean()))
+    return pd.DataFrame(rows, columns=["group", "value", "tests", "mean", "CoV [%]"])
+
+
 def direct(result: Result) -> pd.DataFrame:
     table = result.direct
-    units = {name: "MPa" if name.startswith("bond") else "mm" for name in COLUMNS if name not in QUANTITIES}
+    stress = result.study.law_table.stress_unit
+    units = {name: stress if name.startswith("bond") else "mm" for name in COLUMNS}
     return with_units(table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
 
 
@@ -168,10 +192,10 @@ def _law(result: Result, group: str) -> pd.DataFrame:
     tested, corners = result._law.slips(specimen, result.largest_slip), bond.corners
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
     slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
-    table = pd.DataFrame({"slip [mm]": slip})
+    table, name = pd.DataFrame({"slip [mm]": slip}), "bond_flow" if result.study.law_table.is_flow else "bond_stress"
     for x in DISTANCES if result.study.law.varies_with_x else DISTANCES[:1]:
         where = f" at x = {x:g} mm" if result.study.law.varies_with_x else ""
-        table[f"bond_stress{where} [MPa]"] = bond.stress(slip, x)[0]
+        table[f"{name}{where} [{result.study.law_table.stress_unit}]"] = bond.stress(slip, x)[0]
     return table.assign(range=np.where(slip <= result.largest_slip, "tested", "extrapolated"))
 
 

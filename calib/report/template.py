@@ -14,11 +14,13 @@ from calib import files
 from calib.data import survey
 from calib.data.options import Origin
 from calib.data.reading import with_units
+from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, suggest
 from calib.mechanics.laws import LAWS
 from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds import KINDS
+from calib.study.kinds.kind import Example
 from calib.study.loading import load
 from calib.study.schema import Settings
 from calib.study.simulation import simulate
@@ -55,18 +57,21 @@ def _choices(sheet: Any, cells: str, options: Iterable[str]) -> None:
 
 
 def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
-    if kind_name not in KINDS:
-        raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, KINDS)}")
+    tests = {name: (kind, Example(kind.example, kind.example_law)) for name, kind in KINDS.items()}
+    tests |= {name: (kind, example) for kind in KINDS.values() for name, example in kind.variants.items()}
+    if (test := kind_name.replace("-", "_")) not in tests:
+        raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, tests)}")
     if file.suffix.lower() != ".xlsx" or file.exists():
         raise InputError(f"{file}: give the name of a new .xlsx file. An existing one is never overwritten.")
-    book, kind = new_book(), KINDS[kind_name]
-    given, law = dict(kind.example), kind.example_law
+    book, (kind, (keys, law)) = new_book(), tests[test]
+    given, kind_name = dict(keys), kind.name
     shared = {key: given.pop(key) for key in kind.example_fitted}
     _guide(book, kind_name, folder is None)
     example = [{"name": "S1", "kind": kind_name, "origin": "synthetic", **given}]
-    rows = example if folder is None else [{"name": ALL, "kind": kind_name}, *_records(folder, file)]
+    rig = {key: value for key, value in given.items() if isinstance(value, str)}
+    rows = example if folder is None else [{"name": ALL, "kind": kind_name} | rig, *_records(folder, file)]
     _specimens(book, kind_name, rows, given, shared)
-    _law(book, kind_name, kind.usual_law if folder else law, shared)
+    _law(book, kind_name, kind.usual_law if folder and test == kind_name else law, shared)
 
     sheet = add_sheet(
         book, "Fit", ["setting", "value", "meaning"], [(k, getattr(Settings(), k), v) for k, v in _SETTINGS.items()]
@@ -140,8 +145,12 @@ def _specimens(
     book: Any, kind_name: str, rows: list[dict[str, Any]], given: dict[str, Any], shared: dict[str, float]
 ) -> None:
     about = {name: pair for name, pair in KINDS[kind_name].keys.items() if name not in (*shared, "solver")}
-    names = sorted(about, key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING))
+    names = sorted(
+        about,
+        key=lambda name: (name not in given, name != "fc", about[name][1] is not MISSING and name != "bar_diameter"),
+    )
     units = {name: key.unit for name, key in KINDS[kind_name].numbers.items()}
+    units |= {name: QUANTITIES[name].unit or "" for name in about if name in QUANTITIES}
     names = ["name", "kind", "origin", *names, "group", "batch", *_RECORD, "source", "assumed"]
     names += ["specimen"] * any("specimen" in row for row in rows)
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
@@ -171,12 +180,16 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
                 rows.append((name, None, "auto", None, None, None, p.unit, law.name))
             else:
                 fitted = "yes" if p.usual and not shared else "no"
-                rows.append((name, None if p.share else p.start, fitted, p.low, p.high, None, p.unit, law.name))
+                rows.append((name, None if p.share else p.start, fitted, None, None, None, p.unit, law.name))
         if "bond" in law.options:
             rows.append(("bond", None, "no", None, None, None, None, law.name))
     header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law", "powers"]
     sheet = add_sheet(
-        book, "Law", header, rows, "Choose the law in B4; rows of other laws are ignored. A fitted value is the start."
+        book,
+        "Law",
+        header,
+        rows,
+        "Choose the law in B4; rows of other laws are ignored. A fitted value is the start; min and max may be empty.",
     )
     _choices(sheet, "B4", LAWS)
     _choices(sheet, f"C5:C{ROWS}", ["yes", "no", "auto"])

@@ -45,6 +45,14 @@ class CalibratedLaw:
         numbers = {name: _covariate(name, value, specimen) for name, value in covariates.items()}
         return replace(specimen, covariates=specimen.covariates | numbers)
 
+    def require_stress(self) -> None:
+        """For whatever carries the law to another bar."""
+        if self.study.law_table.is_flow:
+            raise InputError(
+                "perimeter: this law is a bond flow in N/mm, and holds only for the bars that were tested. Give the"
+                " specimens a perimeter, even an assumed one, and fit again."
+            )
+
     @property
     def how_to_reopen(self) -> str:
         return f"Pass it: calib.reopen(folder, law={self.study.law.name})."

@@ -24,7 +24,7 @@ TYPICAL = {
     "Ec": Typical(0.10),
     "ft": Typical(0.15),
     "GF": Typical(0.20),
-    "fy": Typical(0.05),
+    **dict.fromkeys(("fy", "fu"), Typical(0.05)),
     "shrinkage": Typical(amount=5e-5),
     "bar_diameter": Typical(0.01),
     "perimeter": Typical(0.02),

@@ -98,7 +98,7 @@ def test_a_message_keeps_the_users_names_and_loses_what_cannot_be_typed_here(tmp
     bar = {"name": "a_ft", "kind": "pullout", "bond_length": 80, "Es": 2e5}
     with pytest.raises(calib.InputError, match="bar_diameter is missing") as missing:
         calib.load({"law": {"name": "power"}, "specimen": [bar]})
-    assert on_page(missing.value) == "the study, specimen a_ft: bar diameter is missing. Add it."
+    assert on_page(missing.value).startswith("the study, specimen a_ft: bar diameter is missing. Add it,")
     with pytest.raises(calib.InputError, match="no unit of free_slip. Mend it, or give units =") as wrong:
         calib.read(file)
     assert on_page(wrong.value).endswith(

@@ -1,6 +1,6 @@
 """The start of a record: the instruments' zeros, and the toe that slack or seating leaves.
 
-Every bond law gives a curve that is stiffest at its origin. One that stiffens has a toe, or starts elsewhere.
+Every bond law gives a curve that is stiffest at its origin. One that gets stiffer has a toe, or starts elsewhere.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def _resting(trace: Trace) -> int:
     rising = isotonic_regression(force[: force.argmax() + 1]).x
     count, later = np.searchsorted(rising, [first + spread, first + spread + 0.2 * size])
     sudden = count * 0.2 * size > 5 * spread * (later - count + 1)
-    return int(count) if count >= 3 and sudden and spread < 0.1 * size else 0
+    return int(count) if count >= 3 and sudden and first - force[0] < 2 * spread < 0.2 * size else 0
 
 
 def force_zero(trace: Trace) -> tuple[float, float]:
@@ -60,7 +60,10 @@ def _stiffens(x: Values, force: Values, trace: Trace) -> bool:
     later = np.searchsorted(force, force[early] + 0.15).clip(0, len(x) - 1)
     slopes = (force[later] - force[early]) / (x[later] - x[early] + slack + 1e-9 * np.ptp(x) + 1e-300)
     missing = slopes * (x[early] - slack) - 2 * force[early].clip(0)
-    return bool((missing > max(min(14 * spread, 6 * spread + 0.05), 0.01)).any())
+    # Bond that hardens has been stiffer before, which slack has not.
+    rise = force[early] - force[0]
+    before = np.maximum.accumulate(np.where(rise > LEAST, rise / (x[early] - x[0] + slack + 1e-300), 0.0))
+    return bool(((slopes > before) & (missing > max(min(14 * spread, 6 * spread + 0.05), 0.01))).any())
 
 
 def start(trace: Trace) -> Start:

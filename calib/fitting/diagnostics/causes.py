@@ -34,10 +34,8 @@ def likely_causes(optima: list[Optimum]) -> list[Finding]:
     for side, sentence in (("more", sentences.BARE_LENGTH), ("less", sentences.LESS_BAR)):
         if lengths := [one for one in rigs.values() if one and one.facts["side"] == side]:
             found.append(sentence([name for one in lengths for name in one.subjects], lengths=lengths))
-    if found and all(rigs.values()):  # what holds for all that were tried is taken to hold for the rest
-        return found
-    optima = [optimum for i, optimum in enumerate(optima) if not rigs.get(i)]
-    shifts = [shift for optimum in optima for shift in _offsets(optimum)]
+    everywhere = found and all(rigs.values())  # what holds for all that were tried is taken to hold for the rest
+    shifts = [shift for i, o in enumerate(optima) if not (everywhere or rigs.get(i)) for shift in _offsets(o)]
     blamed = [one for optimum in optima if _missed(optimum) and (one := _wrong_input(optimum))]
     found += blamed[:1] if 2 * len(blamed) > len(optima) else []
     return found + (

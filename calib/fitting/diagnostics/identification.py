@@ -1,7 +1,7 @@
 """What the data fix and what they do not."""
 
 from collections.abc import Callable
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -210,11 +210,23 @@ class Identification:
         low, high = self._ends(i)
         return bool(self.problem.log[i] and (self._by_data(i) > np.log(criteria.WEAK) or high > criteria.USELESS * low))
 
+    def _coincides_with(self, i: int) -> str | None:
+        """The law's previous corner, if this one's interval holds it. A law without a plateau is nothing unusual."""
+        study, (low, high) = self.problem.study, self._ends(i)
+        for group, typical in study.typical.items():
+            for first, second in pairwise(study.law.ascending):
+                if self.problem.names[i] == label(group, second):
+                    slip = study.bond(self.problem.values(self.best.u), typical).values[first]
+                    return first if low < slip < high < criteria.USELESS * low else None
+        return None
+
     def _weak(self) -> None:
         exponents = [i for some in self.exponents.values() for i in some]
         for i in np.flatnonzero(self.identified).tolist():
             wide = self._by_data(i) > criteria.WEAK_EXPONENT if i in exponents else self._is_wide(i)
-            if wide and not self._implied(i) and i not in self.exponents:
+            if corner := self._coincides_with(i):
+                self.notes[i] = self.notes[i] or f"not told apart from {corner}"
+            elif wide and not self._implied(i) and i not in self.exponents:
                 self.weak.append(self.problem.names[i])
                 self.notes[i] = self.notes[i] or "weakly determined"
         self.findings += weakly_determined(self.parameters().loc[self.weak]) if self.weak else []

@@ -4,7 +4,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from calib.fitting.criteria import EVIDENT_CORNER
+from calib.fitting.criteria import EVIDENT_CORNER, identified
 from calib.fitting.optimisation.least_squares import Optimum, rises, solve
 from calib.fitting.problem import Problem
 from calib.mechanics.law import Branch, Values
@@ -22,12 +22,12 @@ def estimate(study: Study) -> list[Optimum]:
     *earlier, last = _stages(study)
     for stage in [*filterfalse(_surely_passed, earlier), last]:
         stages.append(solve(Problem(stage)))
-        if (
-            stages[1:]
-            and not passed(stages[-2][0])
-            and stages[-1][0].deviance > stages[-2][0].deviance - EVIDENT_CORNER
-        ):
-            break
+        if stages[1:] and stages[-1][0].deviance > stages[-2][0].deviance - EVIDENT_CORNER:
+            if not passed(stages[-2][0]):
+                break
+            if _adds_nothing(stages[-1][0], stages[-2][0]):
+                stages.pop()
+                break
     stages = [optima for optima in stages if not passed(optima[0])] or stages[-1:]
     if len(stages) == 1:
         return stages[0]
@@ -37,10 +37,16 @@ def estimate(study: Study) -> list[Optimum]:
     return stages[np.argmin(above + EVIDENT_CORNER * np.array([len(optimum.u) for optimum in best]))]
 
 
+def _adds_nothing(later: Optimum, earlier: Optimum) -> bool:
+    """Whether a further value is not fixed though the slips reach it, as where a yielded bar has lost its bond."""
+    added = [name not in earlier.problem.names for name in later.problem.names]
+    return not identified(4 * np.sqrt(later.naive.diagonal()), later.problem.scale)[added].all()
+
+
 def _surely_passed(study: Study) -> bool:
     """Whether a measured slip lies beyond a held corner, so that there is no need to fit and see."""
     for specimen, own in study.active:
-        ends = ["free_slip"] if specimen.size("rig_flexibility") else ["slip", "free_slip"]
+        ends = ["free_slip"] if specimen.size("rig_flexibility") or specimen.size("fu") else ["slip", "free_slip"]
         slips = [s.at[s.subject].max() for s in own if s.quantity == "force" and s.subject in ends]
         held = [
             branch

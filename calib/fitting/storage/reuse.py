@@ -63,6 +63,12 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
     _write_in(source, {key: value for key, value in fitted.values.items() if key not in (*fitted.table, *inputs)})
     study, fixed = _as_fitted(build(source.edited(**overrides)), fitted), overrides.get("fix") or {}
 
+    if study.law_table.is_flow != fitted.stored["law"].get("bond_flow", False):
+        raise InputError(
+            f"{place}: a bond flow, which is fitted without a perimeter or a bar_diameter, cannot stand in for a bond"
+            " stress, nor the reverse. Describe these bars as the tested ones were."
+        )
+
     # What the fit has learnt of an input holds only where that input is typed the same.
     alike = [
         name

@@ -156,7 +156,8 @@ def peaks(law: Packed, bars: Any, size: int, furthest: float) -> Array:
         height = _gap(t, arguments)[0]
         while t < last:
             t = min(t + STRIDE, last)
-            if (here := _gap(t, arguments)[0]) > height + 1e-12:
+            here = _gap(t, arguments)[0]
+            if here > height + 1e-12:
                 best, height = t, here
         before, after = _gap(best - STRIDE, arguments)[0], _gap(best + STRIDE, arguments)[0]
         if best < last and max(before, after) <= height:

@@ -50,6 +50,7 @@ class Exported:
         if not (systems := [system for name, system in SYSTEMS.items() if name.lower() == units.lower()]):
             raise InputError(f"units: {suggest('', SYSTEMS)}")
         study, law, given = result.study, result._law, dict(covariates or {})
+        law.require_stress()
         self.members, bar_diameter = study.groups[law.typical(group).group], given.pop("bar_diameter", bar_diameter)
         bars = sorted({specimen.size("bar_diameter", result.values) for specimen in self.members} - {None})
         if bar_diameter is None and len(bars) != 1:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -52,9 +52,10 @@ class BondTest(PulledKind[B]):
         "bond_strength": (Annotated[float, within("MPa", WEAKEST_BOND, 3 * STRONGEST_BOND)] | None, None),
     }
     guide = {
-        "peak_force": "in N, or bond_strength in MPa, for a test of which only the peak is known",
+        "peak_force": "or bond_strength, for a test of which only the peak is known",
         "failure": "yield or rupture makes such a peak a lower limit on the bond",
     }
+    also_needed: Sequence[str] = ("bar_diameter",)
     usual_law = "mc2010"  # a test usually goes past its peak, which the example's law has not
 
     def completed(self, table: pd.DataFrame, bar: B, notes: list[str], place: str) -> pd.DataFrame:
@@ -111,6 +112,11 @@ class BondTest(PulledKind[B]):
             bar = replace(bar, failure="yield" if bar.fu is None else "rupture")
             notes.append("The peak is at the bar's own limit, and is taken for a lower limit on the bond.")
         return replace(draft, model=bar, series=series, notes={TYPED: notes} if notes else {})
+
+    def informed(self, bar: B, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
+        """A curve that goes past yield shows where that is, and how the bar hardens."""
+        forces = [series.values.max() for series in all_series if series.quantity == "force"]
+        return ("fy", "fu") if bar.fu is not None and max(forces, default=0) > bar.fy * self.area(bar) else ()
 
     def as_simulated(self, bar: B, entry: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in entry.items() if key not in self.texts}

@@ -63,6 +63,7 @@ class DoublePulloutKind(BondTest[DoublePullout]):
     model = DoublePullout
     signatures = (("force", "crack_width"), PEAK)
     example = {"bond_length": 100, "perimeter": 20, "steel_area": 3.6, "Es": 230e3}
+    also_needed = ()
     also_usual = "other_length", "bar_diameter", "fc"
     hint = "The bonded length is that of one side. Without a perimeter or a diameter, the law is a bond flow in N/mm."
 

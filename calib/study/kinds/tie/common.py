@@ -59,7 +59,7 @@ class AnyTie(PulledKind[Tie]):
     example = {"length": 1500, "bar_diameter": 10, "diameter": 100, "Es": 210e3, "Ec": 30e3, "ft": 2.5, "fy": 500}
     example_law = usual_law = "bilinear"
     also_usual = "width", "height", "gauge_length", "fc"
-    also_needed = ("ft",)
+    also_needed = "bar_diameter", "ft"
     final_values = {"crack_count": "Cracks at the end"}
     guide = {"cracks": 'as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces'}
     hint = "Give the diameter of a round tie, or the width and height of a rectangular one."
