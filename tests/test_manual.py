@@ -58,7 +58,9 @@ def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = path.parent / target if target else path
         assert linked.exists()
-        assert not anchor or f"#-{anchor}\n" in re.sub(r"[?,]", "", linked.read_text("utf-8")).lower().replace(" ", "-")
+        assert not anchor or f"#-{anchor}\n" in re.sub(r"[?,']", "", linked.read_text("utf-8")).lower().replace(
+            " ", "-"
+        )
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

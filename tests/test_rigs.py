@@ -169,9 +169,9 @@ def test_a_variant_has_a_template_that_fits(name, tmp_path):
         ({"fy": 500, "fu": 450, "strain_at_fu": 0.08}, "fu must lie between"),
         ({"support": "far_end"}, "Give concrete_area and Ec"),
         ({"bar_diameter": None, "perimeter": 50}, "give steel_area and perimeter"),
-        ({"peak_force": 5e4, "bond_strength": 12}, "not both"),
+        ({"peak_force": 5e4, "bond_strength": 12}, "but peak_force is"),
     ],
 )
 def test_keys_that_do_not_go_together_are_refused(keys, message):
     with pytest.raises(calib.InputError, match=message):
-        calib.load(study("weak", **keys))
+        calib.load(study("weak", data=None, **keys))

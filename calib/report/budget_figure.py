@@ -35,7 +35,7 @@ def plots(result: Result) -> Iterator[Plot]:
     axes.set_yticks(rows, [literal(source, 30) for source in shares.index])
     axes.set(xlim=(0, 108), ylim=(len(shares) - 0.5, -0.5), xlabel="Share of the variance [%]")
     axes.set_title(f"Sources of uncertainty ({origins(result.study.series)} data)")
-    figure.legend(loc="outside lower center", ncols=len(names))
+    figure.legend(loc="outside lower center", ncols=min(len(names), 2 if max(map(len, names)) > 8 else 4))
     caption = (
         "The share of each fitted value's variance that comes from each source. Noise includes the model's misfit."
     )

@@ -12,11 +12,20 @@ from calib.data.vocabulary import loosely
 from calib.errors import InputError
 from calib.messages import listing
 from calib.study.cells import Cell, Cells, Row, listed, text
-from calib.study.kinds import KINDS
+from calib.study.kinds import COMMONEST, KINDS
 from calib.study.schema import specimen_schema
 
 ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
 PEAKS = {"peak_force", "bond_strength"}
+CHOICES = {
+    "failure": {
+        COMMONEST: r"(bar)?pull(ed)?out(failure)?",
+        "splitting": r"(concrete)?split+(ing)?(failure)?",
+        "yield": r"(bar|steel)?yield(ed|ing)?",
+        "rupture": r"(bar|steel)?(ruptured?|fractured?|broke)",
+    },
+    "support": {"loaded_end": "loadedend", "far_end": "farend"},
+}
 PAIRED = ("columns", "units", "sign", "positions", "values")  # written as NAME = VALUE; NAME = VALUE
 SWITCHES = ("zero", "toe", "spikes", "envelope", "rupture", "skip_hidden")
 LITERAL = (
@@ -51,7 +60,8 @@ NEAR = 0.8  # a header that is this much like a key is taken for a slip of the p
 def spelling() -> dict[str, str]:
     """The keys of every kind of specimen, by their lower case."""
     keys = [key for kind in KINDS.values() for key in specimen_schema(kind).model_fields]
-    return {written.casefold(): key for key in keys for written in (key.replace("_", " "), key)}
+    others = {"peak load": "peak_force", "failure mode": "failure"}
+    return others | {written.casefold(): key for key in keys for written in (key.replace("_", " "), key)}
 
 
 def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str]) -> list[dict[str, Any]]:
@@ -70,11 +80,12 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
         sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, spelt))}
         for header, cell in row.items():
-            if (key := spelt.get(header)) and key not in further:
-                specimen[key] = text(cell.value) if key in ("group", "batch") else listed(key, cell.value)
-                cells["specimen", index, key] = cell.place
+            key = spelt.get(header)
+            if key and key not in further and (value := _value(key, cell, row)) is not None:
+                specimen[key], cells["specimen", index, key] = value, cell.place
                 continue
-            _no_near_miss(header, cell, file)
+            if key not in (*PEAKS, *CHOICES):
+                _no_near_miss(header, cell, file)
             part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
             specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
             further[part][name] = None
@@ -94,6 +105,18 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
             use = "which the law's powers may name" if part == "factors" else "which change nothing"
             notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
     return specimens
+
+
+def _value(key: str, cell: Cell, row: Row) -> Any:
+    """None for a remark: laboratories note a test's peak and failure whatever its kind, and in their own words."""
+    kind = KINDS.get(text(row["kind"].value).strip().lower()) if "kind" in row else None
+    if key in (*PEAKS, *CHOICES) and kind and key not in kind.keys:
+        return None
+    if key in CHOICES:
+        written = re.sub(r"[^a-z]", "", text(cell.value).lower())
+        meant = [choice for choice, pattern in CHOICES[key].items() if re.fullmatch(pattern, written)]
+        return meant[0] if meant else None
+    return text(cell.value) if key in ("group", "batch") else listed(key, cell.value)
 
 
 def hidden_rows(numbers: list[int], sheet: str | None) -> Cause:

@@ -9,7 +9,7 @@ import calib
 from benchmarks import peaks
 from benchmarks.campaigns import CUBE
 from tests.fitting.test_population import FIVE, LEVEL, study
-from tests.helpers import codes
+from tests.helpers import codes, workbook
 
 STRENGTHS = np.array([10.2, 13.1, 11.4, 14.9, 12.3, 9.8])
 
@@ -76,3 +76,22 @@ def test_splitting_is_not_pooled_with_pull_out_in_silence():
     assert "mixed_failures" not in codes(
         calib.fit(document | {"specimen": [r | {"group": r["failure"]} for r in rows]})
     )
+
+
+def test_an_error_of_the_length_moves_limits_and_strengths_alike():
+    document = peaks.table(1, 20)
+    document["shared"] = document["shared"] | {"bond_length": {"value": 80, "sd": 16}}
+    low, high = calib.fit(document, inputs="exact").parameters.loc["tau_max", ["low", "high"]]
+    assert np.log(high / low) / 2 == pytest.approx(1.96 * np.hypot(0.2, peaks.SCATTER / 20**0.5), rel=0.08)
+
+
+def test_a_laboratorys_own_columns_of_peaks_and_failures_do_not_block_its_curves(tmp_path):
+    curve = [["Slip [mm]", "Force [kN]"], *([0.1 * i, 20 * (0.1 * i) ** 0.3] for i in range(1, 12))]
+    header = ["name", "kind", "bond_length", "bar_diameter", "Es", "Peak load [kN]", "Failure mode"]
+    rows = [
+        [name, "pullout", 80, 16, 2e5, 20.6, how] for name, how in zip("AB", ["Pull-out", "see photo"], strict=True)
+    ]
+    law = [["parameter", "value"], ["law", "power"]]
+    loaded = calib.load(workbook(tmp_path / "a.xlsx", Law=law, Specimens=[header, *rows], A=curve, B=curve))
+    assert [one.model.failure for one in loaded.specimens] == ["pullout", None] and len(loaded.series) == 2
+    assert loaded.geometry["failure_mode"]["B"] == "see photo"

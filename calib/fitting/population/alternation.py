@@ -101,9 +101,13 @@ class Campaign:
         """The parts of the medians' variance, and how each input that is not fitted moves them."""
         layout, best, count = self.layout, self.reml.best, len(self.centre)
         chance, propagated = np.zeros(count), dict[str, Array]()
-        for specimen, optimum, influence in zip(layout.specimens, self.optima, best.influence, strict=False):
+        limited = self.problem.study.lower_limits
+        for i, (specimen, optimum) in enumerate(zip(layout.specimens, self.optima, strict=True)):
             reduction = _reduction(optimum)
-            per_pull = influence[: len(reduction), :count].T @ reduction
+            if specimen.name in limited and len(reduction):  # a vaguer reading stands in for its own
+                own = (reduction @ _evidence(optimum)[0])[0]
+                reduction = reduction * (best.model.slopes[i, 0, layout.columns[i]] @ own) / (own @ own)
+            per_pull = best.influence[i, : len(reduction), :count].T @ reduction
             chance += np.diag(per_pull @ optimum.chance @ per_pull.T)
             for (_, key), change in optimum.input_slopes.items():
                 if key not in specimen.fitted:

@@ -34,6 +34,7 @@ TYPED = "typed in the study"
 REPORTED_SLIPS = (0.01, 0.05, 0.1, 0.25, 1.0)  # mm: those of EN 10080 and of ASTM D7913
 ENDS = {"free_slip": "free end", "slip": "loaded end", "crack_width": "crack width"}
 AT_YIELD = 0.98  # of the yield force: a peak this high is the bar's, and not the bond's
+ROUNDING = 0.03  # by which a printed strength may differ from its printed force
 WEAKEST_BOND = 0.02  # MPa
 
 HAS_YIELDED = clause("the model has yielded at {count} points, where the yield force stands in")
@@ -99,12 +100,13 @@ class BondTest(PulledKind[B]):
         return super().covered(rows, bar, notes)
 
     def settle(self, draft: Draft[B]) -> Draft[B]:
-        """A peak that is typed as a key becomes a series. One at the bar's own limit says how the test ended."""
+        """A typed peak becomes a series, unless a record has it. One at the bar's limit says how the test ended."""
         bar, values, series, notes = draft.model, draft.values, list(draft.series), list[str]()
-        if values["peak_force"] and values["bond_strength"]:
-            raise InputError(say("give `peak_force` or `bond_strength`, but not both."))
-        typed = values["peak_force"] or (values["bond_strength"] or 0) * bar.bond_area
-        if typed and not any(one.is_peak for one in series):
+        by_stress = (values["bond_strength"] or 0) * bar.bond_area
+        if (typed := values["peak_force"] or by_stress) and not any(one.unit == "N" for one in series):
+            if by_stress and abs(by_stress / typed - 1) > ROUNDING:
+                text = "`bond_strength` gives a peak of {force:.5g} N, but `peak_force` is {given:.5g} N. Check both."
+                raise InputError(say(text, force=by_stress, given=typed))
             marks = values["name"], values["origin"], values["source"] or TYPED
             series.append(Series("peak_force", {}, np.array([typed]), *marks))
             notes += causes.wrong_units(series[-1].frame(), self, bar, f"Specimen {values['name']}")
