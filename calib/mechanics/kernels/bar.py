@@ -169,6 +169,15 @@ def steel_strain(bar: Record, force: float) -> float:
 
 
 @inner
+def bond_stress_under(link: Link, s: float, x: float, force: float, v: float) -> float:
+    """Where the bar carries this force, and that which goes with the slip gradient v."""
+    if not (link.varies_with_strain or link.bar.steel_hardening_force):
+        return bond_stress(link, s, x, 0.0)
+    force += v / link.bar.compliance
+    return omega_y(link.bar, force) * bond_stress(link, s, x, steel_strain(link.bar, force))
+
+
+@inner
 def concrete_strain(bar: Record, stress: float) -> float:
     """The strain next to the bar, from the section's mean stress."""
     return (stress / bar.Ec + plastic_strain(stress, bar.ft, bar.concrete_offset, bar.concrete_exponent)) / bar.psi

@@ -9,9 +9,8 @@ from calib.mechanics.kernels.bar import (
     FLOOR,
     Link,
     Packed,
-    bond_stress,
+    bond_stress_under,
     make_link,
-    omega_y,
     room_for_pieces,
     softening_slip,
     steel_strain,
@@ -67,8 +66,11 @@ def _far_length(link: Link, s: float, v: float, length: float) -> float:
 def shoot(link: Link, t: float) -> State:
     """Force, loaded-end slip and free-end slip."""
     s, v, length = _start(link, t)
-    far = _far_length(link, s, v, length)
-    return _outwards(link, s, v, length - far, far)[1]
+    if link.bar.far_share:
+        far = _far_length(link, s, v, length)
+        return _outwards(link, s, v, length - far, far)[1]
+    slip, gradient, _ = advance(link, (0.0, 0.0), s, v, 0.0, length, 0.0)
+    return gradient / link.bar.compliance, slip, s - FLOOR
 
 
 @inner
@@ -186,7 +188,6 @@ def profile(law: Packed, bars: Any, shots: Array, xs: Array) -> Array:
             elif far > 0 and face <= far:
                 slip, v, _ = advance(link, (0.0, 0.0), s, v, 0.0, far, face)
                 force -= v / bar.compliance
-            strain = steel_strain(bar, force)
-            stress = omega_y(bar, force) * bond_stress(link, slip, face, strain) if slip else 0.0
+            strain, stress = steel_strain(bar, force), bond_stress_under(link, slip, face, force, 0.0) if slip else 0.0
             out[0, member, i], out[1, member, i], out[2, member, i] = slip, stress, strain
     return out

@@ -8,13 +8,11 @@ import math
 
 from calib.mechanics.kernels.bar import (
     Link,
-    bond_stress,
+    bond_stress_under,
     concrete_area,
     concrete_strain,
     hardened,
-    omega_y,
     plastic_strain,
-    steel_strain,
 )
 from calib.mechanics.kernels.compiler import Record, inlined, inner
 
@@ -24,18 +22,14 @@ State = tuple[float, float, float]
 
 @inlined
 def _pull(link: Link, rest: Rest, s: float, v: float, x: float) -> float:
-    """v' = chi tau. The bar's strain is worked out only for a law that reads it."""
-    strain = steel_strain(link.bar, rest[0] + v / link.bar.compliance) if link.varies_with_strain else 0.0
-    kept = omega_y(link.bar, rest[0] + v / link.bar.compliance) if link.bar.steel_hardening_force else 1.0
-    return link.bar.chi * kept * bond_stress(link, s, x, strain)
+    """v' = chi tau."""
+    return link.bar.chi * bond_stress_under(link, s, x, rest[0], v)
 
 
 @inlined
 def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
     pull = _pull(link, rest, s, v, x)
-    if link.bar.steel_hardening_force:
-        return v + link.bar.steel_hardening_strain * hardened(link.bar, rest[0] + v / link.bar.compliance), pull, 0.0
-    if not link.bar.nonlinear:
+    if link.bar.nonlinear + link.bar.steel_hardening_force == 0:
         return v, pull, 0.0
     gradient, stretch = _nonlinear_strains(link.bar, rest, v, x)
     return gradient, pull, stretch
@@ -45,6 +39,8 @@ def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
 def _nonlinear_strains(bar: Record, rest: Rest, v: float, x: float) -> tuple[float, float]:
     steel, concrete = rest
     moved = v / bar.compliance
+    if bar.steel_hardening_force:
+        return v + bar.steel_hardening_strain * hardened(bar, steel + moved), 0.0
     flow = plastic_strain((steel + moved) / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
     flow -= plastic_strain(steel / bar.As, bar.fy, bar.steel_offset, bar.steel_exponent)
     relief = concrete_strain(bar, concrete / bar.Ac) - concrete_strain(bar, (concrete - moved) / concrete_area(bar, x))
