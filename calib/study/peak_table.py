@@ -9,6 +9,7 @@ from calib.data.formats import load_sheets
 from calib.data.headers import split_unit
 from calib.data.options import Options
 from calib.data.sheet import Sheet
+from calib.data.vocabulary import is_summary, plain
 from calib.errors import InputError
 from calib.mechanics.specimen import ES
 from calib.messages import listing
@@ -16,6 +17,7 @@ from calib.study import specimen_sheet
 from calib.study.cells import Cell, Cells, below
 from calib.study.kinds import COMMONEST
 
+SPREADS = ("sd", "st dev", "stdev", "standard deviation", "cov", "cv")
 HEAD = 30  # rows within which the header stands
 
 
@@ -37,15 +39,23 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]] | No
         raise InputError(f"{path.name}: the sheets {names} each hold a table of peaks. Merge them, or keep one.")
     if not found:
         return None
-    (sheet, header), rows = found[0], []
+    (sheet, header), rows, cells, notes = found[0], [], Cells(), list[str]()
     for cell, fault in sheet.faults.items():
         raise InputError(f"{sheet.cell(*cell)}: {fault}")
-    for index, row in (pair for pair in below(sheet, header) if pair[1]):
-        place = f"row {index + 1}"
-        name = row.pop("specimen") if "name" not in row and "specimen" in row else Cell(place, place, None)
+    filled = [(index, row) for index, row in below(sheet, header) if row]
+    named = next((key for key in ("name", "specimen") if any(key in row for _, row in filled)), None)
+    for index, row in filled:
+        place, label = f"row {index + 1}", next(iter(row.values())).value
+        if isinstance(label, str) and (is_summary(label, alone=True) or plain(label) in SPREADS):
+            notes.append(f"Row {index + 1}, '{label}', sums up other rows, and is left out.")
+            continue
+        if named and named not in row:
+            raise InputError(f"{sheet.place}, {place}: the name is missing. Fill it in, or clear the row.")
+        name = row.pop(named) if named else Cell(place, place, None)
         marks = {"source": f"{path.name}, {place}"} | ({"origin": "synthetic"} if sheet.synthetic else {})
         rows.append({"name": name} | {key: Cell(mark, place, None) for key, mark in marks.items()} | row)
-    cells, notes = Cells(), list[str]()
+    if not rows:
+        raise InputError(f"{sheet.place}: the table of peaks has no rows. Add one for each specimen.")
     specimens = specimen_sheet.read(rows, path.name, [(one.name or "").casefold() for one in sheets], cells, notes)
     shared: dict[str, Any] = {"kind": COMMONEST}
     if not any("Es" in specimen for specimen in specimens):

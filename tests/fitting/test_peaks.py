@@ -95,3 +95,11 @@ def test_a_laboratorys_own_columns_of_peaks_and_failures_do_not_block_its_curves
     loaded = calib.load(workbook(tmp_path / "a.xlsx", Law=law, Specimens=[header, *rows], A=curve, B=curve))
     assert [one.model.failure for one in loaded.specimens] == ["pullout", None] and len(loaded.series) == 2
     assert loaded.geometry["failure_mode"]["B"] == "see photo"
+
+
+@pytest.mark.parametrize("label", ["Total", "Mean value", "St. dev.", "CoV"])
+def test_a_row_that_sums_up_is_no_specimen_and_a_strange_failure_is_named(label, tmp_path):
+    rows = f"A,16,80,10,slid\nB,16,80,12,\n{label},16,80,11,\n"
+    (tmp_path / "a.csv").write_text(f"name,bar_diameter,bond_length,bond_strength,failure\n{rows}")
+    loaded = calib.load(tmp_path / "a.csv")
+    assert [one.name for one in loaded.specimens] == ["A", "B"] and "cell E2: 'slid'" in loaded.causes[0]
