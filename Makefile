@@ -32,6 +32,6 @@ reports: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e ".[dev]"
-	$(BIN)/python -m compileall -q calib
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	-$(BIN)/python -m compileall -qq -j0 calib .venv/lib
 	touch $@

@@ -16,6 +16,17 @@ gc.set_threshold(200_000, 20)  # as the command does
 style._SETTINGS["pdf.fonttype"] = 3
 
 
+# Laying figures out and writing them takes a third of the suite's time. Only these modules do it; so do the notebooks
+# and the page, in processes of their own. Elsewhere each figure is built, and an empty file stands for it.
+DRAWING = ("test_outputs", "test_kinds", "test_waiting", "test_folders", "test_exports", "test_answers")
+
+
+@pytest.fixture(autouse=True)
+def figures_are_only_built(request, monkeypatch):
+    if request.path.stem not in DRAWING:
+        monkeypatch.setattr(style.Plot, "files", lambda plot: {plot.path(kind): b"" for kind in ("png", "pdf")})
+
+
 @pytest.fixture(autouse=True)
 def only_built_in_kinds():
     """A kind that a test registers is gone after it."""
