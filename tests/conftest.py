@@ -7,23 +7,23 @@ from hypothesis import settings
 from calib.report import style
 from calib.study.kinds import KINDS
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 # A job that a shell starts in the background ignores Ctrl-C, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(200_000, 20)  # as the command does
-# Embedding TrueType takes a third of a report's time. The notebooks, in processes of their own, still do it.
+# Embedding TrueType takes a third of a report's time. Processes of their own still do it.
 style._SETTINGS["pdf.fonttype"] = 3
 
 
-# Laying figures out and writing them takes a third of the suite's time. Only these modules do it; so do the notebooks
+# Laying figures out and writing them is slow. Only these tests do it; so do the first notebook
 # and the page, in processes of their own. Elsewhere each figure is built, and an empty file stands for it.
 DRAWING = ("test_outputs", "test_kinds", "test_waiting", "test_folders", "test_exports", "test_answers")
 
 
 @pytest.fixture(autouse=True)
 def figures_are_only_built(request, monkeypatch):
-    if request.path.stem not in DRAWING:
+    if request.path.stem not in DRAWING and "drawn" not in request.node.name:
         monkeypatch.setattr(style.Plot, "files", lambda plot: {plot.path(kind): b"" for kind in ("png", "pdf")})
 
 

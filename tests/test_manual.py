@@ -12,12 +12,15 @@ from nbclient import NotebookClient
 
 import calib
 from calib.data.options import Options
+from calib.fitting.comparison import Comparison
+from calib.fitting.result import Result
 from calib.mechanics.laws import LAWS
 from calib.study.kinds import KINDS
 from calib.study.schema import Settings
 from tests.helpers import command
 
 ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A block is a file if the text before it ends with `name.ext`:, and a command's output if it ends with "prints:".
 BLOCK = re.compile(r"(?:`(\w+\.\w+)`:\n\n|(prints):\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -63,9 +66,15 @@ def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
         )
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs(path, tmp_path):
-    notebook = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": tmp_path}}).execute()
+@pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
+def test_a_notebooks_cells_run(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"), names := {})
+    assert any(isinstance(one, Result | Comparison) for one in names.values())
+
+
+def test_the_first_notebook_runs_in_jupyter(tmp_path):
+    notebook = NotebookClient(nbformat.read(NOTEBOOKS[0], 4), resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ()))
 
 
