@@ -31,7 +31,7 @@ def is_relevant(table: Table, options: Options) -> bool:
     """Whether the table has anything to offer, so that notes and summaries beside it can be passed over."""
     asked = [name for names in options.columns.values() for name in (names if isinstance(names, list) else [names])]
     found = [column.quantity for column in table.columns if column.quantity not in (None, "specimen")]
-    found = [name for name in found if name not in (*PEAKS, *PEAKS.values())]  # as a machine's summary has them
+    found = [name for name in found if name not in PEAKS]  # as a machine's summary has them
     curve = len(found) > 1 or any(QUANTITIES[name].single or name == "crack_count" for name in found if name)
     return curve or table.digitized or any(_matches(table, name) for name in asked) or bool(_gauges(table.columns))
 

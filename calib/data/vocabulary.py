@@ -76,8 +76,8 @@ QUANTITIES = {
 ABSCISSAE = ("elongation", "mean_strain", "slip", "free_slip", "cmod", "crack_width")
 LOADS = ("force", "steel_stress", "bond_stress")
 STAND_INS = {"steel_stress": "force", "bond_stress": "force", "mean_strain": "elongation"}  # and what follows from each
-PEAKS = {"bond_strength": "peak_force"}
-STAND_INS |= PEAKS
+STAND_INS |= {"bond_strength": "peak_force"}
+PEAKS = {"peak_force", "bond_strength"}
 # Words that say which end slips, or whose stress it is.
 _PLAIN = {
     "slip": re.compile(r"\b(load(ed)?|active|belastet\w*|lastnah\w*|lastseit\w*|caricat\w*|charge\w*|carga\w*)\b"),
@@ -120,7 +120,7 @@ def recognise(header: str) -> str | None:
     padded = f" {' '.join(words)} "
     padded += re.sub(r"\d+ ", " ", padded)  # slip1
     found = [key for name, key in _names() if f" {name} " in padded]
-    if not words or _OTHER.search(re.sub(_OF_BOND, "", text) if {"bond_stress", *PEAKS} & {*found} else text):
+    if not words or _OTHER.search(re.sub(_OF_BOND, "", text) if {"bond_stress", "bond_strength"} & {*found} else text):
         return None
     if "specimen" in found and len([word for word in words if word not in _LABELS and not word.isdigit()]) > 1:
         found = [key for key in found if key != "specimen"]  # a temperature probe, or the specimen's slip

@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
 from calib.mechanics.kernels.compiler import Array
 
 SLIPS = np.r_[
     np.geomspace(1e-12, 1e-3, 40, endpoint=False), np.geomspace(1e-3, 100, 700)
 ]  # at which a law is tabulated
 NONE = 1e-9  # MPa: a bond stress that stands for zero, which has no logarithm
-SOFTENED = 1.2  # a cover without stirrups has lost all bond at this multiple of the slip at which it split
 # With stirrups, this share of the splitting stress is left at this slip: half of a rib spacing, assumed to be 10 mm.
-CONFINED = 0.4, 5.0
 
 
 class Anchored(NamedTuple):

@@ -53,19 +53,16 @@ class EmbeddedBar:
 
     def check(self) -> None:
         check_size(self.bar_diameter, self.steel_area)
-        hardens = self.fu is not None
-        faults = {
-            "give both `concrete_area` and `Ec`, or neither for rigid concrete.": (self.concrete_area is None)
-            != (self.Ec is None),
-            "give `fy`, `fu` and `strain_at_fu` together, for steel that hardens.": hardens
-            != (self.strain_at_fu is not None)
-            or (hardens and self.fy is None),
-        }
-        if hardens and not any(faults.values()):
-            faults["`fu` must lie between `fy` and twice that."] = not self.fy < self.fu < 2 * self.fy
-            faults["`strain_at_fu` must exceed the elastic strain at `fu`."] = self.strain_at_fu <= self.fu / self.Es
-        for message in (message for message, found in faults.items() if found):
-            raise InputError(say(message))
+        if (self.concrete_area is None) != (self.Ec is None):
+            raise InputError(say("give both `concrete_area` and `Ec`, or neither for rigid concrete."))
+        if self.fu is None and self.strain_at_fu is None:
+            return
+        if self.fy is None or self.fu is None or self.strain_at_fu is None:
+            raise InputError(say("give `fy`, `fu` and `strain_at_fu` together, for steel that hardens."))
+        if not self.fy < self.fu < 2 * self.fy:
+            raise InputError(say("`fu` must lie between `fy` and twice that."))
+        if self.strain_at_fu <= self.fu / self.Es:
+            raise InputError(say("`strain_at_fu` must exceed the elastic strain at `fu`."))
 
     @property
     def length(self) -> Number:
@@ -109,7 +106,7 @@ class EmbeddedBar:
 
     @property
     def far_share(self) -> Number:
-        """Of the force, that the bar carries where it strains like the concrete."""
+        """The bar's share of the force where it strains like the concrete. It is zero unless that is in tension."""
         return 1 - 1 / (self.flexibility * self.section.stiffness) if self.support == "far_end" else 0.0
 
     @cached_property

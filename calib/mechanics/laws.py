@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
 from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
 
@@ -186,7 +187,8 @@ def model_code_splitting(bond: str, fc: float, strength: float) -> dict[str, flo
 
 def after_splitting(tau_max: Any, s1: Any, stirrups: bool) -> dict[str, Any]:
     """The falling branch of those rows. With stirrups it ends at half the clear rib spacing, taken as 10 mm."""
-    return {"s2": s1} | ({"s3": 5.0, "tau_f": 0.4 * tau_max} if stirrups else {"s3": 1.2 * s1, "tau_f": 0.0})
+    residual, s3 = CONFINED if stirrups else (0.0, SOFTENED * s1)
+    return {"s2": s1, "s3": s3, "tau_f": residual * tau_max}
 
 
 @define(

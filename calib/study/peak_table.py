@@ -9,7 +9,7 @@ from calib.data.formats import load_sheets
 from calib.data.headers import split_unit
 from calib.data.options import Options
 from calib.data.sheet import Sheet
-from calib.data.vocabulary import is_summary, plain
+from calib.data.vocabulary import PEAKS, is_summary, plain
 from calib.errors import InputError
 from calib.mechanics.specimen import ES
 from calib.messages import listing
@@ -25,7 +25,7 @@ def _header(sheet: Sheet) -> int | None:
     spelt = specimen_sheet.spelling()
     for row in range(min(HEAD, len(sheet.words))):
         keys = {spelt.get(split_unit(word)[0].casefold()) for word in sheet.words[row][sheet.is_word[row]]}
-        if keys & specimen_sheet.PEAKS and "bond_length" in keys:
+        if keys & PEAKS and "bond_length" in keys:
             return row
     return None
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from calib.data.remarks import Cause
-from calib.data.vocabulary import loosely
+from calib.data.vocabulary import PEAKS, loosely
 from calib.errors import InputError
 from calib.messages import listing
 from calib.study.cells import Cell, Cells, Row, listed, text
@@ -16,7 +16,6 @@ from calib.study.kinds import COMMONEST, KINDS
 from calib.study.schema import specimen_schema
 
 ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
-PEAKS = {"peak_force", "bond_strength"}
 CHOICES = {
     "failure": {
         COMMONEST: r"(bar)?pull(ed)?out(failure)?",

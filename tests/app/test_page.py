@@ -162,6 +162,7 @@ def test_a_page_of_a_pdf_fills_a_papers_slot(user, tmp_path):
     user.sees("Have the paper at hand")
     user.page.locator(".next").click()
     assert "Zabulionis et al. (2012), Figure 8" in user.report and "beside the design codes" in user.report
+    assert "Model Code 2010" in user.report
     first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
     assert first["parameters"] == again["parameters"]
     assert first["parameters"]["beta"]["value"] == pytest.approx(3, rel=0.15)

@@ -5,6 +5,8 @@ import numpy as np
 from calib.mechanics.kernels.compiler import Array
 
 K_M = 12.0  # for a bar in the corner of a stirrup
+SOFTENED = 1.2  # a cover without stirrups has lost all bond at this multiple of the slip at which it split
+CONFINED = 0.4, 5.0
 
 
 def f_stm(l_b: float, d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0) -> float:

@@ -170,7 +170,7 @@ def steel_strain(bar: Record, force: float) -> float:
 
 @inner
 def bond_stress_under(link: Link, s: float, x: float, force: float, v: float) -> float:
-    """Where the bar carries this force, and that which goes with the slip gradient v."""
+    """The bond stress where the bar's force is `force` plus v / compliance."""
     if not (link.varies_with_strain or link.bar.steel_hardening_force):
         return bond_stress(link, s, x, 0.0)
     force += v / link.bar.compliance

@@ -29,7 +29,7 @@ def _pull(link: Link, rest: Rest, s: float, v: float, x: float) -> float:
 @inlined
 def _rates(link: Link, rest: Rest, s: float, v: float, x: float) -> State:
     pull = _pull(link, rest, s, v, x)
-    if link.bar.nonlinear + link.bar.steel_hardening_force == 0:
+    if not (link.bar.nonlinear or link.bar.steel_hardening_force):
         return v, pull, 0.0
     gradient, stretch = _nonlinear_strains(link.bar, rest, v, x)
     return gradient, pull, stretch

@@ -15,7 +15,7 @@ from calib.mechanics.kernels.runge_kutta import Rest, State, integrate
 TIE, PULLOUT = 1.0, -1.0
 SPREAD = 10.0  # the slipping length is exp(t/SPREAD) of the bar, which keeps d log(load)/dt near one
 LOWEST = -400.0
-HALVINGS = 10
+HALVINGS = 10  # of the step, in the search for where the bar begins to yield
 
 
 @inner

@@ -89,8 +89,10 @@ def _on_the_way_up(series: Series, force: Array | float) -> Array:
 def _free_slip(bar: Pullout, bond: Bond, all_series: Sequence[Series], force: float) -> float:
     """As measured, or else the model's."""
     measured = [_on_the_way_up(series, force) for series in all_series if series.subject == "free_slip"]
-    slips = [*measured, bar.at(bond, "force", force)["free_slip"][0, 0]]
-    return next((float(slip) for slip in slips if np.isfinite(slip)), np.nan)
+    for slip in filter(np.isfinite, measured):
+        return float(slip)
+    modelled = float(bar.at(bond, "force", force)["free_slip"][0, 0])
+    return modelled if np.isfinite(modelled) else np.nan
 
 
 def _ends_compared(bar: Pullout, all_series: Sequence[Series]) -> Iterator[Finding]:
