@@ -9,7 +9,7 @@ import pytest
 import calib
 from benchmarks.campaigns import CUBE, written
 from benchmarks.peers.pullout import model_code, pulled
-from tests.helpers import codes
+from tests.helpers import codes, workbook
 
 RIGS = Path(__file__).parent / "trials/rigs"
 MC2010 = {"name": "mc2010"}
@@ -175,3 +175,9 @@ def test_a_variant_has_a_template_that_fits(name, tmp_path):
 def test_keys_that_do_not_go_together_are_refused(keys, message):
     with pytest.raises(calib.InputError, match=message):
         calib.load(study("weak", data=None, **keys))
+
+
+def test_a_support_that_is_not_understood_is_not_dropped_in_silence(tmp_path):
+    rows = [["name", "kind", "bond_length", "bar_diameter", "Es", "support"], ["A", "pullout", 80, 16, 2e5, "far"]]
+    file = workbook(tmp_path / "a.xlsx", Law=[["parameter", "value"], ["law", "power"]], Specimens=rows)
+    assert "cell F2: 'far' is not understood" in calib.load(file).causes[0]

@@ -85,11 +85,9 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
                 continue
             if key not in (*PEAKS, *CHOICES):
                 _no_near_miss(header, cell, file)
-            elif key == "failure" and not specimen["data"]:  # it might have made the peak a lower limit
+            elif key == "support" or (key == "failure" and not specimen["data"]):  # it might have changed the result
                 mend = f"Write one of {listing(CHOICES[key])}."
-                notes.append(
-                    Cause.of("failure", f"{file}, {cell.place}: '{text(cell.value)}' is not understood. {mend}")
-                )
+                notes.append(Cause.of(key, f"{file}, {cell.place}: '{text(cell.value)}' is not understood. {mend}"))
             part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
             specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
             further[part][name] = None
