@@ -18,7 +18,6 @@ SLIPS = np.r_[
     np.geomspace(1e-12, 1e-3, 40, endpoint=False), np.geomspace(1e-3, 100, 700)
 ]  # at which a law is tabulated
 NONE = 1e-9  # MPa: a bond stress that stands for zero, which has no logarithm
-# With stirrups, this share of the splitting stress is left at this slip: half of a rib spacing, assumed to be 10 mm.
 
 
 class Anchored(NamedTuple):

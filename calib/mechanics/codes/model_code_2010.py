@@ -6,6 +6,7 @@ from calib.mechanics.kernels.compiler import Array
 
 K_M = 12.0  # for a bar in the corner of a stirrup
 SOFTENED = 1.2  # a cover without stirrups has lost all bond at this multiple of the slip at which it split
+# With stirrups, this share of the splitting stress is left at this slip: half of a rib spacing, assumed to be 10 mm.
 CONFINED = 0.4, 5.0
 
 
