@@ -1,15 +1,64 @@
 """The two ways a command can fail, and the wording that their messages share."""
 
-from collections.abc import Container, Iterable
+import re
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+from calib.messages import joined
+
+LISTED = 20  # mistakes, at most
 
 
 class InputError(ValueError):
     """The user's file or option is wrong. The message names the place and the mend."""
 
+    _several: tuple[str, ...] = ()  # the messages, if it lists more than one mistake
+
+
+class MissingKey(InputError):
+    """A specimen lacks a key that its other keys call for. The arguments are the message and that key."""
+
+    def __str__(self) -> str:
+        return self.args[0]
+
 
 class ComputationError(RuntimeError):
     """The input was valid, but the model could not be solved or fitted."""
+
+
+class Mistakes:
+    """Gathers the mistakes of parts that can be checked on their own, so that one run lists them all."""
+
+    def __init__(self, known: Iterable[str] = ()) -> None:
+        self.messages = list(known)
+
+    def add(self, message: str) -> None:
+        self.messages.append(message)
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """An InputError ends this block, and is kept for later."""
+        try:
+            yield
+        except InputError as error:
+            self.messages += error._several or error.args[:1]
+
+    def raise_any(self) -> None:
+        messages = list(dict.fromkeys(self.messages))
+        if len(messages) == 1:
+            raise InputError(messages[0])
+        if messages:
+            more = [f"and {len(messages) - LISTED} more."] * (len(messages) > LISTED)
+            error = InputError(joined([f"There are {len(messages)} mistakes.", *messages[:LISTED], *more], "\n- "))
+            error._several = tuple(messages)
+            raise error
+
+
+def meant(word: str, known: Iterable[str]) -> str:
+    """The known word that differs from this one only in case, spaces, hyphens or underscores; or else this one."""
+    by_letters = {re.sub(r"[\s_‐‑–-]", "", name.casefold()): name for name in known}
+    return by_letters.get(re.sub(r"[\s_‐‑–-]", "", word.casefold()), word)
 
 
 def stranger(words: Iterable[str], known: Container[str]) -> str | None:

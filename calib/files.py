@@ -2,13 +2,13 @@
 
 import itertools
 import os
-import shutil
+import secrets
 import signal
-import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from calib.errors import InputError
 
@@ -20,9 +20,8 @@ def _explained(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{error.filename or place}: cannot be written ({error.strerror}). Close it, or choose another place."
-        ) from None
+        mend = "Close it in other programs, or choose another place."
+        raise InputError(f"{place}: cannot be written ({error.strerror}). {mend}") from None
 
 
 @contextmanager
@@ -41,25 +40,50 @@ def uninterrupted() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def write(folder: Path, files: Files) -> None:
-    """Write to a scratch folder, and move the files in once all are there."""
-    with _explained(folder), uninterrupted():
-        is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
-        try:
-            for index, content in enumerate(files.values()):
-                (scratch / str(index)).write_bytes(content)
-            for name in files:
-                (folder / name).parent.mkdir(exist_ok=True)
-                if (folder / name).exists():
-                    (folder / name).open("ab").close()  # fails now, before any move, if a spreadsheet holds it open
-            for index, name in enumerate(files):
-                os.replace(scratch / str(index), folder / name)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-            if is_new and not any(folder.iterdir()):
-                folder.rmdir()
+def write(folder: Path, files: Files, remove: Iterable[str] = ()) -> None:
+    """Write all the files, and remove others; or else leave the folder as it was.
+
+    Each is first written under a temporary name beside its own, and so has the folder's access rights. The module
+    tempfile is of no use here: on Windows it keeps its folders private, and tries for ever where it may not write.
+    """
+    token = secrets.token_hex(4)
+    with _explained(folder), uninterrupted(), ExitStack() as undo:
+        for path in (folder / name for name in files):
+            for parent in reversed([parent for parent in path.parents if not parent.exists()]):
+                parent.mkdir(exist_ok=True)
+                undo.callback(_quietly, parent.rmdir)
+        drafts = {folder / name: (folder / name).with_name(f".writing-{token}-{i}") for i, name in enumerate(files)}
+        for (path, draft), content in zip(drafts.items(), files.values(), strict=True):
+            undo.callback(_quietly, draft.unlink)
+            with _explained(path):
+                draft.write_bytes(content)
+                if path.exists():
+                    path.open("ab").close()  # fails if it is write-protected, or a folder
+        # Windows cannot move a file that another program has open. One file alone is replaced in a single step.
+        old = [path for path in (*drafts, *(folder / name for name in remove)) if path.exists()]
+        aside = {
+            path: path.with_name(f".replaced-{token}-{i}") for i, path in enumerate(old) if drafts.keys() != {path}
+        }
+        for source, target in (*aside.items(), *((draft, path) for path, draft in drafts.items())):
+            with _explained(source if source in aside else target):
+                os.replace(source, target)
+            undo.callback(_quietly, os.replace, target, source)
+        undo.pop_all()
+        for path in aside.values():
+            _quietly(path.unlink)
+
+
+def _quietly(step: Callable[..., Any], *arguments: Path) -> None:
+    with suppress(OSError):
+        step(*arguments)
+
+
+def seen_from(folder: Path, file: Path) -> str:
+    """The path as a study in that folder names it: relative, unless the two are on different drives."""
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:
+        return file.absolute().as_posix()
 
 
 def set_aside(file: Path) -> Path:

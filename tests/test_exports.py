@@ -81,16 +81,29 @@ def test_calculix_gives_our_curve(case):
     assert as_accepted(text, f"{name}.inp")
 
 
+def test_a_law_with_many_corners_keeps_to_the_programs_limits():
+    """OpenSees up to 3.6 crashes on more than 64 points, and Ansys takes 20 on one side."""
+    slips = np.geomspace(0.002, 1, 30)
+    law = {"name": "piecewise", "slips": slips.tolist()} | {f"tau{i}": 10 * s**0.3 for i, s in enumerate(slips, 1)}
+    study = {"law": law | {"tau20": {"start": law["tau20"]}}, "specimen": [BAR]}
+    result = calib.fit(calib.simulate(study, scatter=0.001), search="local", inputs="exact")
+    assert len(calib.export(result, "abaqus").split("1, 1\n")[1].splitlines()) > 64
+    assert 20 < len(calib.export(result, "opensees").split("-strain")[1].split("-stress")[0].split()) <= 64
+    assert 20 < len(NUMBER.findall(calib.export(result, "ansys").split("\nR,1,")[1])) <= 40
+
+
 def test_the_latex_compiles_and_a_name_stays_text(campaign, tmp_path):
     text = calib.export(campaign, "latex", tmp_path / "paper.tex")
     assert r"A\_1 \& 5\% \textbackslash{}input\{x\} {[}exit{]}" in text and r"\input" not in text
     if shutil.which("pdflatex"):
+        (tmp_path / "calib-references.bib").write_text("% from an earlier export")
         for step in (
             ["pdflatex", "-halt-on-error", "paper"],
             ["bibtex", "paper"],
             ["pdflatex", "-halt-on-error", "paper"],
         ):
             subprocess.run(step, cwd=tmp_path, check=True, capture_output=True, stdin=subprocess.DEVNULL)
+        assert "@article" in (tmp_path / "calib-references.bib").read_text()
     assert as_accepted(text, "campaign.tex")
 
 

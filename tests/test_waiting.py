@@ -57,7 +57,7 @@ def test_the_commands_own_process_draws_the_same_figures(tmp_path, monkeypatch):
     """It shares them out among forks, and embeds the shortened font."""
     run = subprocess.run([*DEMO, tmp_path / "command"], capture_output=True, text=True, check=True)
     assert "font" not in run.stderr
-    monkeypatch.setattr(font, "families", lambda: [font.WHOLE])
+    monkeypatch.setattr(font, "families", lambda text: [font.WHOLE])
     calib.save(calib.reopen(tmp_path / "command"), tmp_path / "plain")
     for name in ("fit", "residuals", "law"):
         ours, plain = ((tmp_path / folder / f"figures/{name}.png").read_bytes() for folder in ("command", "plain"))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from calib.data import survey
 from calib.data.formats import contents
-from calib.data.formats.text import PICTURES
+from calib.data.formats.encoding import PICTURES
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.messages import listing

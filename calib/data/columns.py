@@ -3,20 +3,22 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calib.data import units
+from calib.data.channels import Taken, simultaneous
 from calib.data.headers import Column
 from calib.data.layout import Table
 from calib.data.options import Options, how
 from calib.data.remarks import Cause, Remark
 from calib.data.sheet import column_index
-from calib.data.vocabulary import ABSCISSAE, LOADS, PEAKS, QUANTITIES, STAND_INS, is_bare, plain
-from calib.errors import InputError, suggest
+from calib.data.timing import clock_seconds
+from calib.data.vocabulary import ABSCISSAE, LOADS, PEAKS, QUANTITIES, STAND_INS, is_bare, is_summary, plain
+from calib.errors import InputError, Mistakes, suggest
 from calib.messages import advised, listing, say
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
@@ -24,6 +26,7 @@ _FACTOR = re.compile(r"(\bx|[×*·/])\s*(10+|0[.,]0*1)\b|10\^|10[⁻³⁶]|\b1e[
 _SORTING = re.compile(
     r"\b(test|sample|run|series|serie|id|name|versuch|prova|essai|ensayo|muestra|group|mix|gauge|sensor)\b"
 )
+_RESULTS = re.compile(r"\b(summary|results?|peak|ergebnis|auswertung|risultat|resultat|resultado|resume)")
 _EXAMPLES = {"N": "kN", "": "um/m"}
 
 
@@ -34,6 +37,18 @@ def is_relevant(table: Table, options: Options) -> bool:
     found = [name for name in found if name not in PEAKS]  # as a machine's summary has them
     curve = len(found) > 1 or any(QUANTITIES[name].single or name == "crack_count" for name in found if name)
     return curve or table.digitized or any(_matches(table, name) for name in asked) or bool(_gauges(table.columns))
+
+
+def sums_up(table: Table) -> bool:
+    """Whether it only gives figures of a test's curve, such as its largest load and the slip there."""
+    found = [column for column in table.columns if column.quantity]
+    loads = [column for column in found if column.quantity in LOADS]
+    if not loads or any(column.quantity not in (*LOADS, *ABSCISSAE[:-1], "time", "specimen") for column in found):
+        return False
+    labels = [table.name, table.sheet.name or "", *(column.name for column in found)]
+    if len(table.rows) == 1 and any(is_summary(label) or _RESULTS.search(plain(label)) for label in labels):
+        return True
+    return all(re.search(r"\b(f?max|ultimate|最大)", plain(column.name)) for column in loads)
 
 
 def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset[str] | None = None) -> pd.DataFrame:
@@ -48,12 +63,13 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     positions = {_find(table, name).index: _amount(table, x, "mm") for name, x in options.positions.items()}
     taken = {column.index for used in chosen.values() for column in used}
     spare = [column for column in table.columns if column.index not in taken]
-    gauges = [column for column in spare if column.index in positions] or _gauges(spare)
+    measuring = [column for column in spare if not _is_remark(table, column)]
+    gauges = [column for column in spare if column.index in positions] or _gauges(measuring)
     if chosen.keys() & {"steel_strain", "mean_strain"}:
         gauges = []
-    measured, gauges = ("steel_strain", gauges) if gauges else _family(spare)
+    measured, gauges = ("steel_strain", gauges) if gauges else _family(measuring)
     candidates, gauged = defaultdict(list), {gauge.index for gauge in gauges}
-    for column in spare:
+    for column in measuring:
         quantity = column.quantity
         if quantity and quantity not in chosen and column.index not in gauged and not table.digitized:
             candidates[quantity].append(column)
@@ -76,10 +92,11 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
             else:
                 raise
 
-    cells: dict[str, Any] = {}
+    cells: Taken = {}
+    mistakes = Mistakes()
 
     def take(quantity: str, columns: list[Column]) -> None:
-        cells[quantity] = _mean([_convert(table, column, quantity, options) for column in columns])
+        cells[quantity] = [(column, _convert(table, column, quantity, options)) for column in columns]
         labels = listing(f"'{column.label}'" for column in columns)
         bare = quantity not in chosen and is_bare(f"{columns[0].title} {columns[0].name}", quantity)
         mean = "the mean of " if len(columns) > 1 else ""
@@ -89,43 +106,69 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
 
     for quantity, columns in chosen.items():
         if columns:  # an empty list says that no column is this
-            take(strain if quantity == "strain" else quantity, columns)
+            with mistakes.gathered():
+                take(strain if quantity == "strain" else quantity, columns)
     for quantity, columns in candidates.items():
         if (name := strain if quantity == "strain" else quantity) not in cells and not (
             quantity == "strain" and name in present
         ):
-            with unless_spare(name):
+            with mistakes.gathered(), unless_spare(name):
                 if settled := _settle(table, quantity, columns, options):
                     take(name, settled)
-    for quantity, amount in options.values.items():
-        cells[quantity] = np.full(len(table.rows), _amount(table, amount, QUANTITIES[quantity].unit or ""))
     strains = []
     placed = any(gauge.index in positions or gauge.position is not None or gauge.load for gauge in gauges)
-    with unless_spare(measured, spare=not placed and bool(present & {*ABSCISSAE})):
+    with mistakes.gathered(), unless_spare(measured, spare=not placed and bool(present & {*ABSCISSAE})):
         strains = [_convert(table, gauge, measured, options, is_gauge=True) for gauge in gauges]
+    mistakes.raise_any()
     gauges = gauges if strains else []
-    if unused := [column for column in spare if column.index not in taken | (gauged if strains else set())]:
+    times = _times(table, cells, [] if "time" in chosen else candidates.get("time", []), options)
+    if unused := [column for column in spare if column.index not in {*taken, *times, *(g.index for g in gauges)}]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
         notes += _telling(table, unused[:20], cells)
-    if not (cells.keys() - {"specimen", "time"} or gauges):
+    if not (cells.keys() - {"specimen", "time"} or gauges or options.values):
         raise InputError(say("{place}: {fault}", place=table.sheet.place, fault=unknown_columns(table)))
 
-    frame = pd.DataFrame(cells, index=table.rows, copy=False)
+    cells |= {f"{GAUGE}{gauge.index}": [(gauge, strain)] for gauge, strain in zip(gauges, strains, strict=True)}
+    frame = simultaneous(table, cells, times, notes)
+    strains = [frame.pop(f"{GAUGE}{gauge.index}").to_numpy() for gauge in gauges]
+    for quantity, amount in options.values.items():
+        frame[quantity] = _amount(table, amount, QUANTITIES[quantity].unit or "")
     # A column for each gauge and a row for each load, or the other way round.
-    across = "force" if "x" in cells and "force" not in cells else "x"
+    across = "force" if "x" in frame and "force" not in frame else "x"
     at = [positions.get(gauge.index, gauge.position) if across == "x" else gauge.load for gauge in gauges]
     if gauges and None not in at:
         unit = QUANTITIES[across].unit
         what = "Strains" if measured == "steel_strain" else measured
         notes.append(f"{what}: {listing(f'{g.name} at {a:g} {unit}' for g, a in zip(gauges[:20], at, strict=False))}.")
-        long = {across: np.tile(np.array(at), len(table.rows)), measured: np.column_stack(strains).ravel()}
-        return frame.loc[frame.index.repeat(len(gauges))].assign(**long)
+        long = {across: np.tile(np.array(at), len(frame)), measured: np.column_stack(strains).ravel()}
+        return frame.iloc[np.arange(len(frame)).repeat(len(gauges))].assign(**long)
     if gauges:
         notes.append(f"Gauges without positions: {listing(repr(gauge.label) for gauge in gauges[:20])}.")
     return frame.assign(**{GAUGE + gauge.name: strain for gauge, strain in zip(gauges, strains, strict=True)})
 
 
-def _telling(table: Table, unused: list[Column], cells: dict[str, Any]) -> Iterator[Cause]:
+def _is_remark(table: Table, column: Column) -> bool:
+    """A column such as "notes on force", which has neither a unit nor anything like a number."""
+    sheet, i = table.sheet, column.index
+    if column.unit or column.quantity in (None, "specimen", "time") or not np.isnan(sheet.numbers[table.rows, i]).all():
+        return False
+    words = sheet.words[table.rows[sheet.is_word[table.rows, i]][:200], i]
+    numeric = sum(bool(re.match(r"[-+]?[.,]?\d", word)) for word in words)  # 2.9 kN is a reading, badly written
+    return 2 * numeric <= len(words) and not any(index == i for _, index in sheet.faults)
+
+
+def _times(table: Table, cells: Taken, candidates: list[Column], options: Options) -> dict[int, Any]:
+    """The time that was read, and that of each further time column with readings beside it, by column."""
+    found = {column.index: values for column, values in cells.get("time", [])[:1]}
+    used = [column.index for name, own in cells.items() for column, _ in own if name != "time"]
+    for column in candidates if found and used else ():
+        if column.index not in found and min(used) < column.index <= max(used) + (min(used) < min(found)):
+            with suppress(InputError):
+                found[column.index] = _convert(table, column, "time", options)
+    return {index: time for index, time in found.items() if not np.isnan(time).all()}
+
+
+def _telling(table: Table, unused: list[Column], cells: Taken) -> Iterator[Cause]:
     """Columns that sort the rows into several curves, though these are read as one."""
     for column in unused:
         if not (_SORTING.search(plain(column.name)) or column.quantity == "x") or "specimen" in cells:
@@ -196,6 +239,8 @@ def _settle(table: Table, quantity: str, columns: list[Column], options: Options
     if quantity == "x" and not _has_strain(table) and not _is_along_the_bar(table, columns[0]):
         return []
     columns = fitting or columns
+    if len(columns) > 1:  # a channel that was not connected
+        columns = [c for c in columns if any(table.sheet.text(row, c.index) for row in table.rows)] or columns
     return columns if len(columns) == 1 else _ask(table, quantity, columns)
 
 
@@ -273,7 +318,8 @@ def _convert(table: Table, column: Column, quantity: str, options: Options, is_g
         return values
     mend = how("units", "unit", quantity, _EXAMPLES.get(target, target))
     if unit is None:
-        text = f"{sheet.place}: '{column.name}' has no unit. Put it in the header's brackets."
+        fault = "has no unit that is known here" if column.name.endswith(")") else "has no unit"
+        text = f"{table.header_cell(column)}: '{column.name}' {fault}. Put one in the header's brackets."
         raise InputError(advised(text, f"or give {mend}."))
     if not said.keys() & keys and not is_gauge and _FACTOR.search(column.name):
         text = f"{sheet.place}: '{column.name}' seems to hold a factor."
@@ -286,19 +332,6 @@ def _convert(table: Table, column: Column, quantity: str, options: Options, is_g
     if scale == 0.01 and sheet.percents:  # shown as 0.2 %, stored as 0.002
         return np.where([(row, column.index) in sheet.percents for row in table.rows.tolist()], values, values * scale)
     return values if scale == 1 else values * scale
-
-
-def clock_seconds(stamps: Any, place: str) -> Any:
-    """Dates with times as seconds since 1970."""
-    try:
-        times = pd.to_datetime(pd.Series(stamps), format="ISO8601", utc=True)
-    except ValueError:
-        raise InputError(f"{place}: write times as seconds, or as 2024-05-31 14:03:10.") from None
-    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
-
-
-def _mean(columns: list[Any]) -> Any:
-    return columns[0] if len(columns) == 1 else np.mean(columns, axis=0)
 
 
 def _amount(table: Table, amount: float | str, unit: str) -> float:

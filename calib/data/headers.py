@@ -31,6 +31,8 @@ class Column:
     @property
     def quantity(self) -> str | None:
         alone, titled = recognise(self.name), recognise(f"{self.title} {self.name}")
+        if alone == "x" and self.unit and units.factor(self.unit, "s"):  # a waveform's x axis
+            return "time"
         return titled if (alone, titled) == ("slip", "free_slip") or not (alone or self.stands_alone) else alone
 
     @property
@@ -58,6 +60,8 @@ def split_unit(header: str) -> tuple[str, str | None]:
     header = " ".join(header.lstrip("# ").split())
     for match in reversed(list(_BRACKETS.finditer(header))):
         inside = match[1] or match[2] or match[3] or ""
+        if match[2] and match[2].isdecimal() and header[: match.start()][-1:].isalnum():  # an array's LVDT(1)
+            continue
         if units.is_unit(inside) or match[1]:
             return (header[: match.start()] + header[match.end() :]).strip(), inside.strip()
     for gap in re.finditer(r"\s+in\s+|\s*[/,]\s*|[_\s]+", header, re.IGNORECASE):
@@ -102,6 +106,8 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
             names = [name or own for name, own in zip(names, upper, strict=True)]
         else:
             title = next(filter(None, upper), "")
+    if any(names) and indices[0]:  # a specimen's number may stand before the names, as Bluehill writes it
+        title = title or sheet.text(row, indices[0] - 1)
     if sum(map(bool, unit_row)) > sum(map(bool, names)):  # a name merged over several units
         names = [
             name or (left if unit else "") for name, left, unit in zip(names, _fill_right(names), unit_row, strict=True)
@@ -169,9 +175,14 @@ def _continues(upper: list[str], lower: list[str], is_units: bool) -> bool:
 
 def _is_unit_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell and cell != "-"]
-    known = [units.is_unit(cell) and plain(cell) not in ("strain", "1") for cell in filled]
+    known = [units.is_unit(cell) and plain(cell) not in ("strain", "1") or _is_foreign_unit(cell) for cell in filled]
     named = [cell for cell, unit in zip(filled, known, strict=True) if not unit and is_heading(cell) and cell[0] != "["]
     return 2 * sum(known) >= len(filled) > 0 and not named
+
+
+def _is_foreign_unit(cell: str) -> bool:
+    """A unit of the other things that a logger records."""
+    return bool(re.fullmatch(r"(?i)volts?|m?v(/v)?|ma|(°|deg\w* ?)[cf]|k?hz|% ?rh|mm/(s|min)", cell.strip("[]() ")))
 
 
 def _fill_right(cells: list[str]) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from calib.data.headers import Column, is_heading, read_columns, split_unit
 from calib.data.sheet import Sheet, column_index
-from calib.data.vocabulary import LOADS, is_summary, plain, recognise
+from calib.data.vocabulary import ABSCISSAE, LOADS, is_summary, plain, recognise
 from calib.errors import InputError
 from calib.messages import joined
 
@@ -40,6 +40,10 @@ class Table:
             )
         return _cells(sheet, self.rows, i)
 
+    def header_cell(self, column: Column) -> str:
+        above = np.flatnonzero(self.sheet.is_word[: self.rows[0], column.index])
+        return self.sheet.cell(above[-1], column.index) if len(above) else self.sheet.place
+
     def check_upright(self) -> None:
         sheet, first = self.sheet, self.columns[0]
         labels = [sheet.words[row, first.index] for row in self.rows[:6] if sheet.is_word[row, first.index]]
@@ -63,8 +67,11 @@ class Table:
                     " there."
                 )
         if sheet.separator and last.unnamed and not first.unnamed and len(rows := self.rows[:100]) > 1:
-            counts = np.array_equal(sheet.numbers[rows, first.index], np.arange(len(rows)) + 1)
-            if counts and first.quantity != "time" and not np.isnan(sheet.numbers[rows, last.index]).any():
+            numbers, second = sheet.numbers[rows, first.index], sheet.numbers[rows, first.index + 1]
+            counts = (numbers % 1 == 0).all() and numbers.min() > 0 and len({*numbers}) == len(numbers)
+            if first.quantity == "time":  # whole seconds count too, unless the next column holds the true times
+                counts &= np.ptp(np.diff(second)) < 0.01 * np.diff(second).mean()
+            if counts and not np.isnan(sheet.numbers[rows, last.index]).any():
                 raise InputError(
                     f"{sheet.file}, line {rows[0] + 1}: the rows are numbered, but the header is one cell short, as R"
                     " writes it. Put a name for the numbers at its start."
@@ -93,8 +100,7 @@ def keep_range(sheet: Sheet, cells: str) -> None:
     outside = np.ones(sheet.numbers.shape, bool)
     rows = slice(int(match[2] or 1) - 1, int(match[4] or len(outside)))
     outside[rows, column_index(match[1]) : column_index(match[3]) + 1] = False
-    sheet.numbers[outside], sheet.words[outside], sheet.is_word[outside] = np.nan, None, False
-    sheet.faults = {place: fault for place, fault in sheet.faults.items() if not outside[place]}
+    sheet.clear(outside)
 
 
 def _count(mask: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -147,14 +153,26 @@ def find_blocks(sheet: Sheet) -> list[Table]:
         span = slice(block[0], block[-1] + 1)
         present = [i for i in range(is_number.shape[1]) if is_number[span, i].any() or sheet.is_word[span, i].any()]
         named = np.flatnonzero(sheet.is_word[above[-1]]).tolist() if above and sheet.separator != " " else []
+        named = [i for i in named if i > present[0] or is_heading(sheet.words[above[-1], i])]  # not a label before them
         columns, title = read_columns(sheet, above, sorted({*present, *named}))
-        if tables and columns == tables[-1].columns and not title:
+        if tables and columns == tables[-1].columns and not title and not _starts_again(tables[-1], block):
             _extend(tables, block, f"The header is repeated in row {spans(above)}.")
         else:
             tables.append(Table(sheet, block, columns, title))
     if tables and len(below := others[gaps == len(rows)]):
         tables[-1].notes.append(f"Text or totals below the table were left out: row {spans(below)}.")
     return [_without_totals(table) for table in tables]
+
+
+def _starts_again(table: Table, block: Rows) -> bool:
+    """Whether the rows under a repeated header are another test: its time and all that it measures are back at rest."""
+    back = []
+    for column in (column for column in table.columns if column.quantity in ("time", *LOADS, *ABSCISSAE)):
+        before, after = table.sheet.numbers[table.rows, column.index], table.sheet.numbers[block[0], column.index]
+        if len(before := before[~np.isnan(before)]) > 2 and (span := np.ptp(before)):
+            left = column.quantity in LOADS or abs(before[-1] - before[0]) > span / 2  # a load may have dropped
+            back.append(left and abs(after - before[0]) < span / 5)
+    return len(back) > 1 and all(back)
 
 
 def _names_some(sheet: Sheet, row: int) -> bool:

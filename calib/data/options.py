@@ -1,15 +1,16 @@
 """What a user can say about a file, in a study's `data` entry or on the command line."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from difflib import get_close_matches
+from functools import cache, partial
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from calib.data import units
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import InputError, suggest
-from calib.messages import say
+from calib.errors import Mistakes, meant, suggest
+from calib.messages import Message, on_page, say, words
 
 Origin = Literal["measured", "digitized", "published model", "synthetic"]
 Amount = float | str  # a number in N, mm, MPa and s, or a text with its unit
@@ -34,34 +35,65 @@ class Strict(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"'{key}' is not a key here. {suggest(str(key), cls.model_fields)}")
-        return given
+        """A choice may be spelt as in prose: "least squares", or "Published Model"."""
+        if not isinstance(given, dict):
+            return given
+        for key in given.keys() - cls.model_fields.keys():
+            raise ValueError(_no_key(key, cls))
+        choices = _choices(cls)
+        return {k: meant(v, choices[k]) if k in choices and isinstance(v, str) else v for k, v in given.items()}
+
+
+def _no_key(key: Any, model: type[BaseModel]) -> str:
+    return f"'{key}' is not a key here. {suggest(str(key), model.model_fields)}"
+
+
+def choices_of(annotation: Any) -> tuple[str, ...]:
+    """The words that a key can be, if it is a choice."""
+    literals = [part for part in (annotation, *get_args(annotation)) if get_origin(part) is Literal]
+    return get_args(literals[0]) if literals else ()
+
+
+@cache
+def _choices(model: type[BaseModel]) -> dict[str, list[str]]:
+    found = {key: choices_of(about.annotation) for key, about in model.model_fields.items()}
+    return {key: [*own] for key, own in found.items() if own and isinstance(own[0], str)}
 
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def checked(model: type[Model], given: Any, place: Callable[[str | None], str]) -> Model:
-    """Validate, and word the first fault as a sentence. `place` names where a key stands."""
+    """Validate, and word the fault of each key as a sentence. `place` names where a key stands."""
+    strangers = [key for key in given if key not in model.model_fields] if isinstance(given, dict) else []
+    mistakes = Mistakes(say("{place}: {fault}", place=place(None), fault=_no_key(key, model)) for key in strangers)
     try:
-        return model.model_validate(given)
+        valid = model.model_validate({k: v for k, v in given.items() if k not in strangers} if strangers else given)
     except ValidationError as error:
-        faults = error.errors()
-    fault = next((fault for fault in faults if fault["type"] == "value_error"), faults[0])
+        misspelt = {(near,) for key in strangers for near in get_close_matches(str(key), model.model_fields, 1)}
+        by_key: dict[Any, Any] = {}  # a value that may have several forms fails as each; our own check says most
+        for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "value_error"):
+            by_key.setdefault(fault["loc"][:1], fault)
+        mistakes.messages += [_worded(fault, place) for fault in by_key.values() if fault["loc"] not in misspelt]
+    mistakes.raise_any()
+    return valid
+
+
+def without_key(place: str, key: str) -> Message:
+    """The place of a key, for a message that names the key itself."""
+    return Message(place.removesuffix(f", {key}"), on_page(place).removesuffix(f", {words(key)}"))
+
+
+def _worded(fault: Any, place: Callable[[str | None], str]) -> str:
     key = str(fault["loc"][0]) if fault["loc"] else None
+    where = place(key)
     if fault["type"] == "missing":
         inner = fault["loc"][-1]
-        raise InputError(
-            say("{place}: {key!k} is missing. Add it.", place=place(key if inner != key else None), key=inner)
-        )
+        return say("{place}: {key!k} is missing. Add it.", place=without_key(where, inner), key=inner)
     if fault["type"] == "value_error":
-        raise InputError(say("{place}: {error}", place=place(key), error=fault["ctx"]["error"]))
+        return say("{place}: {error}", place=where, error=fault["ctx"]["error"])
     expected = fault["msg"].replace("Input should", "It should")
-    raise InputError(
-        say("{place}: {given} will not do. {rule}.", place=place(key), given=repr(fault["input"]), rule=expected)
-    )
+    return say("{place}: {given} will not do. {rule}.", place=where, given=repr(fault["input"]), rule=expected)
 
 
 class Options(Strict):

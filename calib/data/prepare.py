@@ -1,19 +1,22 @@
 """From a raw record to the part that is fitted. Every step adds a line to the notes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from scipy.ndimage import find_objects, label
 
 from calib.data import units
 from calib.data.layout import spans
 from calib.data.options import Options
+from calib.data.record.spikes import overflows, spikes
 from calib.data.record.trace import FEW
 from calib.data.record.unloading import behind
 from calib.data.remarks import Cause, Remark
+from calib.data.timing import DATED, Channel, check_clock
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
 from calib.errors import InputError, suggest
 from calib.messages import listing, say
-
-CLOCK = 1e8  # seconds: a larger time is a date, not the time since the start
 
 
 def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str], code: str = "") -> pd.DataFrame:
@@ -27,21 +30,50 @@ def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str], c
     return frame[mask]
 
 
-def join_load(frame: pd.DataFrame, log: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
-    """Give each row the force that a separate log shows at its time."""
+def join_load(
+    frame: pd.DataFrame, log: pd.DataFrame, started: Sequence[float | None], options: Options, notes: list[str]
+) -> pd.DataFrame:
+    """Give each row the force that a separate log shows at its time.
+
+    `started` has the dates from which the two files count their times, where their formats state them.
+    """
     if "time" not in frame or not {"time", "force"} <= set(log):
         raise InputError(f"{options.file}: to join a load log, both files need a time column, and the log a force.")
-    log = log.dropna(subset=["time", "force"]).sort_values("time")
-    time, log_time = frame["time"].to_numpy(), log["time"].to_numpy()
-    clocks = np.nanmin(time) > CLOCK, log_time[0] > CLOCK
-    if clocks[0] != clocks[1]:
-        time, log_time = (t - np.nanmin(t) * is_date for t, is_date in zip((time, log_time), clocks, strict=True))
-        notes.append("Only one of the two files has dates: its first row was taken for time zero.")
-    force = np.interp(time + options.time_offset, log_time, log["force"], left=np.nan, right=np.nan)
+    times = [table["time"].to_numpy() for table in (frame, log)]
+    zeros = [float(np.nanmin(time)) if np.nanmin(time) > DATED else 0.0 for time in times]
+    own_date, log_date = (zero or date for zero, date in zip(zeros, started, strict=True))
+    if bool(own_date) != bool(log_date):
+        notes.append("Only one of the two files has dates: its start was taken for time zero.")
+    later = own_date - log_date if own_date and log_date else 0.0
+    check_clock(times[0][~np.isnan(times[0])], frame.index[~np.isnan(times[0])], options.file)
+    place = f"{options.file}, its load log"
+    load = Channel.of(times[1] - zeros[1], log["force"].to_numpy(), log.index.to_numpy(), place)
+    force = load.at(times[0] - zeros[0] + later + options.time_offset)
     if np.isnan(force).all():
         raise InputError(f"{options.file}: its times lie outside those of the load log. Set time_offset, in seconds.")
     notes.append(f"force is interpolated from the load log, at these times plus {options.time_offset:g} s.")
     return keep(frame.assign(force=force), ~np.isnan(force), "outside the time of the load log", notes)
+
+
+def _first_loading(frame: pd.DataFrame, abscissa: str, options: Options, notes: list[str]) -> pd.DataFrame:
+    """Without the rows that lie behind the largest displacement so far. A stray reading sets no such record."""
+    values = frame[abscissa].to_numpy(float, copy=True)
+    for strays in (overflows, spikes):
+        if len(known := np.flatnonzero(~np.isnan(values))) >= FEW:
+            values[known[strays(values[known])]] = np.nan
+    back = behind(values)
+    if load := next((name for name in LOADS if name in frame and name != abscissa), None):
+        loads = np.abs(frame[load].to_numpy())
+        for (rows,) in find_objects(label(back)[0]):
+            if rows.stop - rows.start > 2 and loads[rows].min() > 0.9 * loads[rows.start - 1]:
+                text = (
+                    "{file}: `envelope` left out rows {rows}, since their {name!k} is below that of row {row}. But"
+                    " the load does not fall in them, so that reading may be a stray one. If it is, delete its row."
+                )
+                where = {"rows": spans(frame.index[rows], 6), "row": frame.index[rows.start - 1] + 1}
+                notes.append(Cause.of("lost_points", say(text, file=options.file, name=abscissa, **where)))
+                break
+    return keep(frame, ~back, f"as unloading and reloading in {abscissa}", notes)
 
 
 def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
@@ -73,8 +105,7 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
 
     abscissa = next((name for name in (*ABSCISSAE, *LOADS) if name in frame), "force")
     if options.envelope:
-        values = frame[present(abscissa, "envelope")].to_numpy()
-        frame = keep(frame, ~behind(values), f"as unloading and reloading in {abscissa}", notes)
+        frame = _first_loading(frame, present(abscissa, "envelope"), options, notes)
     ranges = {abscissa: options.range} if isinstance(options.range, list) else options.range
     for name, ends in ranges.items() if isinstance(ranges, dict) else ():
         if len(ends) not in (1, 2):
@@ -92,5 +123,6 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
             )
             notes.append(Cause.of("lost_points", text))
     if frame.empty:
-        raise InputError(f"{options.file}: no row is left. Check range: its bare numbers are N and mm.")
+        mend = "Check range: its bare numbers are N and mm." if ranges else "Check that its columns hold numbers."
+        raise InputError(f"{options.file}: no row is left. {mend}")
     return frame

@@ -3,23 +3,27 @@
 import hashlib
 import html
 import os
+import re
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from calib.data import columns, fibre, units
+from calib.data import columns, examples, fibre, units
 from calib.data.formats import contents, load_sheets
 from calib.data.layout import Table, find_blocks, keep_range, side_by_side, spans
 from calib.data.options import Options, Origin
-from calib.data.prepare import CLOCK, join_load, keep, prepare
-from calib.data.remarks import Cause
+from calib.data.prepare import join_load, keep, prepare
+from calib.data.remarks import Cause, code_of
 from calib.data.sheet import Sheet
+from calib.data.timing import DATED
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
 from calib.errors import InputError, suggest
-from calib.messages import advised, listing
+from calib.messages import advised, joined, listing
 
 Needed = frozenset[str] | None  # the quantities that a specimen can use, if it is known
 
@@ -33,6 +37,7 @@ class Reading:
     origin: Origin
     hashes: dict[Path, str] = field(repr=False)  # SHA-256 of each file that was read
     source: str | None = None  # if the file states one
+    started: float | None = field(default=None, repr=False)  # the date of time zero, if the file's format states it
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
@@ -52,7 +57,7 @@ def with_units(table: pd.DataFrame) -> pd.DataFrame:
 def read(options: Options, folder: Path = Path(), owner: str | None = None, needed: Needed = None) -> Reading:
     """Read a file. Of several specimens in it, `owner` is the one wanted unless the options name another."""
     reading = _read(options, folder, owner, needed)
-    if "time" in reading.table and (start := reading.table["time"].min()) > CLOCK:
+    if "time" in reading.table and (start := reading.table["time"].min()) > DATED:
         reading.notes.append(f"time is counted from {pd.Timestamp(start, unit='s'):%Y-%m-%d %H:%M:%S}.")
         return replace(reading, table=reading.table.assign(time=(reading.table["time"] - start).round(6)))
     return reading
@@ -67,6 +72,12 @@ def first_table(options: Options, folder: Path, owner: str) -> Table | None:
 
 
 def path_of(file: str, folder: Path) -> Path:
+    if re.search(r"[\b\t\n\f\r]", file):
+        written = file.translate(str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"}))
+        raise InputError(
+            f'"{written}": between double quotation marks, a backslash starts a code, such as \\t for a tab. Write the'
+            f""" path with forward slashes, "{written.replace(chr(92), "/")}", or between single quotation marks."""
+        )
     return folder / os.path.expanduser(file.replace("\\", "/"))
 
 
@@ -82,14 +93,19 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
     if len(sheets) == 1 and fibre.is_fibre(sheets[0]):
         frames = {"": fibre.to_frame(sheets[0], options.units, notes)}
     else:
-        tables = _tables(sheets, options, notes)
+        with _with_advice_on_encoding(notes):
+            tables = _tables(sheets, options, notes)
+            frames = _frames(tables, options, owner, notes, needed)
         digitized |= any(table.digitized for table in tables)
-        frames = _frames(tables, options, owner, notes, needed)
+    sheet = next((sheet for sheet in sheets if sheet.name in frames), sheets[0])
+    started = None if "time" in options.columns else sheet.started
     if options.load is not None:
         log = _read(Options(file=options.load) if isinstance(options.load, str) else options.load, folder, owner)
-        notes += [f"Load log: {note}" for note in log.notes]
+        notes += [note if isinstance(note, Cause) else f"Load log: {note}" for note in log.notes]
         hashes |= log.hashes
-        frames = {name: join_load(frame, log.table, options, notes) for name, frame in frames.items()}
+        frames = {
+            name: join_load(frame, log.table, (started, log.started), options, notes) for name, frame in frames.items()
+        }
     frames = {name: prepare(frame, options, notes) for name, frame in frames.items()}
     if len(frames) > 1:
         notes.append(f"The file holds several specimens or curves: {listing(map(repr, frames))}.")
@@ -98,8 +114,22 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
     order = [name for name in ("specimen", "time", *QUANTITIES) if name in table]
     synthetic = any(sheet.synthetic for sheet in sheets)
     origin: Origin = options.origin or ("synthetic" if synthetic else "digitized" if digitized else "measured")
+    if examples.WHOLE in map(code_of, notes):
+        if options.origin in (None, "synthetic"):  # then it is marked for what it is, and needs no warning
+            notes = [note for note in notes if code_of(note) != examples.WHOLE]
+        origin = "synthetic"
     table = table[list(dict.fromkeys([*order, *table]))]
-    return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source)
+    return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source, started)
+
+
+@contextmanager
+def _with_advice_on_encoding(notes: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if advice := [note for note in notes if code_of(note) == "encoding"]:
+            raise InputError(joined([error.args[0], *advice])) from None
+        raise
 
 
 def _tables(sheets: list[Sheet], options: Options, notes: list[str]) -> list[Table]:
@@ -113,9 +143,11 @@ def _tables(sheets: list[Sheet], options: Options, notes: list[str]) -> list[Tab
     if not found:
         raise InputError(f"{options.file}: it holds no table of numbers. Check the file, its separator and sheet.")
     relevant = {name: tables for name, tables in found.items() if columns.is_relevant(tables[0], options)}
-    found = relevant or dict([next(iter(found.items()))])
+    curves = {name: tables for name, tables in relevant.items() if not columns.sums_up(tables[0])}
+    found = curves or relevant or dict([next(iter(found.items()))])
     if len(sheets) > len(found):
-        notes.append(f"Sheets without measurements: {listing(repr(s.name) for s in sheets if s.name not in found)}.")
+        others = listing(repr(sheet.name) for sheet in sheets if sheet.name not in found)
+        notes.append(f"Sheets without a record, which were not read: {others}.")
     return [
         replace(
             table,
@@ -127,7 +159,7 @@ def _tables(sheets: list[Sheet], options: Options, notes: list[str]) -> list[Tab
 
 
 def _blocks(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
-    blocks = find_blocks(sheet)
+    blocks, named = find_blocks(sheet), False  # if they are, they are specimens or curves, one below the other
     if options.block is not None:
         if options.block > len(blocks):
             raise InputError(
@@ -136,19 +168,18 @@ def _blocks(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
         chosen = [blocks[options.block - 1]]
     else:
         parts = [side_by_side(block)[0] for block in blocks]
-        if len({part.name for part in parts} - {""}) == len(blocks) > 1 and all(
-            [c.name for c in part.columns] == [c.name for c in parts[0].columns] for part in parts
-        ):
-            return blocks  # specimens or curves, one below the other
-        useful = [block for block, part in zip(blocks, parts, strict=True) if columns.is_relevant(part, options)]
-        largest = max((len(block.rows) for block in useful or blocks), default=0)
-        chosen = [block for block in useful or blocks if len(block.rows) > largest / 5]
-    if len(chosen) > 1:
+        useful = [i for i, part in enumerate(parts) if columns.is_relevant(part, options)] or range(len(parts))
+        useful = [i for i in useful if not columns.sums_up(parts[i])] or useful
+        headers = {tuple(column.name for column in parts[i].columns) for i in useful}
+        named = len({parts[i].name for i in useful} - {""}) == len(useful) and len(headers) == 1
+        largest = max((len(blocks[i].rows) for i in useful), default=0)
+        chosen = [blocks[i] for i in useful if named or len(blocks[i].rows) > largest / 5]
+    if len(chosen) > 1 and not named:
         where = listing(f"block {_number(blocks, block)} in rows {spans(block.rows)}" for block in chosen)
         mend = "Choose with block = 1 in the study or on Specimens, or --block 1."
         raise InputError(advised(f"{sheet.place}: it has several tables: {where}.", mend))
     for block in blocks:
-        if block is not chosen[0]:
+        if not any(block is one for one in chosen):
             notes.append(f"Block {_number(blocks, block)} of numbers, in rows {spans(block.rows)}, was not read.")
     return chosen
 
@@ -183,6 +214,8 @@ def _frames(
     picked = [name for name in frames if name == wanted] or [name for name in frames if _same(name, wanted)]
     if len(picked) == 1:
         return {picked[0]: frames[picked[0]]}
+    if not any(frames):
+        raise InputError(f"{options.file}: it holds one record, which has no name. Leave out specimen = {wanted!r}.")
     text = f"{options.file}: none of its specimens or curves is called '{wanted}'. {suggest(wanted, frames)}"
     mend = 'Name it with specimen = "..." in the data entry or on the sheet Specimens, or --specimen.'
     raise InputError(advised(text, mend))
@@ -196,9 +229,14 @@ def _frame(table: Table, options: Options, notes: list[str], needed: Needed) -> 
     table.check_alignment()
     frame = columns.to_frame(table, options, notes, needed)
     empty = np.logical_and.reduce([frame[name].isna().to_numpy() for name in frame if name != "specimen"])
+    if table.digitized and (lacking := [c.name for c in table.columns if np.isnan(table.values(c)).all()]):
+        raise InputError(
+            f"{table.sheet.place}: the digitizer gave no {lacking[0]} value for any point of this curve. Most likely"
+            " that axis is not calibrated properly, as with a 0 on a logarithmic axis. Calibrate it, and export again."
+        )
     frame = frame[~empty] if empty.any() else frame
     if not table.digitized:
-        return frame
+        return examples.without_leftovers(frame, table, notes)
     notes.append("Digitized points were sorted.")
     frame = keep(frame, frame.notna().all(axis=1).to_numpy(), "with one coordinate only", notes)
     return frame.sort_values([name for name in ("x", *ABSCISSAE, "force") if name in frame], kind="stable")

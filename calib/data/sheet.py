@@ -45,6 +45,8 @@ class Sheet:
         default_factory=list
     )  # first row and column, and those after the last
     separator: str | None = None
+    clocks: dict[int, NDArray[np.float64]] = field(default_factory=dict)  # by column, each row's time in s, if stated
+    started: float | None = None  # the date of their zero, in seconds since 1970
 
     @classmethod
     def empty(cls, file: str, name: str | None, height: int, width: int) -> "Sheet":
@@ -76,6 +78,13 @@ class Sheet:
             area = slice(top, bottom), slice(left, right if words else left + 1)
             for grid in (self.numbers, self.words, self.is_word)[: 3 if words else 1]:
                 grid[area] = grid[top : top + 1, left : left + 1]
+
+    def clear(self, cells: Any) -> None:
+        """Empty the cells that this index of the grid selects."""
+        chosen = np.zeros(self.numbers.shape, bool)
+        chosen[cells] = True
+        self.numbers[chosen], self.words[chosen], self.is_word[chosen] = np.nan, None, False
+        self.faults = {place: fault for place, fault in self.faults.items() if not chosen[place]}
 
     def cell(self, row: int, column: int) -> str:
         if self.name is None:

@@ -39,8 +39,11 @@ def records(file: Path, sheet: str | None = None) -> list[tuple[str | None, str]
     """The sheet and the name of each table with measurements. Text has no sheet, and a table alone no name."""
     found: list[tuple[str | None, str]] = []
     try:
-        for one in _sheets(file, sheet):
-            names = [""] if fibre.is_fibre(one) else [name for table in _tables(one) for name in _names(table)]
+        sheets = [(one, None if fibre.is_fibre(one) else _tables(one)) for one in _sheets(file, sheet)]
+        has_curve = any(_names(table) and not columns.sums_up(table) for _, own in sheets for table in own or ())
+        for one, own in sheets:
+            kept = [table for table in own or () if not (has_curve and columns.sums_up(table))]
+            names = [""] if own is None else [name for table in kept for name in _names(table)]
             apart = len(set(names) - {""}) == len(names) > 1
             found += [(one.name, name) for name in (names if apart else [""] * bool(names))]
     except InputError:

@@ -15,12 +15,14 @@ _FORCE, _LENGTH, _TIME, _STRESS, _WORK, _NONE = (1, 0, 0), (0, 1, 0), (0, 0, 1),
 _POUND, _INCH = 4.4482216152605, 25.4
 # Only these are units, so that a gauge called "A" or "T" is not taken for amperes or teslas.
 _SIZES = {
-    _LENGTH: {"mm millimetre millimeter": 1, "m metre meter": 1e3, "cm": 10, "um micron micrometre micrometer": 1e-3}
-    | {"inch in inches": _INCH, "ft": 12 * _INCH},
-    _FORCE: {"n newton": 1, "millinewton": 1e-3, "dan": 10, "kn kilonewton": 1e3, "meganewton": 1e6}
-    | {"kgf kp": 9.80665, "tf": 9806.65, "lbf lb": _POUND, "kip": 1e3 * _POUND},
-    _STRESS: {"mpa": 1, "pa": 1e-6, "kpa": 1e-3, "gpa": 1e3, "psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
-    _TIME: {"s sec second sek": 1, "ms": 1e-3, "min": 60, "h": 3600},
+    _LENGTH: {"mm millimetre millimeter": 1, "m metre meter": 1e3, "cm centimetre centimeter": 10}
+    | {"um micron micrometre micrometer": 1e-3, "inch in inches": _INCH, "ft foot feet": 12 * _INCH},
+    _FORCE: {"n newton": 1, "millinewton": 1e-3, "dan decanewton": 10, "kn kilonewton": 1e3, "meganewton": 1e6}
+    | {"kgf kp kilopond kilogramforce": 9.80665, "tf tonneforce": 9806.65}
+    | {"lbf lb pound poundforce poundsforce lbforce lbsf": _POUND, "kip kipf klbf kilopound": 1e3 * _POUND},
+    _STRESS: {"mpa megapascal": 1, "pa pascal": 1e-6, "kpa kilopascal": 1e-3, "gpa gigapascal": 1e3}
+    | {"psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2},
+    _TIME: {"s sec second sek": 1, "ms millisecond": 1e-3, "min minute": 60, "h hr hour": 3600},
     _WORK: {"j": 1e3},
     _NONE: {"one": 1, "percent pct": 1e-2, "permille promille permil millistrain": 1e-3}
     | {"microstrain ue ustrain ueps ppm microdeformazioni microdeformation microdef": 1e-6},
@@ -32,7 +34,7 @@ _UNITS = {
     for name in names.split()
 }
 _UNITS = {f"{name}s": unit for name, unit in _UNITS.items() if len(name) > 1} | _UNITS  # kips, microns
-_SPELLINGS = {"μ": "u", "ε": "e", "‰": "permille", "o/oo": "permille", "%": "percent", "·": "*", "**": "^"}
+_SPELLINGS = {"μ": "u", "ε": "e", "‰": "permille", "o/oo": "permille", "%": "percent", "·": "*", "**": "^", "秒": "s"}
 _EXPRESSION = re.compile(r"(1|[a-z]+(\^?[23])?)([/*][a-z]+(\^?[23])?){0,3}")
 _FRACTION = re.compile(r"[x×*]?(?:(?:10\^[-−]|10−|1e-0?)([1-9])|1/1(0+))(?!\d)\*?")  # 10^-6, or 1/100 mm
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
@@ -44,7 +46,8 @@ def _parse(text: str) -> Unit | None:
     plain = re.sub(r"\bmN\b", "millinewton", re.sub(r"\bMN\b", "meganewton", plain)).casefold()
     for written, meant in _SPELLINGS.items():
         plain = plain.replace(written, meant)
-    plain = re.sub(r"[\s.]|(?<=micro)-", "", plain)
+    plain = re.sub(r"\b(?:square|sq\.?) (\w+)", r"\1^2", plain.replace(" per ", "/"))
+    plain = re.sub(r"[\s.]|(?<=micro|milli)-|(?<=kilo)-|-(?=force)", "", plain)
     scale = 1.0
     if fraction := _FRACTION.match(plain):
         scale, plain = 10.0 ** -int(fraction[1] or len(fraction[2])), plain[fraction.end() :]

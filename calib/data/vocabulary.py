@@ -1,4 +1,4 @@
-"""What can be measured, and what people call it in English, German, Italian, French and Spanish."""
+"""What can be measured, and what people call it in English, German, Italian, French, Spanish, Chinese and Japanese."""
 
 import re
 import unicodedata
@@ -99,6 +99,39 @@ _SUMMARY = re.compile(
 )
 
 
+# These languages put no spaces between words, so each is replaced by its English one before a header is looked at.
+_IN_ENGLISH = {
+    word: english
+    for english, words in {
+        "force": "荷载 载荷 荷載 載荷 负荷 试验力 試験力 荷重 拉力 拉拔力 力值 力",
+        "slip": "滑移量 滑移 すべり 滑り",
+        "free end": "自由端",
+        "loaded end": "加载端 加載端 載荷端 荷重端",
+        "elongation": "伸长 伸長 伸び",
+        "crack width": "裂缝宽度 裂縫寬度 ひび割れ幅",
+        "strain": "应变 應變 ひずみ 歪み",
+        "stress": "应力 應力 応力",
+        "bond": "粘结 黏结 握裹 付着",
+        "steel": "钢筋 鋼筋 鉄筋",
+        "concrete": "混凝土 コンクリート",
+        "time": "时间 時間",
+        "specimen": "试件 试样 試件 試験体 供試体",
+        "number": "编号 番号",
+        "mean": "平均",
+        "max": "最大 峰值",
+        "target": "设定 目标 設定 目標",
+        "rate": "速率 速度",
+        "pressure": "压力 圧力",
+    }.items()
+    for word in words.split()
+}
+EAST_ASIAN = re.compile("|".join(sorted(_IN_ENGLISH, key=len, reverse=True)))
+
+
+def _in_english(text: str) -> str:
+    return plain(EAST_ASIAN.sub(lambda word: f" {_IN_ENGLISH[word[0]]} ", text))
+
+
 def plain(text: str) -> str:
     """Lower-case words without accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.casefold())
@@ -115,7 +148,7 @@ def _names() -> list[tuple[str, str]]:
 @cache
 def recognise(header: str) -> str | None:
     """The quantity that a header names, its unit left out."""
-    text = re.sub(r"(?<=[a-z])ae|(?<=[a-z])[ou]e(?=ff|fk)", lambda m: m[0][0], plain(header))  # Verlaengerung
+    text = re.sub(r"(?<=[a-z])ae|(?<=[a-z])[ou]e(?=ff|fk)", lambda m: m[0][0], _in_english(header))  # ae for ä
     words = [word for word in text.split() if word not in _LINKS]
     padded = f" {' '.join(words)} "
     padded += re.sub(r"\d+ ", " ", padded)  # slip1
@@ -134,12 +167,12 @@ def recognise(header: str) -> str | None:
 
 def is_bare(header: str, quantity: str) -> bool:
     """Whether it leaves open which end slips, or whose stress it is."""
-    return quantity in _PLAIN and not _PLAIN[quantity].search(plain(header))
+    return quantity in _PLAIN and not _PLAIN[quantity].search(_in_english(header))
 
 
 def is_summary(label: str, alone: bool = False) -> bool:
     """Whether a label has a word such as total or mean in it; or, `alone`, nothing else."""
-    words = plain(label)
+    words = _in_english(label)
     return bool(_SUMMARY.search(words)) and not (
         alone and re.sub(r"\b(value|wert|of|all)\b", "", _SUMMARY.sub("", words)).strip()
     )

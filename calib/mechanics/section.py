@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError
+from calib.errors import MissingKey
 from calib.mechanics.specimen import Number
 from calib.messages import say
 
@@ -25,7 +25,7 @@ def circle_perimeter(diameter: Number) -> Number:
 def check_size(diameter: Number, area: Number) -> None:
     if diameter is None and area is None:
         text = "`bar_diameter` is missing. Add it, or for another shape give `steel_area` and `perimeter`."
-        raise InputError(say(text))
+        raise MissingKey(say(text), "bar_diameter")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from calib.errors import InputError
-from calib.files import Files, uninterrupted, write
+from calib.files import Files, write
 from calib.fitting.storage.reopening import STATE
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
@@ -37,10 +37,7 @@ def store(folder: Path, files: Files, inputs: Iterable[Path] = ()) -> Path:
         name for name in stale if re.fullmatch(r"figures/[\w-]+\.(png|pdf|svg)", name) and _is_own(folder, name, record)
     ]
     record[page] = {name: _digest(content) for name, content in files.items()}
-    with uninterrupted():
-        write(folder, {**files, RECORD: json.dumps(record, indent=1).encode()})
-        for name in stale:
-            (folder / name).unlink()
+    write(folder, {**files, RECORD: json.dumps(record, indent=1).encode()}, stale)
     return folder / page
 
 

@@ -104,7 +104,7 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
         whole = sheets | {"Figures": pd.concat(numbers) if numbers else pd.DataFrame()}
         return {"result.xlsx": spreadsheet.of_tables({name: table for name, table in whole.items() if len(table)})}
 
-    with styled(look):
+    with styled(look, text=str(study.document)):
         drawn = list(plots(result, ties))
         files = files_of(drawn, workbook)
     shown = {plot.name: pages.embedded(plot, files) for plot in drawn}
@@ -145,7 +145,7 @@ def as_toml(document: dict[str, Any]) -> str:
 
 
 def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
-    with styled():
+    with styled(text=str(next(iter(compared.results.values())).study.document)):
         images = (plot := law_figures.comparison(compared)).files()
     first, figure = next(iter(compared.results.values())), pages.embedded(plot, images)
     series = tables.series(first)[["origin", "points", "source"]]
@@ -164,7 +164,7 @@ def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
 def answer_files(answer: Anchorage | Cracks, look: FigureOptions) -> Files:
     """A short page with its figure. It may stand in the result's folder, so its names differ from the report's."""
     name, title = ("anchorage", "Anchorage length") if isinstance(answer, Anchorage) else ("cracks", "Cracks")
-    with styled(look):
+    with styled(look, text=answer.headline):
         plot = (
             answer_figures.anchorage(answer)
             if isinstance(answer, Anchorage)

@@ -1,6 +1,5 @@
 """The workbook that `calib template` writes: a whole study, for a folder of records or a synthetic example."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import MISSING
 from pathlib import Path
@@ -12,10 +11,10 @@ from openpyxl.worksheet.datavalidation import DataValidation
 
 from calib import files
 from calib.data import survey
-from calib.data.options import Origin
+from calib.data.options import Origin, choices_of
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import InputError, suggest
+from calib.errors import InputError, meant, suggest
 from calib.mechanics.laws import LAWS
 from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.calibrated import CalibratedLaw
@@ -59,7 +58,7 @@ def _choices(sheet: Any, cells: str, options: Iterable[str]) -> None:
 def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
     tests = {name: (kind, Example(kind.example, kind.example_law)) for name, kind in KINDS.items()}
     tests |= {name: (kind, example) for kind in KINDS.values() for name, example in kind.variants.items()}
-    if (test := kind_name.replace("-", "_")) not in tests:
+    if (test := meant(kind_name, tests)) not in tests:
         raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, tests)}")
     if file.suffix.lower() != ".xlsx" or file.exists():
         raise InputError(f"{file}: give the name of a new .xlsx file. An existing one is never overwritten.")
@@ -90,7 +89,7 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
         raise InputError(f"{folder}: there is no such folder. --from names the folder that holds the records.")
     paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
     rows = [
-        {"name": name, "data": Path(os.path.relpath(found.file, workbook.parent)).as_posix(), "sheet": found.sheet}
+        {"name": name, "data": files.seen_from(workbook.parent, found.file), "sheet": found.sheet}
         | ({} if found.specimen in (None, name) else {"specimen": found.specimen})
         for name, found in survey.specimens(paths).items()
     ]
@@ -155,16 +154,10 @@ def _specimens(
     names += ["specimen"] * any("specimen" in row for row in rows)
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
-    options = {"kind": KINDS, "origin": get_args(Origin)} | {name: _words(pair[0]) for name, pair in about.items()}
+    options = {"kind": KINDS, "origin": get_args(Origin)} | {name: choices_of(pair[0]) for name, pair in about.items()}
     for cell, name in zip(sheet[1], names, strict=True):
         if choices := options.get(name):
             _choices(sheet, f"{cell.column_letter}2:{cell.column_letter}{ROWS}", choices)
-
-
-def _words(annotation: Any) -> tuple[str, ...]:
-    """Those that a key can be, if it is a choice that may be left out."""
-    literals = [part for part in (annotation, *get_args(annotation)) if get_origin(part) is Literal]
-    return get_args(literals[0]) if literals else ()
 
 
 def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> None:

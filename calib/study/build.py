@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any
 
-from calib.data.options import Options, checked
-from calib.data.reading import first_table
-from calib.errors import InputError, suggest
+from calib.data.options import Options, checked, without_key
+from calib.data.reading import Reading, first_table
+from calib.errors import InputError, MissingKey, Mistakes, suggest
 from calib.mechanics.specimen import Model
 from calib.messages import say
 from calib.study import law_table
@@ -16,59 +16,82 @@ from calib.study.extraction import extract
 from calib.study.inputs import Input, with_inputs
 from calib.study.kinds.kind import Draft, Kind
 from calib.study.schema import Document, Settings, specimen_schema
-from calib.study.source import Source, as_entry, kind_of, label, name_of
+from calib.study.source import Place, Source, Table, as_entry, kind_of, label, name_of
 from calib.study.specimen import Record, Specimen
 from calib.study.study import Study
 from calib.study.unknown import Measured, Unknown
 
 
 def build(source: Source) -> Study:
-    name, parts = source.name, checked(Document, source.document, source.place(""))
-    settings = checked(Settings, parts.fit | source.pinned, source.place("[fit]", "fit"))
-    unknowns: dict[str, Unknown] = {}
-    specimens = [_specimen(source, parts, index, settings.seed, unknowns) for index in range(len(parts.specimen))]
-    names = [specimen.name for specimen in specimens]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"{name}: two specimens are called '{twice[0]}'. Rename one.")
-    if strangers := [chosen for chosen in settings.specimens or () if chosen not in names]:
-        raise InputError(
-            f"{name}, [fit], specimens: there is no specimen '{strangers[0]}'. {suggest(strangers[0], names)}"
-        )
-    known = sorted({key for specimen in specimens for key in specimen_schema(specimen.kind).model_fields})
-    if unused := [key for key in parts.shared if key not in known]:
-        raise InputError(
-            f"{name}, [shared]: '{unused[0]}' is not a key of these specimens. {suggest(unused[0], known)}"
-        )
+    """Parts that can be checked on their own are all checked, so that one error lists all their mistakes."""
+    parts, mistakes = checked(Document, source.document, source.place("")), Mistakes(source.mistakes)
+    settings, specimens, unknowns = Settings(), list[Specimen](), dict[str, Unknown]()
+    with mistakes.gathered():
+        settings = checked(Settings, parts.fit | source.pinned, source.place("[fit]", "fit"))
+    for index in range(len(parts.specimen)):
+        with mistakes.gathered():
+            specimens.append(_specimen(source, parts, index, settings.seed, unknowns))
+    whole = len(specimens) == len(parts.specimen)
+    mistakes.messages += _between_specimens(source, parts, settings, specimens)
+    with mistakes.gathered():
+        if whole:
+            table = law_table.read(source, specimens)
+            mistakes.messages += _between_law_and_specimens(source.name, table, settings, specimens, unknowns)
+        else:
+            law_table.check_keys(source)
+    mistakes.raise_any()
 
-    if any(s.group for s in specimens) and (stray := [s.name for s in specimens if s.record.series and not s.group]):
-        raise InputError(f"{name}, specimen {stray[0]}: it has no group, though others have. Give it one.")
-    if any("batch" in s.given for s in specimens) and (
-        stray := [s.name for s in specimens if s.record.series and not s.batch]
-    ):
-        raise InputError(f"{name}, specimen {stray[0]}: it has no batch, though others have. Give it one.")
-
-    flows = {specimen.kind.has_bond_flow(specimen.model): specimen.name for specimen in specimens}
-    if len(flows) > 1:
-        raise InputError(
-            f"{name}, specimen {flows[True]}: it has no perimeter or bar_diameter, so its law is a bond flow in N/mm,"
-            f" but that of {flows[False]} is a stress. Give a perimeter to all, or to none."
-        )
-
-    table = law_table.read(source, specimens)
-    law, strict = table.law, [s.name for s in specimens if s.given.get("solver") == "closed_form"]
-    if law.corners is None and strict:
-        raise InputError(f'{name}, specimen {strict[0]}: the {law.name} law has no closed form. Set solver = "auto".')
-    if clashes := [key for key in unknowns if key in law.parameters or key in table.unknowns]:
-        raise InputError(f"{name}: both the law and [shared] have a value called {clashes[0]}. Rename the law's.")
-    fitted = [*table.fitted, *(key for specimen in specimens for key in specimen.fitted)]
-    for key in settings.vary if isinstance(settings.vary, list) else ():
-        if key not in (possible := dict.fromkeys([*law.parameters, *fitted])):
-            raise InputError(f"{name}, [fit], vary: '{key}' is not fitted. {suggest(key, ['auto', 'none', *possible])}")
     unknowns, inputs = table.unknowns | unknowns, dict[str, Input]()
     if settings.objective != "dm":  # which has no model of any error
         specimens, inputs = with_inputs(specimens, settings, unknowns)
         unknowns |= {name: one.unknown for name, one in inputs.items() if one.unknown}
     return Study(source, parts.about, table, specimens, unknowns, settings, parts.missing, inputs)
+
+
+def _between_specimens(source: Source, parts: Document, settings: Settings, specimens: list[Specimen]) -> Iterator[str]:
+    name, names = source.name, [name_of(entry, index) for index, entry in enumerate(parts.specimen)]
+    for twice in (name for name, count in Counter(names).items() if count > 1):
+        yield f"{name}: two specimens are called '{twice}'. Rename one."
+    for chosen in (chosen for chosen in settings.specimens or () if chosen not in names):
+        yield f"{name}, [fit], specimens: there is no specimen '{chosen}'. {suggest(chosen, names)}"
+    kinds = {kind_of(entry, parts.shared, source.kinds) for entry in parts.specimen}
+    if kinds <= source.kinds.keys():
+        known = sorted({key for kind in kinds for key in specimen_schema(source.kinds[kind]).model_fields})
+        for key in (key for key in parts.shared if key not in known):
+            yield f"{name}, [shared]: '{key}' is not a key of these specimens. {suggest(key, known)}"
+    tested = [specimen for specimen in specimens if specimen.record.series]
+    if any(s.group for s in specimens):
+        yield from (
+            f"{name}, specimen {s.name}: it has no group, though others have. Give it one."
+            for s in tested
+            if not s.group
+        )
+    if any("batch" in s.given for s in specimens):
+        yield from (
+            f"{name}, specimen {s.name}: it has no batch, though others have. Give it one."
+            for s in tested
+            if not s.batch
+        )
+    flows = {specimen.kind.has_bond_flow(specimen.model): specimen.name for specimen in specimens}
+    if len(flows) > 1:
+        yield (
+            f"{name}, specimen {flows[True]}: it has no perimeter or bar_diameter, so its law is a bond flow in N/mm,"
+            f" but that of {flows[False]} is a stress. Give a perimeter to all, or to none."
+        )
+
+
+def _between_law_and_specimens(
+    name: str, table: law_table.LawTable, settings: Settings, specimens: list[Specimen], unknowns: dict[str, Unknown]
+) -> Iterator[str]:
+    law, strict = table.law, [s.name for s in specimens if s.given.get("solver") == "closed_form"]
+    if law.corners is None and strict:
+        yield f'{name}, specimen {strict[0]}: the {law.name} law has no closed form. Set solver = "auto".'
+    for key in (key for key in unknowns if key in law.parameters or key in table.unknowns):
+        yield f"{name}: both the law and [shared] have a value called {key}. Rename the law's."
+    possible = dict.fromkeys([*law.parameters, *table.fitted, *(key for s in specimens for key in s.fitted)])
+    for key in settings.vary if isinstance(settings.vary, list) else ():
+        if key not in possible:
+            yield f"{name}, [fit], vary: '{key}' is not fitted. {suggest(key, ['auto', 'none', *possible])}"
 
 
 def revise(study: Study, **overrides: Any) -> Study:
@@ -82,39 +105,31 @@ def one_specimen(source: Source, index: int) -> Specimen:
 
 
 def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: dict[str, Unknown]) -> Specimen:
-    own = parts.specimen[index]
-    name, kind_name = name_of(own, index), kind_of(own, parts.shared)
-    place = source.place(f"specimen {name}", "specimen", index)
-    if kind_name not in source.kinds:
-        fault = f"there is no kind {kind_name!r}" if kind_name else "it is missing"
-        own_kind = "A kind of your own must first be registered with calib.kind." if kind_name else ""
-        text = "{place}: {fault}. {hint}"
-        raise InputError(say(text, own_kind, place=place("kind"), fault=fault, hint=suggest(kind_name, source.kinds)))
-    kind = source.kinds[kind_name]
-    schema = specimen_schema(kind)
-    given = {key: value for key, value in parts.shared.items() if key in schema.model_fields} | own | {"name": name}
-    if all(isinstance(table.get("factors"), dict) for table in (own, parts.shared)):
-        given["factors"] = parts.shared["factors"] | own["factors"]
-    if not isinstance(given.get("data", []), list):
-        given["data"] = [given["data"]]
-    values = dict(checked(schema, given, place))
-    if strangers := [key for key in values["assumed"] if key not in values]:
-        raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
-    if isinstance(values.get("fc"), Unknown):
-        raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
-    sds = {key: value.sd for key, value in values.items() if isinstance(value, Measured)}
-    values |= {key: values[key].value for key in sds}
-    free = {key: value for key, value in values.items() if isinstance(value, Unknown)}
-    values |= {key: unknown.start for key, unknown in free.items()}
-    model = kind.model(**{item.name: values[item.name] for item in fields(kind.model) if item.name not in kind.texts})
-    with _at(place(None)):
-        model.check()
+    own, mistakes = parts.specimen[index], Mistakes()
+    name = name_of(own, index)
+    own_place, shared_place = source.place(f"specimen {name}", "specimen", index), source.place("[shared]", "law")
+
+    def place(key: str | None) -> str:
+        return shared_place(key) if key in parts.shared and key not in own else own_place(key)
+
+    kind = _kind(source, kind_of(own, parts.shared, source.kinds), place)
+    given = _with_shared(own | {"name": name, "kind": kind.name}, parts.shared, kind)
+    with mistakes.gathered():
+        values, sds, free = _values(kind, given, place)
+        model = kind.model(**{key.name: values[key.name] for key in fields(kind.model) if key.name not in kind.texts})
+        with _at(place):
+            model.check()
+    for entry in given.get("data", []) if mistakes.messages else ():  # its files can be checked all the same
+        with mistakes.gathered():
+            _readings(source, name, kind, entry, index)
+    mistakes.raise_any()
+
     lenient = kind.as_read(model, free)
     if (same := (name, lenient, repr(values["data"]))) not in source.records:
         stored = source.stored[name] if source.stored else None
         source.records[same] = stored or _record(source, name, kind, lenient, values["data"], index)
     read = source.records[same]
-    with _at(place(None)):
+    with _at(place):
         draft = kind.settle(Draft(kind, model, read.series, values, given, free, values["assumed"], seed, {}))
     fitted = {key: label(name, key) if key in own else key for key in draft.free}
     unknowns |= {fitted[key]: unknown for key, unknown in draft.free.items()}
@@ -127,31 +142,68 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     )
 
 
+def _kind(source: Source, name: str, place: Place) -> Kind:
+    if name in source.kinds:
+        return source.kinds[name]
+    fault = f"there is no kind {name!r}" if name else "it is missing"
+    own_kind = "A kind of your own must first be registered with calib.kind." if name else ""
+    text = "{place}: {fault}. {hint}"
+    raise InputError(say(text, own_kind, place=place("kind"), fault=fault, hint=suggest(name, source.kinds)))
+
+
+def _with_shared(own: Table, shared: Table, kind: Kind) -> Table:
+    given = {key: value for key, value in shared.items() if key in specimen_schema(kind).model_fields} | own
+    if all(isinstance(table.get("factors"), dict) for table in (own, shared)):
+        given["factors"] = shared["factors"] | own["factors"]
+    if not isinstance(given.get("data", []), list):
+        given["data"] = [given["data"]]
+    return given
+
+
+def _values(kind: Kind, given: Table, place: Place) -> tuple[Table, dict[str, float], dict[str, Unknown]]:
+    """The value of every key, the standard deviations that are stated, and the keys that are fitted."""
+    values = dict(checked(specimen_schema(kind), given, place))
+    if strangers := [key for key in values["assumed"] if key not in values]:
+        raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
+    if isinstance(values.get("fc"), Unknown):
+        raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
+    sds = {key: value.sd for key, value in values.items() if isinstance(value, Measured)}
+    values |= {key: values[key].value for key in sds}
+    free = {key: value for key, value in values.items() if isinstance(value, Unknown)}
+    return values | {key: unknown.start for key, unknown in free.items()}, sds, free
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 @contextmanager
-def _at(place: str) -> Iterator[None]:
+def _at(place: Place) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(say("{place}: {error}", place=place, error=error)) from None
+        where = without_key(place(error.args[1]), error.args[1]) if isinstance(error, MissingKey) else place(None)
+        raise InputError(say("{place}: {error}", place=where, error=error)) from None
 
 
 def _record(source: Source, name: str, kind: Kind, model: Model, entries: list[Any], index: int) -> Record:
-    record, seen = Record(), Counter[Any]()
+    record, seen, mistakes = Record(), Counter[Any](), Mistakes()
     for entry in entries:
-        place = source.place(f"specimen {name}, data", "data", index)
-        for options in _by_halves(checked(Options, as_entry(entry), place), source, name, kind):
-            reading = source.reading(name, options, kind.quantities)
-            notes = record.notes.setdefault(options.file, [])
-            notes += reading.notes
-            record.hashes.update(reading.hashes)
-            for series in extract(reading, options, name, model, kind, notes):
-                seen[series.signature] += 1
-                record.series.append(replace(series, copy=seen[series.signature]))
+        with mistakes.gathered():
+            for options, reading in _readings(source, name, kind, entry, index):
+                notes = record.notes.setdefault(options.file, [])
+                notes += reading.notes
+                record.hashes.update(reading.hashes)
+                for series in extract(reading, options, name, model, kind, notes):
+                    seen[series.signature] += 1
+                    record.series.append(replace(series, copy=seen[series.signature]))
+    mistakes.raise_any()
     return record
+
+
+def _readings(source: Source, name: str, kind: Kind, entry: Any, index: int) -> list[tuple[Options, Reading]]:
+    given = checked(Options, as_entry(entry), source.place(f"specimen {name}, data", "data", index))
+    return [(one, source.reading(name, one, kind.quantities)) for one in _by_halves(given, source, name, kind)]
 
 
 def _by_halves(options: Options, source: Source, name: str, kind: Kind) -> list[Options]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from calib.data.options import checked
-from calib.errors import InputError
+from calib.errors import InputError, Mistakes, suggest
 from calib.mechanics.codes.model_code_2010 import tau_bu_split
 from calib.mechanics.law import Law, Parameter, Values
 from calib.mechanics.laws import after_splitting, model_code, model_code_splitting, piecewise
@@ -102,6 +102,15 @@ def _suited(law: Law, specimens: list[Specimen], is_flow: bool) -> dict[str, Par
         return replace(one, high=float(np.ceil(max(slips)))) if long else one
 
     return {name: suited(parameter) for name, parameter in law.parameters.items()}
+
+
+def check_keys(source: Source) -> None:
+    """What can be checked without the specimens: the law's name, and the names of its values."""
+    law = source.law
+    known = ["name", *law.parameters, *law.options]
+    strangers = [key for key in source.document["law"] if key not in known and not law.constants]
+    place = source.place("[law]", "law")
+    Mistakes(f"{place(None)}: '{key}' is not a key here. {suggest(key, known)}" for key in strangers).raise_any()
 
 
 def read(source: Source, specimens: list[Specimen]) -> LawTable:

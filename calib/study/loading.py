@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from calib.data import survey
-from calib.data.formats import contents, text, workbook
+from calib.data.formats import contents, encoding, workbook
 from calib.data.vocabulary import STAND_INS
-from calib.errors import InputError, suggest
+from calib.errors import InputError, Mistakes, suggest
 from calib.messages import listing
 from calib.study import peak_table, template
 from calib.study.build import build
@@ -68,15 +68,15 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
         path = CAMPAIGNS / name / "study.toml"
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
-    raw, cells, notes = contents(path), Cells(), list[str]()
+    raw, cells, notes, mistakes = contents(path), Cells(), list[str](), Mistakes()
     is_table = not template.is_study(raw, name) if workbook.is_workbook(raw) else path.suffix.lower() in TABLES
-    if peaks := is_table and peak_table.read(raw, path):
+    if peaks := is_table and peak_table.read(raw, path, mistakes):
         document, cells, notes = peaks
     elif workbook.is_workbook(raw):
-        document, cells, notes = template.read(raw, path)
+        document, cells, notes = template.read(raw, path, mistakes)
     else:
         try:
-            document = tomllib.loads(text.to_utf8(raw, name)[0].decode())
+            document = tomllib.loads(encoding.to_utf8(raw, name)[0].decode())
             _check_depth(document)
         except RecursionError:
             raise InputError(
@@ -85,9 +85,11 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{name}: this is not a TOML study: {error}. Texts need straight quotation marks, numbers a decimal"
-                " point, and paths forward slashes. A data file is named inside a study, or shown by `calib read`."
+                " point, and paths forward slashes in place of backslashes. A data file is named inside a study, or"
+                " shown by `calib read`."
             ) from None
-    return Source(_with_curves(document, name, data), name, path.absolute(), cells, notes=tuple(notes))
+    document = _with_curves(document, name, data)
+    return Source(document, name, path.absolute(), cells, notes=tuple(notes), mistakes=tuple(mistakes.messages))
 
 
 def _check_depth(item: Any, depth: int = 0) -> None:

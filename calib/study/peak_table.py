@@ -10,7 +10,7 @@ from calib.data.headers import split_unit
 from calib.data.options import Options
 from calib.data.sheet import Sheet
 from calib.data.vocabulary import PEAKS, is_summary, plain
-from calib.errors import InputError
+from calib.errors import InputError, Mistakes
 from calib.mechanics.specimen import ES
 from calib.messages import listing
 from calib.study import specimen_sheet
@@ -30,7 +30,7 @@ def _header(sheet: Sheet) -> int | None:
     return None
 
 
-def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]] | None:
+def read(raw: bytes, path: Path, mistakes: Mistakes) -> tuple[dict[str, Any], Cells, list[str]] | None:
     """As `template.read` does, or None if the file holds no such table."""
     sheets = load_sheets(raw, path.name, Options(file=path.name))
     found = [(sheet, header) for sheet in sheets if (header := _header(sheet)) is not None]
@@ -40,9 +40,7 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]] | No
     if not found:
         return None
     (sheet, header), rows, cells, notes = found[0], [], Cells(), list[str]()
-    for cell, fault in sheet.faults.items():
-        raise InputError(f"{sheet.cell(*cell)}: {fault}")
-    filled = [(index, row) for index, row in below(sheet, header) if row]
+    filled = [(index, row) for index, row in below(sheet, header, mistakes) if row]
     named = next((key for key in ("name", "specimen") if any(key in row for _, row in filled)), None)
     for index, row in filled:
         place, label = f"row {index + 1}", next(iter(row.values())).value
@@ -50,13 +48,16 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]] | No
             notes.append(f"Row {index + 1}, '{label}', sums up other rows, and is left out.")
             continue
         if named and named not in row:
-            raise InputError(f"{sheet.place}, {place}: the name is missing. Fill it in, or clear the row.")
-        name = row.pop(named) if named else Cell(place, place, None)
+            mistakes.add(f"{sheet.place}, {place}: the name is missing. Fill it in, or clear the row.")
+            continue
+        row["name"] = row.pop(named) if named else Cell(place, place, None)
         marks = {"source": f"{path.name}, {place}"} | ({"origin": "synthetic"} if sheet.synthetic else {})
-        rows.append({"name": name} | {key: Cell(mark, place, None) for key, mark in marks.items()} | row)
+        row.update({key: Cell(mark, place, None) for key, mark in marks.items() if key not in row})
+        rows.append(row)
     if not rows:
         raise InputError(f"{sheet.place}: the table of peaks has no rows. Add one for each specimen.")
-    specimens = specimen_sheet.read(rows, path.name, [(one.name or "").casefold() for one in sheets], cells, notes)
+    titles = [(one.name or "").casefold() for one in sheets]
+    specimens = specimen_sheet.read(rows, path.name, titles, cells, notes, mistakes)
     shared: dict[str, Any] = {"kind": COMMONEST}
     if not any("Es" in specimen for specimen in specimens):
         shared |= {"Es": ES.typical, "assumed": ["Es"]}

@@ -9,7 +9,7 @@ from typing import Any
 
 from calib.data.options import Options, checked
 from calib.data.reading import Reading, read
-from calib.errors import InputError, suggest
+from calib.errors import InputError, meant, suggest
 from calib.mechanics.law import Law, from_function
 from calib.mechanics.laws import LAWS
 from calib.messages import WORDS, joined
@@ -36,9 +36,8 @@ class Source:
     records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
     stored: Mapping[str, Record] | None = None  # by specimen: stands in for the files of a result that is reopened
     notes: tuple[str, ...] = ()  # on how a workbook was understood
-    pinned: Table = field(
-        default_factory=dict
-    )  # settings under which a stored result was fitted, whatever its text says
+    mistakes: tuple[str, ...] = ()  # in a workbook's cells; they are reported with those that building it finds
+    pinned: Table = field(default_factory=dict)  # settings under which a stored result was fitted, whatever its text
     kinds: Mapping[str, Kind] = field(default_factory=KINDS.copy)  # travel with it, since a user's own are not imported
 
     @property
@@ -48,7 +47,7 @@ class Source:
     @property
     def law(self) -> Law:
         name = str(self.document["law"].get("name", ""))
-        if law := self.own_law or LAWS.get(name.strip().lower()):
+        if law := self.own_law or LAWS.get(meant(name, LAWS)):
             return law
         fault = f"there is no law '{name}'" if name else "it is missing"
         raise InputError(f"{self.place('[law]', 'law')('name')}: {fault}. {suggest(name, LAWS)}")
@@ -67,7 +66,7 @@ class Source:
 
     def keys_of(self, specimen: Table) -> list[str]:
         """The keys that an entry of [[specimen]] may have; none if its kind is not known."""
-        kind = self.kinds.get(kind_of(specimen, self.document.get("shared", {})))
+        kind = self.kinds.get(kind_of(specimen, self.document.get("shared", {}), self.kinds))
         return list(specimen_schema(kind).model_fields) if kind else []
 
     def reading(self, specimen: str, options: Options, needed: frozenset[str]) -> Reading:
@@ -173,8 +172,8 @@ def name_of(specimen: Table, index: int) -> str:
     return str(specimen.get("name", f"specimen {index + 1}"))
 
 
-def kind_of(specimen: Table, shared: Table) -> str:
-    return str(specimen.get("kind", shared.get("kind", ""))).strip().lower()
+def kind_of(specimen: Table, shared: Table, kinds: Iterable[str] = KINDS) -> str:
+    return meant(str(specimen.get("kind", shared.get("kind", ""))).strip(), kinds)
 
 
 def label(owner: str, key: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from calib.data.remarks import Cause
 from calib.data.vocabulary import PEAKS, loosely
-from calib.errors import InputError
+from calib.errors import InputError, Mistakes, meant
 from calib.messages import listing
 from calib.study.cells import Cell, Cells, Row, listed, text
 from calib.study.kinds import COMMONEST, KINDS
@@ -63,19 +63,24 @@ def spelling() -> dict[str, str]:
     return others | {written.casefold(): key for key in keys for written in (key.replace("_", " "), key)}
 
 
-def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str]) -> list[dict[str, Any]]:
+def read(
+    rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: list[str], mistakes: Mistakes
+) -> list[dict[str, Any]]:
     """The entries of [[specimen]]. `sheets` are the workbook's, in lower case."""
     for_all = {ALL, "*"} | ({"all"} - set(sheets) if len(rows) > 1 else set())
     common = [row for row in rows if text(row["name"].value).casefold() in for_all]
     if common[1:]:
-        raise InputError(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
-    spelt, continued = spelling(), False
+        mistakes.add(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
+    spelt, continued, checked_headers = spelling(), False, set[str]()
     specimens, further = list[dict[str, Any]](), {"factors": dict[str, None](), "remarks": dict[str, None]()}
     for index, own in enumerate(row for row in rows if row not in common):
-        row = (common[0] if common else {}) | own
+        row = {**(common[0] if common else {}), **own}
         specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
         about = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
-        specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
+        specimen["data"] = []
+        with mistakes.gathered():
+            specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
+        cells |= {("specimen", index, spelt[header]): place for header, place in own.empty.items() if header in spelt}
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
         sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, spelt))}
         for header, cell in row.items():
@@ -84,7 +89,10 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
                 specimen[key], cells["specimen", index, key] = value, cell.place
                 continue
             if key not in (*PEAKS, *CHOICES):
-                _no_near_miss(header, cell, file)
+                if header not in checked_headers:
+                    checked_headers.add(header)
+                    with mistakes.gathered():
+                        _no_near_miss(header, cell, file)
             elif key == "support" or (key == "failure" and not specimen["data"]):  # it might have changed the result
                 mend = f"Write one of {listing(CHOICES[key])}."
                 notes.append(Cause.of(key, f"{file}, {cell.place}: '{text(cell.value)}' is not understood. {mend}"))
@@ -92,9 +100,10 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
             specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
             further[part][name] = None
         for key, cell in sds.items():
-            if key not in specimen:
-                raise InputError(f"{file}, {cell.place}: this is the sd of {key}, which has no value here. Give both.")
-            specimen[key] = {"value": specimen[key], "sd": cell.value}
+            if key in specimen:
+                specimen[key] = {"value": specimen[key], "sd": cell.value}
+            else:
+                mistakes.add(f"{file}, {cell.place}: this is the sd of {key}, which has no value here. Give both.")
         if specimen.keys() & PEAKS:
             specimen |= {key: _option(key, about[key], file) for key in ("origin", "source") if key in about}
         if "batch" not in specimen and specimens and "batch" in specimens[-1]:
@@ -109,15 +118,15 @@ def read(rows: list[Row], file: str, sheets: list[str], cells: Cells, notes: lis
     return specimens
 
 
-def _value(key: str, cell: Cell, row: Row) -> Any:
+def _value(key: str, cell: Cell, row: dict[str, Cell]) -> Any:
     """None for a remark: laboratories note a test's peak and failure whatever its kind, and in their own words."""
-    kind = KINDS.get(text(row["kind"].value).strip().lower()) if "kind" in row else None
+    kind = KINDS.get(meant(text(row["kind"].value), KINDS)) if "kind" in row else None
     if key in (*PEAKS, *CHOICES) and kind and key not in kind.keys:
         return None
     if key in CHOICES:
         written = re.sub(r"[^a-z]", "", text(cell.value).lower())
-        meant = [choice for choice, pattern in CHOICES[key].items() if re.fullmatch(pattern, written)]
-        return meant[0] if meant else None
+        found = [choice for choice, pattern in CHOICES[key].items() if re.fullmatch(pattern, written)]
+        return found[0] if found else None
     return text(cell.value) if key in ("group", "batch") else listed(key, cell.value)
 
 
@@ -141,7 +150,7 @@ def _no_near_miss(header: str, cell: Cell, file: str) -> None:
         )
 
 
-def _entries(name: str, about: Row, file: str, sheets: list[str]) -> Iterator[dict[str, Any]]:
+def _entries(name: str, about: dict[str, Cell], file: str, sheets: list[str]) -> Iterator[dict[str, Any]]:
     """A `data` entry for each sheet or file. Without any, the sheet of the specimen's name is its record."""
     options = {key: _option(key, cell, file) for key, cell in about.items() if key not in ("data", "file")}
     named = ";".join(text(about[key].value) for key in ("data", "file") if key in about)

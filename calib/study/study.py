@@ -14,6 +14,7 @@ from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError
 from calib.mechanics.law import Bond, Law, Values
 from calib.messages import advised, listing
+from calib.study.causes import identical_records
 from calib.study.inputs import Input
 from calib.study.kinds import Kind
 from calib.study.law_table import LawTable
@@ -25,6 +26,7 @@ from calib.study.source import Source, label
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.unknown import Prior, Unknown
 
+FIRST = ("template_example", "template_rows", "identical_records", "units")  # among the causes, in this order
 PAIR = 2  # replicates: from so many on each gets its own values, and beyond that their scatter is estimated
 
 
@@ -196,7 +198,7 @@ class Study:
 
     @property
     def causes(self) -> list[Cause]:
-        """What may well make a result wrong, the units first."""
+        """What may well make a result wrong, the gravest first."""
         notes = [note for specimen, _ in self.active for own in specimen.record.notes.values() for note in own]
         found = [note for note in dict.fromkeys([*self.source.notes, *notes]) if isinstance(note, Cause)]
         awaited = {curve.specimen for curve in self.missing}
@@ -204,7 +206,8 @@ class Study:
         if empty and self.settings.specimens is None:
             text = f"There are no data for {listing(empty)}, so the fit is without. Name a file or a sheet under data."
             found.append(Cause.of("no_data", text))
-        return sorted(found, key=lambda cause: cause.code != "units")
+        found += identical_records([s for specimen, _ in self.active for s in specimen.record.series])
+        return sorted(found, key=lambda cause: FIRST.index(cause.code) if cause.code in FIRST else len(FIRST))
 
     @property
     def cracking(self) -> dict[str, str]:

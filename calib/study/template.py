@@ -10,7 +10,7 @@ from calib.data.remarks import Cause
 from calib.data.sheet import Sheet
 from calib.data.survey import records
 from calib.data.vocabulary import loosely
-from calib.errors import InputError, suggest
+from calib.errors import InputError, Mistakes, meant, suggest
 from calib.mechanics.laws import LAWS
 from calib.messages import listing
 from calib.study import specimen_sheet
@@ -25,7 +25,7 @@ def is_study(raw: bytes, file: str) -> bool:
     return {"law", "specimens"} <= {name.strip().casefold() for name in names}
 
 
-def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
+def read(raw: bytes, path: Path, mistakes: Mistakes) -> tuple[dict[str, Any], Cells, list[str]]:
     """The study as it would stand in TOML, the cell of each key, and notes on what was decided."""
     names = {name.strip().casefold(): name for name in workbook.sheet_names(raw, path.name)}
     if not is_study(raw, path.name):
@@ -39,19 +39,16 @@ def read(raw: bytes, path: Path) -> tuple[dict[str, Any], Cells, list[str]]:
         for key in ("law", "specimens", "fit")
         if key in names
     }
-    for sheet in sheets.values():
-        if sheet.faults:
-            place, fault = next(iter(sheet.faults.items()))
-            raise InputError(f"{sheet.cell(*place)}: {fault}")
     cells: Cells = {}
     document: dict[str, Any] = {"law": {}, "specimen": [], "fit": {}}
-    for row in rows(sheets["fit"], "setting") if "fit" in sheets else ():
+    for row in rows(sheets["fit"], "setting", mistakes) if "fit" in sheets else ():
         if "value" in row:
             key = str(row["setting"].value).lower()
             document["fit"][key], cells["fit", key] = listed(key, row["value"].value), row["value"].place
     notes: list[str] = []
-    document["specimen"] = specimen_sheet.read([*rows(sheets["specimens"], "name")], path.name, [*names], cells, notes)
-    _read_law(sheets["law"], document, cells)
+    specimens = [*rows(sheets["specimens"], "name", mistakes)]
+    document["specimen"] = specimen_sheet.read(specimens, path.name, [*names], cells, notes, mistakes)
+    _read_law(sheets["law"], document, cells, mistakes)
     named = [entry for specimen in document["specimen"] for entry in specimen["data"] if entry["file"] == path.name]
     used = {loosely(str(entry.get("sheet"))) for entry in named} | {*sheets, "readme"}
     if idle := [name for name in names.values() if loosely(name) not in used and records(path, name)]:
@@ -75,12 +72,12 @@ def _powers(cell: Cell) -> dict[str, Any]:
     return found
 
 
-def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
+def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells, mistakes: Mistakes) -> None:
     """Rows name a parameter of the law, or a key of the specimens that all of them share."""
-    given_rows = list(rows(sheet, "parameter"))
+    given_rows = list(rows(sheet, "parameter", mistakes))
     named = [row["value"] for row in given_rows if "value" in row and text(row["parameter"].value).lower() == "law"]
-    document["law"]["name"] = name = text(named[0].value) if named else ""
-    own = LAWS[name.lower()].parameters if name.lower() in LAWS else {}
+    document["law"]["name"] = name = meant(text(named[0].value), LAWS) if named else ""
+    own = LAWS[name].parameters if name in LAWS else {}
     shared = set(specimen_sheet.spelling().values()) - own.keys()
     for row in given_rows:
         key, cell = text(row["parameter"].value), row.get("value", row["parameter"]).place
@@ -88,11 +85,12 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
         if key.lower() == "law":
             cells["law", "name"] = cell
             continue
-        if text(given.get("of law", name)).lower() != name.lower():
+        if meant(text(given.get("of law", name)), [name]) != name:
             continue
         choice = text(given.get("fit", "yes" if "powers" in given else "no")).lower()
         if choice not in CHOICES:
-            raise InputError(f"{sheet.file}, {row['fit'].place}: {suggest('', CHOICES)}")
+            mistakes.add(f"{sheet.file}, {row['fit'].place}: {suggest('', CHOICES)}")
+            continue
         unit = f" {given['unit']}" if "unit" in given else ""
         amounts = {k: f"{v!r}{unit}" if unit and isinstance(v, float) else v for k, v in given.items()}
         table = {new: amounts[old] for old, new in (("value", "start"), ("min", "min"), ("max", "max")) if old in given}
@@ -101,7 +99,8 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
         if "powers" in given:
             if choice == "no" or key not in own:
                 mend = "only a fitted value of the law has powers. Set fit to yes, or clear this cell."
-                raise InputError(f"{sheet.file}, {row['powers'].place}: {mend}")
+                mistakes.add(f"{sheet.file}, {row['powers'].place}: {mend}")
+                continue
             # The row's value and range are the parameter's, not those of k.
             holder[key], cells["law", key] = {"powers": _powers(row["powers"])}, row["powers"].place
             holder[key] |= {"prior": given["prior"]} if "prior" in given else {}
@@ -111,4 +110,4 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells) -> None:
             holder[key] = AUTO
         for specimen in document["specimen"] if key in shared else ():
             if key in specimen:
-                raise InputError(f"{sheet.file}, {cell}: {key} is also given under Specimens. Clear one of the two.")
+                mistakes.add(f"{sheet.file}, {cell}: {key} is also given under Specimens. Clear one of the two.")

@@ -15,7 +15,10 @@ from xlrd import XLRDError as XLRDError
 
 from calib.data.sheet import check_size, column_index
 
-NO_VALUE = "holds a formula with no stored value. Open the workbook in Excel or LibreOffice and save it again."
+NO_VALUE = (
+    "holds a formula with no stored value. Open the workbook in Excel or LibreOffice, recalculate it (Ctrl+Shift+F9 in"
+    " LibreOffice), and save it again."
+)
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)>')
@@ -44,8 +47,9 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     parts = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links}
     percent = _percent_styles(archive)
-    audits = {}
-    for sheet in map(_attributes, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")):
+    audits, book = {}, ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    formulas: dict[tuple[str, int], dict[int, bool]] = {}  # by sheet, column and row: whether each stores a zero
+    for sheet in map(_attributes, book.iterfind(".//{*}sheet")):
         xml = archive.read(parts[sheet["id"]])
         _check_extent(xml, f"{file}, sheet '{sheet['name']}'")
         found = audits[sheet["name"]] = Audit()
@@ -64,13 +68,30 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
                 continue
             place = int(reference[2]) - 1, column_index(reference[1].decode())
             value = re.search(rb"v>([^<]+)</", body)
+            is_formula = re.match(rb"\s*<(\w+:)?f\b", body)
+            if is_formula and value:
+                formulas.setdefault((sheet["name"], place[1]), {})[place[0]] = value[1] in (b"0", b"0.0")
             if b't="e"' in attributes:
                 found.faults[place] = _error(value[1].decode() if value else "#N/A")
-            elif not value and re.match(rb"\s*<(\w+:)?f\b", body) and b't="str"' not in attributes:
+            elif not value and is_formula and b't="str"' not in attributes:
                 found.faults[place] = NO_VALUE
             elif any(style in attributes for style in percent) and b't="s"' not in attributes:
                 found.percents.add(place)
+    if any(settings.get("fullCalcOnLoad") in ("1", "true") for settings in book.iterfind("{*}calcPr")):
+        for name, row, column in _placeholders(formulas):
+            audits[name].faults[row, column] = NO_VALUE
     return audits
+
+
+def _placeholders(formulas: dict[tuple[str, int], dict[int, bool]]) -> list[tuple[str, int, int]]:
+    """A program that cannot calculate stores 0 for each formula. A true 0 has other values among its like."""
+    nothing_else = all(all(zeros.values()) for zeros in formulas.values())
+    return [
+        (name, row, column)
+        for (name, column), zeros in formulas.items()
+        if nothing_else or (len(zeros) > 2 and all(zeros.values()))
+        for row in zeros
+    ]
 
 
 def _check_extent(xml: bytes, place: str) -> None:
@@ -93,7 +114,8 @@ def _percent_styles(archive: ZipFile) -> list[bytes]:
 
 
 def _is_percent(number_format: str) -> bool:
-    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+    """The sign scales nothing if it is quoted or escaped, or only pads the cell, as after _ or *."""
+    return "%" in re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", number_format)
 
 
 def ods(archive: ZipFile, file: str) -> dict[str, Audit]:

@@ -1,6 +1,5 @@
-"""Delimited text in any usual encoding, separator and decimal mark."""
+"""Delimited text with any usual separator and decimal mark."""
 
-import codecs
 import csv
 import io
 import os
@@ -16,59 +15,19 @@ from numpy.typing import NDArray
 from calib.data.options import Options
 from calib.data.sheet import MAX_COLUMNS, Filler, Sheet, is_number
 from calib.errors import InputError
-from calib.messages import advised
 
 EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
 PIECE = 2_000_000  # bytes
-PICTURES = b"%PDF", b"\x89PNG", b"\xff\xd8\xff"
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Byte by byte, since a file that two programs have written to can hold both encodings."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
-
-
-codecs.register_error("calib-cp1252", _as_windows)
-
-
-def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 with plain line ends, and a note if its encoding had to be guessed."""
-    if raw.startswith(PICTURES):
-        mend = "Trace its curves under Digitize in `calib app`, or with calib.digitize in Python."
-        raise InputError(advised(f"{file}: this is a figure, not a table.", mend))
-    notes = []
-    encoding = encoding or next((name for mark, name in _BOMS.items() if raw.startswith(mark)), None)
-    if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:
-        encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
-    try:
-        text = raw if encoding is None and raw.isascii() else raw.decode(encoding or "utf-8").encode()
-    except (UnicodeError, LookupError):
-        if encoding:
-            raise InputError(f"{file}: this is not {encoding} text. Save it as UTF-8, or correct encoding.") from None
-        text = raw.decode("utf-8", errors="calib-cp1252").encode()
-        notes.append("Text that is not UTF-8 was read as Windows-1252 (Latin-1).")
-    text = text.rstrip(b"\x1a\0")
-    if b"\0" in text or text[:200].lstrip().lower().startswith((b"<?xml", b"<html", b"<!doctype", b"%pdf")):
-        raise InputError(f"{file}: this is neither a workbook nor a text table. Save it as xlsx or CSV.")
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text, notes
 
 
 def load(text: bytes, file: str, options: Options) -> Sheet:
     _check_width(text, file)
     start = _after_lines(text, EDGE)
     lines = text[:start].decode().split("\n")
-    if options.separator is None and _comma_and_space(_sample(lines)):
-        text = re.sub(rb", +", b";", text)
-        start, options = _after_lines(text, EDGE), options.model_copy(update={"separator": ";"})
+    if options.separator is None and (double := _double_separator(_sample(lines))):
+        text = re.sub(double[0], double[1].encode(), text)
+        start, options = _after_lines(text, EDGE), options.model_copy(update={"separator": double[1]})
     end, separator = len(text), options.separator or _separator(_sample(lines), options.decimal)
     if separator == "," and options.separator is None:
         _check_commas(lines, file)
@@ -124,6 +83,16 @@ def _check_width(text: bytes, file: str) -> None:
 
 def _sample(lines: list[str]) -> list[str]:
     return [line[:500] for line in lines if re.search(r"\d", line) and not line.startswith("#")][-40:]
+
+
+def _double_separator(sample: list[str]) -> tuple[bytes, str] | None:
+    """If two signs stand between the cells: their pattern, and the one sign that takes their place."""
+    for mark in ";|,":
+        padded = rf" *[{mark}] *\t+|\t+ *[{mark}] *"
+        if sum("\t" in line and "\t" not in re.sub(padded, "", line) for line in sample) > len(sample) / 2:
+            # A header may do without the tabs. A comma alone may be a decimal mark.
+            return (rf"{padded}|,(?=\n|\Z)" if mark == "," else rf"[ \t]*[{mark}][ \t]*").encode(), "\t"
+    return (rb", +", ";") if _comma_and_space(sample) else None
 
 
 def _comma_and_space(sample: list[str]) -> bool:

@@ -1,15 +1,16 @@
 """How kernels are compiled, where they are cached, and how they call a bond law.
 
-Two things here are not part of Numba's public interface: the options of `inner`, and setting `config.CACHE_DIR` while a
-function is decorated. pyproject.toml therefore bounds Numba's version; run the tests and the benchmarks to raise it.
+Two things here are not part of Numba's public interface: the options of `inner`, and how the cache is set up.
+pyproject.toml therefore bounds Numba's version; run the tests and the benchmarks to raise it.
 """
 
 import hashlib
 import logging
 import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import pickle
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +18,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import event
+from numba.core import caching, ccallback, event, serialize
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
@@ -36,7 +37,8 @@ def _cache_folder() -> str | None:
     folder /= hashlib.sha256(sources).hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        (probe := folder / f"probe-{os.getpid()}").touch()  # tempfile would try for ever on Windows
+        probe.unlink()
     except OSError:
         return None
     return str(folder)
@@ -45,19 +47,37 @@ def _cache_folder() -> str | None:
 CACHE = _cache_folder()
 
 
-@contextmanager
-def _cached() -> Iterator[bool]:
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
-    try:
-        yield CACHE is not None
-    finally:
-        numba.config.CACHE_DIR = theirs
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Numba's cache files with zlib's checksum. A damaged one counts as missing, and so is compiled again."""
+
+    def load(self, key: Any) -> Any:
+        try:
+            packed = super().load(key)
+            return packed and pickle.loads(zlib.decompress(packed))
+        except Exception:  # a damaged pickle fails with errors of many kinds
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(Exception):  # a full disk costs only time
+            super().save(key, zlib.compress(serialize.dumps(data), 0))
+
+
+def _with_cache(compiled: Any) -> Any:
+    if CACHE is not None:
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+        compiled._cache._cache_file.__class__ = _CheckedFiles
+    return compiled
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    with _cached() as cache:
-        return numba.njit(cache=cache, nogil=True, error_model="numpy")(function)
+    return _with_cache(numba.njit(nogil=True, error_model="numpy")(function))
 
 
 def inner(function: F) -> F:
@@ -72,8 +92,10 @@ def inlined(function: F) -> F:
 
 def compile_law(formula: Callable[..., float], cache: bool) -> Any:
     """Compile tau(s, x, strain, p) to a C function, so that one cached solver serves every law."""
-    with _cached() as possible:
-        return numba.cfunc(LAW_SIGNATURE, cache=cache and possible, error_model="numpy")(formula)
+    signature = LAW_SIGNATURE.args, LAW_SIGNATURE.return_type
+    compiled = ccallback.CFunc(formula, signature, locals={}, options={"error_model": "numpy"})
+    (_with_cache(compiled) if cache else compiled).compile()
+    return compiled
 
 
 @intrinsic

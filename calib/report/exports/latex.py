@@ -71,7 +71,7 @@ def document(result: Result) -> str:
     keys = {reference: key for key, reference in REFERENCES.items()}
     lines = [
         "% Written by calib. Copy what you need; the tables use booktabs.",
-        r"\begin{filecontents*}{calib-references.bib}",
+        r"\begin{filecontents*}[overwrite]{calib-references.bib}",
     ]
     for work in dict.fromkeys(part for part in parts if isinstance(part, Reference)):
         entries = ",\n".join(f"  {name} = {{{value}}}" for name, value in [*work._asdict().items()][1:])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.answers.anchorage import far_from_a_face
+from calib.errors import InputError
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.section import circle_perimeter
 from calib.report.exports.law import Exported, Stress, System, commented, size_of
@@ -15,6 +16,7 @@ FIRST = 1e-4  # of the tested slip: with a shorter first piece, Newton's method 
 FAR = 100.0  # mm: the last point, since programs differ in what they do beyond it
 MOST_DISTANCES = 40
 TRIED = {"median": 4000, "characteristic": 600}  # slips; each of the second costs the stresses of all draws
+OPENSEES_POINTS = 32  # on each side, with the origin: OpenSees up to 3.6 crashes on a material of more than 64
 ANSYS_POINTS, ANSYS_GAP = 20, 2e-7  # COMBIN39 takes so many, which must lie half this share of their range apart
 
 
@@ -39,7 +41,13 @@ class Springs:
 
 
 def polyline(
-    law: Stress, corners: Array, x: float, tested: float, tried: int = 4000, tolerance: float = TOLERANCE
+    law: Stress,
+    corners: Array,
+    x: float,
+    tested: float,
+    tried: int = 4000,
+    tolerance: float = TOLERANCE,
+    every_corner: bool = True,
 ) -> tuple[Array, Array]:
     """Few points, between which straight lines stay within the tolerance; level beyond the last but one."""
     end = max(2 * tested, 1.2 * corners.max(initial=0))
@@ -55,7 +63,7 @@ def polyline(
     )
     stress = law(slip, x)
     allowed = tolerance * np.maximum(stress, LOW * stress[slip <= tested].max())
-    kept, stops = [0], [*np.searchsorted(slip, corners), len(slip) - 1]
+    kept, stops = [0], [*np.searchsorted(slip, corners if every_corner else []), len(slip) - 1]
     while (start := kept[-1]) < len(slip) - 1:
         ahead = slice(start + 1, min(stop for stop in stops if stop > start) + 1)
         run, rise = slip[ahead] - slip[start], stress[ahead] - stress[start]
@@ -73,13 +81,16 @@ def springs(law: Exported, element_length: float | str = 10.0, most: int | None 
     piece, system, bond = size_of(element_length, "element_length"), law.system, law.median
     reach = far_from_a_face(bond, law.bar) if bond.law.varies_with_x else 0.0
     step = piece * math.ceil(reach / piece / MOST_DISTANCES or 1)
+    every_corner = most is None or len(bond.corners) < most / 2
     for tolerance in TOLERANCE * 1.25 ** np.arange(20):
         curves = {
-            x: polyline(law.stress, bond.corners, x, law.tested, TRIED[law.which], tolerance)
+            x: polyline(law.stress, bond.corners, x, law.tested, TRIED[law.which], tolerance, every_corner)
             for x in (step * np.arange(math.ceil(reach / step) + 1)).tolist()
         }
         if most is None or all(len(slip) <= most for slip, _ in curves.values()):
             break
+    else:
+        raise InputError(f"This law has too many bends for the {most} points that the program takes. Export a table.")
     comments = law.comments(
         f"For a bar of {law.bar * system.per_mm:g} {system.length} and an element of {piece * system.per_mm:g}"
         f" {system.length}. A node at the bar's end takes half.",

@@ -30,9 +30,9 @@ def _of_the_law(result: Result, to: str, python: bool, tag: Any = None, **option
         return strain_penetration.bond_sp01(law, python, tag or 1, **options)
     if to == "ansys":
         return springs.ansys(springs.springs(law, most=springs.ANSYS_POINTS, **options), tag or 1)
-    found = springs.springs(law, **options)
     if to == "opensees":
-        return springs.opensees(found, python, tag or 1)
+        return springs.opensees(springs.springs(law, most=springs.OPENSEES_POINTS, **options), python, tag or 1)
+    found = springs.springs(law, **options)
     return springs.abaqus(found, tag) if to == "abaqus" else springs.table(found)
 
 
