@@ -244,6 +244,7 @@ def export(result: Result | PathLike, to: str, out: PathLike | None = None, **op
     Args:
         to: `opensees`, `abaqus`, `ansys` or `table` for the law as springs; `bond_sp01` for OpenSees's material of that
             name; `latex` for the tables and the methods. OpenSees gets Python if `out` ends in .py, and else Tcl.
+            `docx` writes the report for Word to `out`, takes `units` (si or us), and returns the verdict.
         options: for a law, `bar_diameter` in mm, `units` (N-mm, N-m or kip-in), `which` (median or characteristic),
             `group`, `covariates` such as {"fc": 40}, and the material's `tag`. Springs take `element_length` in mm.
             `bond_sp01` takes `Es`, `fy` and `fu` in MPa, and `strain_at_fu`.

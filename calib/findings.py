@@ -11,7 +11,7 @@ from calib.messages import Message, joined, say
 @dataclass(frozen=True)
 class Finding:
     code: str
-    template: str  # as `say` takes it
+    template: str  # as `say` takes it; {specimen} is that word, in the plural if there are several subjects
     typed: str = ""  # advice for a reader who can type a study's keys
     subjects: tuple[str, ...] = ()  # the parameters, specimens or series that it is about
     facts: dict[str, Any] = field(default_factory=dict)  # numbers, names, lists of names, and further findings
@@ -21,7 +21,8 @@ class Finding:
         """A list of findings among the facts is written as clauses. Its format is how many of them are shown."""
         forms = {name: form for _, name, form, _ in Formatter().parse(self.template)}
         facts = {name: _worded(fact, forms.get(name)) for name, fact in self.facts.items()}
-        return say(self.template, self.typed, subjects=self.subjects, **facts)
+        specimens = f"specimen{'s' * (len(self.subjects) > 1)}"
+        return say(self.template, self.typed, subjects=self.subjects, **{"specimen": specimens} | facts)
 
     def to_dict(self) -> dict[str, Any]:
         facts = {name: _stored(fact) for name, fact in self.facts.items()}
@@ -63,6 +64,8 @@ def _worded(fact: Any, most: str | None) -> Any:
     if isinstance(fact, list) and fact and isinstance(fact[0], Finding):
         shown = [one.message for one in fact[: int(most or len(fact))]]
         others = len(fact) - len(shown)
+        if shown[0].startswith("\n"):  # each has a line of its own
+            return joined([*shown, *[f"\nThere are {others} more."] * bool(others)], "")
         return joined([*shown, f"and {others} more"] if others else shown, "; ")
     return fact
 

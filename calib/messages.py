@@ -1,11 +1,13 @@
-"""Sentences for two readers: one who types a study's keys, and one who fills in the page's forms and never sees them.
+"""Sentences that are worded once, and shown on a terminal, on the page and in a report.
 
-A message is a plain string, worded for the first reader. It carries the wording for the second along with it.
+A `Message` is a plain string, as the terminal prints it. It also remembers its parts, so that a report can set a
+parameter as its symbol and convert an amount, and the page can put a key into words. A user's own text is never
+searched for any of these.
 """
 
 from collections.abc import Iterable
 from string import Formatter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 # The keys that do not read as words once their underscores are spaces.
 WORDS = {
@@ -29,24 +31,87 @@ WORDS = {
     "[law]": "law",
     "[fit]": "fit",
     "[shared]": "shared",
+    "bond_length": "bonded length",
+}
+# What was measured, where a figure or a sentence must say more than its name does.
+MEASURED = {
+    "slip": "loaded-end slip",
+    "cmod": "CMOD",
+    "x": "position along the bar",
+    "crack_spacing": "largest crack spacing",
+    "crack_count": "number of cracks",
+    "peak_force": "peak load",
 }
 
 
+class Name(NamedTuple):
+    """A parameter, a key or a quantity that is spoken of; or a formula in such names."""
+
+    name: str
+
+
+class Code(NamedTuple):
+    """Something that the user must type as it stands."""
+
+    text: str
+
+
+class Amount(NamedTuple):
+    """A number in N, mm or MPa. The first end of a range does not show its unit."""
+
+    value: float
+    form: str
+    unit: str
+    shows_unit: bool = True
+
+    def __str__(self) -> str:
+        return number(self.value, self.form) + f" {self.unit}" * (self.shows_unit and bool(self.unit))
+
+
+class Typed(NamedTuple):
+    """Advice for a reader who can type a study's keys, and what the page says in its place."""
+
+    advice: "Message"
+    otherwise: str = ""
+
+
+Part = str | Name | Code | Amount | Typed
+
+
 class Message(str):
-    """A text, together with its wording for the page."""
+    """A text that remembers its parts. Make one with `say`."""
 
-    plain: str
+    parts: tuple[Part, ...]
 
-    def __new__(cls, text: str, plain: str | None = None) -> Self:
-        message = super().__new__(cls, text)
-        message.plain = on_page(text) if plain is None else plain
+    def __new__(cls, *pieces: Part) -> Self:
+        parts = tuple(part for piece in pieces for part in parts_of(piece))
+        texts = (
+            part if isinstance(part, str) else str(part if isinstance(part, Amount) else part[0]) for part in parts
+        )
+        message = super().__new__(cls, "".join(texts))
+        message.parts = parts
         return message
 
 
+def parts_of(text: Part) -> tuple[Part, ...]:
+    return text.parts if isinstance(text, Message) else (text,)
+
+
 def on_page(text: str | Exception) -> str:
-    """A message or an error as the page shows it."""
-    text = text if isinstance(text, str) else text.args[0]
-    return text.plain if isinstance(text, Message) else str(text)
+    """A message or an error as the page shows it, to a reader who fills in forms and never sees a study's keys."""
+
+    def worded(part: Part) -> str:
+        if isinstance(part, Name | Code):
+            return words(part[0])
+        return part.otherwise if isinstance(part, Typed) else str(part)
+
+    return "".join(map(worded, parts_of(text if isinstance(text, str) else text.args[0])))
+
+
+def number(value: float, form: str) -> str:
+    """As `format` gives it, but an ordinary number has no exponent."""
+    text = format(value, form)
+    return f"{float(text):.10g}" if "e+" in text and abs(value) < 1e7 else text
 
 
 def words(name: str) -> str:
@@ -60,48 +125,68 @@ def title(name: str) -> str:
     return text[0].upper() + text[1:]
 
 
+def measured(quantity: str) -> str:
+    return MEASURED.get(quantity, words(quantity))
+
+
 def key(name: str) -> Message:
-    """A key or a quantity, for use within a message."""
-    return Message(name, words(name))
+    """A parameter, a key or a quantity, for use within a message."""
+    return Message(Name(name))
 
 
 def joined(parts: Iterable[str], separator: str = " ") -> Message:
-    parts = list(parts)
-    return Message(separator.join(parts), separator.join(map(on_page, parts)))
+    return Message(*[piece for part in parts for piece in (separator, part)][1:])
 
 
 def listing(items: Iterable[str]) -> Message:
     """'a', 'a and b', 'a, b and c'."""
     *first, last = items
-    return joined([joined(first, ", "), last], " and ") if first else Message(last)
+    return Message(joined(first, ", "), " and ", last) if first else Message(last)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def advised(text: str, typed: str) -> Message:
     """A text, followed by advice that the page cannot follow. Advice that begins with "or" continues the sentence."""
-    whole = f"{text.removesuffix('.')}, {typed}" if typed.startswith("or ") else f"{text} {typed}"
-    return Message(whole, on_page(text))
+    *first, last = parts_of(text)
+    if typed.startswith("or ") and isinstance(last, str):
+        return Message(*first, last.removesuffix("."), Typed(Message(", ", typed), "." * last.endswith(".")))
+    return Message(text, Typed(Message(" ", typed)))
 
 
-def say(template: str, /, typed: str = "", **fields: Any) -> Message:
-    """Fill in a template, as `str.format` does.
+def say(template: str, typed: str = "", /, **fields: Any) -> Message:
+    """Fill in a template, as `str.format` does. A list is written out as by `listing`.
 
-    A word between backticks in the template is a key, which the page puts into words, and so is a field marked `!k`.
-    Other fields are never searched for keys, so a user's names stay as they are. A list is written out as by `listing`.
+    | In the template | Stands for |
+    |---|---|
+    | a word between backticks | what the user must type |
+    | `{name!k}` | the name of a parameter, a key or a quantity |
+    | `{slip:.3g mm}` or `{value:.3g {unit}}` | an amount with its unit |
+    | `{low:.3g ~mm}` | an amount whose unit is shown only later, as in a range |
+
     `typed` ends the message with advice that the page cannot follow.
     """
-    parts: list[str] = []
+    parts: list[Part] = []
     for text, name, form, conversion in Formatter().parse(template):
-        parts += [key(piece) if i % 2 else piece for i, piece in enumerate(text.split("`"))]
+        parts += _with_code(text)
         if name is not None:
-            parts.append(_field(fields[name], form or "", conversion == "k"))
-    return advised(joined(parts, ""), typed) if typed else joined(parts, "")
+            form = form.format(**fields) if form and "{" in form else form or ""
+            parts.append(_field(fields[name], form, conversion == "k"))
+    return advised(Message(*parts), Message(*_with_code(typed))) if typed else Message(*parts)
 
 
-def _field(value: Any, form: str, is_key: bool) -> str:
+def _with_code(text: str) -> list[Part]:
+    return [Code(piece) if i % 2 else piece for i, piece in enumerate(text.split("`")) if piece]
+
+
+def _field(value: Any, form: str, is_name: bool) -> Part:
     if isinstance(value, Exception):
-        return _field(value.args[0], form, is_key)
+        return _field(value.args[0], form, is_name)
     if isinstance(value, list | tuple):
-        return listing(_field(item, form, is_key) for item in value) if value else ""
+        return listing(Message(_field(item, form, is_name)) for item in value) if value else ""
     if isinstance(value, str):
-        return key(value) if is_key else value
-    return format(value, form)
+        return Name(value) if is_name else value
+    form, has_unit, unit = form.partition(" ")
+    return Amount(value, form, unit.removeprefix("~"), not unit.startswith("~")) if has_unit else number(value, form)

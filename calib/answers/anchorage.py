@@ -16,6 +16,7 @@ from calib.fitting.result import Result
 from calib.mechanics.anchorage import SLIPS, Anchored, Tabulated
 from calib.mechanics.codes import aci318, en1992_2004, en1992_2023, model_code_2010
 from calib.mechanics.law import Bond
+from calib.messages import say
 from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds.forecast import PREDICTED
@@ -29,33 +30,32 @@ DISAGREE = 1.3  # the Model Code's characteristic length is 1.65 times its mean,
 COLUMNS = ["length", "low", "high", "characteristic", "level"]
 NO_COVER = Sentence(
     "splitting",
-    "Splitting was not considered. A short pull-out in a large cube does not split, and a real anchorage does, at a"
-    " lower stress. Give the cover.",
+    "Splitting was not considered. A short pull-out in a large cube does not split, but a real anchorage does, at a"
+    " lower stress. Give the cover to include it.",
 )
 NO_PEAK = Sentence(
     "no_peak",
-    "This law rises without end, and has no peak. The free end's slip is therefore limited to {slip:.3g} mm, the"
-    " largest"
-    " slip in the tests. Give a limit of your own, or fit a law with a peak.",
+    "This law rises without end, so it has no peak load. The free-end slip was therefore limited to {slip:.3g mm}, the"
+    " largest slip in the tests. Give a limit of your own, or fit a law with a peak.",
 )
 NO_LENGTH = Sentence(
     "no_length",
-    "No length is enough{case}: the bond ends before the bar reaches {stress:g} MPa. The most that it can carry is"
-    " {most:.4g} MPa.",
+    "No length is enough{case}: the bond fails before the bar reaches {stress:g MPa}. The most that any length can"
+    " develop is {most:.4g MPa}.",
 )
 BRITTLE = Sentence(
     "no_length",
-    "That limit comes from the Model Code's falling branch, which leaves a split cover no friction, and is the"
-    " lower the"
-    " stiffer the law is. Tests of whole laps show more: see the Model Code's mean length.",
+    "That limit comes from the Model Code's falling branch, which leaves no friction once the cover has split. The"
+    " stiffer the law, the lower the limit. Tests of whole laps carry more: see the Model Code's mean length.",
 )
-SOME_FAIL = Sentence("no_length", "For part of the laws that the fit allows, no length is enough{case}.")
+SOME_FAIL = Sentence(
+    "no_length", "For some of the laws that the fit allows, no length is enough{case}, so an interval has no upper end."
+)
 SHORTER = Sentence(
     "short",
     "The Model Code's mean length, which rests on tests of whole laps and anchorages, is {ratio:.1f} times the"
-    " calibrated"
-    " one. A one-dimensional model follows splitting only roughly: do not rely on the shorter length without"
-    " such tests.",
+    " calibrated one. A one-dimensional model follows splitting only roughly: do not rely on the shorter length"
+    " without such tests.",
 )
 OUTSIDE_LIMITS = Sentence(
     "code_limits",
@@ -131,6 +131,12 @@ class Anchorage(Answer):
 
     def anchor(self, laws: Tabulated, stress: float) -> Anchored:
         return laws.anchor(stress, self.member.bar_diameter, self.member.Es, self.limit)
+
+
+def anchorage_of(result: Result, group: str | None = None, **keys: Any) -> Anchorage:
+    """From the keys of a member and the law's covariates together, as a study's table [anchorage] has them."""
+    given = {key: keys.pop(key) for key in Member.model_fields if key in keys}
+    return anchorage(result, given, group, keys)
 
 
 def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covariates: Mapping[str, Any]) -> Anchorage:
@@ -229,16 +235,18 @@ def _governing(table: pd.DataFrame) -> str:
 
 def _headline(table: pd.DataFrame, member: Member) -> str:
     name = _governing(table)
-    row, bar = table.loc[name], f"{member.stress:g} MPa in a bar of {member.bar_diameter:g} mm"
-    bar += f" at a free-end slip of {member.free_slip:g} mm" if member.free_slip is not None else ""
-    mode = "" if SPLITTING not in table.index else " Splitting governs." if name == SPLITTING else " Pull-out governs."
+    row, bar = table.loc[name], "{stress:g MPa} in a bar of {d:g mm}"
+    bar += " at a free-end slip of {slip:g mm}" * (member.free_slip is not None)
     if np.isinf(row["length"]):
-        return f"{'Once the cover splits, no' if name == SPLITTING else 'No'} length develops {bar} in this model."
-    interval = f" (95 % interval {row['low']:.0f} to {row['high']:.0f} mm)" if np.isfinite(row["high"]) else ""
-    further = f" One specimen in twenty would need more than {row['characteristic']:.0f} mm."
-    return f"A length of {row['length']:.0f} mm{interval} develops {bar}.{mode}" + (
-        further if np.isfinite(row["characteristic"]) else ""
-    )
+        text = f"{'Once the cover splits, no' if name == SPLITTING else 'No'} length develops {bar} in this model."
+    else:
+        interval = " (95 % interval {low:.0f ~mm} to {high:.0f mm})" if np.isfinite(row["high"]) else ""
+        text = f"A length of {{length:.0f mm}}{interval} develops {bar}."
+        if SPLITTING in table.index:
+            text += " Splitting governs." if name == SPLITTING else " Pull-out governs."
+        if np.isfinite(row["characteristic"]):
+            text += " One specimen in twenty would need more than {characteristic:.0f mm}."
+    return say(text, stress=member.stress, d=member.bar_diameter, slip=member.free_slip, **row)
 
 
 def _notes(
@@ -246,33 +254,40 @@ def _notes(
 ) -> Iterator[str]:
     state, law = states[CALIBRATED], result.study.law
     source = "" if "Es" in given else ", as in the tests"
-    yield f"The bar is straight and elastic (Es = {member.Es:.0f} MPa{source}), and the concrete is rigid."
+    text = "The bar is straight and elastic ({key!k} = {Es:.0f MPa}{source}), and the concrete is rigid."
+    yield say(text, key="Es", Es=member.Es, source=source)
     if np.isfinite(state.length[0]):
-        slips = f"{state.free_slip[0]:.3g} mm at the free end and {state.slip[0]:.3g} mm at the loaded end"
-        yield f"Without splitting, the slip is then {slips}."
+        text = (
+            "Without splitting, the slip is then {free:.3g mm} at the free end and {loaded:.3g mm} at the loaded end."
+        )
+        yield say(text, free=state.free_slip[0], loaded=state.slip[0])
     if law.varies_with_x or law.varies_with_strain:
         yield "The law is taken as it is far from a face, and at no strain."
     if not result.study.law_table.fitted:
         yield "None of the law's values was fitted, so the length has no interval, and rests on those that were given."
     elif laws[CALIBRATED].drawn is None:
-        yield "This result gives no interval: it was fitted by d_m, or its law's function is not at hand."
+        yield "This result gives no interval: it is no least-squares fit, or its law's function is not at hand."
     elif laws[CALIBRATED].further is None:
         yield "The interval leaves out the scatter between specimens, and a characteristic length needs a campaign."
     if strength := member.splitting_stress:
         stirrups = "with stirrups, and a rib spacing that is assumed to be 10 mm" if member.K_tr else "without stirrups"
-        yield (
-            f"With splitting, the law ends at {strength:.3g} MPa and falls as in Model Code 2010, {stirrups}. That"
+        text = (
+            "With splitting, the law ends at {strength:.3g MPa} and falls as in Model Code 2010, {stirrups}. That"
             " stress is the code's mean, and its own uncertainty is not in the interval."
         )
+        yield say(text, strength=strength, stirrups=stirrups)
     if member.fc is None:
         yield "The codes' lengths need the concrete's mean cylinder strength. Give fc."
         return
-    cover = f"c_min = {member.covers[0]:g} mm and c_max = {member.covers[1]:g} mm" + (
-        " (assumed)" if member.cover is None else ""
+    text = (
+        "The codes are taken for a mean strength of {mean:.4g MPa}, a characteristic or specified one of"
+        " {specified:.4g MPa}, a least cover of {least:g mm} and a largest one of {largest:g mm}{assumed}, {key!k} ="
+        " {K_tr:g} and {bond} bond, with the stress as their design stress. EN 1992-1-1:2004 is given no credit for"
+        " stirrups, and the Model Code's formula is for good bond."
     )
-    yield (
-        f"The codes are taken for f_cm = {member.fc:.4g} MPa, f_ck = f'c = {member.fc - MARGIN:.4g} MPa, {cover},"
-        f" K_tr = {member.K_tr:g} and {member.bond} bond, with the stress as their design stress. EN 1992-1-1:2004 is"
-        " given no credit for stirrups, and the Model Code's formula is for good bond."
+    covers: dict[str, Any] = {"least": member.covers[0], "largest": member.covers[1]}
+    covers["assumed"] = " (both assumed)" * (member.cover is None)
+    yield say(
+        text, mean=member.fc, specified=member.fc - MARGIN, key="K_tr", K_tr=member.K_tr, bond=member.bond, **covers
     )
     yield "Only the Model Code's length is a mean, like the calibrated one. The others hold safety margins."

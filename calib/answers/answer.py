@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.findings import Finding, Sentence
+from calib.findings import Finding, Sentence, clause
+from calib.fitting.diagnostics.sentences import VALUE
 from calib.fitting.result import Notice, Result
 from calib.mechanics.law import Bond
+from calib.messages import Message, say
 from calib.study.series import origins
 from calib.study.specimen import Specimen
 
@@ -19,14 +21,21 @@ CALIBRATED = "calibrated"
 RESEARCH = "The calibrated values are research results, not design values: they hold no safety factor."
 NEAR = 1.05  # a value within this factor of the tested ones is no extrapolation
 BEYOND_SLIPS = Sentence(
-    "extrapolated", "The answer rests on slips up to {slip:.3g} mm, but the tests end at {tested:.3g} mm."
+    "extrapolated",
+    "This answer is an extrapolation: it needs the law up to a slip of {slip:.3g mm}, but the tests end at"
+    " {tested:.3g mm}. Tests that reach larger slips would confirm it.",
 )
 BEYOND_TESTS = Sentence(
-    "extrapolated", "The tests had {key!k} = {tested}, not {value:g}. The law {follows}, so this is an extrapolation."
+    "extrapolated",
+    "This answer is an extrapolation: it is for {key!k} = {value:g {unit}}, but the tests had {tested}. The law"
+    " {follows}.",
 )
-NEVER_GIVEN = Sentence("extrapolated", "The tests do not state their {key!k}, so their law may not hold at {value:g}.")
-RESTS_ON_HELD = Sentence("held", "The answer rests on {subjects}, which the tests did not fix: {values}.")
-OF_THE_FIT = Sentence("fit", "The fit had warnings ({subjects}). Read them before you quote this answer.")
+TESTED = clause("{high:.4g {unit}}"), clause("{low:.4g ~{unit}} to {high:.4g {unit}}")
+NEVER_GIVEN = Sentence(
+    "extrapolated", "The tests do not state their {key!k}, so their law may not hold for {value:g {unit}}."
+)
+RESTS_ON_HELD = Sentence("held", "This answer depends on parameters that the tests did not determine: {values}.")
+OF_THE_FIT = Sentence("fit", "The fit that this law comes from had warnings. Read them before you quote this answer.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,27 +80,33 @@ def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) 
     study = result.study
     group = f" of group {specimen.group}" if specimen.group else ""
     source = "was fitted to" if study.law_table.fitted else "was held in a fit to"
-    yield f"The {study.law.name} law{group} {source} {origins(study.series)} data. {RESEARCH}"
+    yield f"The {study.law.called}{group} {source} {origins(study.series)} data. {RESEARCH}"
     if study.law_table.fitted and result.held_line:
-        yield f"{result.held_line} The interval takes these as exact."
+        yield Message(result.held_line, " The interval takes these as exact.")
     for name, value in result._law.covariates(specimen).items():
         if name not in given:
-            yield f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."
+            text = "The law depends on {name!k}, which was not given. The tests' geometric mean is used:"
+            text += " {value:.4g {unit}}."
+            yield say(text, name=name, value=value, unit=_unit(specimen, name))
+
+
+def _unit(specimen: Specimen, key: str) -> str:
+    return specimen.kind.numbers[key].unit if key in specimen.kind.numbers else ""
 
 
 def beyond_the_tests(result: Result, specimen: Specimen, given: Mapping[str, float]) -> Iterator[Finding]:
     """A law that follows a covariate runs through all groups. Any other is known only from its own."""
     study = result.study
     for key, value in given.items():
-        follows = key in study.covariates
+        follows, unit = key in study.covariates, _unit(specimen, key)
         members = [s for s, _ in study.active] if follows else study.groups[specimen.group]
         tested = [size for s in members if (size := s.covariates.get(key) or s.size(key))]
         if not tested:
-            yield NEVER_GIVEN(key=key, value=value)
+            yield NEVER_GIVEN(key=key, value=value, unit=unit)
         elif not min(tested) / NEAR <= value <= max(tested) * NEAR:
-            span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (min(tested), max(tested))))
-            how = "follows it only as it did in them" if follows else "does not follow it"
-            yield BEYOND_TESTS(key=key, tested=span, value=value, follows=how)
+            span = TESTED[int(min(tested) < max(tested))](low=min(tested), high=max(tested), unit=unit)
+            how = "continues the trend of the tests" if follows else "does not change with it"
+            yield BEYOND_TESTS(key=key, tested=span, value=value, follows=how, unit=unit)
     if codes := dict.fromkeys(finding.code for finding in result.findings):
         yield OF_THE_FIT(codes)
 
@@ -108,7 +123,7 @@ def beyond_the_slips(result: Result, specimen: Specimen, slip: float) -> Iterato
     loose = [n for n in terms if not result.parameters["identified"][terms[n].level] and not terms[n].logs]
     names = [n for n in study.law.parameters if n in loose or (n in held and not _is_a_scale(bond, n, terms))]
     if names:
-        values = [f"{name} = {float(bond.values[name]):.4g}" for name in names]
+        values = [VALUE(name, value=float(bond.values[name]), unit=study.unit_of(name)) for name in names]
         yield RESTS_ON_HELD(names, values=values)
 
 

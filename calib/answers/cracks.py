@@ -14,6 +14,7 @@ from calib.findings import Sentence
 from calib.fitting.result import Result
 from calib.mechanics.codes.crack_control import CODES, Cracked
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import say
 from calib.study.bands import band
 from calib.study.build import one_specimen
 from calib.study.kinds.forecast import PREDICTED
@@ -25,7 +26,7 @@ from calib.study.specimen import Specimen
 LAWS, EACH, MEMBERS = 48, 8, 256  # for a band, laws and the members of each; and the members under the median law
 STRESSES = 41
 SERVICE = 0.8  # a tested member is tabulated at this share of its largest force
-UNCRACKED = Sentence("uncracked", "At {stress:g} MPa, {percent:.0f} % of such members have no crack yet.")
+UNCRACKED = Sentence("uncracked", "At {stress:g MPa}, {percent:.0f} % of such members have no crack yet.")
 OF_THE_SECTION = ("bars", "perimeter", "steel_area")
 
 
@@ -176,27 +177,32 @@ def _of_the_cracked(rows: Array, statistic: Any) -> Array:
 def _headline(table: pd.DataFrame, stress: float) -> str:
     row = table.loc[CALIBRATED]
     if np.isnan(row["width"]):
-        return f"At a bar stress of {stress:.4g} MPa the member has not cracked."
+        return say("At a bar stress of {stress:.4g MPa} the member has not cracked.", stress=stress)
     spread = row["width_high"] > row["width_low"]
-    ends = f" ({row['width_low']:.2f} to {row['width_high']:.2f} mm in 90 % of such members)" if spread else ""
-    return (
-        f"At a bar stress of {stress:.4g} MPa the widest crack is {row['width']:.2f} mm{ends}, and the cracks are up to"
-        f" {row['spacing']:.0f} mm apart."
-    )
+    ends = " ({width_low:.2f ~mm} to {width_high:.2f mm} in 90 % of such members)" if spread else ""
+    text = f"At a bar stress of {{stress:.4g MPa}} the widest crack is {{width:.2f mm}}{ends}, and the cracks are up to"
+    return say(text + " {spacing:.0f mm} apart.", stress=stress, **row)
 
 
 def _notes(result: Result, cracking: Cracking, table: pd.DataFrame) -> Iterator[str]:
     law, section = result._law, cracking.section
     held = "the law's uncertainty, the scatter between specimens," if law.scatters else "the law's uncertainty"
     if law.has_band:
-        yield f"The band holds {held} and, under random cracking, the chance of the pattern."
+        yield f"The prediction interval covers {held} and, with random cracking, the chance positions of the cracks."
     yield "The largest spacing and width are those of one member, and grow a little with its length."
     shares = (100 * table["cover_term"] / table["spacing"]).drop(CALIBRATED).dropna()
-    part = f" The codes' is {shares.min():.0f} to {shares.max():.0f} % of their spacing here." if len(shares) else ""
-    yield f"The model has no cover term: its widths are at the bar, unless it was fitted to those at the surface.{part}"
-    cover = " (assumed: the bar in the middle of its share of the section)" if cracking.assumed else ""
-    yield (
-        f"The codes are taken for a cover of {section.cover:.3g} mm{cover}, As/Ac = {section.ratio:.3g}, ft ="
-        f" {section.ft:.3g} MPa, ribbed bars in good bond and a short-term load, without shrinkage. EN 1992-1-1:2023 is"
-        " taken with k_w = 1.7. Their values are characteristic ones, meant to be on the safe side."
+    part = (
+        f" In the codes it makes up {shares.min():.0f} to {shares.max():.0f} % of the spacing here."
+        if len(shares)
+        else ""
     )
+    yield "The model's widths are those at the bar, unless it was fitted to widths at the surface."
+    yield f"The model has no term for the cover.{part}"
+    cover = " (assumed: the bar in the middle of its share of the section)" if cracking.assumed else ""
+    text = (
+        "The codes are taken for a cover of {cover:.3g mm}{assumed}, a reinforcement ratio of {ratio:.3g}, a tensile"
+        " strength of {ft:.3g MPa}, ribbed bars in good bond and a short-term load, without shrinkage. In EN"
+        " 1992-1-1:2023, the factor from the mean to the design width is 1.7. The codes' values are characteristic"
+        " ones, meant to be on the safe side."
+    )
+    yield say(text, cover=section.cover, assumed=cover, ratio=section.ratio, ft=section.ft)

@@ -8,8 +8,8 @@ from calib.app.picks import Headers
 from calib.app.plan import Plan
 from calib.data.remarks import Cause
 from calib.errors import InputError
-from calib.messages import on_page
-from calib.report.style import label, shown, words
+from calib.messages import measured, on_page
+from calib.report.style import label, shown
 from calib.study.build import build, one_specimen
 from calib.study.reduction import reduced
 from calib.study.series import Series
@@ -79,11 +79,11 @@ def _understood(source: Source, index: int) -> Understood:
         if series.single:
             scale, unit = shown(series.quantity)
             values = ", ".join(f"{value * scale:.4g}" for value in series.values[:12])
-            found.lines.append(f"{words(series.quantity).capitalize()}: {values} {unit} ({series.origin}).")
+            found.lines.append(f"{measured(series.quantity).capitalize()}: {values} {unit} ({series.origin}).")
         else:
             found.charts.append(_chart(series))
         if series.mending:
-            found.lines.append(f"Mended in {words(series.subject)}: {', '.join(series.mending.steps)}.")
+            found.lines.append(f"Mended in {measured(series.subject)}: {', '.join(series.mending.steps)}.")
     for note in dict.fromkeys(note for notes in record.notes.values() for note in notes):
         (found.warnings if isinstance(note, Cause) else found.notes).append(note)
     return found
@@ -100,7 +100,7 @@ def _chart(series: Series) -> Chart:
         ]  # no overflow marks
     x, y = (label(name, "slip" if name == "slip" and series.quantity != "force" else None) for name in names)
     return Chart(
-        "slip" if series.quantity == "slip" else words(series.subject),
+        "slip" if series.quantity == "slip" else measured(series.subject),
         (x, y),
         series.origin,
         (used * scales).tolist(),

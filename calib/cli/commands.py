@@ -99,7 +99,7 @@ def sample(
 def _numbers_then_report(result: Any, out: Path, look: dict[str, Any]) -> None:
     from calib.cli import printing
 
-    printing.result(result)
+    printing.result(result, look["units"].lower() == "us")
     _report(result, out, look)
 
 
@@ -131,13 +131,15 @@ def report(
 @app.command()
 def export(
     folder: o.Folder,
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="opensees, bond_sp01, abaqus, ansys, table or latex.")],
+    to: Annotated[
+        str, typer.Option(metavar="FORMAT", help="opensees, bond_sp01, abaqus, ansys, table, latex or docx.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="By default it is printed. OpenSees: .tcl or .py.")
     ] = None,
     bar_diameter: Annotated[str | None, typer.Option(metavar="D", help="By default that of the tests.")] = None,
     element_length: Annotated[str | None, typer.Option(metavar="L", help="Of bar for each spring; 10 mm.")] = None,
-    units: Annotated[str | None, typer.Option(metavar="N-mm|N-m|kip-in", help="Of the finite-element model.")] = None,
+    units: Annotated[str | None, typer.Option(metavar="NAME", help="N-mm, N-m or kip-in; for docx, si or us.")] = None,
     which: Annotated[str | None, typer.Option(metavar="LAW", help="median or characteristic.")] = None,
     group: o.Group = None,
     covariate: o.Covariate = None,
@@ -146,7 +148,7 @@ def export(
         o.Pairs, typer.Option(metavar="KEY=VALUE", help="For bond_sp01: Es, fy, fu or strain_at_fu.")
     ] = None,
 ) -> None:
-    """Write a stored result's law for a finite-element program, or its tables and methods for a paper."""
+    """Write a stored result's law for a finite-element program, or its report for a paper."""
     options = {
         "bar_diameter": bar_diameter,
         "element_length": element_length,

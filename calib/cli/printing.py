@@ -9,11 +9,14 @@ import pandas as pd
 
 from calib.data.reading import Reading, with_units
 from calib.data.remarks import Cause
+from calib.messages import say
 from calib.report.text import number
 
 if TYPE_CHECKING:  # reading a file needs no solver
     from calib.answers.answer import Answer
     from calib.fitting.result import Result
+    from calib.report.document import Table
+    from calib.report.notation import Notation
     from calib.study.prediction import Prediction
 
 
@@ -23,26 +26,39 @@ def table(rows: pd.DataFrame, warnings: list[str]) -> None:
         print(f"Warning: {warning}")
 
 
-def result(found: Result) -> None:
+def result(found: Result, us: bool = False) -> None:
+    """Parameters keep the names by which they are typed."""
+    from calib.fitting.diagnostics.verdict import by_cause, verdict
+    from calib.report.notation import Notation
+    from calib.report.readable import Tables
     from calib.study.series import origins
 
-    metrics = found.metrics
-    rms = "" if metrics["rms"] is None else f", RMS {metrics['rms']:.4g} {metrics['unit']}".rstrip()
-    dm = "" if metrics["dm"] is None else f", d_m {metrics['dm']:.3g}"
-    print(f"{found.study.law.name} law on {metrics['points']} {origins(found.study.series)} points{rms}{dm}")
-    rows = found.parameters[["value", "low", "high"]].rename(columns={"low": "95 % from", "high": "to"})
-    if len(found.population):
-        from calib.report import tables
-
-        rows = rows.join(tables.population(found)[["CoV [%]", "5 % value", "next, 95 %"]])
-    table(rows.join(found.parameters[["unit", "note"]]).reset_index(), [])
+    study, metrics, notation = found.study, found.metrics, Notation(found.study, us)
+    shown, typed = Tables(found, notation), notation.typed
+    rms = "" if metrics["rms"] is None else say(", RMS residual {rms:.4g {unit}}", **metrics)
+    dm = "" if metrics["dm"] is None else f", largest relative difference {metrics['dm']:.3g}"
+    print(f"The {study.law.called} on {metrics['points']} {origins(study.series)} points{typed(rms)}{dm}")
+    _columns(shown.parameters(), notation)
+    if len(found._own) > 2:
+        _columns(shown.scatter(), notation)
     if len(found.ratios):
         differing = [row for row in found.ratios.itertuples() if row.differs]
         ratios = ", ".join(f"{row.Index} = {row.value:.3g} ({row.low:.3g} to {row.high:.3g})" for row in differing)
         print(f"Groups differ: {ratios}." if ratios else "No two groups are shown to differ.")
-    notes = [f"Note: {note}" for note in found.study.source.notes if not isinstance(note, Cause)]
-    for line in (*found.notes, *notes, *(f"Warning: {notice.message}" for notice in found.warnings)):
-        print(line)
+    notes = [f"Note: {note}" for note in study.source.notes if not isinstance(note, Cause)]
+    print(*map(typed, [*found.notes, *notes]), sep="\n")
+    for first, *following in by_cause(found.findings):
+        related = [f"May have the same cause: {typed(finding.message)}" for finding in following]
+        print("\nWarning:", "\n".join([typed(first.message), *related]).replace("\n", "\n  "))
+    print(f"\nVerdict: {typed(verdict(found))}")
+
+
+def _columns(found: Table, notation: Notation) -> None:
+    rows = [[*map(notation.typed, row)] for row in (found.header, *found.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = zip(row, widths, found.numeric, strict=True)
+        print("  ".join(cell.rjust(width) if numeric else cell.ljust(width) for cell, width, numeric in cells).rstrip())
 
 
 def prediction(found: Prediction, profiles: bool) -> None:

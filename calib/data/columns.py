@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
         strains = [_convert(table, gauge, measured, options, is_gauge=True) for gauge in gauges]
     mistakes.raise_any()
     gauges = gauges if strains else []
-    times = _times(table, cells, [] if "time" in chosen else candidates.get("time", []), options)
+    times = _times(table, cells, [] if "time" in chosen else candidates.get("time", []), options, notes)
     if unused := [column for column in spare if column.index not in {*taken, *times, *(g.index for g in gauges)}]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
         notes += _telling(table, unused[:20], cells)
@@ -157,14 +157,21 @@ def _is_remark(table: Table, column: Column) -> bool:
     return 2 * numeric <= len(words) and not any(index == i for _, index in sheet.faults)
 
 
-def _times(table: Table, cells: Taken, candidates: list[Column], options: Options) -> dict[int, Any]:
-    """The time that was read, and that of each further time column with readings beside it, by column."""
+def _times(table: Table, cells: Taken, candidates: list[Column], options: Options, notes: list[str]) -> dict[int, Any]:
+    """By column: the time that was read; or all the time columns, if readings stand between them."""
     found = {column.index: values for column, values in cells.get("time", [])[:1]}
     used = [column.index for name, own in cells.items() for column, _ in own if name != "time"]
-    for column in candidates if found and used else ():
-        if column.index not in found and min(used) < column.index <= max(used) + (min(used) < min(found)):
-            with suppress(InputError):
-                found[column.index] = _convert(table, column, "time", options)
+    if any(min(used, default=0) < column.index < max(used, default=0) for column in candidates) and candidates[1:]:
+        try:
+            found |= {c.index: _convert(table, c, "time", options) for c in candidates if c.index not in found}
+        except InputError as error:
+            first, *others = (table.sheet.numbers[table.rows, column.index] for column in candidates)
+            if not all(np.array_equal(first, other) for other in others):
+                text = (
+                    "The channels have time columns of their own, but these could not all be read. The rows were"
+                    " paired as they stand, which is wrong if the times differ. {error}"
+                )
+                notes.append(Cause.of("unequal_rates", say(text, error=error)))
     return {index: time for index, time in found.items() if not np.isnan(time).all()}
 
 

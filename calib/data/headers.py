@@ -87,7 +87,7 @@ def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> 
     while rows and not any(names):
         row = rows.pop()
         cells = [sheet.text(row, i) for i in indices]
-        if not any(unit_row) and _is_unit_row(cells):
+        if not any(unit_row) and is_unit_row(cells):
             unit_row = [cell.strip("[]() ") for cell in cells]
         elif found := _positions(sheet, row, indices):
             positions = found
@@ -136,7 +136,7 @@ def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> li
     """A logger may go on below the names, with rates, ranges and the like. Of those lines only the units are kept."""
     lines = {row: [sheet.text(row, i) for i in indices[:200]] for row in rows[-HEADER_LINES:]}
     lines = {row: cells for row, cells in lines.items() if sum(map(bool, cells)) > 1}
-    unit_rows = [row for row, cells in lines.items() if _is_unit_row(cells)]
+    unit_rows = [row for row, cells in lines.items() if is_unit_row(cells)]
     named = {
         row: len({recognise(split_unit(cell)[0]) for cell in cells} - {None})
         for row, cells in lines.items()
@@ -173,7 +173,7 @@ def _continues(upper: list[str], lower: list[str], is_units: bool) -> bool:
     )
 
 
-def _is_unit_row(cells: list[str]) -> bool:
+def is_unit_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell and cell != "-"]
     known = [units.is_unit(cell) and plain(cell) not in ("strain", "1") or _is_foreign_unit(cell) for cell in filled]
     named = [cell for cell, unit in zip(filled, known, strict=True) if not unit and is_heading(cell) and cell[0] != "["]

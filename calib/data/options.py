@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from calib.data import units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import Mistakes, meant, suggest
-from calib.messages import Message, on_page, say, words
+from calib.messages import Message, Name, parts_of, say
 
 Origin = Literal["measured", "digitized", "published model", "synthetic"]
 Amount = float | str  # a number in N, mm, MPa and s, or a text with its unit
@@ -81,7 +81,8 @@ def checked(model: type[Model], given: Any, place: Callable[[str | None], str]) 
 
 def without_key(place: str, key: str) -> Message:
     """The place of a key, for a message that names the key itself."""
-    return Message(place.removesuffix(f", {key}"), on_page(place).removesuffix(f", {words(key)}"))
+    parts = parts_of(place)
+    return Message(*(parts[:-2] if parts[-1] == Name(key) else parts))
 
 
 def _worded(fault: Any, place: Callable[[str | None], str]) -> str:

@@ -127,7 +127,10 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
             progress(len(done), len(tasks))
 
     rows: dict[str, dict[str, Any]] = {}
-    results, warnings = {}, [] if several else ["With one specimen, none can be left out: there is no held-out error."]
+    results, warnings = (
+        {},
+        [] if several else ["With only one specimen, none can be left out, so there is no cross-validation error."],
+    )
     warnings[:0] = study.causes
     for i, (law, attempt) in enumerate(zip(variants, done, strict=False)):
         if isinstance(attempt, str):
@@ -151,9 +154,12 @@ def compare(study: Study, laws: Sequence[AnyLaw], jobs: int, progress: Progress 
     table = table.sort_values(["delta_aicc", "unidentified"], key=lambda column: column.round(3))
     if len(table) > 1 and table["delta_aicc"].iloc[1] < CLEAR_RANKING:
         warnings.append(
-            f"The data do not tell {table.index[0]} from {table.index[1]}:"
-            f" their AICc differ by less than {CLEAR_RANKING:g}."
+            f"The data do not tell {table.index[0]} from {table.index[1]}: their information criteria (AICc) differ by"
+            f" less than {CLEAR_RANKING:g}. Choose between them on physical grounds."
         )
     if several and (best := table["held_out_error"].idxmin()) != table.index[0]:
-        warnings.append(f"AICc prefers {table.index[0]}, but {best} predicts a specimen that it has not seen better.")
+        warnings.append(
+            f"The information criterion (AICc) prefers {table.index[0]}, but {best} is better at predicting a specimen"
+            " that was left out of the fit."
+        )
     return Comparison(table, {law: results[law] for law in table.index}, warnings)

@@ -9,7 +9,7 @@ from calib.errors import InputError
 from calib.findings import Finding
 from calib.fitting import criteria
 from calib.fitting.diagnostics import sentences
-from calib.fitting.diagnostics.identification import Identification, at_bound, parameter_table
+from calib.fitting.diagnostics.identification import Identification, at_bounds, parameter_table, values_at
 from calib.fitting.diagnostics.quality import assess, before_the_fit
 from calib.fitting.optimisation import branches
 from calib.fitting.optimisation.minimax import Minimax
@@ -87,10 +87,10 @@ def _by_dm(problem: Problem, squares: Identification | None) -> Result:
         width = np.ptp(np.log(near) if problem.log[i] else near)
         if (start := minimax.plateau(sweep)) is not None:
             u[i], notes[i] = np.log(start) if problem.log[i] else start, "start of a plateau"
-            findings.append(sentences.PLATEAU(name, start=start, tolerance=tolerance))
+            findings.append(sentences.PLATEAU(name, start=start, tolerance=tolerance, unit=problem.study.unit_of(name)))
         elif side := problem.at_bounds(u).get(i):
             notes[i] = f"at its {side} bound"
-            findings.append(at_bound(problem, i, side))
+            findings += at_bounds(problem, {i: side})
         elif squares and i in squares.restated:
             notes[i] = squares.notes[i]
         elif not separable[i] or not criteria.identified(width, problem.scale[i]):
@@ -99,7 +99,7 @@ def _by_dm(problem: Problem, squares: Identification | None) -> Result:
     findings += [finding for finding in (squares.findings if squares else ()) if finding.code == "held"]
     for rival in minima[1:]:
         if rival.cost < minima[0].cost + tolerance and not any(notes):
-            findings.append(sentences.RIVAL_BY_DM(dm=rival.cost, values=problem.spelt(rival.u)))
+            findings.append(sentences.RIVAL_BY_DM(dm=rival.cost, values=values_at(problem, rival.u)))
     return replace(
         _result(problem, u, problem.model(u[None])[0], notes, findings, {}),
         minima=pd.DataFrame([problem.values(minimum.u) | {"dm": minimum.cost} for minimum in minima]),

@@ -3,6 +3,7 @@
 import html
 import json
 import platform
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -20,7 +21,7 @@ from calib.fitting.population.random_effects import RandomEffects
 from calib.fitting.uncertainty.budget import COLUMNS as BUDGET
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Law
-from calib.messages import joined, say
+from calib.messages import Message, Name, joined, say, words
 from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
 from calib.study.direct import direct_method
@@ -137,26 +138,28 @@ class Result:
     def held_line(self) -> str:
         table, items = self.study.held(self.values), []
         for name, rows in table.groupby(table["parameter"].str.rpartition(".")[2] if len(table) else [], sort=False):
-            span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (rows["value"].min(), rows["value"].max())))
-            items.append(f"{name} = {span} {rows['unit'].iloc[0]}".rstrip() + f" ({rows['note'].iloc[0]})")
-        return f"Held: {', '.join(items)}." if items else ""
+            low, high, (unit, note) = rows["value"].min(), rows["value"].max(), rows[["unit", "note"]].iloc[0]
+            note = Message(
+                *(Name(word) if word in self.study.law.parameters else word for word in re.split("( )", note))
+            )
+            text = "{name!k} = " + "{low:.4g ~{unit}} to " * int(low < high) + "{high:.4g {unit}} ({note})"
+            items.append(say(text, name=name, low=low, high=high, unit=unit, note=note))
+        return joined(["Held: ", joined(items, ", "), "."], "") if items else ""
 
     @property
     def scatter_line(self) -> str:
         usual, count = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %", len(self._own)
-        if self.method != "dm" and self._own and self.study.replicates == PAIR:
-            return (
-                f"The values are the centre of {count} specimens, each of which has its own."
-                f" The intervals assume {usual}."
-            )
         if self._own:
-            return f"The values are medians over {count} specimens, each of which has its own."
+            pair = self.method != "dm" and self.study.replicates == PAIR
+            return f"Each of the {count} specimens has its own parameters, and the values given are their medians." + (
+                f" Two specimens cannot show how much such tests scatter, so the intervals assume {usual}." * pair
+            )
         if self.method == "dm" or not self.study.replicates:
             return ""
         if self.study.replicates >= PAIR:
-            return "The intervals leave out the scatter between specimens: they are pooled."
+            return "The specimens are pooled under one law, so the intervals leave out the scatter between specimens."
         apart = 5 * round(100 * 1.96 * np.sqrt(2) * USUAL_SCATTER / 5)
-        return f"This is one specimen's law. At {usual}, another's may differ from it by up to about {apart} %."
+        return f"This is one specimen's law. At {usual}, another specimen's may differ by up to about {apart} %."
 
     @property
     def inputs(self) -> pd.DataFrame:
@@ -170,12 +173,17 @@ class Result:
         inputs = self.study.uncertain.values()
         stated = list(dict.fromkeys(one.key for one in inputs if one.basis == "stated"))
         typical = list(dict.fromkeys(one.key for one in inputs if one.basis != "stated"))
-        parts = [say("the stated errors of {keys!k}", keys=stated)] if stated else []
-        parts += [say("typical errors of {keys!k}", keys=typical)] if typical else []
+        parts = [say("the stated errors of the {keys}", keys=[*map(words, stated)])] if stated else []
+        parts += [say("typical errors of the {keys}", keys=[*map(words, typical)])] if typical else []
         if parts:
             found = [
-                say("{name!k} to {value:g}", name=n, value=float(f"{v:.3g}"))
-                for n, v in self._fitted_inputs["value"].items()
+                say(
+                    "{name!k} to {value:.3g {unit}}",
+                    name=name,
+                    value=round(value, 9),
+                    unit=self.study.uncertain[name].unit,
+                )
+                for name, value in self._fitted_inputs["value"].items()
             ]
             fitted = say(" Within those errors the fit has set {found}.", found=found) if 0 < len(found) <= 6 else ""
             return say("The intervals include {parts}.{fitted}", parts=joined(parts, ", and "), fitted=fitted)
@@ -197,11 +205,14 @@ class Result:
     @property
     def model_lines(self) -> list[str]:
         """On the law, and on how the specimens were understood."""
-        powers = [f"{law}, in N, mm and MPa." for law in self.study.law_table.powers.values()]
+        formulas = [law.formula(self.values) for law in self.study.law_table.powers.values()]
+        powers = [say("The fitted power law is {law!k}, in N, mm and MPa.", law=formula) for formula in formulas]
         of_kinds = [line for kind, tested in self.study.by_kind for line in kind.assumptions(tested)]
         flow = self.study.law_table.is_flow and "The perimeter is not given, so the law is a bond flow in N/mm."
         limits = len(self.study.lower_limits) if self._own else 0
-        censored = limits and f"{limits} of the bars yielded or broke. Their peaks count as lower limits on the bond."
+        censored = (
+            limits and f"{limits} of the bars yielded or broke. Their peaks count as lower limits of the bond strength."
+        )
         return [line for line in (flow, *powers, self.held_line, *of_kinds, censored) if line]
 
     @property
@@ -355,7 +366,7 @@ class Result:
         return "\n".join([self._summary().to_string(), *self.notes, *(item.message for item in self.warnings)])
 
     def _repr_html_(self) -> str:
-        head = html.escape(f"{self.study.law.name} law on {origins(self.study.series)} data, with 95 % intervals")
+        head = html.escape(f"{self.study.law.called} on {origins(self.study.series)} data, with 95 % intervals")
         warnings = "".join(f"<li>{html.escape(notice.message)}</li>" for notice in self.warnings)
         table = self._summary().to_html(float_format="{:.4g}".format, na_rep="")
         if len(self.population):

@@ -131,7 +131,7 @@ def _too_short(chain: Chain) -> list[Finding]:
 def _of_the_posterior(parameters: pd.DataFrame, known: Identification) -> list[Finding]:
     explained = [name for name, unknown in known.problem.unknowns.items() if unknown.implied]
     explained += [known.problem.names[i] for i in known.restated]
-    findings = weakly_determined(parameters.loc[known.weak])
+    findings = weakly_determined(known.problem.study, parameters.loc[known.weak])
     if len(loose := parameters.index[~parameters["identified"]].difference(explained, sort=False)):
         findings.append(sentences.POSTERIOR_OF_PRIORS(loose))
     if any(finding.code == "rival_minimum" for finding in known.findings):

@@ -49,9 +49,6 @@ class ParameterSpace:
         ]
         return other
 
-    def spelt(self, u: Array) -> str:
-        return ", ".join(f"{name} = {value:.4g}" for name, value in self.values(u).items())
-
     def at_bounds(self, u: Array) -> dict[int, str]:
         """The coordinates that lie on a bound, each with the side."""
         place = (u - self.low) / (self.high - self.low)

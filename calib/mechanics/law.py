@@ -29,6 +29,7 @@ class Parameter:
     most: float = math.inf
     spread: float | None = None  # the width of a normal prior around `start`, for laws with many coefficients
     share: tuple[str, float] | None = None  # if left out, it is this share of that other parameter
+    meaning: str = ""  # one line; another parameter may be named in braces, as in "stress at a slip of {u1}"
 
 
 class Branch(NamedTuple):
@@ -48,7 +49,9 @@ class Law:
     formula: Callable[..., float]  # tau(s, x, strain, p) for s >= 0; p holds the constants, then the parameters
     parameters: dict[str, Parameter]
     source: str
-    equation: str = ""
+    title: str = ""  # as a paper would call it
+    # Its formula, written with the parameters' names, * and ^, and the slips for which each piece holds.
+    pieces: tuple[tuple[str, str], ...] = ()
     # Where the law is straight between these slips (the first piece may be a power), it is solved in closed form.
     corners: tuple[str | float, ...] | None = None
     derived: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # corners that are no parameters
@@ -63,6 +66,17 @@ class Law:
     constants: tuple[float, ...] = ()
     own: OwnFunction | None = None  # a user's function, which `formula` calls
     is_table: bool = False  # it stands in for a function that is not at hand, and its parameters do not move it
+
+    @property
+    def called(self) -> str:
+        """Its name within a sentence, as in "the power law"."""
+        return f"{self.title or self.name} law"
+
+    @property
+    def equation(self) -> str:
+        """The formula as plain text."""
+        pieces = (formula.replace("*", " ") + f" for {where}" * bool(where) for formula, where in self.pieces)
+        return f"τ = {'; '.join(pieces)}" if self.pieces else ""
 
     def __call__(self, /, **values: Any) -> "Bond":
         if name := stranger(values, self.parameters):

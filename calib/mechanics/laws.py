@@ -30,9 +30,9 @@ def define(parameters: dict[str, P], **traits: Any) -> Callable[[Callable[..., f
 
 
 @define(
-    {"A1": P("MPa/mm", 174, 1, 1e5)},
+    {"A1": P("MPa/mm", 174, 1, 1e5, meaning="bond stiffness: stress per unit of slip")},
     source="Yankelevsky, Karinski and Feldgun (2022)",
-    equation="τ = A1 s",
+    pieces=(("A1*s", ""),),
     corners=(),
 )
 def linear(s: float, x: float, strain: float, p: Any) -> float:
@@ -41,12 +41,13 @@ def linear(s: float, x: float, strain: float, p: Any) -> float:
 
 @define(
     {
-        "beta": P("", 10, 0.1, 1e4),
-        "tau_max": P("MPa", 11.83, 1, 50, usual=False),
-        "s1": P("mm", 0.6, 0.05, 5, usual=False),
+        "beta": P("", 10, 0.1, 1e4, meaning="factor on the secant stiffness"),
+        "tau_max": P("MPa", 11.83, 1, 50, usual=False, meaning="stress that defines the secant"),
+        "s1": P("mm", 0.6, 0.05, 5, usual=False, meaning="slip that defines the secant"),
     },
     source="Zabulionis et al. (2012)",
-    equation="τ = beta (tau_max/s1) s",
+    title="scaled secant",
+    pieces=(("beta*(tau_max/s1)*s", ""),),
     corners=(),
     combinations={"beta*tau_max/s1": lambda p: p["beta"] * p["tau_max"] / p["s1"]},
 )
@@ -56,9 +57,13 @@ def scaled_secant(s: float, x: float, strain: float, p: Any) -> float:
 
 
 @define(
-    {"A1": P("MPa/mm", 174, 5, 1e5), "A2": P("MPa/mm", 29, 0.1, 2000, least=0), "S1": P("mm", 0.023, 1e-5, 1)},
+    {
+        "A1": P("MPa/mm", 174, 5, 1e5, meaning="initial bond stiffness"),
+        "A2": P("MPa/mm", 29, 0.1, 2000, least=0, meaning="bond stiffness beyond the kink"),
+        "S1": P("mm", 0.023, 1e-5, 1, meaning="slip at the kink"),
+    },
     source="Karinski, Yankelevsky and Feldgun (2022)",
-    equation="τ = A1 s up to S1, then A1 S1 + A2 (s − S1)",
+    pieces=(("A1*s", "s ≤ S1"), ("A1*S1 + A2*(s − S1)", "s > S1")),
     corners=("S1",),
     combinations={"A1*S1": lambda p: p["A1"] * p["S1"]},
     branches=(Branch("S1", ("A2", "S1")),),
@@ -70,12 +75,12 @@ def bilinear(s: float, x: float, strain: float, p: Any) -> float:
 
 @define(
     {
-        "tau_max": P("MPa", 5, 0.2, 60),
-        "u1": P("mm", 0.1, 0.005, 5, usual=False),
-        "alpha": P("", 0.35, 0.05, 1, most=1),
+        "tau_max": P("MPa", 5, 0.2, 60, meaning="bond stress at a slip of {u1}; not a bond strength"),
+        "u1": P("mm", 0.1, 0.005, 5, usual=False, meaning="reference slip"),
+        "alpha": P("", 0.35, 0.05, 1, most=1, meaning="exponent; 1 is a straight line"),
     },
     source="Tan et al. (2020)",
-    equation="τ = tau_max (s/u1)^alpha",
+    pieces=(("tau_max*(s/u1)^alpha", ""),),
     corners=(),
     combinations={"tau_max/u1^alpha": lambda p: p["tau_max"] / p["u1"] ** p["alpha"]},
 )
@@ -86,15 +91,30 @@ def power(s: float, x: float, strain: float, p: Any) -> float:
 
 @define(
     {
-        "tau_max": P("MPa", 7.95, 0.5, 60),
-        "s1": P("mm", 1.8, 0.02, 5, usual=False),
-        "s2": P("mm", 3.6, 0.05, 10, usual=False),
-        "s3": P("mm", 10, 0.2, 30, usual=False),
-        "tau_f": P("MPa", 3.18, 0, 30, usual=False, least=0, share=("tau_max", 0.4)),
-        "alpha": P("", 0.4, 0.05, 1, most=1),
+        "tau_max": P("MPa", 7.95, 0.5, 60, meaning="bond strength: the peak stress"),
+        "s1": P("mm", 1.8, 0.02, 5, usual=False, meaning="slip at which the peak is reached"),
+        "s2": P("mm", 3.6, 0.05, 10, usual=False, meaning="slip at which softening begins"),
+        "s3": P("mm", 10, 0.2, 30, usual=False, meaning="slip from which only friction is left"),
+        "tau_f": P(
+            "MPa",
+            3.18,
+            0,
+            30,
+            usual=False,
+            least=0,
+            share=("tau_max", 0.4),
+            meaning="residual bond stress, from friction",
+        ),
+        "alpha": P("", 0.4, 0.05, 1, most=1, meaning="exponent of the rising branch; 1 is a straight line"),
     },
     source="fib Model Code 2010, with the values of Croce, Formichi and Landi (2022)",
-    equation="τ = tau_max (s/s1)^alpha up to s1, level to s2, falling straight to tau_f at s3",
+    title="Model Code 2010",
+    pieces=(
+        ("tau_max*(s/s1)^alpha", "s ≤ s1"),
+        ("tau_max", "s1 < s ≤ s2"),
+        ("tau_max − (tau_max − tau_f)*(s − s2)/(s3 − s2)", "s2 < s ≤ s3"),
+        ("tau_f", "s > s3"),
+    ),
     corners=("s1", "s2", "s3"),
     ascending=("s1", "s2", "s3"),
     combinations={
@@ -119,14 +139,24 @@ def mc2010(s: float, x: float, strain: float, p: Any) -> float:
 
 @define(
     {
-        "tau_max": P("MPa", 12, 0.5, 60),
-        "s1": P("mm", 0.5, 0.02, 10, usual=False),
-        "alpha": P("", 0.25, 0.02, 1, most=1),
-        "p": P("", 0.15, 0.002, 5, usual=False),
-        "tau_f": P("MPa", 4.8, 0, 30, usual=False, least=0, share=("tau_max", 0.4)),
+        "tau_max": P("MPa", 12, 0.5, 60, meaning="bond strength: the peak stress"),
+        "s1": P("mm", 0.5, 0.02, 10, usual=False, meaning="slip at the peak"),
+        "alpha": P("", 0.25, 0.02, 1, most=1, meaning="exponent of the rising branch; 1 is a straight line"),
+        "p": P("", 0.15, 0.002, 5, usual=False, meaning="slope of the falling branch, relative to the secant"),
+        "tau_f": P(
+            "MPa",
+            4.8,
+            0,
+            30,
+            usual=False,
+            least=0,
+            share=("tau_max", 0.4),
+            meaning="residual bond stress, from friction",
+        ),
     },
     source="Cosenza, Manfredi and Realfonzo (1997)",
-    equation="τ = tau_max (s/s1)^alpha up to s1, then tau_max (1 − p (s/s1 − 1)) down to tau_f",
+    title="modified BPE",
+    pieces=(("tau_max*(s/s1)^alpha", "s ≤ s1"), ("max(tau_max*(1 − p*(s/s1 − 1)), tau_f)", "s > s1")),
     corners=("s1", "s3"),
     derived={"s3": lambda p: p["s1"] * (1 + np.maximum(1 - p["tau_f"] / p["tau_max"], 0) / p["p"])},
     combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
@@ -138,9 +168,14 @@ def mbpe(s: float, x: float, strain: float, p: Any) -> float:
 
 
 @define(
-    {"tau_max": P("MPa", 12, 0.5, 60), "s_r": P("mm", 0.15, 0.002, 10), "beta": P("", 0.5, 0.05, 1, most=1)},
+    {
+        "tau_max": P("MPa", 12, 0.5, 60, meaning="bond stress that the rising branch approaches"),
+        "s_r": P("mm", 0.15, 0.002, 10, meaning="slip over which it does so"),
+        "beta": P("", 0.5, 0.05, 1, most=1, meaning="exponent at small slips"),
+    },
     source="Cosenza, Manfredi and Realfonzo (1995)",
-    equation="τ = tau_max (1 − exp(−s/s_r))^beta, for the rising branch",
+    title="CMR",
+    pieces=(("tau_max*(1 − exp(−s/s_r))^beta", ""),),
     combinations={"tau_max/s_r^beta": lambda p: p["tau_max"] / p["s_r"] ** p["beta"]},
     smooth=True,
 )
@@ -150,9 +185,13 @@ def cmr(s: float, x: float, strain: float, p: Any) -> float:
 
 
 @define(
-    {"G_f": P("N/mm", 1, 0.02, 50), "B": P("1/mm", 10, 0.2, 200)},
+    {
+        "G_f": P("N/mm", 1, 0.02, 50, meaning="interfacial fracture energy: the area under the law"),
+        "B": P("1/mm", 10, 0.2, 200, meaning="ductility index; the peak lies at a slip of ln 2 divided by it"),
+    },
     source="Dai, Ueda and Sato (2005)",
-    equation="τ = 2 B G_f (exp(−B s) − exp(−2 B s))",
+    title="Dai",
+    pieces=(("2*B*G_f*(exp(−B*s) − exp(−2*B*s))", ""),),
     combinations={"G_f*B^2": lambda p: p["G_f"] * p["B"] ** 2},
     smooth=True,
 )
@@ -162,9 +201,14 @@ def dai(s: float, x: float, strain: float, p: Any) -> float:
 
 
 @define(
-    {"tau_max": P("MPa", 6.5, 0.5, 60), "s0": P("mm", 0.065, 0.005, 5), "n": P("", 3, 1.1, 10, least=1.001)},
+    {
+        "tau_max": P("MPa", 6.5, 0.5, 60, meaning="bond strength: the peak stress"),
+        "s0": P("mm", 0.065, 0.005, 5, meaning="slip at the peak"),
+        "n": P("", 3, 1.1, 10, least=1.001, meaning="exponent; the larger, the faster the stress falls"),
+    },
     source="Popovics' curve, as used by Nakaba et al. (2001)",
-    equation="τ = tau_max n (s/s0)/(n − 1 + (s/s0)^n)",
+    title="Popovics",
+    pieces=(("tau_max*n*(s/s0)/(n − 1 + (s/s0)^n)", ""),),
     smooth=True,
 )
 def popovics(s: float, x: float, strain: float, p: Any) -> float:
@@ -193,13 +237,17 @@ def after_splitting(tau_max: Any, s1: Any, stirrups: bool) -> dict[str, Any]:
 
 @define(
     {
-        "tau_u": P("MPa", 3.42, 0.5, 50),
-        "delta1": P("mm", 0.21, 0.005, 3),
-        "tau_r": P("MPa", 3.02, 0.05, 30, least=0),
-        "delta2": P("mm", 0.66, 0.05, 20),
+        "tau_u": P("MPa", 3.42, 0.5, 50, meaning="bond strength: the peak stress"),
+        "delta1": P("mm", 0.21, 0.005, 3, meaning="slip at the peak"),
+        "tau_r": P("MPa", 3.02, 0.05, 30, least=0, meaning="residual bond stress, from friction"),
+        "delta2": P("mm", 0.66, 0.05, 20, meaning="slip from which only friction is left"),
     },
     source="Wu, Wang and Liu",
-    equation="τ rises straight to tau_u at delta1, runs straight to tau_r at delta2, and stays there",
+    pieces=(
+        ("tau_u*s/delta1", "s ≤ delta1"),
+        ("tau_u − (tau_u − tau_r)*(s − delta1)/(delta2 − delta1)", "delta1 < s ≤ delta2"),
+        ("tau_r", "s > delta2"),
+    ),
     corners=("delta1", "delta2"),
     ascending=("delta1", "delta2"),
     combinations={
@@ -226,29 +274,39 @@ def _published(
     usual: bool = False,
     least: float = -math.inf,
     most: float = math.inf,
+    meaning: str = "",
 ) -> P:
-    return P(unit, value, low, high, usual, spread=0.3 * abs(value), least=least, most=most)
+    return P(unit, value, low, high, usual, spread=0.3 * abs(value), least=least, most=most, meaning=meaning)
 
 
 @define(
     {
-        "tau0": _published("MPa", 2.778, 0.2, 20, usual=True, least=0),
-        "tau1": _published("MPa/mm", 0.083, 0, 0.4, usual=True),
-        "tau2": _published("MPa/mm^2", 3.542e-4, -2e-3, 2e-3),
-        "tau3": _published("MPa/mm^3", -1.106e-5, -4e-5, 2e-5),
-        "smax0": _published("mm", 0.067, 0.01, 0.5, usual=True, least=1e-6),
-        "smax1": _published("", -5.462e-5, -1.5e-4, 1.5e-4),
-        "b1_a": _published("1/mm^2", -16.06, -100, 0),
-        "b1_k": _published("1/mm", 0.074, 0, 0.15),
-        "b1_c": _published("1/mm^2", -350, -2000, -10),
-        "b2_a": _published("1/mm^2", 6.33e-5, 0, 3e-4),
-        "b2_k": _published("1/mm", 0.171, 0, 0.35),
-        "b2_c": _published("1/mm^2", 222, 10, 2000, least=0),
-        "residual": _published("", 0.4, 0, 1, least=0, most=1),  # not published: taken from the Model Code curve
-        "x_max": _published("mm", 60, 10, 100, least=0),  # the end of the calibrated range
+        "tau0": _published("MPa", 2.778, 0.2, 20, usual=True, least=0, meaning="peak stress at a face or crack"),
+        "tau1": _published("MPa/mm", 0.083, 0, 0.4, usual=True, meaning="peak stress: coefficient of the distance x"),
+        "tau2": _published("MPa/mm^2", 3.542e-4, -2e-3, 2e-3, meaning="peak stress: coefficient of x²"),
+        "tau3": _published("MPa/mm^3", -1.106e-5, -4e-5, 2e-5, meaning="peak stress: coefficient of x³"),
+        "smax0": _published(
+            "mm", 0.067, 0.01, 0.5, usual=True, least=1e-6, meaning="slip at the peak, at a face or crack"
+        ),
+        "smax1": _published("", -5.462e-5, -1.5e-4, 1.5e-4, meaning="slip at the peak: coefficient of x"),
+        "b1_a": _published("1/mm^2", -16.06, -100, 0, meaning="rise: a in b₁ = a exp(k x) + c"),
+        "b1_k": _published("1/mm", 0.074, 0, 0.15, meaning="rise: k in that formula"),
+        "b1_c": _published("1/mm^2", -350, -2000, -10, meaning="rise: c in that formula"),
+        "b2_a": _published("1/mm^2", 6.33e-5, 0, 3e-4, meaning="decay: a in b₂ = a exp(k x) + c"),
+        "b2_k": _published("1/mm", 0.171, 0, 0.35, meaning="decay: k in that formula"),
+        "b2_c": _published("1/mm^2", 222, 10, 2000, least=0, meaning="decay: c in that formula"),
+        "residual": _published(
+            "", 0.4, 0, 1, least=0, most=1, meaning="residual stress, as a share of the peak"
+        ),  # not published: taken from the Model Code curve
+        "x_max": _published(
+            "mm", 60, 10, 100, least=0, meaning="distance beyond which the law no longer changes"
+        ),  # the end of the calibrated range
     },
     source="Croce, Formichi and Landi (2022); the residual stress is assumed",
-    equation="τ rises as a Gaussian to a peak that is cubic in x, then decays to residual × peak",
+    pieces=(
+        ("tau_p(x)*(1 − exp(b1(x)*s*(2*s_p(x) − s)))/(1 − exp(b1(x)*s_p(x)^2))", "s ≤ s_p(x)"),
+        ("tau_p(x)*(residual + (1 − residual)*exp(−b2(x)*(s − s_p(x))^2))", "s > s_p(x)"),
+    ),
     varies_with_x=True,
     x_corner="x_max",
     smooth=True,
@@ -280,13 +338,12 @@ def _polyline(s: float, x: float, strain: float, p: Any) -> float:
 
 def piecewise(slips: Sequence[float]) -> Law:
     """Straight lines from the origin through the stresses tau1, tau2, ... at these slips, level after the last."""
-    parameters = {
-        f"tau{i}": P("MPa", round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2), 0.02, 60, least=0)
-        for i, slip in enumerate(slips, start=1)
-    }
-    equation = f"τ runs straight through tau1 to tau{len(slips)} at s = {', '.join(f'{s:g}' for s in slips)} mm"
-    traits: dict[str, Any] = {"options": ("slips",), "constants": (len(slips), *slips)}
-    return Law("piecewise", _polyline, parameters, "free form", equation, tuple(slips), **traits)
+    parameters = {}
+    for i, slip in enumerate(slips, start=1):
+        start = round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2)
+        parameters[f"tau{i}"] = P("MPa", start, 0.02, 60, least=0, meaning=f"bond stress at a slip of {{at{i}:g mm}}")
+    traits: dict[str, Any] = {"options": ("slips",), "constants": (len(slips), *slips), "corners": tuple(slips)}
+    return Law("piecewise", _polyline, parameters, "straight lines between points", "piecewise linear", **traits)
 
 
 def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any) -> Law:

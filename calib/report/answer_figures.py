@@ -10,7 +10,21 @@ from calib.answers.anchorage import SPLITTING, Anchorage
 from calib.answers.answer import CALIBRATED
 from calib.answers.cracks import Cracks
 from calib.mechanics.anchorage import Tabulated
-from calib.report.style import COLOURS, GREY, Plot, across, dots, from_zero, label, line, literal, panels, shown
+from calib.messages import say
+from calib.report.style import (
+    COLOURS,
+    GREY,
+    Plot,
+    across,
+    dots,
+    from_zero,
+    label,
+    line,
+    literal,
+    panels,
+    shown,
+    typeset,
+)
 from calib.study.bands import band
 from calib.study.series import origins
 
@@ -21,7 +35,7 @@ STRESS = "Bar stress [MPa]"
 
 def anchorage(answer: Anchorage) -> Plot:
     member, (figure, (axes,)) = answer.member, panels(1, size=(6.2, 4.0))
-    stresses = 1.15 * member.stress * np.linspace(0.02, 1, 25)
+    study, stresses = answer.result.study, 1.15 * member.stress * np.linspace(0.02, 1, 25)
     for i, (name, laws) in enumerate(answer.laws.items()):
         lengths = [answer.anchor(laws.median, stress).length[0] for stress in stresses]
         axes.plot([0, *lengths], [0, *stresses], label=name, color=COLOURS[i], linewidth=1.8)
@@ -41,19 +55,17 @@ def anchorage(answer: Anchorage) -> Plot:
     longest = lengths[np.isfinite(lengths)].max(initial=10 * member.bar_diameter)
     axes.set(xlabel="Bonded length [mm]", ylabel=STRESS, xlim=(0, 1.15 * longest), ylim=(0, stresses[-1]))
     axes.set_title(
-        f"A bar of {member.bar_diameter:g} mm, by a law fitted to {origins(answer.result.study.series)} data"
+        typeset(say("A bar of {d:g mm}; {origin} data", d=member.bar_diameter, origin=origins(study.series)), study)
     )
     figure.legend(loc="outside lower center", ncols=across(3, 2.0))
-    when = "at its peak" if member.free_slip is None else f"at a free-end slip of {member.free_slip:g} mm"
-    caption = f"The stress that a bonded length develops {when}."
-    caption += " A band is the 95 % interval of the median." if answer.laws[CALIBRATED].drawn else ""
+    when = "at its peak load" if member.free_slip is None else "at a free-end slip of {slip:g mm}"
+    caption = f"The bar stress that a bonded length develops {when}, by the calibrated law and by the design codes."
+    caption += " A band is the 95 % confidence band of the median." if answer.laws[CALIBRATED].drawn else ""
     caption += " Splitting is by Model Code 2010." if SPLITTING in answer.laws else ""
     caption += (
-        " Each test is shown by the highest such stress that it reached, at the same number of bar diameters."
-        if tests
-        else ""
+        " Markers are the highest such stresses in the tests, at the same ratio of length to diameter." if tests else ""
     )
-    return Plot("anchorage", figure, caption)
+    return Plot("anchorage", figure, say(caption, slip=member.free_slip))
 
 
 def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
@@ -78,7 +90,9 @@ def cracks(answer: Cracks, name: str) -> Plot:
         scale = shown(quantity)[0]
         axes.plot(stresses, answer.model[quantity] * scale, label="calibrated model", **line(0))
         if (np.diff(ends := answer.bands[quantity] * scale, axis=0) > 0).any():
-            axes.fill_between(stresses, *ends, color=COLOURS[0], alpha=0.2, linewidth=0, label="90 % of such members")
+            axes.fill_between(
+                stresses, *ends, color=COLOURS[0], alpha=0.2, linewidth=0, label="90 % prediction interval"
+            )
         for i, (code, state) in enumerate(codes.items(), 1):
             if quantity in state._fields:
                 axes.plot(stresses, getattr(state, quantity) * scale, label=code, **line(i))
@@ -92,10 +106,10 @@ def cracks(answer: Cracks, name: str) -> Plot:
     # The first cracks lie far apart, and would squeeze the final spacings into a corner.
     final = [answer.model["crack_spacing"][-1], *(state.crack_spacing[-1] for state in codes.values())]
     all_axes[0].set_ylim(top=min(all_axes[0].get_ylim()[1], 1.8 * np.fmax.reduce([*final, 1.0])))
-    _label(figure, all_axes, f"{literal(answer.name, 24)}, by a law from {origins(answer.result.study.series)} data")
+    _label(figure, all_axes, f"{literal(answer.name, 16)} (law from {origins(answer.result.study.series)} data)")
     caption = (
-        "The calibrated model's cracks against the bar stress at a crack, beside the design codes'. The thin lines are"
-        " the codes' spacings without their cover term, which the model lacks."
+        "Cracking against the bar stress at a crack, by the calibrated model and by the design codes. The thin lines"
+        " are the codes' spacings without their term for the cover, since the model has no such term."
     )
     return Plot(name, figure, caption)
 

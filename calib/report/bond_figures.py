@@ -45,8 +45,9 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
         axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
     both[0].set_title(title)
     figure.legend(*both[0].get_legend_handles_labels(), loc="outside lower center", ncols=across(LEVELS, 1.1))
-    caption = "The size of the slip and of the bond stress along the bar, block by block, without a law."
-    caption += " Bands hold 95 % of the readings' noise, but not the rounding of sharp bends." * bool(
+    caption = "Slip and bond stress along the bar, as absolute values. They are"
+    caption += " integrated and differentiated from the measured strains, without a bond law."
+    caption += " The 95 % bands cover measurement noise, but not the smoothing of sharp bends." * bool(
         rows["slip_low"].notna().any()
     )
     return Plot(name, figure, f"{caption} {specimen.kind.direct_note}".strip())

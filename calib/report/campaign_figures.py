@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
+from calib.messages import say
 from calib.report.figure_options import current
 from calib.report.style import (
     COLOURS,
@@ -23,12 +24,14 @@ from calib.report.style import (
     law_label,
     line,
     literal,
+    named,
     panels,
     shown,
+    typeset,
 )
 from calib.study.prediction import next_band
 from calib.study.series import Points, Series, origins
-from calib.study.source import label as named
+from calib.study.source import label as owned
 from calib.study.specimen import Specimen
 
 MOST_PANELS = 6  # with more sizes than this in a group, they share a panel
@@ -63,17 +66,13 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
     figure, all_axes = panels(len(parts))
     for axes, part in zip(all_axes, parts, strict=True):
         _draw_group(axes, result, part)
-        about = [literal(group, 16), _size(part, curves)]
-        axes.set_title(f"{', '.join(filter(None, about))} ({origins(series for _, series in part)})".strip())
+        about = [literal(group, 16), typeset(_size(part, curves), study)]
+        axes.set_title(f"{', '.join(filter(None, about)) or 'Records'} ({origins(series for _, series in part)})")
     handles = {"each specimen": Line2D([], [], **RECORD), "median law": Line2D([], [], **line(0))}
-    bands = {"90 % of next specimens": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._law.effects else {}
+    bands = {"90 % prediction interval": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._law.effects else {}
     all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
-    caption = (
-        f"{f'Group {group}: the' if group else 'The'} records, and the model under the median {study.law.name} law."
-    )
-    caption += " The band holds nine in ten of further specimens, the doubt about the population included." * bool(
-        bands
-    )
+    caption = f"{f'Group {group}: the' if group else 'The'} records, and the model with the median {study.law.called}."
+    caption += " The band is the 90 % prediction interval for a new specimen." * bool(bands)
     caption += " The specimens differ in size or strength; the model is for the first." * (len(alike) > MOST_PANELS)
     yield Plot(name, figure, caption)
 
@@ -83,7 +82,9 @@ def _size(part: Curves, curves: Curves) -> str:
     shared = [name for name in COVARIATES if len({specimen.covariates.get(name) for specimen, _ in part}) == 1]
     own = part[0][0].covariates
     apart = [name for name in shared if name in own and any(s.covariates.get(name) != own[name] for s, _ in curves)]
-    return f"{apart[0]} {own[apart[0]]:g} {COVARIATES[apart[0]]}" if apart else ""
+    return (
+        say("{name!k} {size:g {unit}}", name=apart[0], size=own[apart[0]], unit=COVARIATES[apart[0]]) if apart else ""
+    )
 
 
 def _ordinate(result: Result, specimen: Specimen, series: Series) -> tuple[float, str]:
@@ -129,9 +130,9 @@ def _covariates(result: Result) -> Iterator[Plot]:
     if len(study.groups) > 1 and pairs[0][1]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
         figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))
-    caption = "Each specimen's own values (markers), and the population's medians (lines)."
+    caption = "The parameters of each specimen (markers), and their medians or fitted power laws (lines)."
     if any(len(law.covariates) > 1 for law in study.law_table.powers.values()):
-        caption += " Under a power law, values are brought to the campaign's mean of the other covariates."
+        caption += " Where a power law has several variables, each marker is adjusted to the mean of the others."
     yield Plot("parameters", figure, caption)
 
 
@@ -139,7 +140,7 @@ def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) 
     """Without a covariate, the groups stand side by side."""
     study, table = result.study, result.specimens.xs(key, level="parameter")
     law = study.law_table.powers.get(key)
-    exponents = law.held | {name: result.values[named(key, name)] for name in law.fitted} if law else {}
+    exponents = law.held | {name: result.values[owned(key, name)] for name in law.fitted} if law else {}
     everyone = [specimen for specimen, _ in study.active]
     usual = {name: np.exp(np.log([s.covariates[name] for s in everyone]).mean()) for name in exponents}
     for i, (group, members) in enumerate(study.groups.items()):
@@ -150,19 +151,19 @@ def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) 
             y = y * (usual[other] / np.array([s.covariates[other] for s in members])) ** exponents[other]
         x = np.array([s.covariates[covariate] for s in members]) if covariate else i + np.linspace(-0.25, 0.25, len(y))
         axes.plot(x, y, **dots(i))
-        if not law and (median := result.values.get(named(group, key), result.values.get(key))) is not None:
+        if not law and (median := result.values.get(owned(group, key), result.values.get(key))) is not None:
             wide = np.ptp([s.covariates[covariate] for s in everyone]) / 12 if covariate else 0.1
             axes.plot([x.min() - wide, x.max() + wide], [median] * 2, color=dots(i)["color"])
     if law and covariate:
         x = np.linspace(axes.dataLim.x0, axes.dataLim.x1, 50)
         at = usual | {covariate: x}
-        axes.plot(x, result.values[named(key, "k")] * math.prod(at[n] ** exponents[n] for n in at), color=COLOURS[2])
+        axes.plot(x, result.values[owned(key, "k")] * math.prod(at[n] ** exponents[n] for n in at), color=COLOURS[2])
     if covariate:
-        axes.set_xlabel(literal(covariate, 24) + (f" [{COVARIATES[covariate]}]" if covariate in COVARIATES else ""))
+        axes.set_xlabel(named(covariate, COVARIATES.get(covariate, ""), study))
     else:
         axes.set_xticks(range(len(study.groups)), [literal(group, 10) or "specimens" for group in study.groups])
     unit = table["unit"].iloc[0]
-    axes.set_ylabel(literal(key, 20) + f" [{unit}]" * bool(unit))
+    axes.set_ylabel(named(key, unit, study))
     if axes.dataLim.y0 > 0:
         axes.set_ylim(0, 1.15 * axes.dataLim.y1)
 
@@ -192,11 +193,11 @@ def _specimens(result: Result) -> Iterator[Plot]:
                 linewidth=0.9,
             )
             axes.set_title(f"{literal(series.specimen, 14)} ({series.origin})", fontsize=7, y=1, pad=3)
-            axes.tick_params(labelsize=6.5, length=2, pad=1.5)
+            axes.tick_params(labelsize=7, length=2, pad=1.5)
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_locator(MaxNLocator(3))
             from_zero(axes)
         figure.supxlabel(label(abscissa), fontsize=8.5, y=0.06 / height)
         figure.supylabel(label(quantity), fontsize=8.5, x=0.06 / width)
-        caption = "Each specimen's record (dots), and the model with its own values (line)."
+        caption = "Each specimen's record (dots), and the model with that specimen's own parameters (line)."
         yield Plot("fit" + f"-{number}" * (number > 1), figure, caption)

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import measured
 from calib.report.style import (
     COLOURS,
     GREY,
@@ -19,12 +20,10 @@ from calib.report.style import (
     dots,
     from_zero,
     label,
-    law_label,
     line,
     literal,
     panels,
     shown,
-    words,
 )
 from calib.study.bands import band
 from calib.study.kinds.forecast import PREDICTED
@@ -39,11 +38,11 @@ LEVELS = 6  # loads at which gauges are drawn
 Panel = tuple[Specimen, list[Series]]
 
 
-def shade(axes: Any, x: Array, ends: Array, colour: str) -> None:
+def shade(axes: Any, x: Array, ends: Any, colour: str) -> None:
     axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
 
 
-def _model(result: Result, specimen: Specimen, points: Points) -> tuple[Array, Array | None]:
+def modelled(result: Result, specimen: Specimen, points: Points) -> tuple[Array, Array | None]:
     """The model as it is drawn, and the ends of its band: of an ensemble, or of the posterior."""
     kind, law, scale = specimen.kind, result._law, shown(points.quantity)[0]
     if kind.random:
@@ -56,18 +55,22 @@ def _model(result: Result, specimen: Specimen, points: Points) -> tuple[Array, A
     return model, band(kind.observe(specimen.at(draws), result.study.bond(draws, specimen), [points])[0] * scale)
 
 
-def _about_bands(result: Result) -> str:
-    random = [specimen.kind.random for specimen, _ in result.study.active]
-    luck = " Under random cracking the model is the mean of an ensemble, and its band holds 90 % of the ties."
-    posterior = f" {'Other bands' if any(random) else 'Bands'} hold 95 % of the posterior laws, without the noise."
-    return luck * any(random) + posterior * (result.samples is not None and not all(random) and not result._own)
+def about_bands(result: Result) -> str:
+    random, text = [specimen.kind.random for specimen, _ in result.study.active], ""
+    if any(random):
+        text = (
+            " With random cracking, the model is the mean of many simulated ties, and its band contains 90 % of them."
+        )
+    if result.samples is not None and not all(random) and not result._own:
+        text += f" {'Other bands' if any(random) else 'Bands'} are 95 % credible bands, without the measurement noise."
+    return text
 
 
 def _abscissa(series: Series) -> str:
     return "slip" if series.signature[:2] == ("bond_stress", "slip") else list(series.at)[-1]
 
 
-def _curve_panels(result: Result) -> list[Panel]:
+def curve_panels(result: Result) -> list[Panel]:
     """The two ends of a pull-out test share a panel."""
     found: dict[Any, Panel] = {}
     for specimen, own in result.study.active:
@@ -84,24 +87,16 @@ def are_many(result: Result) -> bool:
 
 def plots(result: Result) -> Iterator[Plot]:
     """A campaign's curves are too many for this, and have figures of their own."""
-    curves = [] if are_many(result) else _curve_panels(result)
-    bands = _about_bands(result) + " Dotted lines are cracks." * any(s.cracks and "x" in own[0].at for s, own in curves)
-    remarks = (" Each specimen has its own values." if result._own else "") + bands
-    trend = (
-        "The luck of the cracks, or a shortcoming of the model,"
-        if result.study.random
-        else "A shortcoming of the model"
-    )
+    curves = [] if are_many(result) else curve_panels(result)
+    study, bands = result.study, about_bands(result)
+    cracks = " Dotted vertical lines are cracks." * any(s.cracks and "x" in own[0].at for s, own in curves)
+    own_values = ", with each specimen's own parameters" * bool(result._own)
+    fit = f"The tests (markers), and the model with the {study.law.called}{own_values} (lines).{bands}{cracks}"
+    residuals = "Residuals (model minus measurement). Noise scatters about zero; a smooth trend shows a shortcoming of"
+    residuals += " the model" + ", or the chance positions of the cracks." * study.random + "." * (not study.random)
     for page, first in enumerate(range(0, len(curves), PER_FIGURE)):
         part, suffix = curves[first : first + PER_FIGURE], (f"-{page + 1}" if page > 0 else "")
-        for name, draw, caption in (
-            (
-                "fit",
-                _draw_fit,
-                f"The data (markers) and the model with the fitted {result.study.law.name} law (lines).{remarks}",
-            ),
-            ("residuals", _draw_residuals, f"Model less data. {trend} shows as a smooth trend."),
-        ):
+        for name, draw, caption in (("fit", draw_fit, fit), ("residuals", _draw_residuals, residuals)):
             figure, axes = (
                 panels(len(part), 1, (6.8, 3.0)) if any(own[0].window for _, own in part) else panels(len(part))
             )
@@ -118,12 +113,20 @@ def plots(result: Result) -> Iterator[Plot]:
         figure, axes = panels(len(groups), 1, (6.8, 2.9))
         for one, group in zip(axes, groups, strict=True):
             _draw_singles(one, result, group)
-        caption = f"Single values for each specimen, and the model with the {result.study.law.name} law.{bands}"
+        caption = (
+            f"Values that were measured once for each specimen, beside the model with the {study.law.called}.{bands}"
+        )
         yield Plot("values" if result.study.curves else "fit", figure, caption)
 
 
 def _peaks(result: Result) -> Plot:
-    study, law, (figure, (axes,)) = result.study, result._law, panels(1, size=(3.4, 3.2))
+    figure, (axes,) = panels(1, size=(3.4, 3.2))
+    return Plot("values-peaks" if result.study.curves else "fit", figure, draw_peaks(axes, result))
+
+
+def draw_peaks(axes: Any, result: Result) -> str:
+    """Returns the caption."""
+    study, law = result.study, result._law
     points: dict[tuple[bool, str], list[tuple[float, float]]] = {}
     limited = study.lower_limits
     for specimen, own in study.active:
@@ -137,11 +140,13 @@ def _peaks(result: Result) -> Plot:
         axes.plot(*np.transpose(pairs), label=origin + ", a lower limit" * is_limit, **look)
     ends = 0, 1.08 * max(axes.dataLim.x1, axes.dataLim.y1)
     axes.plot(ends, ends, color=GREY, linewidth=0.7)
-    name, _, unit = law_label(study.law_table, average=True).partition(" [")
-    axes.set(xlim=ends, ylim=ends, xlabel=f"By the median law [{unit}", ylabel=f"{name} at the peak [{unit}")
+    unit = f"[{study.law_table.stress_unit}]"
+    axes.set(xlim=ends, ylim=ends, xlabel=f"Bond strength, model {unit}", ylabel=f"Bond strength, test {unit}")
     axes.legend(loc="lower right")
-    caption = f"Each test's peak against that which the median {study.law.name} law gives for its specimen."
-    return Plot("values-peaks" if study.curves else "fit", figure, caption)
+    return (
+        "The average bond stress at each test's peak load, against that which the median law predicts for its specimen."
+        " On the line they are equal."
+    )
 
 
 def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:
@@ -152,19 +157,13 @@ def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None
     )
 
 
-def _name(series: Series) -> str:
-    return ("end slip" if series.quantity == "slip" else words(series.subject)) + (
-        f" ({series.copy})" if series.copy > 1 else ""
-    )
-
-
-def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
+def draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:
     handles = []
     traces = _gauge_traces(specimen, own) if "x" in own[0].at else _curve_traces(own)
     for i, (name, data, dense) in enumerate(traces):
         x_name = _abscissa(data)
         x = dense.at[x_name] * shown(x_name)[0]
-        model, ends = _model(result, specimen, dense.shifted(result.values).points)
+        model, ends = modelled(result, specimen, dense.shifted(result.values).points)
         look = line(i) | (
             {"color": COLOURS[1]} if specimen.kind.random else {}
         )  # a narrow band must show among the data
@@ -189,7 +188,7 @@ def _draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) 
 def _curve_traces(own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
     for series in own:
         x = series.at[_abscissa(series)].max() * np.linspace(0.01, 1, 200) ** 1.5
-        yield _name(series), series, replace(series, at={_abscissa(series): x}, values=x * np.nan, on_steps=False)
+        yield series.label, series, replace(series, at={_abscissa(series): x}, values=x * np.nan, on_steps=False)
 
 
 def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, Series, Series]]:
@@ -218,8 +217,8 @@ def _draw_residuals(axes: Any, result: Result, specimen: Specimen, own: list[Ser
     axes.axhline(0, color=GREY, linewidth=0.7)
     for i, series in enumerate(own):
         residual = result.curves["residual"][result.curves["series"] == series.name] * shown(series.quantity)[0]
-        axes.plot(series.at[_abscissa(series)] * shown(_abscissa(series))[0], residual, label=_name(series), **dots(i))
-    _label_axes(axes, own, f"{words(own[0].quantity)}, model − data")
+        axes.plot(series.at[_abscissa(series)] * shown(_abscissa(series))[0], residual, label=series.label, **dots(i))
+    _label_axes(axes, own, f"residual of {measured(own[0].quantity)}")
     if len(own) > 1:
         axes.legend()
 
@@ -236,7 +235,7 @@ def _draw_singles(axes: Any, result: Result, group: list[Series]) -> None:
         stages, which = np.unique(series.at.get("stage", np.zeros(len(series.values))), return_inverse=True)
         x = len(ticks) + which
         ticks += [literal(series.specimen, 16) + (f": stage {stage:g}" if stage else "") for stage in stages]
-        model, ends = _model(result, specimen, series.points)
+        model, ends = modelled(result, specimen, series.points)
         axes.plot(x, np.broadcast_to(model, x.shape), "_", color=COLOURS[1], markersize=10, markeredgewidth=1.8)
         if ends is not None:
             axes.vlines(x, *ends, color=COLOURS[1], alpha=0.3, linewidth=7)

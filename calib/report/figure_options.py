@@ -16,8 +16,8 @@ from matplotlib.mathtext import MathTextParser
 from calib.data import units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, suggest
+from calib.report.notation import in_us, us_factor
 
-US = {"mm": "in", "kN": "kip", "MPa": "ksi", "MPa/mm": "ksi/in", "N/mm": "lbf/in", "N": "lbf"}
 WIDTHS = 60.0, 600.0  # mm
 
 
@@ -88,7 +88,7 @@ def in_us_units(figure: Figure) -> None:
             own if own.get_text() else common.get(bool(i), own)
             for i, own in enumerate((axes.xaxis.label, axes.yaxis.label))
         ]
-        factors = np.array([_factor(_unit(text.get_text())) for text in labels])
+        factors = np.array([us_factor(_unit(text.get_text())) for text in labels])
         limits = np.array([axes.get_xlim(), axes.get_ylim()]) * factors[:, None]
         for line in axes.lines:
             scale = np.where(line.get_transform().contains_branch_seperately(axes.transData), factors, 1.0)
@@ -104,16 +104,14 @@ def in_us_units(figure: Figure) -> None:
         axes.set(xlim=limits[0], ylim=limits[1])
     for text in (*common.values(), *(axis.label for axes in figure.axes for axis in (axes.xaxis, axes.yaxis))):
         if unit := _unit(text.get_text()):
-            text.set_text(text.get_text().removesuffix(f"[{unit}]") + f"[{US[unit]}]")
+            text.set_text(text.get_text().removesuffix(f"[{unit}]") + f"[{in_us(unit)}]")
     for legend in filter(None, (*figure.legends, *(axes.get_legend() for axes in figure.axes))):
         for text in legend.get_texts():
             if level := re.fullmatch(r"\s*([\d.e+-]+) (mm|kN)", text.get_text()):
-                text.set_text(f"{float(level[1]) * _factor(level[2]):.3g} {US[level[2]]}")
+                text.set_text(f"{float(level[1]) * us_factor(level[2]):.3g} {in_us(level[2])}")
 
 
-def _unit(label: str) -> str | None:
-    return next((unit for unit in US if label.endswith(f"[{unit}]")), None)
-
-
-def _factor(unit: str | None) -> float:
-    return (unit and units.factor(unit, US[unit])) or 1.0
+def _unit(label: str) -> str:
+    """The one in its brackets, if there is a US unit for it."""
+    found = re.search(r"\[([^]]+)]$", label)
+    return found[1] if found and in_us(found[1]) != found[1] else ""

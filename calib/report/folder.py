@@ -12,10 +12,15 @@ from pathlib import Path
 from calib.errors import InputError
 from calib.files import Files, write
 from calib.fitting.storage.reopening import STATE
+from calib.report.web import SIGN
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
 PAGES = ("report.html", "comparison.html", "anchorage.html", "cracks.html", "index.html", "README.md")
-_SIGNS = (b"max-width: 920px; margin: 2.5rem auto; padding: 0 1rem;", b"Written by `calib validate --markdown`.")
+_SIGNS = (
+    SIGN.encode(),
+    b"max-width: 920px; margin: 2.5rem auto; padding: 0 1rem;",  # of the pages of earlier releases
+    b"Written by `calib validate --markdown`.",
+)
 
 
 def store(folder: Path, files: Files, inputs: Iterable[Path] = ()) -> Path:

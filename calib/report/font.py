@@ -21,7 +21,7 @@ from calib.mechanics.kernels.compiler import CACHE
 
 WHOLE, SHORT = "DejaVu Sans", "DejaVu Sans (short)"
 FILE = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
-SIGNS = [*range(0x20, 0x7F), *range(0xA0, 0x100), *map(ord, "−–…‰τφ")]
+SIGNS = [*range(0x20, 0x7F), *range(0xA0, 0x100), *map(ord, "−–…‰τφαβδ")]
 
 
 def families(text: str = "") -> list[str]:

@@ -10,9 +10,24 @@ from matplotlib.figure import Figure
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Chain, Result
 from calib.mechanics.laws import mc2010, model_code
+from calib.messages import say
 from calib.report.data_figures import shade
 from calib.report.figure_options import current
-from calib.report.style import COLOURS, GREY, Plot, across, from_zero, label, law_label, line, literal, panels
+from calib.report.notation import Notation
+from calib.report.style import (
+    COLOURS,
+    GREY,
+    Plot,
+    across,
+    from_zero,
+    label,
+    law_label,
+    line,
+    literal,
+    named,
+    panels,
+    typeset,
+)
 from calib.study.series import origins
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
@@ -24,8 +39,7 @@ def _origins(result: Result) -> str:
 
 
 def _parameter(result: Result, name: str) -> str:
-    unit = result.parameters["unit"][name]
-    return literal(name, 20) + (f" [{unit}]" if unit else "")
+    return named(name, result.study.unit_of(name), result.study)
 
 
 def plots(result: Result) -> Iterator[Plot]:
@@ -38,33 +52,51 @@ def plots(result: Result) -> Iterator[Plot]:
 
 
 def _law(result: Result) -> Plot:
+    study, (figure, (axes,)) = result.study, panels(1)
+    caption, own = draw_law(axes, result), len(axes.lines)
+    _model_code(axes, result)
+    if len(axes.lines) > 1:
+        title = legend_title(result) if own == len(axes.lines) else None
+        entry = 0.55 + 0.06 * max(len(one.get_label()) for one in axes.lines)  # inches
+        columns = int(np.clip(figure.get_figwidth() // entry, 1, 3))
+        figure.legend(title=title, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * np.ceil(len(axes.lines) / columns))
+    fitted = f"Fitted to {_origins(result)} data" if study.law_table.fitted else "Held, not fitted"
+    axes.set_title(fitted)
+    if len(axes.lines) > own:
+        caption = say(
+            "{caption} Grey lines are the Model Code's, with {s3:g mm} assumed for the rib spacing.",
+            caption=caption,
+            s3=10,
+        )
+    return Plot("law", figure, caption)
+
+
+def legend_title(result: Result) -> str:
+    return "group" if len(result.study.groups) > 1 else "distance from a face"
+
+
+def draw_law(axes: Any, result: Result) -> str:
+    """With its band, for each group or else each distance from a face. Returns the caption."""
     study, banded = result.study, bool(result._law.has_band and result.study.law_table.fitted)
-    law, (figure, (axes,)) = study.law, panels(1)
-    along = law.varies_with_x and len(study.groups) == 1
-    distances = DISTANCES if along else [DISTANCES[2] * law.varies_with_x]
+    along = study.law.varies_with_x and len(study.groups) == 1
+    distances = DISTANCES if along else [DISTANCES[2] * study.law.varies_with_x]
     for i, (group, x) in enumerate(product(study.groups, distances)):
         table = result.law_table(x=x, group=group)
         slip = table["slip"].to_numpy()
         if banded:
             shade(axes, slip, table[["low", "high"]].to_numpy().T, line(i)["color"])
-        name = f"{x:g} mm" if along else literal(group or "fitted", 16) + f", x = {x:g} mm" * law.varies_with_x
+        name = f"{x:g} mm" if along else literal(group or "fitted", 16)
         axes.plot(slip, table["bond_stress"], label=f" {name}", **line(i))
-    own = len(axes.lines)
-    _model_code(axes, result)
-    if len(axes.lines) > 1:
-        title = "from a face" if along else "group" if own == len(axes.lines) else None
-        entry = 0.55 + 0.06 * max(len(one.get_label()) for one in axes.lines)  # inches
-        columns = int(np.clip(figure.get_figwidth() // entry, 1, 3))
-        figure.legend(title=title, loc="outside lower center", ncols=columns)
-        figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * np.ceil(len(axes.lines) / columns))
-    fitted = bool(study.law_table.fitted)
-    title = f"{literal(law.name, 20)} law, " + (f"fitted to {_origins(result)} data" if fitted else "not fitted")
-    axes.set(xlabel=label("slip", "slip"), ylabel=law_label(study.law_table), title=title)
+    axes.set(xlabel=label("slip", "slip"), ylabel=law_label(study.law_table))
     from_zero(axes)
-    bands = f" The band is the 95 % interval of the {'median ' * bool(result._own)}law at each slip." if banded else ""
-    bands += " The law is taken at the geometric means of the covariates." * bool(study.covariates)
-    bands += " Grey lines are the Model Code's, with s3 = 10 mm assumed." * (len(axes.lines) > own)
-    return Plot("law", figure, f"The bond law over the slips that the tests reach, up to {slip[-1]:.3g} mm.{bands}")
+    text = "The {median}{law}, up to the largest slip in the tests ({slip:.3g mm})"
+    text += f", with its 95 % {'credible' if result.chain else 'confidence'} band." if banded else "."
+    text += " Peak loads give only its height: its shape is assumed." * study.peaks_only
+    text += " It is shown at {x:g mm} from a face." * (study.law.varies_with_x and not along)
+    text += " It is shown for the geometric mean of {covariates!k}." * bool(study.covariates)
+    fields = {"median": "median " * bool(result._own), "law": study.law.called, "covariates": study.covariates}
+    return say(text, slip=slip[-1], x=DISTANCES[2], **fields)
 
 
 def _model_code(axes: Any, result: Result) -> None:
@@ -76,7 +108,7 @@ def _model_code(axes: Any, result: Result) -> None:
     for i, (bond, fc) in enumerate(
         product([stated] if stated else ["good", "other"][: 1 + (len(means) == 1)], means[:4])
     ):
-        name = f"MC2010, {bond}, fc {fc:.3g} MPa"
+        name = typeset(say("MC2010, {bond}, {key!k} = {fc:.3g MPa}", bond=bond, key="fc", fc=fc), study)
         axes.plot(
             slip,
             mc2010(**model_code(bond, fc)).stress(slip)[0],
@@ -92,24 +124,40 @@ def sweep(result: Result) -> Plot:
         rows = table[table["parameter"] == name]
         axes.plot(rows["value"], rows["dm"], **line(0))
         star = "*" if result.parameters["note"][name] == "start of a plateau" else ""
-        axes.axvline(value, label=f"{literal(name)}{star} = {value:.3g}", **line(1))
-        axes.set(xlabel=_parameter(result, name), ylabel="$d_m$", title=f"{_origins(result)} data", ylim=(0, None))
+        found = say(
+            "{name!k}{star} = {value:.3g {unit}}", name=name, star=star, value=value, unit=result.study.unit_of(name)
+        )
+        axes.axvline(value, label=typeset(found, result.study), **line(1))
+        axes.set(
+            xlabel=_parameter(result, name),
+            ylabel="Largest relative difference",
+            title=f"{_origins(result)} data",
+            ylim=(0, None),
+        )
         axes.set_xscale("log" if rows["value"].min() > 0 else "linear")
         axes.legend()
-    return Plot("dm", figure, "The largest relative difference against each parameter, with the others held.")
+    return Plot(
+        "dm",
+        figure,
+        "The largest relative difference between model and test against each parameter, with the others held."
+        " The vertical line is the value that is reported.",
+    )
 
 
 def _corner(result: Result) -> Plot:
     import corner
 
-    samples: Any = result.samples
+    notation, drawn = Notation(result.study, current.get().us), result.samples
+    assert drawn is not None
+    units = {name: result.study.unit_of(name) for name in drawn}
+    samples = drawn * [notation.factor(unit) for unit in units.values()]
     names = sorted(result.values, key=lambda name: not result.parameters["identified"][name])[: across(IN_CORNER, 1.1)]
     side = current.get().width or max(3.4, 1.5 * len(names) + 0.8)
     figure = Figure((side, side))
     corner.corner(
         samples[names].to_numpy(),
         fig=figure,
-        labels=[_parameter(result, name) for name in names],
+        labels=[named(name, notation.unit(units[name]), result.study) for name in names],
         range=[(samples[name].quantile(0.001), samples[name].quantile(0.999) + 1e-12) for name in names],
         color=COLOURS[0],
         levels=(0.68, 0.95),
@@ -130,7 +178,12 @@ def _corner(result: Result) -> Plot:
         if len(names) < len(result.values)
         else ""
     )
-    return Plot("corner", figure, f"The posterior, with its 68 and 95 % contours, medians and 95 % intervals.{some}")
+    return Plot(
+        "corner",
+        figure,
+        "The posterior distribution of the parameters. Contours enclose 68 and 95 % of it; dashed lines are the median"
+        f" and the 95 % credible interval.{some}",
+    )
 
 
 def _trace(result: Result, chain: Chain) -> Plot:
@@ -142,7 +195,9 @@ def _trace(result: Result, chain: Chain) -> Plot:
         axes.plot(steps, chain.steps[steps, :12, i], color=COLOURS[0], alpha=0.35, linewidth=0.5)
         axes.set(ylabel=_parameter(result, name), xlabel="Step", xlim=(0, len(chain.steps)))
     all_axes[0].set_title(f"Chain on {_origins(result)} data")
-    return Plot("trace", figure, "Twelve of the walkers. The shaded steps are discarded.")
+    return Plot(
+        "trace", figure, "The paths of twelve of the sampler's walkers. The shaded steps are discarded as burn-in."
+    )
 
 
 def comparison(compared: Comparison) -> Plot:
@@ -154,7 +209,7 @@ def comparison(compared: Comparison) -> Plot:
         axes.plot(
             slip,
             result._law.median(result._law.typical(group)).stress(slip, DISTANCES[2])[0],
-            label=f"{i + 1}. {literal(name)}{where}",
+            label=f"{i + 1}. {literal(result.study.law.title or name)}{where}",
             **line(i),
         )
     axes.set(

@@ -1,10 +1,14 @@
 """What this very fit did, as a paragraph for a paper."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+from calib.fitting.diagnostics.verdict import by_cause, gist
 from calib.fitting.result import Result, versions
-from calib.messages import Message, joined, listing, on_page, say
+from calib.messages import Message, joined, listing, say, words
+from calib.report.notation import Formula
+from calib.study.series import origins
 from calib.study.study import PAIR
 
 
@@ -57,9 +61,9 @@ REFERENCES = {
     ),
 }
 NOISE = {
-    "correlated": "weighted by its own noise level, and the intervals allow for errors that follow each other",
-    "per_series": "weighted by its own noise level, and errors were taken as independent",
-    "equal": "given the same weight, and errors were taken as independent",
+    "correlated": "Each series was weighted by its own noise level, and the intervals allow for serial correlation. ",
+    "per_series": "Each series was weighted by its own noise level, and the errors were taken as independent. ",
+    "equal": "All points were given the same weight, and the errors were taken as independent. ",
 }
 Part = str | Reference
 
@@ -70,64 +74,77 @@ def paragraph(result: Result) -> list[Part]:
 
 
 def as_text(result: Result) -> str:
-    text = joined((part if isinstance(part, str) else part.cited for part in paragraph(result)), "")
-    return Message(text.strip(), on_page(text).strip())
+    return joined((part if isinstance(part, str) else part.cited for part in paragraph(result)), "")
 
 
 def _data(result: Result) -> Iterator[Part]:
     study = result.study
     specimens = listing(f"{len(tested)} {kind.nouns[len(tested) > 1]}" for kind, tested in study.by_kind)
-    origins, groups = listing(dict.fromkeys(series.origin for series in study.series)), len(study.groups)
-    subjects = listing(dict.fromkeys(series.subject.replace("_", " ") for series in study.series))
-    yield f"The calibration used {origins} data ({subjects}) of {specimens}{f' in {groups} groups' * (groups > 1)}: "
+    groups = f" in {len(study.groups)} groups" * (len(study.groups) > 1)
+    labels = listing(dict.fromkeys(replace(series, copy=1).label for series in study.series))
+    yield f"The calibration used {origins(study.series)} data on the {labels} of {specimens}{groups}. "
     dense = sum(len(series.values) for specimen, _ in study.active for series in specimen.record.series)
-    yield f"{result.metrics['points']} points{f', taken from {dense} readings' * (dense > result.metrics['points'])}. "
+    points = result.metrics["points"]
+    yield f"{f'The {dense:,} readings were reduced to' if dense > points else 'There were'} {points:,} points. "
     if mended := result.mended_line:
-        yield f"The raw records were mended before fitting ({mended.removeprefix('Mended: ').removesuffix('.')}). "
+        yield f"The raw records were corrected before fitting ({mended.removeprefix('Mended: ').removesuffix('.')}). "
 
 
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
-    yield f"The bond-slip law was {law.name} ({law.source}){f': {law.equation}' * bool(law.equation)}. "
+    pieces = [Formula(formula + f" for {where}" * bool(where)) for formula, where in law.pieces]
+    source = f" after {law.source}" if pieces else f" ({law.source})"
+    formula = Message(", ", Formula("τ = "), joined(pieces, "; ")) if pieces else ""
+    yield say("Bond was described by the {law}{source}{formula}. ", law=law.called, source=source, formula=formula)
     others = [name for name in result.values if name not in study.law_table.unknowns]
-    yield f"The fitted values were {listing([*study.law_table.fitted, *others])}. "
-    if priors := [f"{row.prior} for {row.Index}" for row in result.parameters.itertuples() if "(" in row.prior]:
-        yield f"The priors were {listing(priors)}. "
-    yield "".join(f"{line} " for line in map(on_page, result.model_lines))
-    if assumed := dict.fromkeys(key for specimen, _ in study.active for key in specimen.assumed):
-        yield say(
-            "Of the specimens' properties, {keys!k} {verb} assumed. ",
-            keys=[*assumed],
-            verb="were" if len(assumed) > 1 else "was",
-        )
+    yield say("The fitted parameters were {names!k}. ", names=[*study.law_table.fitted, *others])
+    rows = [row for row in result.parameters.itertuples() if "(" in row.prior]
+    if priors := [say("{prior} for {name!k}", prior=row.prior, name=row.Index) for row in rows]:
+        yield say("The priors, in N, mm and MPa, were {priors}. ", priors=priors)
+    yield from (Message(line, " ") for line in result.model_lines)
+    if assumed := dict.fromkeys(words(key) for specimen, _ in study.active for key in specimen.assumed):
+        yield f"The {listing(assumed)} {'were' if len(assumed) > 1 else 'was'} assumed and not measured. "
 
 
 def _estimator(result: Result) -> Iterator[Part]:
     settings = result.study.settings
-    yield f"The fit was made with calib {versions()['bond-calib']}, which rests on SciPy, see "
+    yield f"The fit was made with calib {versions()['bond-calib']}, which uses SciPy, see "
     yield REFERENCES["virtanen2020"]
     if result.method == "dm":
+        text = ". It minimised the largest relative difference {dm!k} between model and test{apart}, over the points"
+        text += " above {percent:g} % of each series' largest value{span}. This gives no intervals. "
+        low, high = settings.dm_range or (0.0, 0.0)
+        span = say(", from {low:g ~mm} to {high:g mm}", low=low, high=high) if high else ""
         apart = ", for each specimen by itself" * bool(result._own)
-        yield f". It minimised the largest relative difference{apart}, which gives no intervals. "
+        yield say(text, dm="d_m", apart=apart, percent=100 * settings.dm_cutoff, span=span)
         return
-    loss = f" with the {settings.loss} loss" * (settings.loss != "linear")
-    yield f". It used least squares{loss} and a {settings.search} search"
-    yield ". " if all(s.kind.random for s, _ in result.study.active) else f"; each series was {NOISE[settings.noise]}. "
+    loss = f" with the robust {settings.loss.replace('_', ' ')} loss" * (settings.loss != "linear")
+    yield f". It used least squares{loss} and a {settings.search} search. "
+    yield "" if all(s.kind.random for s, _ in result.study.active) else NOISE[settings.noise]
     if result.study.random:
-        yield "Ties that crack at random were compared with an ensemble of ties by the synthetic likelihood of "
-        yield from (REFERENCES["wood2010"], ". ")
+        yield (
+            "Each tie was compared with an ensemble of simulated ties, whose tensile strength varies at random along"
+            " their length, by the synthetic likelihood of "
+        )
+        yield from (REFERENCES["wood2010"], ". The intervals thus include the effect of the random crack pattern. ")
     if result._own:
-        yield "Each specimen had its own values, around the population's medians, in a mixed-effects model after "
-        yield from (REFERENCES["lindstrom1990"], "; the intervals count specimens. ")
+        yield "Each specimen's parameters had random effects about the medians, in a mixed-effects model after "
+        yield REFERENCES["lindstrom1990"]
+        yield ", fitted by restricted maximum likelihood with Satterthwaite's degrees of freedom. "
     if chain := result.chain:
         yield "The posterior was sampled with emcee, see "
         yield REFERENCES["foreman2013"]
-        yield f", by {chain.steps.shape[1]} walkers over {len(chain.steps)} steps, less the first {chain.burn}. "
+        yield (
+            f", by {chain.steps.shape[1]} walkers over {len(chain.steps)} steps, of which the first {chain.burn} were"
+            f" discarded. The longest autocorrelation time was {chain.autocorrelation.max():.0f} steps, which leaves"
+            f" about {chain.effective_samples:.0f} independent samples; {100 * chain.acceptance:.0f} % of the proposals"
+            " were accepted. "
+        )
     yield f"Intervals are 95 % {'credible' if result.chain else 'confidence'} intervals. "
     lines = result.inputs_line, "" if len(result._own) > PAIR else result.scatter_line
-    yield "".join(f"{on_page(line)} " for line in lines if line)
+    yield from (Message(line, " ") for line in lines if line)
 
 
 def _caveats(result: Result) -> Iterator[Part]:
-    if result.warnings:
-        yield joined(["The program warned:", *(notice.message for notice in result.warnings)])
+    if gists := list(dict.fromkeys(gist(group[0]) for group in by_cause(result.findings))):
+        yield Message("The program's checks found that ", joined(gists, "; that "), ".")

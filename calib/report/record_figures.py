@@ -33,8 +33,8 @@ def plots(study: Study) -> Iterator[Plot]:
         early.set_title("The start")
     all_axes[1].legend([Line2D([], [], **RAW), Line2D([], [], **USED)], ["raw", "used"], loc="upper left")
     caption = (
-        "Records that were mended: as read, and the points that were fitted. Both are drawn from the zero that"
-        " was found."
+        "The records that were corrected before fitting: as they were read (lines), and the points that were fitted"
+        " (dots). Both are drawn from the corrected zero; the second panel enlarges the start."
     )
     yield Plot("records", figure, caption)
 

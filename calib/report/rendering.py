@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import tomli_w
 from matplotlib.figure import Figure
 
@@ -19,6 +18,7 @@ from calib.data.reading import with_units
 from calib.errors import InputError
 from calib.files import Files
 from calib.fitting.comparison import Comparison
+from calib.fitting.diagnostics.verdict import verdict
 from calib.fitting.result import FORMAT, Result, versions
 from calib.fitting.storage.reopening import STATE, state
 from calib.report import (
@@ -28,13 +28,15 @@ from calib.report import (
     campaign_figures,
     data_figures,
     law_figures,
-    methods,
-    pages,
     record_figures,
+    reports,
     spreadsheet,
+    summary_figure,
     tables,
+    web,
 )
 from calib.report.figure_options import FigureOptions, current, in_us_units
+from calib.report.notation import Notation
 from calib.report.style import Plot, files_of, styled
 from calib.study.study import Study
 
@@ -54,6 +56,7 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
         raise InputError(f"The figures of this result need its law's function. {result._law.how_to_reopen}")
     ties = of_the_tests(result, TIES) if ties is None else ties
     for plot in chain(
+        [summary_figure.plot(result)],
         campaign_figures.plots(result) if data_figures.are_many(result) else (),
         data_figures.plots(result),
         law_figures.plots(result),
@@ -62,7 +65,7 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
         (answer_figures.cracks(one, "cracks" + f"-{i}" * (i > 1)) for i, one in enumerate(ties, 1)),
         record_figures.plots(result.study),
     ):
-        if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it keeps its units
+        if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it converts its own
             in_us_units(plot.figure)
         yield plot
 
@@ -77,60 +80,28 @@ def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
 
 def result_files(result: Result, look: FigureOptions | None = None, for_page: bool = False) -> Files:
     """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
-    study, ties = result.study, of_the_tests(result, TIES)
-    sheets = {
-        "Parameters": result.parameters,
-        "Population": result.population,
-        "Ratios": result.ratios.rename_axis("ratio"),
-        "Own values": result.specimens.reset_index(),
-        "Combinations": result.derived.rename_axis("combination"),
-        "Inputs": result.inputs,
-        "Budget": result.budget,
-        "Fixed": study.held(result.values),
-        "Warnings": pd.DataFrame(result.warnings, columns=["code", "message"]),
-        "Tests": tables.tests(result),
-        "Tests by group": tables.tests_by_group(result),
-        "Series": tables.series(result),
-        "Curves": with_units(result.curves),
-        "Law": tables.law(result),
-        "Direct": tables.direct(result),
-        "Codes": tables.cracks(ties),
-        "Code inputs": tables.code_inputs(ties),
-        "Specimens": tables.specimens(result),
-    }
+    study, ties, us = result.study, of_the_tests(result, TIES), bool(look and look.us)
 
     def workbook() -> dict[str, bytes]:
-        numbers = [table for plot in drawn for table in tables.drawn(plot, result)]
-        whole = sheets | {"Figures": pd.concat(numbers) if numbers else pd.DataFrame()}
-        return {"result.xlsx": spreadsheet.of_tables({name: table for name, table in whole.items() if len(table)})}
+        return {"result.xlsx": spreadsheet.of_tables(tables.sheets(result, ties, drawn, Notation(study, us)))}
 
     with styled(look, text=str(study.document)):
         drawn = list(plots(result, ties))
         files = files_of(drawn, workbook)
-    shown = {plot.name: pages.embedded(plot, files) for plot in drawn}
-    context = {
-        "preparation": tables.preparation(result),
-        "cracks": [(one, tables.answer(one)) for one in ties],
-        "methods": methods.as_text(result),
-        "versions": versions(),
-        "toml": as_toml(study.document),
-    }
-    context |= {
-        one.__name__: one(result) for one in (tables.groups, tables.population, tables.ratios, tables.own_values)
-    }
-    return {
-        **_reports(
-            "report.html", "fit.html", for_page, result=result, study=study, figures=shown, tables=sheets, **context
-        ),
-        "result.json": _json(result.to_dict()),
-        STATE: state(result),
-        **files,
-    }
+    readers = {"report.html": (Notation(study, us), as_toml(study.document))}
+    readers |= {ON_PAGE: (Notation(study, us, on_page=True), "")} if for_page else {}
+    pages = {name: web.page(reports.of_fit(result, drawn, ties, *reader), files) for name, reader in readers.items()}
+    return {**pages, "result.json": _json(result.to_dict()), STATE: state(result), **files}
 
 
-def _reports(name: str, template: str, for_page: bool, study: Study, **context: Any) -> dict[str, bytes]:
-    readers = {name: None} | ({ON_PAGE: tables.in_words(study)} if for_page else {})
-    return {file: pages.render(template, words, study=study, **context) for file, words in readers.items()}
+def for_word(result: Result, look: FigureOptions) -> tuple[bytes, str]:
+    """The report as a Word file, and its verdict."""
+    from calib.report.exports import word
+
+    ties, notation = of_the_tests(result, TIES), Notation(result.study, look.us)
+    with styled(look, text=str(result.study.document)):
+        document = reports.of_fit(result, list(plots(result, ties)), ties, notation, "")
+        return word.written(document), notation.plain(verdict(result))
 
 
 def as_toml(document: dict[str, Any]) -> str:
@@ -147,35 +118,24 @@ def as_toml(document: dict[str, Any]) -> str:
 def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
     with styled(text=str(next(iter(compared.results.values())).study.document)):
         images = (plot := law_figures.comparison(compared)).files()
-    first, figure = next(iter(compared.results.values())), pages.embedded(plot, images)
-    series = tables.series(first)[["origin", "points", "source"]]
-    page = _reports(
-        "comparison.html",
-        "comparison.html",
-        for_page,
-        compared=compared,
-        study=first.study,
-        figure=figure,
-        series=series,
-    )
-    return {**page, "comparison.json": _json(compared.to_dict()), **images}
+    readers = {"comparison.html": False} | ({ON_PAGE: True} if for_page else {})
+    pages = {name: web.page(reports.of_comparison(compared, plot, on), images) for name, on in readers.items()}
+    return {**pages, "comparison.json": _json(compared.to_dict()), **images}
 
 
 def answer_files(answer: Anchorage | Cracks, look: FigureOptions) -> Files:
     """A short page with its figure. It may stand in the result's folder, so its names differ from the report's."""
-    name, title = ("anchorage", "Anchorage length") if isinstance(answer, Anchorage) else ("cracks", "Cracks")
-    with styled(look, text=answer.headline):
-        plot = (
-            answer_figures.anchorage(answer)
-            if isinstance(answer, Anchorage)
-            else answer_figures.cracks(answer, "member-cracks")
-        )
+    with styled(look, text=str(answer.result.study.document)):
+        if isinstance(answer, Anchorage):
+            name, plot = "anchorage", answer_figures.anchorage(answer)
+        else:
+            name, plot = "cracks", answer_figures.cracks(answer, "member-cracks")
         if look.us:
             in_us_units(plot.figure)
         images = plot.files()
-    context = {"answer": answer, "rows": tables.answer(answer), "figure": pages.embedded(plot, images), "name": title}
+    page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, look.us)), images)
     content = {"format": FORMAT} | answer.to_dict() | {"versions": versions()}
-    return {f"{name}.html": pages.render("answer.html", **context), f"{name}.json": _json(content), **images}
+    return {f"{name}.html": page, f"{name}.json": _json(content), **images}
 
 
 def study_files(study: Study) -> Files:

@@ -13,10 +13,13 @@ from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
 from calib.data.vocabulary import QUANTITIES
+from calib.messages import key, measured
 from calib.processes import shared_out
 from calib.report import font
 from calib.report.figure_options import FigureOptions, current
+from calib.report.notation import Notation
 from calib.study.law_table import LawTable
+from calib.study.study import Study
 
 GREY = "#8a8a8a"
 COLOURS = ("#0b4f8a", "#d55e00", "#1a1a1a", "#009e73", "#a8549b", GREY, "#56b4e9", "#b38600", "#7a2e0e")
@@ -49,20 +52,12 @@ _SETTINGS = {
     "lines.linewidth": 1.3,
     "lines.markersize": 3.6,
     "lines.markeredgewidth": 0.8,
+    "mathtext.default": "regular",
     "pdf.fonttype": 42,
     "svg.hashsalt": "calib",
     "text.usetex": False,
 }
 _TYPEFACE = {"font.family", "font.sans-serif", "font.weight", "axes.titleweight", "axes.labelweight", "svg.fonttype"}
-_NAMES = {
-    "slip": "loaded-end slip",
-    "free_slip": "free-end slip",
-    "cmod": "CMOD",
-    "x": "position along the bar",
-    "crack_spacing": "largest crack spacing",
-    "max_crack_width": "largest crack width",
-    "crack_count": "number of cracks",
-}
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()} | {
     "bond_stress": "MPa",
     "bond_flow": "N/mm",
@@ -153,8 +148,22 @@ def literal(text: str, most: int = 40) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def words(quantity: str) -> str:
-    return _NAMES.get(quantity, quantity.replace("_", " "))
+def typeset(text: str, study: Study) -> str:
+    """A message for a figure, with its symbols and in the reader's units."""
+    runs, forms = Notation(study, current.get().us).runs(text), {"sub": "$_{{{}}}$", "sup": "$^{{{}}}$"}
+    # matplotlib sets a text with a formula in one font alone, which may lack the signs of a user's name.
+    simple = all(sign < "\u0400" or sign in "−\u2009" for run in runs for sign in run.text)
+    return "".join(
+        forms[run.style].format(run.text)
+        if simple and run.style in forms and run.text.isalnum()
+        else literal(run.text, 60)
+        for run in runs
+    ).replace("\u2009", " ")
+
+
+def named(name: str, unit: str, study: Study) -> str:
+    """The label of an axis that shows a fitted value."""
+    return typeset(key(name), study) + f" [{unit}]" * bool(unit)
 
 
 def shown(quantity: str) -> tuple[float, str]:
@@ -166,14 +175,14 @@ def shown(quantity: str) -> tuple[float, str]:
 
 
 def label(quantity: str, name: str | None = None) -> str:
-    name, unit = name or words(quantity), shown(quantity)[1]
+    name, unit = name or measured(quantity), shown(quantity)[1]
     return current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}") + f" [{unit}]" * bool(unit)
 
 
 def law_label(table: LawTable, average: bool = False) -> str:
     """Of the law's ordinate."""
     name = "bond_flow" if table.is_flow else "bond_stress"
-    return label(name, f"average {words(name)}" if average else None)
+    return label(name, f"average {measured(name)}" if average else None)
 
 
 def from_zero(axes: Any) -> None:

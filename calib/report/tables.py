@@ -1,5 +1,6 @@
-"""The tables that the page and the workbook share."""
+"""A result's tables as the workbook has them: under the names that a study uses, and with all their digits."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,15 +11,13 @@ from matplotlib.collections import PolyCollection
 from calib.answers.answer import Answer
 from calib.answers.cracks import Cracks
 from calib.data.reading import with_units
-from calib.fitting.result import POPULATION, Result
+from calib.fitting.result import Result
 from calib.mechanics.direct import COLUMNS
-from calib.messages import joined, on_page, words
-from calib.messages import key as as_key
 from calib.report.data_figures import are_many
 from calib.report.law_figures import DISTANCES
+from calib.report.notation import Notation, in_us, us_factor
 from calib.report.style import Plot
-from calib.report.text import number
-from calib.study.series import Series, origins
+from calib.study.series import Series
 from calib.study.study import Study
 
 OF_ANSWERS = {
@@ -36,6 +35,80 @@ OF_ANSWERS = {
 }
 
 
+_IN_THEIR_ROWS_UNIT = {
+    "value",
+    "low",
+    "high",
+    "min",
+    "max",
+    "sd",
+    "fitted",
+    "rms",
+    "data",
+    "model",
+    "residual",
+    "median",
+}
+_IN_THEIR_ROWS_UNIT |= {"mean", "characteristic", "characteristic_en1990", "next_low", "next_high"}
+
+
+def sheets(result: Result, ties: list[Cracks], plots: list[Plot], notation: Notation) -> dict[str, pd.DataFrame]:
+    """Those that are not empty, by their titles."""
+    meanings = [notation.plain(notation.meaning(name, result.held)) for name in result.values]
+    found = {
+        "Parameters": result.parameters.assign(meaning=meanings),
+        "Population": result.population,
+        "Ratios": result.ratios.rename_axis("ratio"),
+        "Own values": result.specimens.reset_index(),
+        "Combinations": result.derived.rename_axis("combination").assign(basis="N, mm and MPa"),
+        "Inputs": result.inputs,
+        "Budget": result.budget,
+        "Fixed": result.study.held(result.values),
+        "Warnings": pd.DataFrame([(c, notation.typed(text)) for c, text in result.warnings], None, ["code", "message"]),
+        "Tests": tests(result),
+        "Tests by group": tests_by_group(result),
+        "Series": series(result),
+        "Curves": with_units(result.curves),
+        "Law": law(result),
+        "Direct": direct(result),
+        "Codes": cracks(ties),
+        "Code inputs": code_inputs(ties),
+        "Specimens": specimens(result),
+    }
+    found = {
+        name: in_us_units(table, result.study) if notation.us else table for name, table in found.items() if len(table)
+    }
+    numbers = [table for plot in plots for table in drawn(plot, result)]
+    found["Figures"] = pd.concat(numbers) if numbers else pd.DataFrame()
+    return {name: table for name, table in found.items() if len(table)}
+
+
+def in_us_units(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """A number's unit stands in its header's brackets, or in its row."""
+
+    def in_brackets(text: Any) -> str:
+        return found[1] if (found := re.search(r"\[([^]]+)]$", str(text))) else ""
+
+    def renamed(text: str) -> str:
+        return text.removesuffix(f"[{unit}]") + f"[{in_us(unit)}]" if (unit := in_brackets(text)) else text
+
+    table = table.copy()
+    for name in (name for name in table if in_brackets(name)):
+        factor = us_factor(in_brackets(name))
+        table[name] = [cell * factor if isinstance(cell, float | int) else cell for cell in table[name].tolist()]
+    if "unit" in table:
+        # The k of a power law takes its covariates in N, mm and MPa, and stays as it is.
+        stays = np.array([str(name).rpartition(".")[0] in study.law_table.powers for name in table.index], bool)
+        units = table["unit"].fillna("")
+        for name in _IN_THEIR_ROWS_UNIT & {*table}:
+            table[name] = table[name] * units.map(us_factor).mask(stays, 1.0)
+        table["unit"] = units.map(in_us).mask(stays, units)
+    elif {"value", "mean"} <= {*table}:  # each row names what it is the mean of
+        table = table.assign(mean=table["mean"] * table["value"].map(in_brackets).map(us_factor))
+        table["value"] = table["value"].map(renamed)
+    return table.rename(columns=renamed)
+
+
 def series(result: Result) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(result.metrics["series"], orient="index").rename_axis("series")
     return table[["origin", "points", "rms", "unit", "dm", "mean_relative_error", "source"]]
@@ -50,77 +123,6 @@ def specimens(result: Result) -> pd.DataFrame:
     return table.dropna(axis=1, how="all").rename(
         columns={key: f"{key} [{unit}]" for key, unit in units.items() if unit}
     )
-
-
-def in_words(study: Study) -> dict[str, str]:
-    """The headers and cells that are a study's keys, each as the page words it."""
-    found = {series.name: on_page(series.title) for series in study.series}
-    for specimen in study.specimens:
-        found[", ".join(specimen.assumed)] = ", ".join(map(words, specimen.assumed))
-        for name, key in (pair for pair in specimen.kind.numbers.items() if "_" in pair[0]):
-            found |= {name: words(name), f"{name} [{key.unit}]": f"{words(name)} [{key.unit}]"}
-    for name, one in study.uncertain.items():
-        found[name] = name.removesuffix(one.key) + words(one.key) if "_" in one.key else name
-    return found
-
-
-def _span(low: float, high: float) -> str:
-    return "" if np.isnan(low) else f"{low:.3g} to {high:.3g}"
-
-
-def population(result: Result) -> pd.DataFrame:
-    """To be read, with its intervals as text."""
-    table = result.population.reindex(columns=POPULATION)
-    columns = {
-        "n": table["specimens"],
-        "median": table["median"],
-        "mean": table["mean"],
-        "CoV [%]": (100 * table["cov"].astype(float)).round(1),
-        "CoV, 95 %": [_span(100 * row.cov_low, 100 * row.cov_high) for row in table.itertuples()],
-        "between batches [%]": (100 * table["cov_batches"].astype(float)).round(1),
-        "5 % value": table["characteristic"],
-        "to EN 1990": [
-            f"{row.characteristic_en1990:.4g}{' (floor)' if row.floor_applied else ''}"
-            if row.characteristic_en1990 > -np.inf
-            else ""
-            for row in table.itertuples()
-        ],
-        "next, 95 %": [_span(row.next_low, row.next_high) for row in table.itertuples()],
-    }
-    found = pd.DataFrame(columns | {"unit": table["unit"], "note": table["note"]}, table.index)
-    optional = {"between batches [%]": "cov_batches", "to EN 1990": "characteristic_en1990"}
-    return found.drop(columns=[header for header, name in optional.items() if table[name].isna().all()])
-
-
-def groups(result: Result) -> pd.DataFrame:
-    """A row for each group: each of the law's medians, with its interval and the scatter."""
-    study, rows = result.study, {}
-    for group, members in study.groups.items():
-        names = {specimen.name for specimen in members}
-        data = origins(series for series in study.series if series.specimen in names)
-        row: dict[str, Any] = {"specimens": len(members), "data": data}
-        for key, terms in study.law_table.terms(study.typical[group]).items():
-            found, unit = result.parameters.loc[terms.level], study.law_table.parameters[key].unit
-            factor = terms.value(result.values) / found["value"]
-            span = "" if terms.logs else _span(found["low"] * factor, found["high"] * factor)
-            about = span if found["identified"] or terms.logs else found["note"]
-            row[key + f" [{unit}]" * bool(unit)] = number(float(found["value"] * factor)) + f" ({about})" * bool(about)
-        rows[group or "all"] = row
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("group")
-
-
-def ratios(result: Result) -> pd.DataFrame:
-    return result.ratios.rename(columns={"low": "95 % from", "high": "to"}).rename_axis("ratio")
-
-
-def own_values(result: Result) -> pd.DataFrame:
-    """A row for each specimen."""
-    rows: dict[str, dict[str, Any]] = {}
-    data = {specimen.name: origins(own) for specimen, own in result.study.active}
-    for row in result.specimens.itertuples():
-        (name, key), about = row.Index, {"group": row.group} if row.group else {}
-        rows.setdefault(name, about | {"data": data[name]})[key + f" [{row.unit}]" * bool(row.unit)] = row.value
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("specimen")
 
 
 def tests(result: Result) -> pd.DataFrame:
@@ -156,7 +158,9 @@ def direct(result: Result) -> pd.DataFrame:
 
 def drawn(plot: Plot, result: Result) -> Iterator[pd.DataFrame]:
     """A figure's lines and the outlines of its bands, unless it only repeats the sheet Curves or the chain."""
-    if plot.name.startswith(("residuals", "budget", "records", "corner", "trace", *["fit"] * are_many(result))):
+    if plot.name.startswith(
+        ("summary", "residuals", "budget", "records", "corner", "trace", *["fit"] * are_many(result))
+    ):
         return
     for axes in plot.figure.axes:
         lines = [line for line in axes.lines if line.get_transform() is axes.transData]
@@ -204,9 +208,7 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
     found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
     for specimen, own in result.study.active:
         found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
-        found += [
-            (specimen.name, as_key(s.subject), [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending
-        ]
+        found += [(specimen.name, s.label, [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending]
         before = {series.name: len(series.values) for series in specimen.record.series}
         thinned = [_thinned(series, before[series.name]) for series in own if len(series.values) < before[series.name]]
         found += [(specimen.name, "before solving", thinned)] * bool(thinned)
@@ -217,7 +219,7 @@ def _thinned(series: Series, rows: int) -> str:
     text = f": {rows:,} rows were reduced to {len(series.values)} points."
     if series.window:
         text += f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
-    return joined([series.title, text], "")
+    return series.label.capitalize() + text
 
 
 def answer(found: Answer) -> pd.DataFrame:

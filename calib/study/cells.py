@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.data.headers import split_unit
+from calib.data.headers import is_unit_row, split_unit
 from calib.data.sheet import Sheet, column_letters
 from calib.errors import InputError, Mistakes
 from calib.messages import joined
@@ -52,7 +52,14 @@ def below(sheet: Sheet, header: int, mistakes: Mistakes) -> Iterator[tuple[int, 
         mistakes.add(joined([sheet.cell(*cell), fault], ": "))
     headers = [split_unit(sheet.text(header, column)) for column in range(sheet.words.shape[1])]
     prefix = f"sheet '{sheet.name}', " * bool(sheet.name)
-    for row in range(header + 1, len(sheet.words)):
+    second = (
+        [sheet.text(header + 1, column) for column in range(len(headers))] if sheet.words[header + 1 :].size else []
+    )
+    if has_units := is_unit_row(second) and np.isnan(sheet.numbers[header + 1]).all():
+        headers = [
+            (key, unit or cell.strip("[]() -") or None) for (key, unit), cell in zip(headers, second, strict=True)
+        ]
+    for row in range(header + 1 + bool(has_units), len(sheet.words)):
         filled = Row()
         for column, (key, unit) in enumerate(headers):
             number, place = float(sheet.numbers[row, column]), f"{prefix}cell {column_letters(column)}{row + 1}"

@@ -44,10 +44,11 @@ class PowerLaw:
     def covariates(self) -> list[str]:
         return [*self.held, *self.fitted]
 
-    def __str__(self) -> str:
-        factors = [f"{covariate}^{exponent:g}" for covariate, exponent in self.held.items()]
-        factors += [f"{covariate}^{label(self.name, covariate)}" for covariate in self.fitted]
-        return f"{self.name} = {' × '.join([label(self.name, 'k'), *factors])}"
+    def formula(self, values: Values) -> str:
+        """With these fitted values."""
+        exponents = self.held | {covariate: values[label(self.name, covariate)] for covariate in self.fitted}
+        factors = [f"{covariate}^{exponent:.3g}" for covariate, exponent in exponents.items()]
+        return f"{self.name} = {' × '.join([format(values[label(self.name, 'k')], '.4g'), *factors])}"
 
 
 def read(

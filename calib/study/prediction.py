@@ -21,7 +21,7 @@ from calib.study.series import Points
 from calib.study.specimen import Specimen
 
 FURTHER, DRAWN = 512, 128  # specimens that are solved for a band: with their scatter, and without
-WITHOUT_SCATTER = "its band holds 90 % of what the fit allows, and leaves out the scatter between specimens"
+WITHOUT_SCATTER = "its band is a 90 % confidence interval, which leaves out the scatter between specimens"
 
 
 @dataclass(frozen=True, repr=False)

@@ -78,6 +78,7 @@ class Document(Strict):
     shared: dict[str, Any] = {}
     specimen: Annotated[list[dict[str, Any]], Field(min_length=1)]
     fit: dict[str, Any] = {}
+    anchorage: dict[str, Any] = {}  # a bar whose anchorage length the report gives: as `calib.anchorage` takes it
     missing: list[Missing] = []
 
 

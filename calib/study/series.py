@@ -15,9 +15,14 @@ from calib.data.record.profile import Profiles
 from calib.data.vocabulary import QUANTITIES
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
-from calib.messages import Message, joined, key
+from calib.messages import measured
 
 Signature = tuple[str, ...]  # the quantity that is compared, then those at which it is taken
+_LABELS: dict[tuple[str, ...], str] = {
+    ("slip", "force"): "end slip",
+    ("slip", "force", "x"): "slip along the bar",
+    ("bond_stress", "slip"): "local bond stress",
+}
 FEW_POINTS = 8  # a series with fewer cannot show its own noise level, and shares one with its like
 IN_ORDER = 0.05  # rows are in the order of time if the abscissa strays from a rising line by less than this share
 
@@ -123,9 +128,14 @@ class Series(Points):
         return f"{self.specimen}: {self.subject}{self._suffix}"
 
     @property
-    def title(self) -> Message:
-        """The name, for use within a message."""
-        return joined([f"{self.specimen}: ", key(self.subject), self._suffix], "")
+    def label(self) -> str:
+        """What it measures, in the field's words."""
+        text = _LABELS.get(self.signature) or _LABELS.get(self.signature[:2]) or measured(self.subject)
+        return text + f" ({self.copy})" * (self.copy > 1)
+
+    @property
+    def title(self) -> str:
+        return f"{self.specimen}, {self.label}"
 
     @property
     def _suffix(self) -> str:

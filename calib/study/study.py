@@ -126,6 +126,13 @@ class Study:
             return [key for key in keys if key not in shared or not self.all_unknowns[key].implied]
         return [key for key in keys if key in vary]
 
+    def unit_of(self, name: str) -> str:
+        """Of a fitted value or a parameter. That of a power law's k depends on its exponents, and is not given."""
+        if name.rpartition(".")[0] in self.law_table.powers:
+            return ""
+        about = self.all_unknowns.get(name) or self.law_table.parameters.get(name)
+        return about.unit if about else ""
+
     def terms(self, specimen: Specimen) -> dict[str, Terms]:
         """How each value that is fitted for a specimen follows from the unknowns, by its key."""
         return self.law_table.terms(specimen) | {key: Terms(name) for key, name in specimen.fitted.items()}

@@ -11,7 +11,7 @@ from calib.data import units
 from calib.data.options import Amount, Strict
 from calib.mechanics.law import Parameter
 from calib.mechanics.specimen import Key
-from calib.messages import Message, joined
+from calib.messages import Message, Typed, joined
 
 PLUS_MINUS = re.compile(r"±|\+/?-")
 _PRIOR = re.compile(r"(log[-_ ]?)?(?:(uniform)|(normal)\s*\((.+)[,;](.+)\))")
@@ -122,7 +122,11 @@ def value_type(about: Parameter | Key) -> Any:
         slip = larger and least <= value * units.quantity(f"1 {larger}", unit) <= most and math.isfinite(value)
         meant = f"{value:g} {larger}"
         hint = (
-            [Message(f'Check the unit: for {meant}, write "{meant}".', f"Check the unit: is it {meant}?")]
+            [
+                Message(
+                    Typed(Message(f'Check the unit: for {meant}, write "{meant}".'), f"Check the unit: is it {meant}?")
+                )
+            ]
             if slip
             else []
         )

@@ -12,12 +12,11 @@ from PIL import Image
 
 from calib.errors import InputError, stranger, suggest
 from calib.processes import shared_out
-from calib.report import pages
 from calib.report.folder import store
 from calib.report.style import Plot, files_of, styled
 from calib.study.loading import PathLike, campaign_names, load
 from calib.study.study import Study, describe
-from calib.validation import croce, karinski, tan, wu, zabulionis
+from calib.validation import croce, karinski, pages, tan, wu, zabulionis
 from calib.validation.calibration import calibrations
 from calib.validation.common import AGREES, CHOSEN, DIFFERS, KNOWN, NEAR, RESTATED, UNEXPECTED, Campaigns
 

@@ -381,3 +381,14 @@ def test_a_column_of_remarks_is_no_measurement(text, name, remark):
 @pytest.mark.parametrize("decimal", ".,")
 def test_two_signs_between_cells(text, separator, decimal):
     assert is_the_curve(calib.read(text(lines([HEADER, *ROWS], separator).replace(".", decimal))))
+
+
+def test_zero_bytes_that_pad_a_word_are_no_damage(text):
+    reading = calib.read(text("slip [mm]\0\0,force [kN]\0\n" + lines(ROWS)))
+    assert is_the_curve(reading) and "damaged_file" not in map(code_of, reading.notes)
+
+
+def test_a_table_of_specimens_may_have_its_units_in_a_row(text):
+    table = "name,bond_length,bar_diameter,peak_force\n,cm,mm,[kN]\nA,8,16,44.5\n"
+    study = calib.load(text(table))
+    assert (study.geometry["bond_length"]["A"], study.data["peak_force"].tolist()) == (80, [44500])

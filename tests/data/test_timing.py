@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from nptdms import ChannelObject, TdmsWriter
 
 import calib
+from calib.data.remarks import code_of
 from tests.helpers import codes
 
 LOGGERS = Path(__file__).parents[1] / "loggers"
@@ -142,6 +143,14 @@ def test_naming_one_time_column_pairs_the_rows_as_they_stand(tmp_path):
     with pytest.raises(calib.InputError, match="no time in common"):
         calib.read(file)
     assert_paired(calib.read(file, columns={"time": "t1"}).table, (1.0, 0.0))
+
+
+@pytest.mark.parametrize("spoil", [("t2 [s]", "t2"), ("t1 [s]", "t1"), (";2;", ";#DIV/0!;"), ("\n1;", "\nabout 1;")])
+def test_a_time_column_that_cannot_be_read_earns_a_warning(tmp_path, spoil):
+    a, b = times(0.5, 0.0), times(1.0, 0.0)
+    file = csv(tmp_path / "in.csv", {"t1 [s]": a, "force [kN]": 0.1 + force(a), "t2 [s]": b, "slip [mm]": slip(b)})
+    file.write_text(file.read_text().replace(*spoil))
+    assert "unequal_rates" in map(code_of, calib.read(file).notes)
 
 
 def test_a_clock_that_starts_again_is_not_joined(tmp_path):

@@ -18,7 +18,7 @@ def choices(workspace: Workspace) -> None:
             for name, law in LAWS.items():
                 with ui.row().classes("no-wrap items-center"):
                     _tick(workspace, plan.laws, name, name.replace("_", " ")).classes("w-36 shrink-0")
-                    equation = "τ runs straight through five points" if name == "piecewise" else law.equation
+                    equation = law.equation or "τ runs through five points"
                     ui.label(f"{equation} — {law.source}").classes("quiet")
         with ui.column().classes("scrolling").style("flex: 0 0 19rem"):
             ui.label("Method").classes("heading")

@@ -100,6 +100,7 @@ def without_zeros(text: bytes) -> tuple[bytes, list[int]]:
     """
     if b"\0" not in text:
         return text, []
+    text = re.sub(rb'(?<=[A-Za-z)\]])\0+(?=[,;\t"\n])', b"", text)  # they pad a word to a fixed width
     body = text.rstrip(b"\0")
     lines = (body if body.endswith(b"\n") or len(text) - len(body) == 1 else text).split(b"\n")
     return b"\n".join(line.rpartition(b"\0")[2] for line in lines), [i for i, line in enumerate(lines) if b"\0" in line]

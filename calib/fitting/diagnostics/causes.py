@@ -14,6 +14,7 @@ from calib.fitting.likelihoods.correlation import steepness
 from calib.fitting.optimisation.least_squares import Optimum, solve
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import measured
 from calib.study.series import FEW_POINTS, Series
 from calib.study.specimen import Specimen
 from calib.study.study import Study
@@ -136,7 +137,9 @@ def _offsets(optimum: Optimum) -> list[Finding]:
             column[rows] = shape * (name not in series.zeros)
             amount, share = _freed(optimum, column, left)
             if share > EXPLAINED:
-                found.append(sentences.SHIFT(series.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=name))
+                found.append(
+                    sentences.SHIFT(series.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=measured(name))
+                )
                 break
     return found
 

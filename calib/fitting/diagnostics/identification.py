@@ -12,6 +12,7 @@ from calib.findings import Finding, Sentence
 from calib.fitting import criteria
 from calib.fitting.diagnostics import sentences
 from calib.fitting.optimisation import branches
+from calib.fitting.problem import Problem
 from calib.fitting.space import ParameterSpace
 from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.estimate import Estimate
@@ -21,7 +22,7 @@ from calib.study.bands import band
 from calib.study.inputs import Input
 from calib.study.source import label
 from calib.study.specimen import Specimen
-from calib.study.study import PAIR
+from calib.study.study import PAIR, Study
 
 Combination = Callable[[Array], Array]  # of a batch of coordinates
 
@@ -72,35 +73,39 @@ class Identification:
         }
 
     def _bounds(self) -> None:
+        asked = {}
         for i, side in self.problem.at_bounds(self.best.u).items():
             self.identified[i], self.notes[i] = False, f"at its {side} bound"
             if not (self.problem.zeros[i] or self.problem.inputs[i]):
-                self.findings.append(at_bound(self.problem, i, side))
+                asked[i] = side
+        self.findings += at_bounds(self.problem, asked)
 
     def _unidentified(self) -> None:
         if not len(loose := np.flatnonzero(~self.identified)):
             return
         correlation = self.best.covariance / np.outer(self.deviations, self.deviations)
         count, parts = connected_components(np.abs(correlation[np.ix_(loose, loose)]) > criteria.TRADE_OFF)
+        ranges = []
         for group in (loose[parts == part] for part in range(count)):
-            names = [self.problem.names[i] for i in group]
             for i in group:
                 self.notes[i] = self.notes[i] or "not identified"
             if all(map(self._implied, group)):
                 continue
             if len(group) == 1:
-                self.findings.append(sentences.NOT_FIXED(names, range=self._range(group[0])))
+                ranges.append(self._range(group[0]))
             else:
-                fixed = self._fixed_in(group)
-                self.findings.append(
-                    sentences.INSEPARABLE(names, instead=sentences.ONLY(combination=fixed) if fixed else "")
-                )
+                names, fixed = [self.problem.names[i] for i in group], self._fixed_in(group)
+                instead = sentences.ONLY(combination=fixed) if fixed else ""
+                self.findings.append(sentences.INSEPARABLE(names, instead=instead))
+        if ranges:
+            self.findings.append(sentences.NOT_FIXED([one.subjects[0] for one in ranges], ranges=ranges))
 
-    def _range(self, i: int) -> Finding | str:
+    def _range(self, i: int) -> Finding:
+        name, (low, high) = self.problem.names[i], self._ends(i)
         if (interval := self.intervals[i]) is None:
-            return ""
-        low, high = self._ends(i)
-        return (sentences.OPEN_RANGE if interval.open else sentences.RANGE)(low=low, high=high)
+            return sentences.NO_RANGE(name)
+        sentence = sentences.OPEN_RANGE if interval.open else sentences.RANGE
+        return sentence(name, low=low, high=high, unit=self.problem.study.unit_of(name))
 
     def _ends(self, i: int) -> Array:
         interval = self.intervals[i]
@@ -163,7 +168,7 @@ class Identification:
             if beyond:
                 self._restated(beyond[0], group, slip)
         if passed:
-            held = [sentences.VALUE(name, value=value) for name, value in passed.items()]
+            held = [sentences.VALUE(name, value=value, unit=study.unit_of(name)) for name, value in passed.items()]
             self.findings.append(sentences.RESTS_ON_HELD(passed, values=held))
 
     def _restated(self, branch: Branch, group: str, slip: float) -> None:
@@ -174,7 +179,8 @@ class Identification:
         self.restated.append(i := self.problem.names.index(name))
         self.notes[i] = self.notes[i] or f"restates the held {other}"
         self.identified[i] &= other in study.law_table.stated
-        held = sentences.VALUE(other, value=study.bond(self.problem.values(self.best.u), typical).values[other])
+        value = study.bond(self.problem.values(self.best.u), typical).values[other]
+        held = sentences.VALUE(other, value=value, unit=study.unit_of(other))
         fixed = self._combined(label(group, branch.combination), self._of_law(branch.combination, group))
         self.findings.append(
             sentences.RESTATES_HELD(name, held=held, slip=slip, corner=branch.start, combination=fixed)
@@ -229,12 +235,13 @@ class Identification:
             elif wide and not self._implied(i) and i not in self.exponents:
                 self.weak.append(self.problem.names[i])
                 self.notes[i] = self.notes[i] or "weakly determined"
-        self.findings += weakly_determined(self.parameters().loc[self.weak]) if self.weak else []
+        self.findings += weakly_determined(self.problem.study, self.parameters().loc[self.weak]) if self.weak else []
 
     def _rivals(self) -> None:
-        for rival, rise in self.best.rivals:
-            if rise < criteria.RIVAL:
-                self.findings.append(sentences.RIVAL(rise=rise, values=self.problem.spelt(rival)))
+        if close := [pair for pair in self.best.rivals if pair[1] < criteria.RIVAL]:
+            rival, rise = min(close, key=lambda pair: pair[1])
+            others = "another set of values fits" if len(close) == 1 else f"{len(close)} other sets of values fit"
+            self.findings.append(sentences.RIVAL(others=others, rise=rise, values=values_at(self.problem, rival)))
 
     def _inputs(self) -> None:
         """One that the fit has moved far from its typed value is a likely cause, and comes first."""
@@ -291,19 +298,31 @@ class Identification:
         return values[:, above] / values[:, below].clip(1e-300)
 
 
-def weakly_determined(rows: pd.DataFrame) -> list[Finding]:
-    if len(rows) > 3:
-        return [sentences.MANY_WEAK(rows.index)]
-    return [sentences.WEAK(row.Index, low=row.low, high=row.high) for row in rows.itertuples()]
+def weakly_determined(study: Study, rows: pd.DataFrame) -> list[Finding]:
+    ranges = [
+        sentences.INTERVAL(row.Index, low=row.low, high=row.high, unit=study.unit_of(row.Index))
+        for row in rows.itertuples()
+    ]
+    return [sentences.WEAK(rows.index, ranges=ranges)] if ranges else []
 
 
 def of_input(sentence: Sentence, name: str, about: Input, found: float) -> Finding:
-    return sentence(name, value=about.value, sd=about.sd, unit=f" {about.unit}".rstrip(), found=float(f"{found:.3g}"))
+    return sentence(name, value=about.value, sd=about.sd, unit=about.unit, found=float(f"{found:.3g}"))
 
 
-def at_bound(space: ParameterSpace, index: int, side: str) -> Finding:
-    unknown = space.unknowns[name := space.names[index]]
-    return sentences.AT_BOUND(name, side=side, bound=unknown.low if side == "lower" else unknown.high)
+def values_at(problem: Problem, u: Array) -> list[Finding]:
+    values = {name: value for name, value in problem.values(u).items() if not problem.unknowns[name].implied}
+    return [sentences.VALUE(name, value=value, unit=problem.study.unit_of(name)) for name, value in values.items()]
+
+
+def at_bounds(problem: Problem, sides: dict[int, str]) -> list[Finding]:
+    """One finding for all the values that lie on a bound. `sides` has "lower" or "upper" by their index."""
+    bounds = []
+    for index, side in sides.items():
+        unknown = problem.unknowns[name := problem.names[index]]
+        bound = unknown.low if side == "lower" else unknown.high
+        bounds.append(sentences.BOUND(name, side=side, bound=bound, unit=problem.study.unit_of(name)))
+    return [sentences.AT_BOUND([one.subjects[0] for one in bounds], bounds=bounds)] if bounds else []
 
 
 def parameter_table(space: ParameterSpace, u: Array, **known: Any) -> pd.DataFrame:

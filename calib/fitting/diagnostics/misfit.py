@@ -11,17 +11,20 @@ from calib.fitting.criteria import MISCOUNT, MISFITS, UNLIKELY_MEMBER, UNSEEN_NO
 from calib.fitting.diagnostics import sentences
 from calib.fitting.likelihoods.correlation import steepness
 from calib.mechanics.kernels.compiler import Array
+from calib.messages import measured
 from calib.study.series import FEW_POINTS, Series
+
+WHOLE = 0.9  # of a curve's points
 
 
 def is_systematic(series: Series, difference: Array) -> bool:
-    return bool(np.abs(difference).max() > MISCOUNT if series.counts else worst_stretch(series, difference))
+    return bool(np.abs(difference).max() > MISCOUNT if series.counts else stretches(series, difference))
 
 
-def worst_stretch(series: Series, difference: Array) -> Finding | None:
-    """If there is one that the model misses. `difference` is the model less the data."""
+def stretches(series: Series, difference: Array) -> list[Finding]:
+    """Those that the model misses. `difference` is the model minus the data."""
     if series.single:
-        return None
+        return []
     order, size = along(series), np.sqrt(np.mean(series.values**2))
     smooth, noise = difference[order], np.array(UNSEEN_NOISE * size)
     if len(order) >= FEW_POINTS:
@@ -29,30 +32,37 @@ def worst_stretch(series: Series, difference: Array) -> Finding | None:
         smooth = _running_median(smooth, 3)
     limit = np.min([np.maximum(times * noise, share * size) for times, share in MISFITS], axis=0)
     missed = np.abs(smooth) > limit
-    if not missed.any():
-        return None
-    worst = np.abs(smooth * missed).argmax()
-    stretches = label(smooth * np.sign(smooth[worst]) > limit / 2)[0]
-    rows = order[stretches == stretches[worst]]
-    return _off(series, smooth[worst] / size, rows)
+    found: list[Any] = []
+    for side in (-1, 1) if missed.any() else ():
+        runs = label(side * smooth > limit / 2)[0]
+        parts = [order[runs == run] for run in np.unique(runs[missed & (side * smooth > 0)])]
+        # Along a bar there is a run for each gauge, and they are told together.
+        found += [np.concatenate(parts)] if parts and "x" in series.at else parts
+    return [_off(series, difference, rows) for rows in sorted(found, key=min)]
 
 
-def worst_window(series: Series, members: Array, weights: Array, allowed: Array) -> Finding | None:
-    """The same against an ensemble: if hardly any of the members is as far off, by more than is allowed for."""
+def missed_windows(series: Series, members: Array, weights: Array, allowed: Array) -> list[Finding]:
+    """The same against an ensemble: where hardly any of the members is as far off, by more than is allowed for."""
     gaps, size = (members - series.values) @ weights.T, np.sqrt(np.mean(series.values**2)) or 1.0
     gap = gaps.mean(axis=0)
     beyond = np.maximum(gaps.min(axis=0), -gaps.max(axis=0)) > allowed
     beyond |= np.abs(gap) > UNLIKELY_MEMBER * np.hypot(gaps.std(axis=0), allowed)
-    if not (missed := np.abs(gap) * beyond * (np.abs(gap) > MISFITS[0][1] * size)).any():
-        return None
-    worst = missed.argmax()
-    return _off(series, gap[worst] / size, weights[worst] > 0)
+    missed, found = beyond & (np.abs(gap) > MISFITS[0][1] * size), []
+    for side in (-1, 1):
+        runs, count = label(missed & (side * gap > 0))
+        found += [np.flatnonzero((weights[runs == run] > 0).any(axis=0)) for run in range(1, count + 1)]
+    return [_off(series, members.mean(axis=0) - series.values, rows) for rows in sorted(found, key=min)]
 
 
-def _off(series: Series, share: float, rows: Any) -> Finding:
-    where = [_span(name, values[rows]) for name, values in series.at.items() if name != "stage"]
-    sentence = sentences.OFF_AT if where else sentences.OFF
-    return sentence(series.title, percent=100 * abs(share), side="above" if share > 0 else "below", where=where)
+def _off(series: Series, difference: Array, rows: Any) -> Finding:
+    """The percentage is the mean difference over the mean of the measured values, both within the stretch."""
+    share = difference[rows].mean() / (np.abs(series.values[rows]).mean() or 1.0)
+    spans = [_span(series, name, rows) for name in series.at if name != "stage"]
+    where: Finding | str = sentences.STRETCH(spans=spans) if spans else ""
+    if len(spans) == 1 and len(rows) > max(WHOLE * len(series.values), FEW_POINTS):
+        where = sentences.WHOLE_CURVE(curve=series.label)
+    quantity, side = "force" if series.quantity == "force" else series.label, "high" if share > 0 else "low"
+    return sentences.OFF(series.specimen, quantity=quantity, percent=100 * abs(share), side=side, where=where)
 
 
 def _noise(series: Series, difference: Array, order: Any) -> Array:
@@ -77,7 +87,8 @@ def along(series: Series) -> Any:
     return np.arange(len(series.values))
 
 
-def _span(name: str, values: Array) -> str:
+def _span(series: Series, name: str, rows: Any) -> Finding:
     factor, unit = (1e-3, "kN") if name == "force" else (1.0, "mm")
-    ends = dict.fromkeys(f"{float(f'{end * factor:.3g}'):g}" for end in (values.min(), values.max()))
-    return f"{' to '.join(ends)} {unit}" if name != "x" else f"x = {' to '.join(ends)} {unit}"
+    low, high = factor * series.at[name][rows].min(), factor * series.at[name][rows].max()
+    what = series.label if series.quantity == "force" else "slip" if name == "slip" else measured(name)
+    return (sentences.SPAN if low < high else sentences.POINT)(what=what, low=low, high=high, unit=unit)

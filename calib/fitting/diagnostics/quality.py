@@ -84,7 +84,7 @@ def _diagnoses(problem: Problem, difference: Array) -> list[Finding]:
 def _misfit(problem: Problem, values: Own, difference: Array) -> list[Finding]:
     stretches = [one for likelihood in problem.likelihoods for one in likelihood.misses(values, difference)]
     allowed = list(dict.fromkeys(part for likelihood in problem.likelihoods for part in likelihood.allows_for))
-    missed = [stretch.subjects[0] for stretch in stretches]
+    missed = dict.fromkeys(stretch.subjects[0] for stretch in stretches)
     return [sentences.MISFIT(missed, allowed=allowed, stretches=stretches)] if stretches else []
 
 
@@ -99,5 +99,5 @@ def _caveats(study: Study, values: Own) -> list[Finding]:
                 caveats.append(sentences.OUT_OF_ORDER(first=first, second=second))
         for caveat in caveats:
             alike.setdefault(caveat.message, (caveat, []))[1].append(specimen.name)
-        found += [sentences.CYCLES(series.title) for series in specimen.record.series if has_cycles(series)]
+        found += [sentences.CYCLES(specimen.name, what=s.label) for s in specimen.record.series if has_cycles(s)]
     return found + [sentences.CAVEAT(names, caveat=caveat) for caveat, names in alike.values()]

@@ -1,163 +1,232 @@
-"""The wording of every finding of a fit. Those that belong to one kind of specimen stand in its own module."""
+"""The wording of every finding of a fit. Those that belong to one kind of specimen stand in its own module.
+
+Each says what was seen and where, then its likely cause, and then what to do. A clause that starts with a line break is
+an item of a list.
+"""
 
 from calib.findings import Sentence, clause
 
-# What the data fix
+# What the data determine
 
+VALUE = clause("{subjects!k} = {value:.4g {unit}}")
 TOO_FEW_POINTS = Sentence(
-    "too_few_points", "There are no more measurements than fitted values, so no error can be judged."
+    "too_few_points",
+    "There are no more measurements than fitted parameters, so the uncertainty cannot be estimated. Add measurements,"
+    " or fit fewer parameters.",
 )
 AT_BOUND = Sentence(
-    "at_bound", "{subjects} ran to its {side} bound, {bound:g}: that value is the bound's, not the data's."
+    "at_bound",
+    "The fit stopped at a limit of the search range: {bounds}. Such a value is set by the limit and not by the data."
+    " Check the units and the specimen's sizes. If they are right, widen the range or try another law.",
 )
+BOUND = clause("{subjects!k} is at its {side} bound of {bound:g {unit}}")
+_REMEDIES = "at a known value, give it a prior, or add tests of another kind or length."
 INSEPARABLE = Sentence(
     "unidentified",
-    "The data cannot separate {subjects}{instead}. Fix one of them, give it a prior, or add other tests.",
+    "The data cannot separate {subjects!k}: a change in one is made up for by the rest.{instead} Hold one of them "
+    + _REMEDIES,
 )
-ONLY = clause("; they fix only {combination}")
-COMBINATION = clause("{subjects} = {value:.4g} ({low:.4g} to {high:.4g})")
-NOT_FIXED = Sentence(
-    "unidentified", "The data do not fix {subjects}{range}. Fix it, give it a prior, or add other tests."
+ONLY = clause(" They determine only {combination}.")
+COMBINATION = clause("{subjects!k} = {value:.4g} (95 % interval {low:.4g} to {high:.4g}, in N, mm and MPa)")
+NOT_FIXED = Sentence("unidentified", "The data do not determine {ranges}. Hold such a parameter " + _REMEDIES)
+RANGE = clause("{subjects!k}, which may be anything from {low:.3g ~{unit}} to {high:.3g {unit}}")
+OPEN_RANGE = clause(RANGE.template + " or beyond the search range")
+NO_RANGE = clause("{subjects!k}")
+SET_BY_PRIORS = Sentence(
+    "prior",
+    "The data say little about {subjects!k}, so the result there mainly repeats the prior. The other intervals depend"
+    " on that prior too. Check that you can justify it.",
 )
-RANGE = clause(": anything from {low:.3g} to {high:.3g} fits")
-OPEN_RANGE = clause(RANGE.template + ", which reaches the search range's end")
-SET_BY_PRIORS = Sentence("prior", "The priors, not the data, set {subjects}. The other intervals lean on them.")
 RESTS_ON_HELD = Sentence(
-    "held", "The result rests on {values}: assumed, though the tests reach that far. Fit or give it."
+    "held",
+    "The tests reach a part of the law whose parameters were assumed and not fitted: {values}. The result depends on"
+    " them. Fit them, or enter values that you know.",
 )
 PEAKS_ONLY = Sentence(
     "held",
-    "Peak loads fix the law's strength, but not its shape: they cannot fix {subjects}. Whatever depends on a slip rests"
-    " on the held values. Add a few whole curves to fit those.",
+    "Peak loads determine the law's strength but not its shape, so {subjects!k} could not be fitted. Any result that"
+    " depends on slip rests on the assumed shape. Add a few complete load-slip curves to fit it.",
 )
 LIMITS_POOLED = Sentence(
     "lower_limit",
-    "The bar of {subjects} yielded or broke, so its peak is only a lower limit. It was fitted as if the bond had"
-    " failed, and the law is too weak. Such limits count rightly only among specimens with values of their own.",
+    "In {specimen} {subjects} the bar yielded or broke, so the peak load is only a lower limit of the bond strength."
+    " It was fitted as if the bond had failed, which makes the law too weak. To treat it as a lower limit, fit several"
+    " specimens and let each have its own parameters.",
+    'That is the setting `vary = "auto"`.',
 )
-VALUE = clause("{subjects} = {value:.4g}")
 RESTATES_HELD = Sentence(
     "held",
-    "{subjects} only restates the held {held}: the slips end at {slip:.3g} mm, short of {corner}. The data fix"
-    " {combination}.",
+    "The tests end at a slip of {slip:.3g mm}, before the law reaches {corner!k}. The value of {subjects!k} is"
+    " therefore an extrapolation that depends on the held {held}. The data determine only {combination}. To measure"
+    " {subjects!k}, continue a test to larger slips.",
 )
-WEAK = Sentence("weak", "{subjects} is weakly determined: anything from {low:.3g} to {high:.3g} fits.")
-MANY_WEAK = Sentence("weak", "{subjects} are weakly determined: see their intervals.")
-RIVAL = Sentence("rival_minimum", "Another minimum fits nearly as well (chi-square {rise:.1f} higher): {values}.")
+WEAK = Sentence(
+    "weak",
+    "The data leave a wide 95 % interval for {ranges:6}. Such a parameter is only weakly determined, so quote its"
+    " interval with its value. More tests would narrow it.",
+)
+INTERVAL = clause("{subjects!k} ({low:.3g ~{unit}} to {high:.3g {unit}})")
+RIVAL = Sentence(
+    "rival_minimum",
+    "The best fit is not unique: {others} almost as well. The closest has {values}, and its chi-square is only"
+    " {rise:.1f} higher. Hold a parameter at a known value, or add tests that tell the two apart.",
+)
 NOT_CONVERGED = Sentence(
     "not_converged",
     "The fit did not converge: its values were still changing when it was stopped, so they and their intervals may be"
-    " wrong. Fit fewer values, or give them start values and ranges that are closer to the truth.",
+    " wrong. Fit fewer parameters, or give them better start values and narrower ranges.",
 )
 
 # Where the model misses the data, and why that may be
 
 MISFIT = Sentence(
     "systematic_misfit",
-    "The model misses the data by well more than {allowed}. It lies {stretches:6} (as shares of each series' RMS"
-    " size). The intervals allow for a smooth misfit at most, not for a wrong model.",
+    "The model differs from the measurements by clearly more than {allowed} can explain.{stretches:60}\nThe law's form"
+    " or the description of the test may be wrong, and the intervals do not cover that. Look at the residuals, check"
+    " the specimen's sizes and where it was measured, or compare other laws.",
 )
-OFF = clause("{percent:.0f} % {side} {subjects}")
-OFF_AT = clause(OFF.template + " at {where}")
-CYCLES = Sentence("unloading", "{subjects} seems to hold unloading cycles.", "Set envelope = true.")
-CAVEAT = Sentence("model", "In {subjects}, {caveat}.")
-OUT_OF_ORDER = clause("{first} has passed {second}, so the law drops in one step. Bound them apart")
+OFF = clause("\nSpecimen {subjects}: the model's {quantity} is about {percent:.0f} % too {side}{where}.")
+WHOLE_CURVE = clause(" over the whole curve of {curve}")
+STRETCH = clause(" for {spans}")
+SPAN = clause("{what} from {low:.3g ~{unit}} to {high:.3g {unit}}")
+POINT = clause("{what} at {high:.3g {unit}}")
+CYCLES = Sentence(
+    "unloading",
+    "The record of {what} of specimen {subjects} seems to contain unloading cycles, which the model cannot follow."
+    " Keep only the first loading.",
+    "Set `envelope = true`.",
+)
+CAVEAT = Sentence("model", "In {specimen} {subjects}, {caveat}.")
+OUT_OF_ORDER = clause(
+    "{first!k} has become larger than {second!k}, so the law drops in one step. Give the two search ranges that do"
+    " not overlap"
+)
 FREE_END = Sentence(
     "free_end",
-    "The slip was taken for the loaded end's, but as the free end's it fits far better. If it was measured there, call"
-    ' the column "free end slip".',
-    'or give columns = { free_slip = "Slip" }.',
+    "The slip of {specimen} {subjects} was read as the loaded-end slip, but it fits far better as the free-end slip."
+    ' If it was measured at the free end, call its column "free end slip".',
+    'or give `columns = { free_slip = "Slip" }`.',
 )
 OFFSET = Sentence(
     "offset",
-    "A zero offset, or a toe, would explain most of the misfit: {shifts:4}. The record does not show it plainly, so"
-    " nothing was taken off. Check the load cell's zero.",
-    "Set toe = true to fit the displacement's.",
+    "A zero offset, or slack at the start of the test, would explain most of the misfit: {shifts:4}. The record does"
+    " not show it clearly, so nothing was subtracted. Check the zeros of the load cell and the transducer.",
+    "Set `toe = true` to fit the zero of the displacement.",
 )
+SHIFT = clause("about {amount:g {unit}} in the {quantity} of specimen {subjects}")
 BARE_LENGTH = Sentence(
     "bare_length",
-    "Bare bar in the reading would explain nearly all of the misfit: {lengths}. If the transducer was clamped some way"
-    " up the bar, give that distance as `bare_length`, or the rig's own stretch as `compliance`. A law that starts"
-    " along a straight line looks much the same.",
+    "The measured displacement seems to include the stretch of bar outside the concrete, which would explain nearly"
+    " all of the misfit: {lengths}. If the transducer was clamped some way up the bar, give that distance as"
+    " `bare_length`, or give the rig's own flexibility as `compliance`. A law that starts along a straight line would"
+    " look much the same.",
 )
 LESS_BAR = Sentence(
     "bare_length",
-    "Too little stretch in the reading would explain nearly all of the misfit: {lengths}. Its cause is not known. A"
-    " negative `compliance` allows for it.",
+    "The measured displacement seems too small by an amount that grows with the load, which would explain nearly all"
+    " of the misfit: {lengths}. This happens if too much was subtracted for the bar's stretch. If so, enter that"
+    " amount as a negative `compliance`.",
 )
 OF_BAR = clause(
-    "about {length:.0f} mm {side} of bar ({compliance:.2g} mm/N) takes the RMS of {subjects} from {before:.0f} to"
-    " {after:.0f} N"
+    "in {specimen} {subjects}, allowing for about {length:.0f mm} {side} of bar ({compliance:.2g} mm/N) lowers the"
+    " RMS residual from {before:.0f N} to {after:.0f N}"
 )
-SHIFT = clause("about {amount:g} {unit} in the {quantity!k} of {subjects}")
 CONTRADICTED = Sentence(
     "input",
-    "The data contradict {subjects} = {value:g} ± {sd:.4g}{unit}: they call for about {found:g}{unit}. Check that"
-    " number and its unit. If it is right, the records hold something that the model lacks.",
+    "The data contradict an input: {subjects!k} was given as {value:g ~{unit}} ± {sd:.4g {unit}}, but the records call"
+    " for about {found:g {unit}}. Check that number and its unit. If it is right, the test shows an effect that the"
+    " model lacks.",
 )
 WRONG_INPUT = Sentence(
     "input",
-    "A wrong {subjects} would explain nearly all of the misfit: the data call for about {found:g}{unit}, where"
-    " {value:g} ± {sd:.4g}{unit} was given. Check that number, and where the displacements were measured.",
+    "A wrong input would explain nearly all of the misfit: {subjects!k} was given as {value:g ~{unit}} ±"
+    " {sd:.4g {unit}}, but the records call for about {found:g {unit}}. Check that number, and where the"
+    " displacements were measured.",
 )
-MORE_CAUSES = "{text} The like holds for {others} more."
+MORE_CAUSES = "{text} The same was found in {others} more cases."
 
 # What to do next
 
 MEASURE = clause(
-    "Measuring the {input}{of} would narrow the interval of {subjects} from ±{now:.2g} to ±{then:.2g}{unit}."
+    "Measuring the {input}{of} would narrow the interval of {subjects!k} from ±{now:.2g ~{unit}} to ±{then:.2g {unit}}."
 )
 KNOW_BETTER = clause(
-    "Knowing the {input}{of} five times better would narrow the interval of {subjects} from"
-    " ±{now:.2g} to ±{then:.2g}{unit}."
+    "Knowing the {input}{of} five times better would narrow the interval of {subjects!k} from ±{now:.2g ~{unit}} to"
+    " ±{then:.2g {unit}}."
 )
-_LEADING = "The interval of {subjects} is ±{now:.2g}{unit}, and {percent:.0f} % of its variance comes from "
+_LEADING = "The interval of {subjects!k} is ±{now:.2g {unit}}, and {percent:.0f} % of its variance comes from "
 MORE_SPECIMENS = clause(_LEADING + "the scatter between specimens. More specimens would narrow it.")
-MORE_BATCHES = clause(_LEADING + "the scatter between batches. More castings would narrow it; more replicates hardly.")
-MORE_PATTERNS = clause(_LEADING + "where the cracks happen to open. More specimens would narrow it.")
-BETTER_RECORDS = clause(_LEADING + "the noise of the records and their misfit. Further measurements would narrow it.")
-NO_ONE_SOURCE = clause(_LEADING + "the {source}. No single measurement would narrow it much.")
+MORE_BATCHES = clause(
+    _LEADING + "the scatter between batches. More castings would narrow it, but more specimens per casting would not."
+)
+MORE_PATTERNS = clause(_LEADING + "the random positions of the cracks. More specimens would narrow it.")
+BETTER_RECORDS = clause(_LEADING + "measurement noise and misfit. Further measurements would narrow it.")
+NO_ONE_SOURCE = clause(_LEADING + "the uncertainty of {source!k}. No single measurement would narrow it much.")
 
 # Campaigns
 
 OUTLIER = Sentence(
     "outlier",
-    "{subjects} does not belong with the rest: its {values}. It is kept. Check its record and its sizes, or leave it"
-    " out with specimens.",
+    "Specimen {subjects} is an outlier: its {values}. It was kept in the fit. Check its record and its sizes, and"
+    " leave it out if the test was faulty.",
+    "The setting `specimens` lists those that are fitted.",
 )
-UNLIKE_OTHERS = clause("{subjects} is {own:.3g} where the others give {others:.3g}")
-SCATTER_CUT = Sentence("at_bound", "{subjects} ran to its {side} bound in {specimens}, which cuts off its scatter.")
+UNLIKE_OTHERS = clause("{subjects!k} is {own:.3g {unit}}, where the others give {others:.3g {unit}}")
+SCATTER_CUT = Sentence(
+    "at_bound",
+    "The fit of {subjects!k} stopped at the {side} bound of its search range in {specimens}, so its scatter between"
+    " specimens is underestimated. Widen the range, if the law allows it.",
+)
 SCATTER_ASSUMED = Sentence(
     "assumed_scatter",
-    "Too few specimens fix {subjects} to show a scatter. About {percent:.0f} % is assumed, and the"
-    " intervals rest on that.",
+    "Too few specimens determine {subjects!k} to estimate the scatter between them. A scatter of about {percent:.0f} %"
+    " is assumed, and the intervals depend on it. Test more specimens that reach this part of the law.",
 )
-
 FEW_BATCHES = Sentence(
     "few_batches",
-    "{count} batches are too few to tell how much {subjects} differs from one casting to the next. About"
-    " {percent:.0f} % is assumed, and the intervals rest on that.",
+    "With only {count} batches, the scatter of {subjects!k} from one casting to the next cannot be estimated. About"
+    " {percent:.0f} % is assumed, and the intervals depend on it. Specimens from further castings would settle it.",
 )
 
 # The posterior
 
 SHORT_CHAIN = Sentence(
     "short_chain",
-    "The chain is too short: {length:.0f} autocorrelation times, where {needed} are needed. Do not quote"
-    " its intervals.",
-    "With a larger max_steps it goes on where it stopped.",
+    "The Markov chain is too short to be trusted: it has {length:.0f} autocorrelation times, and {needed} are needed."
+    " Do not quote its intervals.",
+    "Run it again with a larger `max_steps`; it goes on where it stopped.",
 )
-POSTERIOR_OF_PRIORS = Sentence("prior", "The posterior of {subjects} reflects the priors and their ranges.")
-RIVAL_OMITTED = Sentence("rival_minimum", "The walkers seldom cross to another minimum: the posterior may omit it.")
+POSTERIOR_OF_PRIORS = Sentence(
+    "prior",
+    "The data say little about {subjects!k}, so the posterior there mainly reflects the prior and the search range."
+    " Do not quote it as a measured result.",
+)
+RIVAL_OMITTED = Sentence(
+    "rival_minimum",
+    "The sampler seldom moves between separate minima, so the posterior may leave out the other one, and its intervals"
+    " may be too narrow.",
+)
 
 # A fit by d_m
 
-NO_INTERVAL = Sentence("no_interval", "d_m has no model of the errors, and so gives no intervals. Least squares does.")
+NO_INTERVAL = Sentence(
+    "no_interval",
+    "This fit minimises the largest relative difference, which has no model of the errors and so gives no intervals."
+    " Fit by least squares to get them.",
+)
 PLATEAU = Sentence(
     "plateau",
-    "d_m has no minimum in {subjects}: it levels off. {subjects}* = {start:.4g} is where it comes within {tolerance:g}"
-    " of its least and stays there. Any larger value fits as well.",
+    "The largest relative difference has no minimum in {subjects!k}, but levels off. The value that is reported,"
+    " {subjects!k}* = {start:.4g {unit}}, is where it comes within {tolerance:g} of its least value and stays there."
+    " Any larger value fits as well.",
 )
-NOT_FIXED_BY_DM = Sentence("unidentified", "The data do not fix {subjects}. Fix it, or add other tests.")
-RIVAL_BY_DM = Sentence("rival_minimum", "Another minimum has nearly the same d_m ({dm:.3f}): {values}.")
-IN_SPECIMEN = "{subjects}: {finding}"
+NOT_FIXED_BY_DM = Sentence(
+    "unidentified",
+    "The data do not determine {subjects!k}. Hold it at a known value, or add tests of another kind or length.",
+)
+RIVAL_BY_DM = Sentence(
+    "rival_minimum",
+    "The best fit is not unique: {values} gives almost the same largest relative difference ({dm:.3f}). Hold a"
+    " parameter at a known value, or add tests that tell the two apart.",
+)
+IN_SPECIMEN = "Specimen {subjects}: {finding}"

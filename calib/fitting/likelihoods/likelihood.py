@@ -88,4 +88,4 @@ class Likelihood(ABC):
 
     @abstractmethod
     def misses(self, values: Own, difference: Array) -> list[Finding]:
-        """The worst stretch of each series that the model misses. `difference` is the model less the data."""
+        """The stretches of each series that the model misses. `difference` is the model less the data."""

@@ -26,7 +26,7 @@ PEAK_ERROR = 0.01  # a load cell's. In a campaign, the rest of a peak's error is
 
 class Pointwise(Likelihood):
     surface = Surface(tolerance=0.0, step=1e-5, rounds=30, still=1e-4, converged=0.1, expensive=False, rough=False)
-    allows_for = ("their noise",)
+    allows_for = ("measurement noise",)
 
     def __init__(self, problem: Problem, tested: list[tuple[Specimen, list[Series]]]) -> None:
         super().__init__(problem, tested)
@@ -79,8 +79,7 @@ class Pointwise(Likelihood):
 
     def misses(self, values: Own, difference: Array) -> list[Finding]:
         all_series = (series for _, own in self.tested for series in own)
-        found = (misfit.worst_stretch(series, difference[self.problem.rows_of([series])]) for series in all_series)
-        return [stretch for stretch in found if stretch]
+        return [one for s in all_series for one in misfit.stretches(s, difference[self.problem.rows_of([s])])]
 
 
 def _group_key(series: Series, relative: bool, noise: str) -> Any:

@@ -58,7 +58,7 @@ class Replicates(NamedTuple):
 
 class Synthetic(Likelihood):
     surface = Surface(tolerance=1e-3, step=0.05, rounds=5, still=0.03, converged=1.0, expensive=True, rough=True)
-    allows_for = "their noise", "the luck of the cracks"
+    allows_for = "measurement noise", "random cracking"
 
     def __init__(self, problem: Problem, tested: list[tuple[Specimen, list[Series]]]) -> None:
         super().__init__(problem, tested)
@@ -130,8 +130,8 @@ class Synthetic(Likelihood):
                 own, self._members(specimen, own, values[specimen.name], FOR_COVARIANCE), strict=True
             ):
                 allowed = np.sqrt(np.diag(misfit_shape(series) + record_noise(series)))
-                found.append(misfit.worst_window(series, members, windows(series), allowed))
-        return [window for window in found if window]
+                found += misfit.missed_windows(series, members, windows(series), allowed)
+        return found
 
 
 def _in_threads(solve: Callable[[Array], Array], points: list[Array]) -> Iterator[Array]:

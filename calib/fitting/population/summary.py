@@ -177,7 +177,8 @@ def _outliers(campaign: Campaign) -> list[Finding]:
             place = layout.columns[i].index(j)
             expected = campaign.expected(best.without(i))[i]
             own, usually = layout.members[i].natural(np.array([campaign.own(best.values)[i], expected]))[:, place]
-            found.setdefault(layout.specimens[i].name, []).append(sentences.UNLIKE_OTHERS(key, own=own, others=usually))
+            unlike = sentences.UNLIKE_OTHERS(key, own=own, others=usually, unit=campaign.problem.study.unit_of(key))
+            found.setdefault(layout.specimens[i].name, []).append(unlike)
     return [sentences.OUTLIER(name, values=values) for name, values in found.items()]
 
 

@@ -56,7 +56,7 @@ def advice(best: Estimate, i: int) -> Finding:
     problem, interval = best.problem, best.intervals[i]
     assert interval
     name, half = problem.names[i], (interval.high - interval.low) / 2
-    now, unit = (100 * half, " %") if problem.log[i] else (half, f" {problem.unknowns[name].unit}".rstrip())
+    now, unit = (100 * half, "%") if problem.log[i] else (half, problem.study.unit_of(name))
     variance = best.covariance[i, i] + (best.shifts[:, i] ** 2).sum()
     # Each input's covariance with the coordinate, and its own variance, in units of its prior's standard deviation.
     tied = {one: (shift[i], 1.0) for one, shift in best.propagated.items()}
@@ -68,7 +68,12 @@ def advice(best: Estimate, i: int) -> Finding:
         sentence = sentences.KNOW_BETTER if about.basis == "stated" else sentences.MEASURE
         owner = which.removesuffix(about.key).removesuffix(".")
         return sentence(
-            name, input=words(about.key), of=f" of {owner}" if owner else "", now=now, unit=unit, then=now * narrower
+            name,
+            input=words(about.key),
+            of=f" of specimen {owner}" if owner else "",
+            now=now,
+            unit=unit,
+            then=now * narrower,
         )
     source, share = next(iter(shares(best, i).items()))
     leading = {SCATTER: sentences.MORE_SPECIMENS, BATCHES: sentences.MORE_BATCHES, CHANCE: sentences.MORE_PATTERNS}

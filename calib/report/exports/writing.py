@@ -18,6 +18,7 @@ OPTIONS = {
     "bond_sp01": (*_OF_THE_LAW, "tag", *strain_penetration.Steel.model_fields),
     "table": _OF_SPRINGS[:-1],
     "latex": (),
+    "docx": ("units",),
 }
 _SIGNS = (f" {SIGN} ".encode(), b"% Written by calib. ")
 
@@ -36,12 +37,25 @@ def _of_the_law(result: Result, to: str, python: bool, tag: Any = None, **option
     return springs.abaqus(found, tag) if to == "abaqus" else springs.table(found)
 
 
+def _for_word(result: Result, out: Path | None, options: dict[str, Any]) -> str:
+    from calib.report.figure_options import FigureOptions
+    from calib.report.rendering import for_word
+
+    if out is None or out.suffix.lower() != ".docx" or out.exists():
+        raise InputError("out: give the name of a new .docx file. One that exists may have been edited, and is kept.")
+    content, verdict = for_word(result, FigureOptions.of(**options))
+    files.write(out.parent, {out.name: content})
+    return verdict
+
+
 def export(result: Result, to: str, out: Path | None, options: dict[str, Any]) -> str:
     if (to := to.lower()) not in OPTIONS:
         raise InputError(f"to: there is no format '{to}'. {suggest(to, OPTIONS)}")
     if option := stranger(options, OPTIONS[to]):
         hint = suggest(option, OPTIONS[to]) if OPTIONS[to] else "Leave it out."
         raise InputError(f"{option}: it is not for {to}. {hint}")
+    if to == "docx":
+        return _for_word(result, out, options)
     python = out is not None and out.suffix.lower() == ".py"
     text = latex.document(result) if to == "latex" else _of_the_law(result, to, python, **options)
     if out is not None:

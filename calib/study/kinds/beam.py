@@ -15,7 +15,9 @@ from calib.study.kinds.kind import Kind
 from calib.study.series import Points, Series
 
 PULLS_OUT = clause("the bar pulls out before it yields; the response past that peak has not been checked against tests")
-NO_FIRST_PEAK = clause("the model has no first peak, and the load where its curve is flattest stands in")
+NO_FIRST_PEAK = clause(
+    "the model has no first peak, so the measured one is compared with the load where the model's curve is flattest"
+)
 
 
 class BeamKind(Kind[Beam]):

@@ -37,13 +37,18 @@ AT_YIELD = 0.98  # of the yield force: a peak this high is the bar's, and not th
 ROUNDING = 0.03  # by which a printed strength may differ from its printed force
 WEAKEST_BOND = 0.02  # MPa
 
-HAS_YIELDED = clause("the model has yielded at {count} points, where the yield force stands in")
-GAUGES_CUT = clause("the gauges are cut at the peak load, which leaves out {count} later readings")
-RISES = clause("the law has no peak, so the force at a free-end slip of {slip:g} mm stands in for it")
+HAS_YIELDED = clause(
+    "the model's bar has yielded at {count} of the points, so its force there is the yield force. Check `fy`"
+)
+GAUGES_CUT = clause("the strain gauges are used only up to the peak load, which leaves out {count} later readings")
+RISES = clause(
+    "the law has no peak, so the measured peak load is compared with the force at a free-end slip of {slip:g mm}."
+    " A law with a peak would suit such data better"
+)
 MIXED = Sentence(
     "mixed_failures",
-    "{split} of {count} specimens that share a law split their concrete, and the others did not. Splitting ends"
-    " the bond early, so that law describes neither. Give each kind of `failure` a group of its own.",
+    "Of {count} specimens that share a law, {split} failed by splitting and the others did not. Splitting ends"
+    " the bond early, so one law describes neither set well. Give each kind of `failure` a group of its own.",
 )
 
 

@@ -12,7 +12,7 @@ from calib.study.kinds.forecast import Forecast
 from calib.study.kinds.kind import Kind
 from calib.study.series import Points, Series
 
-PLACELESS = clause("the points have no x, so they are taken for those at a face")
+PLACELESS = clause("the points have no position along the bar, so they are assumed to lie at a face. Add a column `x`")
 
 
 class LocalKind(Kind[Local]):

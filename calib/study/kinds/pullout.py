@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from calib.findings import Finding, Sentence
+from calib.findings import Finding, Sentence, clause
 from calib.mechanics.direct import along_pullout
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
@@ -24,12 +24,19 @@ COMPARED = np.linspace(0.4, 0.9, 11)  # shares of the peak at which the two ends
 TRANSDUCER = 0.03  # of its reading: by so much two sound transducers may differ
 ENDS_DISAGREE = Sentence(
     "ends",
-    "The two ends of {subjects} differ by {side} than the bar's own stretch allows, whatever the law is: by about"
-    " {found:.2g} mm at {force:.3g} kN, where {bound} {expected:.2g} mm are due. {cause}",
+    "In specimen {subjects}, the slips at the two ends do not agree with the stretch of the bar between them, whatever"
+    " the bond law is. At {force:.3g kN} they differ by about {found:.2g mm}, but should differ by {bound}"
+    " {expected:.2g mm}. {cause}",
 )
 CAUSES = {
-    "more": "The stretch of bare bar, or of the rig, would do that. Give it as bare_length or compliance.",
-    "less": "An overcorrected reading would do that, or a shorter bond. The records do not tell the cause.",
+    "more": clause(
+        "The loaded-end reading probably includes the stretch of bar outside the concrete, or of the rig. Give that as"
+        " `bare_length` or `compliance`."
+    ),
+    "less": clause(
+        "Either too much was subtracted from the loaded-end reading, or the bonded length is shorter than stated. The"
+        " records cannot tell which, so check the test's notes."
+    ),
 }
 
 
@@ -66,7 +73,7 @@ class PulloutKind(BondTest[Pullout]):
     def assumptions(self, tested: Tested) -> list[str]:
         unnamed = [specimen.name for specimen, own in tested if specimen.has_unnamed_slip(own)]
         which = f" of {listing(unnamed)}" if 0 < len(unnamed) < len(tested) else ""
-        return [f'The "slip"{which} is taken for that of the loaded end.'] if unnamed else []
+        return [f'The column "slip"{which} was read as the loaded-end slip.'] if unnamed else []
 
     def checks(self, tested: Tested) -> list[Finding]:
         fixed = [(s, own) for s, own in tested if not s.fitted.keys() & {"bare_length", "compliance", "Es"}]
@@ -120,4 +127,4 @@ def _ends_compared(bar: Pullout, all_series: Sequence[Series]) -> Iterator[Findi
         if (beyond := off > doubt + 0.1 * expected).sum() > len(force) / 2:
             i = np.flatnonzero(beyond)[-1]
             numbers = {"found": loaded[i] - free[i], "force": force[i] / 1e3, "expected": expected[i]}
-            yield ENDS_DISAGREE(ends["slip"].specimen, side=side, bound=bound, cause=CAUSES[side], **numbers)
+            yield ENDS_DISAGREE(ends["slip"].specimen, side=side, bound=bound, cause=CAUSES[side](), **numbers)

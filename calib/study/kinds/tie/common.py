@@ -38,8 +38,8 @@ OF_THE_TEST = ("gauge_length", "bare_length", "offset")
 MEMBER_LENGTH = 2000.0  # mm, if none is given
 NO_COUNT = Sentence(
     "no_count",
-    "A count of the cracks in {subjects} would help to fix {loose}: the more cracks a tie has, the less its curve says"
-    " about the bond. Add a column `crack_count`, or the cracks' positions.",
+    "The number of cracks in {specimen} {subjects} would help to determine {loose!k}, since the load-elongation curve"
+    " of a tie with many cracks says little about its bond. Add a column `crack_count`, or the cracks' positions.",
 )
 
 
@@ -143,7 +143,7 @@ class AnyTie(PulledKind[Tie]):
             notes = specimen.record.notes.get(crack_records.HEADING, ())
             found += [joined([f"Cracks of {specimen.name}:", note]) for note in notes if code_of(note) == "found"]
         items = [f"{name} ({', '.join(ties)})" if len(patterns) > 1 else name for name, ties in patterns.items()]
-        return [joined([f"Cracking: {'; '.join(items)}.", *found])]
+        return [joined([f"Crack pattern in the model: {'; '.join(items)}.", *found])]
 
     def pattern(self, tie: Tie) -> str:
         return tie.cracking.name

@@ -21,9 +21,13 @@ from calib.study.series import Points, Series
 
 BEYOND = 3  # a fit follows cracking forces to this many times the limit, so that it can find its way back
 NOTED = 1, 0.95, 1.05  # the force at which a crack opened, over the one that was noted
-PAST_YIELD = clause("the model is at or past yield at {count} of the points of {quantity!k}")
-MEAN_SPACING = clause("the mean spacing is taken as {share:.3g} of the largest (`mean_to_max`)")
-FICTITIOUS = clause("its {cracks:.0f} cracks are less than three bar diameters apart, and so fictitious")
+PAST_YIELD = clause("the model's bar is at or past yield at {count} of the points of {quantity!k}. Check `fy`")
+MEAN_SPACING = clause(
+    "the mean crack spacing is assumed to be {share:.3g} times the largest. Set `mean_to_max` to change that"
+)
+FICTITIOUS = clause(
+    "the model's {cracks:.0f} cracks are less than three bar diameters apart, which is not physical. Check `ft`"
+)
 
 
 class TieKind(AnyTie):

@@ -13,12 +13,13 @@ from calib.study.series import Series
 STAGELESS = ("crack_spacing", "mean_crack_spacing", "cracking_force")  # single values that cannot contradict halving
 NOT_HALVING = Sentence(
     "not_halving",
-    "The record contradicts halving, which gives 1, 3, 7, 15 cracks: {evidence}. Real ties crack where they are"
-    " weakest, and a law fitted to the wrong pattern can be far off.",
-    'Set cracking = "random".',
+    "The model assumes that each new crack halves an uncracked length, which gives 1, 3, 7 or 15 cracks. The records"
+    " contradict this: {evidence}. Real ties crack where they are weakest, and a law that is fitted with the wrong"
+    " crack pattern can be far off.",
+    'Set `cracking = "random"`.',
 )
-OTHER_COUNT = clause("{subjects} has {seen:g} cracks where the model has {model:.0f}")
-OTHER_STEPS = clause("the elongation of {subjects} does not follow its steps")
+OTHER_COUNT = clause("specimen {subjects} has {seen:g} cracks where the model has {model:.0f}")
+OTHER_STEPS = clause("the elongation of {specimen} {subjects} does not show the model's jumps")
 
 
 def halves(tie: Tie) -> bool:

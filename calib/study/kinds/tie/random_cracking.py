@@ -24,8 +24,12 @@ from calib.study.unknown import Prior, Unknown
 
 STRENGTH_FIELD = ("ft_scatter", "ft_length")  # the keys that only random cracking feels
 STRENGTH_SCATTER = Unknown("", 0.1, 0.01, 1.0, Prior("log-normal", 0.1, 0.6), implied=True)
-NO_FORCE = clause("no force is recorded, so the cracks are taken for those at a bar stress of {stress:.0f} MPa")
-UNRESOLVED = clause("the cracks lie closer together than the model resolves, so the law may be stiffer than found")
+NO_FORCE = clause(
+    "the load at which the cracks were counted is not given, so a bar stress of {stress:.0f MPa} is assumed"
+)
+UNRESOLVED = clause(
+    "the cracks lie closer together than the model can resolve, so the true law may be stiffer than the fitted one"
+)
 
 
 def settle(draft: Draft[Tie]) -> Draft[Tie]:

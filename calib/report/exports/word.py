@@ -1,0 +1,99 @@
+"""A document for Word, in its own styles, so that it can be edited and copied into a paper."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.shared import Inches, Mm, Pt
+
+from calib.report.document import Block, Document, Equation, Folded, Numbering, Paragraph, Table, Warnings
+from calib.report.spreadsheet import UNPRINTABLE
+from calib.report.style import Plot
+
+TEXT_AREA = 6.7, 8.6  # inches, for a figure on A4 with its caption
+
+
+def written(document: Document) -> bytes:
+    """Within `styled`, since it draws the figures."""
+    writer = _Writer(document)
+    writer.add(document.title, "Title")
+    writer.blocks(document.summary)
+    for heading, blocks in document.sections.items():
+        if blocks:
+            writer.add(heading, "Heading 1")
+            writer.blocks(blocks)
+    writer.file.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+class _Writer:
+    def __init__(self, document: Document) -> None:
+        self.notation, self.numbers, self.file = document.notation, Numbering(), docx.Document()
+        page, about = self.file.sections[0], self.file.core_properties
+        page.page_width, page.page_height = Mm(210), Mm(297)
+        page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(20)
+        about.author, about.comments = "calib", ""
+        for style, size in (("Normal", 10), ("Title", 18)):
+            self.file.styles[style].font.size = Pt(size)
+        self.file.styles["Caption"].font.bold = False
+
+    def fill(self, paragraph: Any, text: str, size: Any = None) -> Any:
+        for run in self.notation.runs(text):
+            font = paragraph.add_run(UNPRINTABLE.sub(" ", run.text)).font
+            if run.style == "code":
+                font.name = "Consolas"
+            elif run.style:
+                look = {"variable": "italic", "sub": "subscript", "sup": "superscript", "strong": "bold"}[run.style]
+                setattr(font, look, True)
+            if size:
+                font.size = size
+        return paragraph
+
+    def add(self, text: str, style: str | None = None) -> Any:
+        return self.fill(self.file.add_paragraph(style=style), text)
+
+    def caption(self, block: Table | Plot) -> Any:
+        paragraph = self.file.add_paragraph(style="Caption")
+        paragraph.add_run(f"{self.numbers.next(block)} ").bold = True
+        return self.fill(paragraph, block.caption)
+
+    def blocks(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            match block:
+                case Paragraph(text, style):
+                    self.add(text, "Heading 2" if style == "heading" else None)
+                case Equation(rows):
+                    for row in rows:
+                        paragraph = self.add(row[0], "No Spacing" if row is not rows[-1] else None)
+                        paragraph.paragraph_format.left_indent = Mm(8)
+                        for cell in filter(None, row[1:]):
+                            self.fill(self.fill(paragraph, "  "), cell)
+                case Warnings(items):
+                    for first, *following in items:
+                        self.add(first, "List Bullet")
+                        for message in following:
+                            self.add(message, "List Bullet 2")
+                case Table():
+                    self.caption(block).paragraph_format.keep_with_next = True
+                    for part in block.parts():
+                        self.table(part)
+                case Folded(_, inner):
+                    self.blocks(inner)
+                case Plot():
+                    width, height = block.figure.get_size_inches()
+                    scale = min(1, TEXT_AREA[0] / width, TEXT_AREA[1] / height)
+                    self.file.add_picture(io.BytesIO(block.png(300)), Inches(scale * width))
+                    self.file.paragraphs[-1].paragraph_format.keep_with_next = True
+                    self.caption(block)
+
+    def table(self, table: Table) -> None:
+        grid = self.file.add_table(0, len(table.header), "Table Grid")
+        for texts in (table.header, *table.rows):
+            for cell, text, numeric in zip(grid.add_row().cells, texts, table.numeric, strict=True):
+                paragraph = self.fill(cell.paragraphs[0], text, Pt(9))
+                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if numeric else None
+                for run in paragraph.runs if texts is table.header else ():
+                    run.bold = True
+        self.file.add_paragraph(style="No Spacing")

@@ -1,0 +1,39 @@
+"""The validation report's pages, from their templates, with escaping on."""
+
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from calib.report.style import Plot
+from calib.report.text import number
+
+
+def grid(table: pd.DataFrame) -> dict[str, Any]:
+    table = table.reset_index() if table.index.name else table
+    numeric = [
+        any(isinstance(v, int | float) and not isinstance(v, bool) for v in table[c].dropna().tolist()) for c in table
+    ]
+    return {
+        "header": list(table),
+        "numeric": numeric,
+        "rows": [list(map(number, row)) for row in table.astype(object).to_numpy()],
+    }
+
+
+def shown_from(plot: Plot, source: str) -> dict[str, Any]:
+    width = round(plot.figure.get_figwidth() * 130)
+    return {"name": plot.name, "caption": plot.caption, "source": source, "width": width}
+
+
+def render(template: str, **context: Any) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("calib.report"),
+        autoescape=jinja2.select_autoescape(),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"number": number, "grid": grid}
+    return environment.get_template(template).render(context).encode()
