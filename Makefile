@@ -28,10 +28,11 @@ bench: $(READY)
 
 reports: $(READY)
 	rm -rf reports
-	$(BIN)/calib validate --out reports --markdown
+	CALIB_HOME=out/none $(BIN)/calib validate --out reports --markdown
 
+# uv installs in a fifth of the time. It does not read pip's settings, so behind a mirror pip takes over.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --no-compile -e ".[dev]"
-	-$(BIN)/python -m compileall -qq -j0 calib .venv/lib
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[dev]" || $(BIN)/pip install -q -e ".[dev]"
 	touch $@

@@ -1,5 +1,6 @@
 """What a check has found, as data: a code, its subjects and its numbers. The sentence is made when it is shown."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from string import Formatter
@@ -22,7 +23,10 @@ class Finding:
         forms = {name: form for _, name, form, _ in Formatter().parse(self.template)}
         facts = {name: _worded(fact, forms.get(name)) for name, fact in self.facts.items()}
         specimens = f"specimen{'s' * (len(self.subjects) > 1)}"
-        return say(self.template, self.typed, subjects=self.subjects, **{"specimen": specimens} | facts)
+        subjects = self.subjects
+        if re.search(r"pecimen}? {subjects", self.template):  # one without a name is called "specimen 1"
+            subjects = tuple(name.removeprefix("specimen ") for name in subjects)
+        return say(self.template, self.typed, subjects=subjects, **{"specimen": specimens} | facts)
 
     def to_dict(self) -> dict[str, Any]:
         facts = {name: _stored(fact) for name, fact in self.facts.items()}

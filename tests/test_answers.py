@@ -87,7 +87,9 @@ def test_a_campaign_gives_the_median_its_interval_and_the_characteristic_length(
     assert answer.table.iloc[0, :4].tolist() == pytest.approx(expected, rel=0.015)
     assert answer.table["level"].tolist() == ["median", "design", "design", "mean", "design"]
     assert (
-        codes(answer) - {"fit"} == {"splitting"} and "not design values" in repr(answer) and "(assumed)" in repr(answer)
+        codes(answer) - {"fit"} == {"splitting"}
+        and "not design values" in repr(answer)
+        and "(both assumed)" in repr(answer)
     )
 
 
@@ -126,7 +128,7 @@ def test_an_answer_says_what_it_rests_on(tmp_path):
     early = calib.fit(study(tmp_path, FIVE[:1], {"name": "mc2010"}, [0.3], fc=[30.0]))
     text = " ".join(notice.message for notice in calib.anchorage(early, 25, 435, fc=60).warnings)
     assert all(
-        words in text for words in ("tests end at 0.3", "s1 = 1.8", "bar_diameter = 16, not 25", "fc = 30, not 60")
+        words in text for words in ("tests end at 0.3", "s1 = 1.8", "= 25 mm, but the tests had 16 mm", "fc = 60 MPa")
     )
     assert codes(calib.anchorage(early, 16, 100, free_slip=0.1)) == {"splitting", "fit"}
     endless = calib.anchorage(calib.fit("rilem-pullout", specimens=["d16_lb80"]), 16, 435)

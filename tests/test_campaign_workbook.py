@@ -48,10 +48,9 @@ def test_two_commands_take_a_folder_to_its_report(tmp_path):
     assert "24/24" in run.err and "Warning" not in run.out
     assert "figures/records.pdf" in page and "a toe in 24" in run.out
     order = [
-        page.index(mark)
-        for mark in ("<th>group</th>", "figures/group-3.pdf", "figures/parameters.pdf", "figures/fit.pdf")
+        page.index(mark) for mark in ("Verdict", "figures/group-3.pdf", "figures/fit.pdf", "figures/parameters.pdf")
     ]
-    assert order == sorted(order) and len(list((tmp_path / "out/figures").glob("*.png"))) <= 8
+    assert order == sorted(order) and len(list((tmp_path / "out/figures").glob("*.png"))) <= 9
 
 
 def book(path, law=(), **cells):

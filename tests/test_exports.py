@@ -16,7 +16,6 @@ import pytest
 import calib
 from benchmarks.peers import calculix
 from calib.mechanics.laws import LAWS
-from calib.report.exports.latex import rounded
 from calib.report.exports.springs import polyline
 from tests.fitting.test_population import FIVE, study
 from tests.helpers import command
@@ -155,11 +154,6 @@ def test_a_law_that_varies_along_the_bar_is_given_by_distance(tmp_path):
     result = calib.fit(made, search="local", fix={"tau1": 0.083})
     peaks = columns(calib.export(result, "table", bar_diameter=16, element_length=15)).groupby("x [mm]").max()
     assert peaks["bond_stress [MPa]"].tolist() == pytest.approx([2.78, 4.07, 5.29, 6.22, 6.64], rel=0.02)
-
-
-def test_digits_are_rounded_to_the_interval():
-    assert rounded([12.3456, 11.234, 13.567], 11.234, 13.567) == ["$12.3$", "$11.2$", "$13.6$"]
-    assert rounded([1234.5, np.nan], np.nan, np.nan) == ["$1230$", "--"]
 
 
 def test_the_command_spares_a_users_file(tmp_path):

@@ -53,7 +53,9 @@ def test_an_earlier_report_is_replaced_and_a_users_figures_stay(result, earlier)
         (earlier / name).write_bytes(content)
     calib.save(result, earlier)
     after = contents(earlier)
-    assert mine.items() <= after.items() and b"Least squares on" in after["report.html"] and "chain.npz" in after
+    assert (
+        mine.items() <= after.items() and b"posterior was sampled" not in after["report.html"] and "chain.npz" in after
+    )
     assert not {"figures/corner.png", "figures/trace.png", "figures/trace.pdf"} & after.keys()
 
 

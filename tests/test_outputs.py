@@ -43,10 +43,10 @@ def test_the_stored_study_runs_again(fitted, monkeypatch):
 
 def test_the_report_stands_alone_and_marks_its_data(fitted):
     page = (fitted / "report.html").read_text(encoding="utf-8")
-    assert page.count('src="data:image/png') == page.count("src=") == 4
+    assert page.count('src="data:image/png') == page.count("src=") == 5
     assert "digitized" in page and "slip below 0.005 mm: row 2-4" in page and "assumed" in page
     assert {file.name for file in (fitted / "figures").iterdir()} == {
-        f"{name}.{kind}" for name in ("fit", "residuals", "law", "budget") for kind in ("png", "pdf")
+        f"{name}.{kind}" for name in ("summary", "fit", "residuals", "law", "budget") for kind in ("png", "pdf")
     }
 
 

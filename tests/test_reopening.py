@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 import calib
 from benchmarks import records
 from benchmarks.cases import CUBE, RANDOM_TIE
 from calib.report import rendering
+from calib.report.style import Plot
 from tests.fitting.test_population import FIVE, study
 from tests.helpers import command
 
@@ -44,7 +46,8 @@ KINDS = {
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures take most of the time of saving, and are not what is reopened."""
-    monkeypatch.setattr(rendering, "plots", lambda *_: ())
+    monkeypatch.setattr(rendering, "plots", lambda *_: [Plot("summary", Figure(), "")])
+    monkeypatch.setattr(rendering, "of_the_tests", lambda *_: [])
 
 
 @pytest.mark.parametrize("kind", KINDS)

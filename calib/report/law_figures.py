@@ -171,7 +171,7 @@ def _corner(result: Result) -> Plot:
         away = -0.45 * len(names) / (side - 0.9)
         axes.xaxis.set_label_coords(0.5, away)
         axes.yaxis.set_label_coords(away, 0.5)
-    figure.subplots_adjust(left=0.8 / side, bottom=0.8 / side, top=1 - 0.3 / side, right=0.98)
+    figure.subplots_adjust(left=0.8 / side, bottom=0.8 / side, top=1 - 0.3 / side, right=1 - 0.2 / side)
     figure.suptitle(f"Posterior on {_origins(result)} data", x=0.8 / side, y=1 - 0.08 / side, ha="left", fontsize=9)
     some = (
         f" Only {len(names)} parameters are shown, the identified ones first."

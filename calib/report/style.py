@@ -75,7 +75,10 @@ class Plot:
     def settle(self) -> None:
         """Lay it out for good, or else each file would be drawn twice."""
         if engine := self.figure.get_layout_engine():
+            ticks = [axes.get_yticks().tolist() for axes in self.figure.axes]
             engine.execute(self.figure)
+            if ticks != [axes.get_yticks().tolist() for axes in self.figure.axes]:  # whose labels may be wider
+                engine.execute(self.figure)
             self.figure.set_layout_engine(None)
 
     def png(self, dpi: int) -> bytes:

@@ -383,7 +383,7 @@ def test_a_sheet_of_bond_stresses_in_pairs_needs_no_rearranging(tmp_path):
         "fit": {},
     }
     loaded_end = calib.fit(study)
-    assert loaded_end.warnings[0].code == "free_end" and "taken for that of the loaded end" in repr(loaded_end)
+    assert loaded_end.warnings[0].code == "free_end" and "was read as the loaded-end slip" in repr(loaded_end)
     shared["data"][0]["columns"] = {"free_slip": "Slip"}
     result = calib.fit(study)
     assert result.specimens.xs("tau_max", level=1)["value"].tolist() == pytest.approx(

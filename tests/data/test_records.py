@@ -42,7 +42,7 @@ def test_a_digitized_curve_or_one_with_the_steps_off_is_left_as_it_is(off):
 def test_an_offset_that_the_record_does_not_show_is_suspected_and_can_be_fitted():
     force = FORCE + np.random.default_rng(0).normal(0, 40, 80)
     code, message = calib.fit(records.loaded(CUBE, "free_slip", SLIP[8:] + 0.05, force[8:])).warnings[0]
-    assert code == "offset" and "mm in the free_slip" in message
+    assert code == "offset" and "mm in the free-end slip" in message
     result = calib.fit(records.loaded(CUBE, "free_slip", SLIP[8:] + 0.05, force[8:], toe=True))
     assert result.parameters["low"]["alpha"] < 0.4 < result.parameters["high"]["alpha"]
 

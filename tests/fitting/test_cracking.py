@@ -59,7 +59,7 @@ def holds(result, truth, span):
 def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern, span, tmp_path):
     result = calib.fit(ties(names.split(), recorded, tmp_path, {"name": "power"}), search="local")
     assert holds(result, 6.5, span) and "systematic_misfit" not in codes(result)
-    assert f"Cracking: {pattern} under {control} control." in repr(result)
+    assert f"in the model: {pattern} under {control} control." in repr(result)
 
 
 def test_shrunk_ties_past_yield_need_their_counts():
@@ -101,7 +101,7 @@ def test_a_result_is_sampled_reported_and_carried_to_a_new_tie(tmp_path):
     assert result.chain.converged and holds(result, 6.5, 1.5) and steps[-1] == (len(steps) - 1,) * 2
     assert result.values["tau_max"] == pytest.approx(fitted.values["tau_max"], rel=0.05)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("Cracking: random", "figures/cracks.pdf", "Model Code 2010", "mm (assumed"))
+    assert all(text in page for text in ("model: random", "figures/cracks.pdf", "Code 2010", "mm (assumed"))
     assert "cracks_high" not in calib.predict(one(), 9e4).table
     row = calib.predict(one(), 9e4, result=tmp_path / "out/result.json").table.iloc[0]
     assert row["cracks_low"] <= 6 <= row["cracks_high"]

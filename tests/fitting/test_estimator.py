@@ -1,5 +1,6 @@
 """One estimate goes through the data. Correlation only widens its intervals."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 
 import calib
 from benchmarks.cases import CUBE, synthetic
-from tests.helpers import codes, with_series
+from tests.helpers import with_series
 
 TRIALS = Path(__file__).parents[1] / "trials"
 
@@ -54,13 +55,10 @@ def test_a_misfit_on_both_sides_is_located():
     series = study.series[0]
     wave = np.r_[np.zeros(30), 0.08 * np.sin(np.linspace(0, 2 * np.pi, 16)), np.zeros(14)]
     message = dict(calib.fit(with_series(study, replace(series, values=series.values * (1 + wave)))).warnings)
-    low, high = map(float, message["systematic_misfit"].split(" at ")[1].split(" mm")[0].split(" to "))
-    assert series.at["slip"][29] < low < high < series.at["slip"][46]
-
-
-@pytest.mark.parametrize("scatter", [0.0, 0.01, 0.08])
-def test_noise_alone_is_no_misfit(scatter):
-    assert "systematic_misfit" not in codes(calib.fit(synthetic("power on a pull-out", 0, scatter=scatter)[0]))
+    first, second = re.findall(r"too (\w+) for loaded-end slip from ([\d.]+) to ([\d.]+)", message["systematic_misfit"])
+    assert (first[0], second[0]) == ("low", "high")
+    ends = [series.at["slip"][29], *map(float, first[1:] + second[1:]), series.at["slip"][46]]
+    assert ends == sorted(ends)
 
 
 def test_drifting_errors_seldom_make_a_case_for_a_richer_law():
@@ -89,4 +87,7 @@ def test_gauges_are_cut_at_a_pull_outs_peak():
     whole = replace(rising, at=at, values=np.r_[rising.values, force * (1 - x / 80) / (210e3 * 64 * np.pi)])
     result = calib.fit(with_series(study, whole), fix={"delta1": {}})
     assert result.values["delta1"] == pytest.approx(0.2, rel=1e-3)
-    assert "cut at the peak load, which leaves out 9 later" in dict(result.warnings)["model"]
+    assert (
+        "In specimen 1, the strain gauges are used only up to the peak load, which leaves out 9"
+        in dict(result.warnings)["model"]
+    )

@@ -117,7 +117,7 @@ def test_an_uncertain_bonded_length_leads_the_budget_and_leaves_the_value(tmp_pa
     assert result.values == exact.values and not result.warnings
     assert np.log(ends(result) / result.values["tau_max"]) == pytest.approx([-0.1, 0.1], abs=0.01)
     assert shares(result).index[0] == "bond_length" and shares(result).sum() == pytest.approx(1)
-    assert "Knowing the bond length five times better" in repr(result) and (tmp_path / "figures/budget.pdf").exists()
+    assert "Knowing the bonded length five times better" in repr(result) and (tmp_path / "figures/budget.pdf").exists()
     assert_draws_give_the_intervals(result)
     again = calib.reopen(tmp_path)
     assert again.budget.equals(result.budget) and again.inputs.equals(result.inputs) and again.advice == result.advice
@@ -189,7 +189,7 @@ def test_a_fitted_input_that_the_data_contradict_is_named_first():
 def test_a_propagated_input_that_would_explain_the_misfit_is_named():
     bar = CUBE | {"bond_length": 160, "Es": 150e3}
     made = calib.simulate({"law": {"name": "power"}, "specimen": [bar]}, measure=["slip", "free_slip"], scatter=0.002)
-    assert "A wrong Es" in message(
+    assert "misfit: Es was given as" in message(
         calib.fit(made, inputs="typical", fix={"Es": 2e5, "bond_length": "160 ± 0"}), "input"
     )
 
@@ -214,7 +214,7 @@ def test_a_quiet_curve_does_not_silence_one_that_contradicts_it():
 
 def test_the_earlier_model_is_still_there(tmp_path):
     run = command("fit", "rilem-pullout", "--inputs", "exact", "--vary", "none", "--out", tmp_path)
-    assert run.out.splitlines()[2].split()[:4] == ["tau_max", "6.285", "6.217", "6.353"]
+    assert run.out.splitlines()[2].split()[:5] == ["tau_max", "6.285", "6.217", "to", "6.353"]
 
 
 def test_a_released_result_keeps_its_model():
@@ -256,7 +256,7 @@ def test_unequal_batches_agree_with_nlme(tmp_path):
 
 def test_too_few_batches_are_said_to_be(tmp_path):
     result = calib.fit(cast(tmp_path, (25, 50, 70)))
-    assert "3 batches are too few" in message(result, "few_batches")
+    assert "only 3 batches" in message(result, "few_batches")
     assert result.population["cov_batches"].iloc[0] == pytest.approx(0.1, rel=0.01)
     one = calib.fit(result.study, fix={"batch": "all"})
     assert "few_batches" not in codes(one) and one.population["cov_batches"].isna().all()
@@ -274,6 +274,6 @@ def test_the_value_to_en_1990_has_its_floor(tmp_path):
     assert [close["tau_max"][key] for key in ("characteristic", "characteristic_en1990")] == pytest.approx(
         [10.19946, 9.214419], rel=0.002
     )
-    assert close["tau_max"]["floor_applied"] and "(floor)</td>" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert close["tau_max"]["floor_applied"] and ">By EN 1990</th>" in (tmp_path / "out/report.html").read_text("utf-8")
     wide = calib.fit(study(tmp_path, FIVE, LEVEL)).population.loc["tau_max"]
     assert wide["characteristic_en1990"] == wide["characteristic"] and not wide["floor_applied"]

@@ -107,7 +107,7 @@ def test_tests_that_all_stopped_early_do_not_give_a_strength(tmp_path):
 
 def test_a_specimen_that_does_not_belong_is_named_and_kept(tmp_path):
     result = calib.fit(study(tmp_path, [*FIVE, 4.0]))
-    assert message(result, "outlier").startswith("S6 does not belong") and len(result.specimens) == 6
+    assert message(result, "outlier").startswith("Specimen S6 is an outlier") and len(result.specimens) == 6
     assert "outlier" not in codes(calib.fit(study(tmp_path, FIVE)))
 
 

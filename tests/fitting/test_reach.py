@@ -42,7 +42,8 @@ def test_what_the_test_reaches_is_fitted(tmp_path, end, fitted):
 def test_a_value_that_restates_a_held_one_is_named(tmp_path, end, restating, combination, value):
     result = calib.fit(pulled_to(tmp_path, end))
     assert (
-        f"{restating} only restates" in dict(result.warnings)["held"] and combination in dict(result.warnings)["held"]
+        f"value of {restating} is therefore" in dict(result.warnings)["held"]
+        and combination in dict(result.warnings)["held"]
     )
     assert not result.parameters["identified"][restating]
     assert result.derived["value"][combination] == pytest.approx(value, rel=0.03)
@@ -59,7 +60,7 @@ def test_held_values_are_printed_and_stored(tmp_path):
     run = command("fit", calib.save(calib.simulate(plan), tmp_path), "--law", "mc2010", "--out", tmp_path)
     held = json.loads((tmp_path / "result.json").read_text())["held"]
     assert list(held) == ["s1", "s2", "s3", "tau_f"] and held["s1"] == 1.8
-    assert "Held: s1 = 1.8 mm (assumed" in run.out and "tau_max only restates the held s1" in run.out
+    assert "Held: s1 = 1.8 mm (assumed" in run.out and "depends on the held s1 = 1.8 mm" in run.out
 
 
 @pytest.mark.parametrize(("bond", "factor", "s2"), [("good", 2.5, 2.0), ("other", 1.25, 3.6)])

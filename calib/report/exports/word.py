@@ -6,7 +6,7 @@ from typing import Any
 
 import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.shared import Inches, Mm, Pt
+from docx.shared import Inches, Mm, Pt, RGBColor
 
 from calib.report.document import Block, Document, Equation, Folded, Numbering, Paragraph, Table, Warnings
 from calib.report.spreadsheet import UNPRINTABLE
@@ -37,7 +37,8 @@ class _Writer:
         about.author, about.comments = "calib", ""
         for style, size in (("Normal", 10), ("Title", 18)):
             self.file.styles[style].font.size = Pt(size)
-        self.file.styles["Caption"].font.bold = False
+        caption = self.file.styles["Caption"].font
+        caption.bold, caption.color.rgb = False, RGBColor(0, 0, 0)
 
     def fill(self, paragraph: Any, text: str, size: Any = None) -> Any:
         for run in self.notation.runs(text):
@@ -90,6 +91,14 @@ class _Writer:
 
     def table(self, table: Table) -> None:
         grid = self.file.add_table(0, len(table.header), "Table Grid")
+        # Word does not size the columns itself. A header may wrap between its words, and so may a long cell.
+        letters = [
+            3 + max(0, *map(len, header.split()), *(min(len(cell), 30) for cell in cells))
+            for header, *cells in zip(table.header, *table.rows, strict=True)
+        ]
+        widths = [Inches(count * min(0.075, TEXT_AREA[0] / sum(letters))) for count in letters]
+        for column, width in zip(grid.columns, widths, strict=True):
+            column.width = width
         for texts in (table.header, *table.rows):
             for cell, text, numeric in zip(grid.add_row().cells, texts, table.numeric, strict=True):
                 paragraph = self.fill(cell.paragraphs[0], text, Pt(9))
