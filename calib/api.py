@@ -143,23 +143,36 @@ def read(file: PathLike, **options: Any) -> Reading:
 
 def digitize(
     image: PathLike | Image | NDArray[Any],
-    x: Sequence[tuple[float, float]],
-    y: Sequence[tuple[float, float]],
+    x: Sequence[tuple[Any, float]] | None = None,
+    y: Sequence[tuple[Any, float]] | None = None,
     colour: str | Sequence[int] | None = None,
     box: tuple[float, float, float, float] | None = None,
     *,
     through: Sequence[tuple[float, float]] = (),
+    marker: tuple[float, float] | None = None,
     log: str = "",
     page: int = 1,
 ) -> pd.DataFrame:
-    """`x` and `y` along a curve of a figure. Each axis is given by two (pixel, value); pixels count from the top left.
+    """The points of a figure's curve, as the columns `x` and `y`, in the units of its axes.
 
-    `box` is (left, top, right, bottom). `through` lists pixels on the curve, to choose among those of one colour;
-    the first gives the colour if that is left out. `log` names the logarithmic axes: "x", "y" or "xy".
+    For a PDF without ticks, every curve of every plot that is drawn on the page, with the columns `panel` and `curve`.
+
+    Args:
+        image: a PNG, a JPEG or a PDF; or a Pillow image, or an array.
+        x: two ticks of the horizontal axis, each as ((px, py), value), or as (px, value). Pixels count from the top
+            left, and a PDF's page has 300 of them to the inch.
+        y: two ticks of the vertical axis, likewise.
+        colour: of the curve. By default it is that under the first point of `through`.
+        box: (left, top, right, bottom) in pixels, outside which nothing is read.
+        through: pixels on the curve, to choose among those of one colour.
+        marker: the pixel in the middle of one marker. The centres of all that are like it are returned.
+        log: the logarithmic axes: "x", "y" or "xy".
+        page: of a PDF.
     """
-    from calib.data.figure import digitizing
+    from calib.data.figure.digitizing import digitize
+    from calib.data.figure.raster import Wanted
 
-    return digitizing.digitize(digitizing.pixels_of(image, page), digitizing.axes_of(x, y, log), colour, box, through)
+    return digitize(image, x, y, Wanted(colour, box, through, marker), log, page)
 
 
 def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Path:

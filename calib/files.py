@@ -10,6 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_data_path
+
 from calib.errors import InputError
 
 Files = Mapping[str, bytes]  # by their paths within a folder
@@ -91,3 +93,8 @@ def set_aside(file: Path) -> Path:
     names = (file.with_stem(f"{file.stem}-{number}") for number in itertools.count(1))
     with _explained(file):
         return file.rename(next(name for name in names if not name.exists()))
+
+
+def home() -> Path:
+    """Where the page keeps a user's work, and the curves that were digitized for the built-in campaigns."""
+    return Path(os.environ.get("CALIB_HOME") or user_data_path("bond-calib", appauthor=False)).absolute()

@@ -1,4 +1,5 @@
 import gc
+import os
 import signal
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import settings
 from calib.report import style
 from calib.study.kinds import KINDS
 
+os.environ["CALIB_HOME"] = os.path.join(os.devnull, "none")  # the curves of whoever runs the tests stay out
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 # A job that a shell starts in the background ignores Ctrl-C, and some tests press it.

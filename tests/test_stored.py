@@ -70,6 +70,8 @@ def test_a_releases_arguments_and_flags_are_kept(release):
             for p in inspect.signature(getattr(calib, name)).parameters.values()
         ]
         positional = [argument for argument in arguments if argument[1].startswith("POSITIONAL")]
+        needed = {argument[0] for argument in arguments if argument[2] is None}  # these may have become optional
+        now = [[key, kind, None if key in needed else default] for key, kind, default in now]
         assert now[: len(positional)] == positional and all(argument in now for argument in arguments), name
         assert all(argument in arguments or argument[2] or argument[1].startswith("VAR") for argument in now), name
     commands = typer.main.get_command(app).commands

@@ -6,15 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from calib import api
-from calib.app import running, sorting, tracing
+from calib.app import figures, running, saved_figure, sorting
+from calib.app.figures import Scale
 from calib.app.overview import overview
 from calib.app.plan import Row, safe_name
-from calib.app.tracing import Marks, Scale
+from calib.app.tracing import Marks
 from calib.app.workspace import Workspace
+from calib.data.formats import contents
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.files import write
-from calib.study.loading import CAMPAIGNS
+from calib.study.loading import CAMPAIGNS, descriptions, own_curves
 from calib.study.schema import Missing
 
 
@@ -22,7 +24,7 @@ async def drop(workspace: Workspace, files: list[Path]) -> None:
     """Files join those that are there, unless they are a study of another name, or follow a built-in campaign."""
     found = await workspace.compute(sorting.sort, files)
     if len(found.figures) == len(files):
-        return await open_figure(workspace, files[0], 1)
+        return await drop_figure(workspace, files[0])
     if workspace.plan.campaign or (found.study and workspace.plan.study not in ("", found.study)):
         workspace.start_over()
     plan = workspace.plan
@@ -35,11 +37,11 @@ async def drop(workspace: Workspace, files: list[Path]) -> None:
     return None
 
 
-def _add_rows(workspace: Workspace, records: dict[str, Found], kind: str | None) -> None:
+def _add_rows(workspace: Workspace, records: list[tuple[str, Found]], kind: str | None) -> None:
     plan = workspace.plan
     if kind and not plan.rows:
         plan.kind = kind
-    for name, record in records.items():
+    for name, record in records:
         record = record._replace(file=plan.folder / record.file.name)
         if all(row.record != record for row in plan.rows):
             plan.rows.append(Row(name, record))
@@ -53,7 +55,7 @@ async def template(workspace: Workspace, kind: str) -> Path:
 async def pick_campaign(workspace: Workspace, name: str, use: list[str] | None = None) -> None:
     workspace.start_over()
     workspace.plan.campaign, workspace.plan.use = name, use
-    for file in (*(CAMPAIGNS / name).iterdir(), *workspace.curves.iterdir()):
+    for file in (*(CAMPAIGNS / name).iterdir(), *own_curves().glob("*.csv")):
         shutil.copyfile(file, workspace.plan.folder / file.name)
     await read_records(workspace)
     if not workspace.overview.fitted and not workspace.overview.faulty:
@@ -84,9 +86,37 @@ async def fit(workspace: Workspace) -> None:
     workspace.tab, workspace.step = "Fit", "Report"
 
 
+async def drop_figure(workspace: Workspace, file: Path) -> None:
+    """A figure, the saved work on one, or one of the papers whose curves are lacking."""
+    if contents(file).startswith(saved_figure.START):
+        state = await workspace.compute(saved_figure.reopened, file, workspace.new_folder())
+        if (slot := workspace.slot) and (slot.x[0], slot.y[0]) != (state.x.quantity, state.y.quantity):
+            workspace.slot = None
+        workspace.tracing, workspace.tab = state, "Digitize"
+        return None
+    if slot := workspace.slot if workspace.tab == "Digitize" else None:
+        workspace.papers |= (found := await workspace.compute(figures.papers_in, file, _slots(), slot.paper))
+        return await open_figure(workspace, file, (found and found[slot.paper].pages[slot.figure]) or 1)
+    if workspace.tab != "Papers":
+        return await open_figure(workspace, file, 1)
+    if not (found := await workspace.compute(figures.papers_in, file, _slots())):
+        raise InputError(
+            f"{file.name} does not name the authors of any of these papers. It may be a scan without text. Choose"
+            " Digitize beside a curve, and drop it there."
+        )
+    workspace.papers |= found
+    having = [name for name, one in descriptions().items() if any(slot.paper in found for slot in one.missing)]
+    workspace.campaign, workspace.redrawn = workspace.campaign if workspace.campaign in having else having[0], []
+    return None
+
+
+def _slots() -> list[Missing]:
+    return [slot for document in descriptions().values() for slot in document.missing]
+
+
 async def open_figure(workspace: Workspace, file: Path, number: int) -> None:
     state = workspace.tracing
-    state.page = await workspace.compute(tracing.page_of, file, number, workspace.new_folder() / "figure.png")
+    state.page = await workspace.compute(figures.page_of, file, number, workspace.new_folder() / "figure.png")
     state.view, state.history, state.scaled, workspace.tab = None, [Marks()], False, "Digitize"
     state.x.second = state.y.second = None  # nothing of the last figure must pass for this one's
     state.source, state.specimen, state.level = state.source if workspace.slot else "", "", ""
@@ -95,9 +125,9 @@ async def open_figure(workspace: Workspace, file: Path, number: int) -> None:
 async def trace(workspace: Workspace, marks: Marks) -> None:
     """With these clicks and this box."""
     state = workspace.tracing
-    if marks.clicks and state.page:
-        points = await workspace.compute(tracing.follow, state.page.png, state.axes, marks.bounds, marks.clicks)
-        marks = replace(marks, traced=points)
+    if (marks.clicks or marks.marker) and state.page:
+        points, ticks, grain = await workspace.compute(figures.follow, state.page, state.axes, marks.wanted)
+        marks = replace(marks, traced=points, ticks=ticks, grain=grain)
     state.history.append(marks)
 
 
@@ -123,28 +153,25 @@ async def use_curve(workspace: Workspace) -> None:
         plan.added = list(dict.fromkeys([*plan.added, (name, file)]))
         return await read_records(workspace)
     levels = state.levels if state.level or state.marks.earlier else ()
-    _add_rows(workspace, {name: Found(Path(file))}, sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
+    _add_rows(workspace, [(name, Found(Path(file)))], sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
     return None
 
 
-def aim_at(workspace: Workspace, slot: Missing) -> None:
-    """The next curve of the same figure keeps its axes."""
+async def aim_at(workspace: Workspace, slot: Missing) -> None:
+    """The next curve of the same figure keeps its axes. Another is looked up in its paper, if that was dropped."""
     state, source = workspace.tracing, f"{slot.paper}, {slot.figure}"
     if state.source == source and (state.x.quantity, state.y.quantity) == (slot.x[0], slot.y[0]):
         state.next_specimen()
     else:
-        state.x, state.y, state.history, state.scaled, state.view = (
-            Scale(*slot.x),
-            Scale(*slot.y),
-            [Marks()],
-            False,
-            None,
-        )
+        state.x, state.y = Scale(*slot.x), Scale(*slot.y)
+        state.history, state.scaled, state.view = [Marks()], False, None
+        if paper := workspace.papers.get(slot.paper):
+            await open_figure(workspace, paper.file, paper.pages[slot.figure] or 1)
     state.source, state.level, workspace.slot, workspace.tab = source, "", slot, "Digitize"
 
 
 def fill_slot(workspace: Workspace, slot: Missing) -> None:
-    write(workspace.curves, {f"{slot.name}.csv": workspace.tracing.csv()})
+    write(own_curves(), {f"{slot.name}.csv": workspace.tracing.csv()})
     workspace.slot, workspace.redrawn, workspace.tab = None, [], "Papers"
 
 
@@ -157,5 +184,5 @@ async def fit_slot(workspace: Workspace, slot: Missing) -> None:
 
 async def redraw(workspace: Workspace) -> None:
     workspace.redrawn = await workspace.compute(
-        running.redraw, workspace.campaign, workspace.curves, workspace.new_folder()
+        running.redraw, workspace.campaign, own_curves(), workspace.new_folder()
     )

@@ -82,7 +82,7 @@ def _understood(source: Source, index: int) -> Understood:
             found.lines.append(f"{measured(series.quantity).capitalize()}: {values} {unit} ({series.origin}).")
         else:
             found.charts.append(_chart(series))
-        if series.mending:
+        if series.mending and series.mending.steps:
             found.lines.append(f"Mended in {measured(series.subject)}: {', '.join(series.mending.steps)}.")
     for note in dict.fromkeys(note for notes in record.notes.values() for note in notes):
         (found.warnings if isinstance(note, Cause) else found.notes).append(note)

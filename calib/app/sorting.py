@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from calib.app import saved_figure
 from calib.data import survey
 from calib.data.formats import contents
 from calib.data.formats.encoding import PICTURES
@@ -15,26 +16,26 @@ from calib.study.kinds import KINDS
 
 class Sorted(NamedTuple):
     study: str
-    records: dict[str, Found]
+    records: list[tuple[str, Found]]
     kind: str | None  # of test, if the headers tell
     figures: list[Path]
 
 
 def sort(files: list[Path]) -> Sorted:
-    figures = [file for file in files if contents(file).startswith(PICTURES)]
+    figures = [file for file in files if contents(file).startswith((*PICTURES, saved_figure.START))]
     others = [file for file in files if file not in figures]
     studies = [f.name for f in others if f.suffix.lower() == ".toml" or template.is_study(contents(f), f.name)]
     if studies[1:]:
         raise InputError(f"{listing(studies)} are each a whole study. Drop one at a time.")
     if studies:
-        return Sorted(studies[0], {}, None, figures)
+        return Sorted(studies[0], [], None, figures)
     records, quantities = survey.specimens(others), set[str | None]()
     for file in others:
         if not (tables := survey.tables(file)):
             raise InputError(f"{file.name}: it holds no table of numbers. Drop a workbook or a machine's export.")
         quantities |= {column.quantity for table in tables for column in table.columns}
-        if all(found.file != file for found in records.values()):  # its columns can still be chosen from a list
-            records[file.name if file.stem in records else file.stem] = Found(file)
+        if all(found.file != file for _, found in records):  # its columns can still be chosen from a list
+            records.append((file.name if file.stem in dict(records) else file.stem, Found(file)))
     return Sorted("", records, kind_measuring(quantities), figures)
 
 

@@ -1,50 +1,20 @@
 """A figure on its way to a table: what has been clicked, and what the axes are."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from PIL import Image
 
-from calib.data.figure import digitizing, picture
-from calib.data.figure.axis import Axis
-from calib.data.figure.digitizing import Axes, Box
+from calib.app.figures import Page, Plot, Scale
+from calib.data.figure import digitizing
+from calib.data.figure.axis import Axes
 from calib.data.figure.ink import Point
-from calib.data.formats import contents
+from calib.data.figure.raster import Box, Wanted
 from calib.data.reading import load_level
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError
 
 MARGIN = 0.3  # of the axes' known lengths: how far beyond them a curve is followed, until a box is drawn
-
-
-class Page(NamedTuple):
-    """Of a dropped figure, as a PNG."""
-
-    file: Path
-    number: int
-    pages: int
-    png: Path
-    width: int
-    height: int
-
-    @property
-    def whole(self) -> Box:
-        return -0.5, -0.5, self.width - 0.5, self.height - 0.5
-
-
-def page_of(file: Path, number: int, png: Path) -> Page:
-    raw = contents(file)
-    image = Image.fromarray(picture.opened(raw, file.name, number))
-    image.save(png, compress_level=1)
-    return Page(file, number, picture.pages(raw, file.name), png, *image.size)
-
-
-def follow(png: Path, axes: Axes, box: Box, clicks: tuple[Point, ...]) -> tuple[Point, ...]:
-    found = digitizing.traced(digitizing.pixels_of(png, 1), axes, None, box, clicks)
-    return tuple((x, y) for x, y in found.points.tolist())
 
 
 @dataclass(frozen=True)
@@ -54,14 +24,26 @@ class Marks:
     ticks: tuple[Point, ...] = ()  # two on the horizontal axis, then two on the vertical one
     box: Box | None = None
     clicks: tuple[Point, ...] = ()
+    marker: Point | None = None  # that was clicked in their place
     traced: tuple[Point, ...] = ()
+    grain: float = 1.0  # the size of a pixel of the picture that was traced, which a PDF may have enlarged
     erased: tuple[Box, ...] = ()  # they hold when a further click traces the curve anew
     added: tuple[Point, ...] = ()
     earlier: tuple[tuple[str, tuple[Point, ...]], ...] = ()  # curves of the same figure, each with its load or distance
 
     @property
     def points(self) -> tuple[Point, ...]:
-        return (*(p for p in self.traced if not any(_inside(p, box) for box in self.erased)), *self.added)
+        """In their order along the curve: an added one goes where it lengthens the line least."""
+        line = [complex(*p) for p in self.traced if not any(_inside(p, box) for box in self.erased)]
+        for point in (complex(*p) for p in sorted(self.added)):
+            away = np.abs(np.array(line) - point)
+            detours = np.r_[away[:1], away[:-1] + away[1:] - np.abs(np.diff(line)), away[-1:]]
+            line.insert(len(line) - int(detours[::-1].argmin()) if line else 0, point)
+        return tuple((point.real, point.imag) for point in line)
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(None, self.bounds, self.clicks, self.marker)
 
     @property
     def bounds(self) -> Box:
@@ -75,27 +57,11 @@ class Marks:
         return replace(self, erased=(*self.erased, box), added=tuple(p for p in self.added if not _inside(p, box)))
 
     def for_another_curve(self) -> "Marks":
-        return Marks(self.ticks, self.box)
+        return Marks(self.ticks, self.box, grain=self.grain)
 
 
 def _inside(point: Point, box: Box) -> bool:
     return box[0] <= point[0] <= box[2] and box[1] <= point[1] <= box[3]
-
-
-@dataclass
-class Scale:
-    """An axis as the user describes it."""
-
-    quantity: str
-    unit: str
-    first: float | None = 0.0
-    second: float | None = None
-    log: bool = False
-
-    def axis(self, name: str, pixels: list[float]) -> Axis:
-        if self.first is None or self.second is None:
-            raise InputError(f"Enter the values at both marks of the {name} axis.")
-        return Axis.of(name, list(zip(pixels, (self.first, self.second), strict=True)), self.log)
 
 
 @dataclass
@@ -124,11 +90,26 @@ class Tracing:
         if self.x.quantity == self.y.quantity:
             raise InputError("Both axes show the same quantity. Choose what each of them is.")
         ticks = self.marks.ticks
-        return self.x.axis("horizontal", [x for x, _ in ticks[:2]]), self.y.axis("vertical", [y for _, y in ticks[2:]])
+        return Axes(self.x.axis("horizontal", ticks[:2]), self.y.axis("vertical", ticks[2:]))
 
     @property
-    def pixel(self) -> str:
-        return " by ".join(axis.pixel_size(scale.unit) for axis, scale in zip(self.axes, (self.x, self.y), strict=True))
+    def errors(self) -> dict[str, str]:
+        """The reading error of each quantity on a linear axis, which is taken as one pixel."""
+        pairs = zip(self.axes, (self.x, self.y), strict=True)
+        return {s.quantity: f"{abs(axis.step) * self.marks.grain:.2g} {s.unit}" for axis, s in pairs if not s.log}
+
+    def take(self, plot: Plot, points: tuple[Point, ...], settled: bool) -> None:
+        """A curve that a PDF holds, with its plot's axes. If the quantities are `settled`, its titles must agree."""
+        same_plot = self.marks.ticks == plot.ticks
+        self.history.append(Marks(plot.ticks, traced=points, earlier=self.marks.earlier if same_plot else ()))
+        if same_plot:
+            return
+        self.scaled = True
+        for name, found in zip("xy", plot.scales, strict=True):
+            own = getattr(self, name)
+            if not (found.quantity and found.unit) or (settled and found.quantity != own.quantity):
+                found, self.scaled = replace(found, quantity=own.quantity, unit=own.unit), False
+            setattr(self, name, replace(found))
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -162,10 +143,10 @@ class Tracing:
         if not self.source.strip():
             raise InputError("Enter the source: the paper and the figure. It is kept with the points.")
         axes, tables = self.axes, []
-        headers = {name: f"{scale.quantity} [{scale.unit}]" for name, scale in (("x", self.x), ("y", self.y))}
+        headers = [f"{scale.quantity} [{scale.unit}]" for scale in (self.x, self.y)]
         for level, points in curves:
             beside = {f"{name} [{QUANTITIES[name].unit}]": value for name, value in self.level_of(level).items()}
-            tables.append(digitizing.in_units(np.array(points), axes).rename(columns=headers).assign(**beside))
+            tables.append(pd.DataFrame(axes.values(np.array(points)), columns=headers).assign(**beside))
         if len({tuple(table) for table in tables}) > 1:
             raise InputError("Give all the curves' loads as forces, or all as bar stresses.")
-        return digitizing.as_csv(pd.concat(tables), self.source, self.pixel)
+        return digitizing.as_csv(pd.concat(tables), self.source, self.errors)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from calib.app.figures import Paper
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
@@ -34,7 +35,6 @@ class Job:
 class Workspace:
     def __init__(self, folder: Path, address: str, workers: Workers) -> None:
         self.folder, self.address, self.workers = folder, address, workers
-        self.curves = self.new_folder()
         self.tab, self.step, self.fault = "Fit", "Data", ""
         self.job: Job | None = None
         self.show: Callable[[], None] = lambda: None  # draws the page anew
@@ -45,6 +45,7 @@ class Workspace:
         self.reports: list[tuple[Plan, Report]] = []
         self.tracing = Tracing()
         self.campaign, self.redrawn = "", list[Redrawn]()
+        self.papers: dict[str, Paper] = {}  # that were dropped, as they are cited
         self.slot: Missing | None = None  # that the digitizer is to fill
 
     def new_folder(self) -> Path:

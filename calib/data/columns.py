@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from calib.data.options import Options, how
 from calib.data.remarks import Cause, Remark
 from calib.data.sheet import column_index
 from calib.data.timing import clock_seconds
-from calib.data.vocabulary import ABSCISSAE, LOADS, PEAKS, QUANTITIES, STAND_INS, is_bare, is_summary, plain
+from calib.data.vocabulary import ABSCISSAE, LOADS, PEAKS, QUANTITIES, STAND_INS, is_bare, is_summary, plain, recognise
 from calib.errors import InputError, Mistakes, suggest
 from calib.messages import advised, listing, say
 
@@ -70,7 +71,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     measured, gauges = ("steel_strain", gauges) if gauges else _family(measuring)
     candidates, gauged = defaultdict(list), {gauge.index for gauge in gauges}
     for column in measuring:
-        quantity = column.quantity
+        quantity = "crack_position" if column.quantity == "x" and _maps_cracks(table) else column.quantity
         if quantity and quantity not in chosen and column.index not in gauged and not table.digitized:
             candidates[quantity].append(column)
     present = {*filter(chosen.get, chosen), *candidates, *options.values}
@@ -145,6 +146,13 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     if gauges:
         notes.append(f"Gauges without positions: {listing(repr(gauge.label) for gauge in gauges[:20])}.")
     return frame.assign(**{GAUGE + gauge.name: strain for gauge, strain in zip(gauges, strains, strict=True)})
+
+
+def _maps_cracks(table: Table) -> bool:
+    """Whether its only measurements are places and forces, under a name such as cracks.csv."""
+    alone = {column.quantity for column in table.columns} <= {None, "specimen", "x", "force"}
+    titles = table.name, table.sheet.name or "", PurePath(table.sheet.file).stem
+    return alone and any(recognise(f"{title} x") == "crack_position" for title in titles)
 
 
 def _is_remark(table: Table, column: Column) -> bool:

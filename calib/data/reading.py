@@ -38,6 +38,7 @@ class Reading:
     hashes: dict[Path, str] = field(repr=False)  # SHA-256 of each file that was read
     source: str | None = None  # if the file states one
     started: float | None = field(default=None, repr=False)  # the date of time zero, if the file's format states it
+    errors: dict[str, float] = field(default_factory=dict, repr=False)  # of reading a figure, by quantity
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
@@ -119,7 +120,14 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
             notes = [note for note in notes if code_of(note) != examples.WHOLE]
         origin = "synthetic"
     table = table[list(dict.fromkeys([*order, *table]))]
-    return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source, started)
+    return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source, started, _errors(sheets[0]))
+
+
+def _errors(sheet: Sheet) -> dict[str, float]:
+    try:
+        return {name: units.quantity(text, QUANTITIES[name].unit or "") for name, text in sheet.reading_errors.items()}
+    except (ValueError, KeyError):
+        raise InputError(f"{sheet.place}: write its reading error as: slip 0.002 mm and force 0.1 kN.") from None
 
 
 @contextmanager

@@ -19,7 +19,6 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 100_000  # a fibre of 50 m, read every 0.65 mm, has 77,000
 LONG_ROW = 100  # cells
-SOURCE = "# source:"
 
 MISSING = {"", "nan", "na", "n/a", "n.a.", "null", "none", "-", "--", "---", "–", "—"}
 _NUMBER = re.compile(r"[-+]?(\d+(?P<mark>[.,])?\d*|(?P<lead>[.,])\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -27,6 +26,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}((?P=group)\d{
 _FAULT = re.compile(r"#(DIV/0!|N/A|NV|NAME\?|NULL!|NUM!|REF!|VALUE!|[A-ZÀ-Ü¡¿/]+[!?]|##+)|Err:\d+|[-+]?[Ii]nf(inity)?")
 _LOOKALIKES = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+_TYPED = re.compile(r"(?<![\w^.,])[.,]?\d+([.,'’]\d+| \d{3}(?!\d))*([eE][-+]?\d+)?")
 _MARKS = {".": "point", ",": "comma"}
 
 
@@ -68,9 +68,18 @@ class Sheet:
 
     @property
     def source(self) -> str | None:
-        """As a line at the top states it."""
+        return self._stated("# source:")
+
+    @property
+    def reading_errors(self) -> dict[str, str]:
+        """Of a digitized curve, by quantity: "slip 0.002 mm and force 0.1 kN"."""
+        pairs = (part.partition(" ") for part in (self._stated("# reading error:") or "").split(" and "))
+        return {quantity: error for quantity, _, error in pairs if error}
+
+    def _stated(self, start: str) -> str | None:
+        """In a line at the top."""
         lines = (str(word) for word in self.words[:5, :1].flat)
-        return next((line.removeprefix(SOURCE).strip() for line in lines if line.startswith(SOURCE)), None)
+        return next((line.removeprefix(start).strip() for line in lines if line.startswith(start)), None)
 
     def spread(self, first_row: int = 0, words: bool = False) -> None:
         """Give each merged cell from this row on the value that is shown across it: numbers downwards, or anything."""
@@ -114,6 +123,21 @@ def column_index(letters: str) -> int:
 
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def with_plain_numbers(text: str) -> str:
+    """What was typed into a cell, such as "62,5 mm ± 0,5", with each of its numbers read as a cell of a file is."""
+
+    def plain(number: re.Match[str]) -> str:
+        filler = Filler(sheet := Sheet.empty("", None, 1, 1), None)
+        filler.put(0, 0, number[0])
+        filler.finish(".")
+        if np.isnan(value := sheet.numbers[0, 0]):
+            mend = "Write it with a decimal point, and with no mark between the thousands."
+            raise InputError(f"'{number[0]}' could be read in more than one way. {mend}")
+        return f"{value:.15g}"
+
+    return _TYPED.sub(plain, text.translate(_LOOKALIKES).strip())
 
 
 class Filler:

@@ -9,6 +9,7 @@ from calib.data.formats import contents, load_sheets
 from calib.data.layout import Table, find_blocks, side_by_side
 from calib.data.options import Options
 from calib.data.sheet import Sheet
+from calib.data.vocabulary import loosely
 from calib.errors import InputError
 
 
@@ -20,15 +21,27 @@ class Found(NamedTuple):
     specimen: str | None = None  # which of the sheet's several
 
 
-def specimens(files: Iterable[Path]) -> dict[str, Found]:
-    """One for each file, or for each record of a file that holds several, by the name that it suggests."""
+def specimens(files: Iterable[Path]) -> list[tuple[str, Found]]:
+    """Each record with the name of its specimen: one for each file, or several for a file that holds several.
+
+    A file whose parts are named after other files, as one with the cracks of several ties is, adds to those.
+    """
+    contained = {file: records(file) for file in files}
+    stems = {loosely(file.stem): file.stem for file, own in contained.items() if len(own) == 1 and not own[0][1]}
     found: dict[str, Found] = {}
-    for file in files:
-        for sheet, part in (own := records(file)):
-            names = [part or sheet, f"{file.stem} {part or sheet}"] if own[1:] else [file.stem]
-            name = next((name for name in names if name and name not in found), f"{file.name} {len(found) + 1}")
-            found[name] = Found(file, sheet if own[1:] else None, part or None)
-    return found
+    further = []
+    for file, own in contained.items():
+        adds = any(loosely(part) in stems for _, part in own)
+        for sheet, part in own:
+            record = Found(file, sheet if own[1:] else None, part or None)
+            if adds:
+                further += [(stems[loosely(part)], record)] if loosely(part) in stems else []
+            else:
+                names = [part or sheet, f"{file.stem} {part or sheet}"] if own[1:] else [file.stem]
+                found[next((one for one in names if one and one not in found), f"{file.name} {len(found) + 1}")] = (
+                    record
+                )
+    return [*found.items(), *further]
 
 
 def tables(file: Path, sheet: str | None = None) -> list[Table]:

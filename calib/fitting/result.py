@@ -191,7 +191,9 @@ class Result:
 
     @property
     def mended(self) -> dict[str, list[Remark]]:
-        return {series.name: series.mending.steps for series in self.study.series if series.mending}
+        return {
+            series.name: series.mending.steps for series in self.study.series if series.mending and series.mending.steps
+        }
 
     @property
     def mended_line(self) -> str:

@@ -208,7 +208,11 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
     found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
     for specimen, own in result.study.active:
         found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
-        found += [(specimen.name, s.label, [f"Mended: {', '.join(s.mending.steps)}."]) for s in own if s.mending]
+        found += [
+            (specimen.name, s.label, [f"Mended: {', '.join(s.mending.steps)}."])
+            for s in own
+            if s.mending and s.mending.steps
+        ]
         before = {series.name: len(series.values) for series in specimen.record.series}
         thinned = [_thinned(series, before[series.name]) for series in own if len(series.values) < before[series.name]]
         found += [(specimen.name, "before solving", thinned)] * bool(thinned)

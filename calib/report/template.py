@@ -91,7 +91,7 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
     rows = [
         {"name": name, "data": files.seen_from(workbook.parent, found.file), "sheet": found.sheet}
         | ({} if found.specimen in (None, name) else {"specimen": found.specimen})
-        for name, found in survey.specimens(paths).items()
+        for name, found in survey.specimens(paths)
     ]
     if not rows:
         raise InputError(f"{folder}: no file in it holds a record. `calib read FILE` says what one lacks.")

@@ -11,7 +11,7 @@ from calib.data.layout import spans
 from calib.data.options import Options, how
 from calib.data.prepare import keep
 from calib.data.reading import Reading
-from calib.data.record.mending import Mending, backwards, mend
+from calib.data.record.mending import Mending, Zero, backwards, mend
 from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
 from calib.data.remarks import Cause, Remark
@@ -52,6 +52,8 @@ def extract(
         notes += suspects or causes.lost_points(notes[earlier:], count, len(rows), place)
         rising = _before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", notes)
+        if reading.errors and signature[0] == "force" and mending is None:
+            rows, mending = _read_from_a_figure(rows, reading, table, notes)
         at = {name: rows[name].to_numpy(float) for name in signature[1:]}
         values, source = rows[signature[0]].to_numpy(float), options.source or reading.source or options.file
         marks = specimen, reading.origin, source, options.weight, options.relative
@@ -74,6 +76,20 @@ def extract(
         text = "{place}: {idle!k} was read but not used. This specimen takes {takes}."
         notes.append(Cause.of("dropped_column", say(text, place=place, idle=idle, takes=takes)))
     return found
+
+
+def _read_from_a_figure(
+    rows: pd.DataFrame, reading: Reading, table: pd.DataFrame, notes: list[str]
+) -> tuple[pd.DataFrame, Mending]:
+    """A tick that is misplaced shifts the whole curve, so the reading errors are those of the two axes' zeros."""
+    errors = dict(reading.errors)
+    for name in (name for name in reading.errors if name in STAND_INS and name in table):
+        errors[STAND_INS[name]] = errors[name] * table[STAND_INS[name]].max() / table[name].max()
+    notes.append("The figure's reading errors enter the intervals, as an uncertain zero of each axis.")
+    # Where a steep start merges with the axis, its points would pull the zero, and the law with it.
+    clear = rows.iloc[:, -1].to_numpy() > 3 * errors.get(rows.columns[-1], 0.0)
+    rows = keep(rows, clear, "within three reading errors of the vertical axis", notes)
+    return rows, Mending(zeros={name: Zero(0.0, errors[name]) for name in rows if errors.get(name)})
 
 
 def _as_fibre(series: Series, options: Options) -> Series:

@@ -13,6 +13,7 @@ from calib.data import survey
 from calib.data.formats import contents, encoding, workbook
 from calib.data.vocabulary import STAND_INS
 from calib.errors import InputError, Mistakes, suggest
+from calib.files import home
 from calib.messages import listing
 from calib.study import peak_table, template
 from calib.study.build import build
@@ -30,6 +31,11 @@ DEEPEST = 20  # a study needs seven levels
 
 PathLike = str | os.PathLike[str]
 AnyStudy = Study | PathLike | dict[str, Any]
+
+
+def own_curves() -> Path:
+    """The folder whose curves the built-in campaigns take, unless another is named."""
+    return home() / "curves"
 
 
 def campaign_names() -> list[str]:
@@ -66,6 +72,7 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
     path = Path(name)
     if name in campaign_names() and not path.is_file():
         path = CAMPAIGNS / name / "study.toml"
+        data = own_curves() if data is None and own_curves().is_dir() else data
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
     raw, cells, notes, mistakes = contents(path), Cells(), list[str](), Mistakes()

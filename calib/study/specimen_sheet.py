@@ -5,14 +5,19 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
+from pydantic import create_model
+
+from calib.data.options import Strict, checked
 from calib.data.remarks import Cause
+from calib.data.sheet import with_plain_numbers
 from calib.data.vocabulary import PEAKS, loosely
 from calib.errors import InputError, Mistakes, meant
-from calib.messages import listing
+from calib.messages import listing, on_page
 from calib.study.cells import Cell, Cells, Row, listed, text
-from calib.study.kinds import COMMONEST, KINDS
+from calib.study.kinds import COMMONEST, KINDS, Kind
 from calib.study.schema import specimen_schema
 
 ALL = "(all)"  # the name of a row whose cells fill the empty ones of the others
@@ -73,13 +78,17 @@ def read(
         mistakes.add(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
     spelt, continued, checked_headers = spelling(), False, set[str]()
     specimens, further = list[dict[str, Any]](), {"factors": dict[str, None](), "remarks": dict[str, None]()}
-    for index, own in enumerate(row for row in rows if row not in common):
-        row = {**(common[0] if common else {}), **own}
+    for own in (row for row in rows if row not in common):
+        row, index = {**(common[0] if common else {}), **own}, len(specimens)
         specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
         about = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
         specimen["data"] = []
         with mistakes.gathered():
             specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
+        earlier = next((one for one in specimens if one["name"] == specimen["name"]), None)
+        if earlier and specimen["data"] and own.keys() <= {"name", *DATA_KEYS} and specimen["data"] != earlier["data"]:
+            earlier["data"] += specimen["data"]  # a row with nothing but a further record
+            continue
         cells |= {("specimen", index, spelt[header]): place for header, place in own.empty.items() if header in spelt}
         cells |= {("data", index, key): cell.place for key, cell in about.items()}
         sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, spelt))}
@@ -128,6 +137,27 @@ def _value(key: str, cell: Cell, row: dict[str, Cell]) -> Any:
         found = [choice for choice, pattern in CHOICES[key].items() if re.fullmatch(pattern, written)]
         return found[0] if found else None
     return text(cell.value) if key in ("group", "batch") else listed(key, cell.value)
+
+
+def typed(kind: Kind, key: str, written: str) -> Any:
+    """A key's value from the text of its cell, as a study has it. Raises InputError if it will not do."""
+    if key in ("name", "group", "batch", "source"):
+        return written.strip()
+    value = _value(key, Cell(with_plain_numbers(written), "", None), {}) or written.strip()
+    with suppress(ValueError, TypeError):
+        value = float(value)
+    try:
+        checked(_one_key(kind, key), {key: value}, lambda _: "")
+    except InputError as error:
+        raise InputError(on_page(error).removeprefix(": ")) from None
+    return value
+
+
+@cache
+def _one_key(kind: Kind, key: str) -> type[Strict]:
+    about = specimen_schema(kind).model_fields[key]
+    fields: dict[str, Any] = {key: (about.annotation, about)}
+    return create_model("Cell", __base__=Strict, **fields)
 
 
 def hidden_rows(numbers: list[int], sheet: str | None) -> Cause:

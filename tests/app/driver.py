@@ -1,5 +1,6 @@
 """`calib app` in a process of its own, and a user at a real Chromium."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE = 180_000  # ms: a first fit compiles its kernels
+PATIENCE = int(os.environ.get("PAGE_PATIENCE", "180000"))  # ms: a first fit compiles its kernels
 QUIET = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
 LEAKS = re.compile(
     r"Traceback|bar_diameter|bond_length|free_slip(?! \[)|concrete_area|\w = [{\[]|(?<!\S)--[a-z]|calib-\w{8}/"
@@ -18,11 +19,15 @@ expect.set_options(timeout=PATIENCE)
 
 
 class Server:
-    def __init__(self, folder, *command):
+    def __init__(self, folder, *command, home=None):
         self.log = Path(folder) / "server.log"
+        self.home = home or Path(folder) / "home"
+        environment = os.environ | {"CALIB_HOME": str(self.home)}
         with self.log.open("w") as log:
             arguments = [*(command or (sys.executable, "-m", "calib")), "app", "--no-browser"]
-            self.process = subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder)
+            self.process = subprocess.Popen(
+                arguments, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder, env=environment
+            )
         found = re.search(r"http://127\.0\.0\.1:(\d+)/\?key=(\w+)", self.process.stdout.readline())
         self.address, self.port, self.key = found[0], int(found[1]), found[2]
 

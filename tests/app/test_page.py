@@ -15,13 +15,13 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import calib
-from tests.app.driver import User
+from tests.app.driver import Server, User
 from tests.drawing import Drawing
 from tests.helpers import command
 
 SLIP = np.linspace(0, 2, 300)
 FORCE = np.pi * 12 * 60 * 9 * (SLIP / 0.1) ** 0.3 / 1000 / 1.2  # kN: a short bar, under a power law
-SIZES = {"Bond length [mm] *": 60, "Bar diameter [mm] *": 12, "Bar's modulus [MPa] *": 1_000_000}
+SIZES = {"Bonded length [mm] *": 60, "Bar diameter [mm] *": 12, "Bar's modulus [MPa] *": 1_000_000}
 
 
 def repeated(archive, folder):
@@ -33,10 +33,10 @@ def repeated(archive, folder):
     return [json.loads((folder / part / "result.json").read_text()) for part in ("results", "again")]
 
 
-def mark_axes(user, drawing, scale=1):
+def mark_axes(user, drawing):
     (left, right), (bottom, top) = drawing.ends
     for tick in ((left, bottom), (right, bottom), (left, bottom), (left, top)):
-        user.point((np.array(drawing.pixel(*tick)) + 0.5) * scale - 0.5)
+        user.point(np.array(drawing.pixel(*tick)) + 2)  # it snaps to the corner
     for mark, value in enumerate((left, right, bottom, top), 1):
         user.fill(f"At mark {mark}", value)
     user.press("Go on to the curve")
@@ -120,8 +120,15 @@ def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
     user.sees("Enter the source")
     user.fill("Source: paper and figure", "A drawing, Figure 1")
     user.fill("Specimen", "D1")
+    work = user.download("Save work", tmp_path)
+    user.press("Another figure")
+    user.drop(work)
+    user.sees(f"{traced + 1} points")
     saved = user.download("Save as CSV", tmp_path)
-    assert "one pixel: 0.004 mm by 0.14 kN" in saved.read_text() and calib.read(saved).origin == "digitized"
+    assert (
+        "reading error: slip 0.004 mm and force 0.14 kN" in saved.read_text()
+        and calib.read(saved).origin == "digitized"
+    )
     user.press("Use as this specimen's data")
     for label, value in SIZES.items():
         user.fill(label, value)
@@ -138,34 +145,40 @@ def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
     assert [first["parameters"][name]["value"] for name in ("tau_max", "alpha")] == pytest.approx([7.5, 0.3], rel=0.03)
 
 
-def test_a_page_of_a_pdf_fills_a_papers_slot(user, tmp_path):
+def test_a_papers_pdf_fills_a_slot_that_outlasts_a_restart(user, server, tmp_path):
     curve = calib.predict("elfgren", specimens=["cover48"], fix={"beta": 3}).table.query("elongation < 2")
-    drawing = Drawing((curve["elongation"], curve["force"] / 1e3, "#1f77b4", "-"), ends=(2, 120))
+    drawing = Drawing((curve["elongation"], curve["force"] / 1e3, "black", "-"), ends=(2, 120))
+    drawing.plot.set(xlabel="Elongation [mm]", ylabel="Force [kN]")
+    drawing.figure.text(0.1, 0.95, "Figure 8. A synthetic curve.")
+    (title := Figure()).text(0.1, 0.8, "A made-up stand-in for the paper by Zabulionis and others, with a Figure 8.")
     with PdfPages(tmp_path / "paper.pdf") as pages:
-        pages.savefig(Figure())
+        pages.savefig(title)
         pages.savefig(drawing.figure)
     user.press("Papers")
-    user.press("The RILEM round robin on ties, by Elfgren and Noghabai")
-    user.page.locator(".slot", has_text="Zabulionis et al. (2012), Figure 8").get_by_text("Digitize").click()
-    user.sees("Drop a figure")
     user.drop(tmp_path / "paper.pdf")
-    user.choose("Page", "Page 2 of 2")
-    expect(user.page.get_by_role("option")).to_have_count(0)
+    user.sees("Zabulionis et al. (2012), Figure 8, on page 2 of your PDF")
+    user.page.locator(".next").click()
     user.sees("Page 2 of 2")
-    mark_axes(user, drawing, 3)
-    user.point(np.array(drawing.pixel(*curve[["elongation", "force"]].iloc[-5] / [1, 1e3])) * 3)
+    user.choose("Exact curves in this PDF", "Plot 1: synthetic 1")
+    user.sees("2. The curve")
     user.press("Fill its slot")
     user.sees("1 of 3 digitized")
     user.press("Redraw the figure")
     user.sees("Figure 7.")
     user.press("Back to the curves")
-    user.sees("Have the paper at hand")
+    user.sees("published only as figures")
     user.page.locator(".next").click()
     assert "Zabulionis et al. (2012), Figure 8" in user.report and "beside the design codes" in user.report
     assert "Model Code 2010" in user.report
     first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
     assert first["parameters"] == again["parameters"]
     assert first["parameters"]["beta"]["value"] == pytest.approx(3, rel=0.15)
+    restarted = Server(tmp_path, home=server.home)
+    try:
+        (later := User(user.page.context, restarted)).press("Papers")
+        later.sees("1 of 3 digitized")
+    finally:
+        restarted.stop()
 
 
 def test_bad_files_are_refused_in_words(user, tmp_path):

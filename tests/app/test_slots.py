@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 import calib
-from calib.app.tracing import Marks, Scale, Tracing
+from calib.app.figures import Scale
+from calib.app.tracing import Marks, Tracing
 from calib.study.loading import descriptions
 
 SLOTS = {(name, slot.x, slot.y): slot for name, document in descriptions().items() for slot in document.missing}

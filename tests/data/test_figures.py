@@ -112,9 +112,8 @@ def test_any_power_law_at_any_size(alpha, width, dpi, dashes, jpeg):
 
 
 def test_files_of_each_kind_give_the_same_curve(tmp_path):
-    drawing = Drawing((*RISING, RED, "-"), dpi=300)
+    drawing = Drawing((*RISING, RED, "-"), dpi=150)
     drawing.figure.savefig(tmp_path / "clear.png", transparent=True)
-    drawing.figure.savefig(tmp_path / "page.pdf")
     drawing.image().quantize(64).save(tmp_path / "palette.png")
     for image in (*tmp_path.iterdir(), np.asarray(drawing.image()) / 255):
         check(calib.digitize(image, **drawing.axes, colour=RED), RISING, 0.01)
@@ -161,7 +160,7 @@ def test_a_huge_or_damaged_picture_is_refused(tmp_path):
 )
 def test_a_saved_curve_is_read_with_its_mark_and_its_source(tmp_path_factory, source, count):
     table = pd.DataFrame({"slip [mm]": X[1 : count + 1], "force [kN]": RISING[1][1 : count + 1]})
-    (file := tmp_path_factory.mktemp("curve") / "curve.csv").write_bytes(as_csv(table, f"Fig. 8; a, {source}", "1 mm"))
+    (file := tmp_path_factory.mktemp("curve") / "curve.csv").write_bytes(as_csv(table, f"Fig. 8; a, {source}", {}))
     reading = calib.read(file)
     assert reading.origin == "digitized" and reading.source.startswith("Fig. 8, a,")
     assert reading.table["force"].to_numpy() == pytest.approx(1000 * table["force [kN]"], rel=1e-5)

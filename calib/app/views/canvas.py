@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 
 from nicegui import events, ui
 
-from calib.app.tracing import Page, Tracing
-from calib.data.figure.digitizing import Box
+from calib.app.figures import Page
+from calib.app.tracing import Tracing
 from calib.data.figure.ink import Point
+from calib.data.figure.raster import Box
 
 # The band follows the pointer in the browser. The server hears only of the whole gesture.
 _GESTURE = """(down) => {
@@ -45,6 +46,8 @@ def canvas(state: Tracing, page: Page, url: str, gesture: Callable[[Point | None
             at = {"x": x + size / 2, "y": y - size / 2} if number > 2 else {"x": x + size / 2, "y": y + 1.8 * size}
             text = ui.element("text")
             text.props.update(at | {"font-size": 1.7 * size, "fill": "#d55e00", "textContent": str(number)})
+        if len(marks.ticks) < 4:
+            _path(_dots(page.ticks), "#009e73", 5)
         if state.scaled:
             left, top, right, bottom = marks.bounds
             _path(f"M{left} {top}H{right}V{bottom}H{left}Z", "#0b4f8a", 1).props("stroke-dasharray=5")

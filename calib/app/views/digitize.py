@@ -1,25 +1,24 @@
 """The digitizer: the figure on the left, and beside it the next thing to do."""
 
 from dataclasses import replace
+from functools import partial
 
 from nicegui import ui
 
-from calib.app import actions
-from calib.app.picks import UNITS
+from calib.app import actions, saved_figure
+from calib.app.figures import PLOTTED, Page, Scale
 from calib.app.plan import safe_name
-from calib.app.tracing import Marks, Page, Scale, Tracing
+from calib.app.tracing import Marks, Tracing
 from calib.app.views.canvas import canvas
 from calib.app.views.parts import FIELD, choice, drop_zone, forward, other, unit_name
 from calib.app.workspace import Workspace
-from calib.data.figure.digitizing import Box
 from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
-from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
+from calib.data.figure.raster import Box
 from calib.messages import title
 
-PLOTTED = (*LOADS, *ABSCISSAE, "max_crack_width", "steel_strain", "x")
 TICKS = (
-    "Click a labelled tick at the left of the horizontal axis. Drag to zoom in first.",
+    "Click a labelled tick at the left of the horizontal axis. A click near a green dot snaps to it. Drag to zoom in.",
     "Click a labelled tick at the right of the horizontal axis.",
     "Click a labelled tick at the bottom of the vertical axis.",
     "Click a labelled tick at the top of the vertical axis.",
@@ -27,6 +26,7 @@ TICKS = (
 )
 TOOLS = {
     "trace": "Click the curve. Where the points stop short or stray, click it again. Drag to zoom in.",
+    "markers": "Click the middle of one marker that stands clear of other curves. All like it are found.",
     "box": "Drag a box around the part to trace.",
     "add": "Click to add a point. Drag to zoom in.",
     "erase": "Click a point, or drag a box around several.",
@@ -45,18 +45,19 @@ def view(workspace: Workspace) -> None:
         ui.label("Turn a published curve into data").classes("heading")
         drop_zone(workspace, "Drop a figure").classes("grow")
         limits = f"A PNG or JPEG of up to {MAX_PIXELS // 10**6} million pixels, or a PDF of up to {MAX_PAGES} pages."
-        ui.label(limits).classes("quiet")
+        ui.label(f"{limits} Or drop a figure's saved work.").classes("quiet")
         return
     with ui.row().classes("panes"):
         with ui.column().classes("grow min-w-0 no-wrap items-stretch gap-1"):
             _toolbar(workspace, page)
             with ui.element().classes("grow relative"), ui.element().classes("absolute inset-0 flex"):
-                canvas(state, page, workspace.url(page.png), lambda click, box: _gesture(workspace, click, box))
+                canvas(state, page, workspace.url(page.png), partial(_gesture, workspace, page))
         with ui.column().classes("scrolling").style("flex: 0 0 24rem"):
+            _drawn(workspace, page)
             (_curve if state.scaled else _axes)(workspace)
 
 
-def _gesture(workspace: Workspace, click: Point | None, box: Box) -> None:
+def _gesture(workspace: Workspace, page: Page, click: Point | None, box: Box) -> None:
     state, marks = workspace.tracing, workspace.tracing.marks
     tool = state.tool if state.scaled else "ticks"
     if tool == "erase":
@@ -67,11 +68,13 @@ def _gesture(workspace: Workspace, click: Point | None, box: Box) -> None:
     elif not click:
         workspace.do(setattr, state, "view", box)
     elif tool == "trace":
-        workspace.start("Tracing", actions.trace(workspace, replace(marks, clicks=(*marks.clicks, click))))
+        workspace.start("Tracing", actions.trace(workspace, replace(marks, clicks=(*marks.clicks, click), marker=None)))
+    elif tool == "markers":
+        workspace.start("Finding the markers", actions.trace(workspace, replace(marks, clicks=(), marker=click)))
     elif tool == "add":
         workspace.do(state.history.append, replace(marks, added=(*marks.added, click)))
     elif tool == "ticks" and len(marks.ticks) < 4:
-        workspace.do(state.history.append, replace(marks, ticks=(*marks.ticks, click)))
+        workspace.do(state.history.append, replace(marks, ticks=(*marks.ticks, page.snapped(click, box[2] - click[0]))))
 
 
 def _toolbar(workspace: Workspace, page: Page) -> None:
@@ -88,11 +91,40 @@ def _toolbar(workspace: Workspace, page: Page) -> None:
         buttons = {
             "Undo": (state.undo, len(state.history) > 1),
             "Zoom out": (lambda: setattr(state, "view", None), state.view is not None),
+            "Save work": (partial(_save_work, state, page), len(state.history) > 1),
             "Another figure": (lambda: setattr(state, "page", None), True),
         }
         for text, (action, possible) in buttons.items():
             button = ui.button(text, on_click=lambda action=action: workspace.do(action)).props("flat dense no-caps")
             button.classes("shrink-0 px-2").set_enabled(possible)
+
+
+def _save_work(state: Tracing, page: Page) -> None:
+    ui.download.content(saved_figure.saved(state, page), f"{page.file.stem}-work.json")
+
+
+def _drawn(workspace: Workspace, page: Page) -> None:
+    """The curves that the page of a PDF holds as exact points."""
+    state = workspace.tracing
+    if (slot := workspace.slot) and (paper := workspace.papers.get(slot.paper)) and not paper.pages[slot.figure]:
+        ui.label(f"The caption of {slot.figure} was not found in the text. Choose its page yourself.").classes("quiet")
+    curves = [(i, plot, *curve) for i, plot in enumerate(page.plots, 1) for curve in plot.curves]
+    if not curves:
+        return
+
+    def take(index: int) -> None:
+        _, plot, _, points = curves[index]
+        state.take(plot, points, settled=slot is not None)
+        state.view = plot.surroundings
+
+    names = {k: f"Plot {i}: {name} ({len(points)} points)" for k, (i, _, name, points) in enumerate(curves)}
+    chosen = next((k for k, (*_, points) in enumerate(curves) if points == state.marks.traced), None)
+    select = ui.select(names, label="Exact curves in this PDF", value=chosen).props(f"{FIELD} options-dense")
+    select.classes("mt-1").on_value_change(lambda event: workspace.do(take, event.value))
+    if chosen is None:
+        ui.label("Choose one of these, and no click is needed. Or mark the axes yourself.").classes("quiet")
+    elif curves[chosen][1].second_scale:
+        ui.label("This plot has a second scale at its right. The curve is read on the left one.").classes("fault")
 
 
 def _axes(workspace: Workspace) -> None:
@@ -107,16 +139,13 @@ def _axes(workspace: Workspace) -> None:
 
 
 def _scale(workspace: Workspace, name: str, scale: Scale, first: int) -> None:
-    def units() -> list[str]:
-        return UNITS[QUANTITIES[scale.quantity].unit or ""]
-
     def chosen() -> None:
-        scale.unit = scale.unit if scale.unit in units() else units()[0]
+        scale.unit = scale.unit if scale.unit in scale.units else scale.units[0]
 
     with ui.row().classes("no-wrap gap-2 mt-2"):
         quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", f"{name} axis").classes("grow")
         quantity.on_value_change(lambda: workspace.do(chosen)).set_enabled(workspace.slot is None)
-        choice({unit: unit_name(unit) for unit in units()}, scale, "unit", "Unit").classes("w-28")
+        choice({unit: unit_name(unit) for unit in scale.units}, scale, "unit", "Unit").classes("w-28")
     with ui.row().classes("no-wrap gap-2 items-center"):
         ui.number(f"At mark {first}").props(FIELD).bind_value(scale, "first")
         ui.number(f"At mark {first + 1}").props(FIELD).bind_value(scale, "second")
@@ -130,11 +159,14 @@ def _settle_axes(state: Tracing) -> None:
 def _curve(workspace: Workspace) -> None:
     state, slot, marks = workspace.tracing, workspace.slot, workspace.tracing.marks
     ui.label("2. The curve").classes("heading")
-    tools = ui.toggle({tool: tool.capitalize() for tool in TOOLS}, value=state.tool).props("no-caps unelevated spread")
+    tools = ui.toggle({tool: tool.capitalize() for tool in TOOLS}, value=state.tool).props(
+        "no-caps unelevated spread dense"
+    )
     tools.classes("border").on_value_change(lambda event: workspace.do(setattr, state, "tool", event.value))
     ui.label(TOOLS[state.tool]).classes("instruction")
     earlier = f" Kept: {', '.join(level for level, _ in marks.earlier)}." * bool(marks.earlier)
-    ui.label(f"{len(marks.points)} points. One pixel is {state.pixel}.{earlier}").classes("quiet")
+    errors = f" The reading error is one pixel: {' and '.join(state.errors.values())}." * bool(state.errors)
+    ui.label(f"{len(marks.points)} points.{errors}{earlier}").classes("quiet")
     if marks.points or marks.earlier:
         if state.levels:
             with ui.row().classes("no-wrap gap-2 items-center"):

@@ -3,16 +3,16 @@
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.views.parts import footer, forward, link, other, side_list, unit_name
+from calib.app.views.parts import drop_zone, footer, forward, link, other, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.messages import title
-from calib.study.loading import descriptions
+from calib.study.loading import descriptions, own_curves
 from calib.study.schema import Missing
 
 
 def view(workspace: Workspace) -> None:
     campaigns = {name: document for name, document in descriptions().items() if document.missing}
-    filled = {file.stem for file in workspace.curves.iterdir()}
+    filled = {file.stem for file in own_curves().glob("*.csv")}
     workspace.campaign = workspace.campaign or next(iter(campaigns))
     slots = campaigns[workspace.campaign].missing
     done = [slot for slot in slots if slot.name in filled]
@@ -30,9 +30,13 @@ def view(workspace: Workspace) -> None:
             if workspace.redrawn:
                 _figures(workspace)
                 return
-            ui.label("These curves are published only as figures. Have the paper at hand.").classes("quiet")
+            text = f"These curves are published only as figures. Those that you digitize are kept in {own_curves()}."
+            ui.label(text).classes("quiet")
+            if any(slot.paper not in workspace.papers for slot in slots if slot not in done):
+                drop_zone(workspace, "Drop the paper's PDF, to be led to its figures")
+            at_hand = [slot for slot in slots if slot not in done and slot.paper in workspace.papers]
             for slot in sorted(slots, key=lambda slot: slot not in done):
-                _slot(workspace, slot, slot in done, first=slot is (done or slots)[0])
+                _slot(workspace, slot, slot in done, first=slot is (at_hand or done or slots)[0])
 
 
 def _choose(workspace: Workspace, name: str) -> None:
@@ -45,13 +49,15 @@ def _slot(workspace: Workspace, slot: Missing, done: bool, first: bool) -> None:
     with ui.row().classes("no-wrap items-center border-t pt-2 gap-2 slot"):
         with ui.column().classes("gap-0 grow"):
             ui.label(f"Specimen {slot.specimen}: {axes}" + " (digitized)" * done)
-            ui.label(f"{slot.paper}, {slot.figure}. {slot.note}").classes("quiet")
+            page = workspace.papers[slot.paper].pages[slot.figure] if slot.paper in workspace.papers else None
+            where = f", on page {page} of your PDF" if page else ""
+            ui.label(f"{slot.paper}, {slot.figure}{where}. {slot.note}").classes("quiet")
         with ui.row().classes("no-wrap gap-2 shrink-0"):
             (other if done else main)(
-                "Again" if done else "Digitize", lambda: workspace.do(actions.aim_at, workspace, slot)
+                "Again" if done else "Digitize", lambda: workspace.start("Opening", actions.aim_at(workspace, slot))
             )
             if done:
-                link(workspace, "CSV", workspace.curves / f"{slot.name}.csv").props("outline")
+                link(workspace, "CSV", own_curves() / f"{slot.name}.csv").props("outline")
                 other("Redraw the figure", lambda: workspace.start("Drawing", actions.redraw(workspace)))
                 main(
                     "Fit", lambda: workspace.start("Fitting, and drawing the report", actions.fit_slot(workspace, slot))

@@ -1,48 +1,80 @@
-"""An axis of a figure, from two of its points."""
+"""The axes of a figure, each from two of its ticks. They need not be upright, nor at right angles."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from calib.errors import InputError
 
-LEAST_SPAN = 10  # pixels between the two points
+Points = NDArray[np.float64]  # a row of x and y for each
+Tick = tuple[Any, float]  # its pixel, as a point or only along its axis, and its value
+LEAST_SPAN = 10  # pixels between the two ticks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Axis:
-    pixels: tuple[float, float]
+    ticks: Points
     values: tuple[float, float]
     log: bool
+    whole: bool = True  # if not, the ticks were given only along the axis, which is then taken as upright
 
     @classmethod
-    def of(cls, name: str, points: Sequence[tuple[float, float]], log: bool) -> "Axis":
+    def of(cls, name: str, ticks: Sequence[Tick], log: bool) -> "Axis":
+        """`name` is x or horizontal for one axis, and y or vertical for the other."""
         try:
-            (first, low), (second, high) = ((float(pixel), float(value)) for pixel, value in points)
+            (first, low), (second, high) = ticks
+            pixels, values = np.array([first, second], float), (float(low), float(high))
+            along = np.eye(2)[int(name in ("y", "vertical"))]
+            points = np.outer(pixels, along) if pixels.ndim == 1 else pixels.reshape(2, 2)
         except (TypeError, ValueError):
-            raise InputError(f"The {name} axis needs two points, each as (pixel, value).") from None
-        if not all(map(math.isfinite, (first, second, low, high))) or low == high:
+            raise InputError(f"The {name} axis needs two points, each as ((x, y), value) in pixels.") from None
+        if not np.isfinite([*points.flat, *values]).all() or low == high:
             raise InputError(f"The two points of the {name} axis need two different, finite values.")
-        if abs(second - first) < LEAST_SPAN:
+        if abs((points[1] - points[0]) @ along) < LEAST_SPAN:
             raise InputError(
                 f"The two points of the {name} axis lie too close together. Take ticks that are far apart."
             )
-        if log and min(low, high) <= 0:
+        if log and min(values) <= 0:
             raise InputError(f"The {name} axis is logarithmic, so both its values must be above zero.")
-        return cls((first, second), (low, high), log)
+        return cls(points, values, log, pixels.ndim == 2)
+
+    @property
+    def span(self) -> Points:
+        return self.ticks[1] - self.ticks[0]
+
+    @property
+    def length(self) -> float:
+        return math.hypot(*self.span)
 
     @property
     def step(self) -> float:
         """From one pixel to the next: of the value, or of its logarithm."""
         low, high = np.log(self.values) if self.log else self.values
-        return float(high - low) / (self.pixels[1] - self.pixels[0])
+        return float(high - low) / self.length
 
-    def value(self, pixel: ArrayLike) -> NDArray[np.float64]:
-        way = self.step * (np.asarray(pixel, float) - self.pixels[0])
-        return self.values[0] * np.exp(way) if self.log else self.values[0] + way
+    def value(self, share: Points) -> Points:
+        """At this share of the way from the first tick to the second."""
+        low, high = self.values
+        return low * (high / low) ** share if self.log else low + (high - low) * share
 
-    def pixel_size(self, unit: str) -> str:
-        return f"{100 * math.expm1(abs(self.step)):.2g} % of the value" if self.log else f"{abs(self.step):.2g} {unit}"
+
+class Axes(NamedTuple):
+    x: Axis
+    y: Axis
+
+    def values(self, points: Points) -> Points:
+        """The mapping is affine: x is constant along the y axis, and y along the x axis."""
+        to_shares = np.linalg.inv([self.x.span, self.y.span])
+        return np.transpose([axis.value((points - axis.ticks[0]) @ to_shares[:, i]) for i, axis in enumerate(self)])
+
+    def moved(self, ticks: Points) -> "Axes":
+        """With the four ticks at these pixels."""
+        return Axes(replace(self.x, ticks=ticks[:2], whole=True), replace(self.y, ticks=ticks[2:], whole=True))
+
+    @property
+    def ticks(self) -> Points:
+        return np.r_[self.x.ticks, self.y.ticks]

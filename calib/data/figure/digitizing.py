@@ -1,99 +1,106 @@
-"""A curve of a figure in the figure's own units, and the file that keeps it."""
+"""A figure's curves in the figure's own units, and the file that keeps them."""
 
 import csv
 import io
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from PIL import Image, ImageColor
+from PIL import Image
 
-from calib.data.figure.axis import Axis
-from calib.data.figure.curve import Numbers, Traced, trace
-from calib.data.figure.ink import Colour, Point, colour_at, inked
-from calib.data.figure.picture import Pixels, on_white, opened
+from calib.data.figure import picture, raster
+from calib.data.figure.axis import Axes, Axis, Points, Tick
+from calib.data.figure.picture import Pixels
+from calib.data.figure.raster import Wanted
+from calib.data.figure.vector import plots
 from calib.data.formats import contents
 from calib.errors import InputError
 
-Box = tuple[float, float, float, float]  # left, top, right, bottom
-Axes = tuple[Axis, Axis]
-MOST_OF_IT = 0.65  # of the ink; a legend takes less than the rest, and a second curve more
-
-
-def pixels_of(image: Any, page: int) -> Pixels:
-    """Of a file, a Pillow image or an array."""
-    if isinstance(image, str | os.PathLike):
-        return opened(contents(Path(image)), os.fspath(image), page)
-    if isinstance(image, np.ndarray):
-        image = Image.fromarray(
-            (image * 255 if image.dtype.kind == "f" and image.max() <= 1 else image).astype(np.uint8)
-        )
-    return on_white(image)
-
-
-def axes_of(x: Sequence[Point], y: Sequence[Point], log: str) -> Axes:
-    if log not in ("", "x", "y", "xy"):
-        raise InputError(f'log: {log!r} names no axes. Write "x", "y" or "xy".')
-    return Axis.of("x", x, "x" in log), Axis.of("y", y, "y" in log)
-
 
 def digitize(
-    pixels: Pixels, axes: Axes, colour: str | Sequence[int] | None, box: Box | None, through: Sequence[Point]
+    image: Any, x: Sequence[Tick] | None, y: Sequence[Tick] | None, wanted: Wanted, log: str, page: int
 ) -> pd.DataFrame:
-    found = traced(pixels, axes, colour, box, through)
-    if not len(through) and found.share < MOST_OF_IT:
-        logging.getLogger("calib").warning(
-            "More than one line has this colour, and the longest was traced. To choose, give a box or through."
-        )
-    return in_units(found.points, axes)
+    if log not in ("", "x", "y", "xy"):
+        raise InputError(f'log: {log!r} names no axes. Write "x", "y" or "xy".')
+    name = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
+    raw = contents(Path(name)) if name else b""
+    if x is None and y is None and raw.startswith(picture.PDF):
+        return _table(plots.found(raw, name, page), name, page)
+    if x is None or y is None:
+        raise InputError("Give two ticks of each axis, as x=[((px, py), value), ((px, py), value)], and y likewise.")
+    axes = Axes(Axis.of("x", x, "x" in log), Axis.of("y", y, "y" in log))
+    if not raw.startswith(picture.PDF):
+        points, axes = raster.traced(picture.opened(raw, name, page) if name else _pixels_of(image), axes, wanted)
+    elif wanted.is_open and (plot := plots.between(raw, name, page, axes)):
+        return _table([plot], name, page)
+    else:
+        points, axes, _ = on_a_page(raw, name, page, axes, wanted)
+    return pd.DataFrame(axes.values(points), columns=["x", "y"])
 
 
-def traced(
-    pixels: Pixels, axes: Axes, colour: str | Sequence[int] | None, box: Box | None, through: Sequence[Point]
-) -> Traced:
-    """In pixels."""
-    height, width = pixels.shape[:2]
-    try:
-        corners = np.sort(np.reshape(np.array((0, 0, width, height) if box is None else box, float), (2, 2)), axis=0)
-        clicks = np.reshape(np.array(through, float), (-1, 2))
-    except (TypeError, ValueError):
+def on_a_page(raw: bytes, file: str, page: int, axes: Axes, wanted: Wanted) -> tuple[Points, Axes, float]:
+    """A drawn curve's own points, or else those traced in a picture at its own resolution.
+
+    The points, the axes and the size of that picture's pixel are all in the page's pixels.
+    """
+    if (plot := plots.between(raw, file, page, axes)) and (points := plots.chosen(plot, wanted)) is not None:
+        return points, plot.panel.axes, 1.0
+    with picture.pdf_page(raw, file, page) as opened:
+        inner = opened.picture_at(np.array([axes.x.ticks[:, 0].mean(), axes.y.ticks[:, 1].mean()]))
+    if inner is None:
+        return *raster.traced(picture.opened(raw, file, page), axes, wanted), 1.0
+
+    def mapped(points: Any, matrix: Any) -> Points:
+        return np.reshape(points, (-1, 2)) @ matrix[:2, :2].T + matrix[:2, 2]
+
+    (pixels, outwards), whole = inner, axes.x.whole and axes.y.whole
+    inwards = np.linalg.inv(outwards)
+    own = axes.moved(mapped(axes.ticks, inwards))
+    own = own if whole else Axes(*(replace(axis, whole=False) for axis in own))
+    points, own = raster.traced(pixels, own, wanted.mapped(lambda points: mapped(points, inwards)))
+    return mapped(points, outwards), own.moved(mapped(own.ticks, outwards)), abs(np.linalg.det(outwards)) ** 0.5
+
+
+def _table(found: list[plots.Plot], file: str, page: int) -> pd.DataFrame:
+    """The axes' titles go into its `attrs`, for each panel."""
+    parts = [
+        pd.DataFrame({"panel": number, "curve": curve.name, "x": values[:, 0], "y": values[:, 1]})
+        for number, plot in enumerate(found, 1)
+        for curve in plot.curves
+        for values in [plot.panel.axes.values(curve.points)]
+    ]
+    if not parts:
         raise InputError(
-            "Give the box as (left, top, right, bottom), and through as [(x, y), ...], in pixels."
-        ) from None
-    (left, top), (right, bottom) = np.nan_to_num(corners).round().clip(0, (width - 1, height - 1)).astype(int)
-    if min(right - left, bottom - top) < 3:
-        raise InputError(f"The box holds nothing of the picture, which has {width} × {height} pixels.")
-    if not ((clicks > (left - 1, top - 1)) & (clicks < (right + 1, bottom + 1))).all():
-        raise InputError("A point on the curve lies outside the box. Click inside it, or draw a larger one.")
-    part, inside = pixels[top : bottom + 1, left : right + 1], [(x - left, y - top) for x, y in clicks]
-    if colour is None and not inside:
-        raise InputError("Give the curve's colour, or a point on it as through=[(x, y)], in pixels.")
-    wanted = colour_at(part, inside[0]) if colour is None else _colour(colour)
-    found = trace(inked(part, wanted, [np.ptp(axis.pixels) for axis in axes]), inside)
-    return found._replace(points=found.points + (left, top))
+            f"{file}, page {page}: no plot with numbered ticks was found. If the figure is a picture, or its labels are"
+            " outlines and not text, give two ticks of each axis as x and y."
+        )
+    for number in (number for number, plot in enumerate(found, 1) if plot.panel.second_scale):
+        logging.getLogger("calib").warning(
+            "Panel %d has a second scale at its right. All curves are read on the left.", number
+        )
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs["axes"] = {number: dict(zip("xy", plot.titles, strict=True)) for number, plot in enumerate(found, 1)}
+    return table
 
 
-def _colour(colour: str | Sequence[int]) -> Colour:
-    try:
-        found = np.array(ImageColor.getrgb(colour) if isinstance(colour, str) else colour, np.float32)[:3].reshape(3)
-    except (TypeError, ValueError, IndexError):
-        raise InputError(f'{colour!r} is no colour. Write it as "#d62728", "red" or (214, 39, 40).') from None
-    return found * 255 if found.max() <= 1 else found  # matplotlib counts to one
+def _pixels_of(image: Any) -> Pixels:
+    """Of a Pillow image or an array."""
+    if isinstance(image, np.ndarray):
+        scale = 255 if image.dtype.kind == "f" and image.max() <= 1 else 1
+        image = Image.fromarray((scale * image).astype(np.uint8))
+    return picture.on_white(image)
 
 
-def in_units(points: Numbers, axes: Axes) -> pd.DataFrame:
-    table = pd.DataFrame({name: axis.value(along) for name, axis, along in zip("xy", axes, points.T, strict=True)})
-    return table.sort_values("x", kind="stable", ignore_index=True)
-
-
-def as_csv(table: pd.DataFrame, source: str, pixel: str) -> bytes:
-    """Under its mark, from which the reader knows what it is and where it is from."""
+def as_csv(table: pd.DataFrame, source: str, errors: dict[str, str]) -> bytes:
+    """Under its mark, its source and the reading error of each quantity, such as {"slip": "0.002 mm"}."""
     stream = io.StringIO()
-    heading = ["digitized", f"source: {' '.join(source.split()).replace(';', ',')}", f"one pixel: {pixel}"]
+    heading = ["digitized", f"source: {' '.join(source.split()).replace(';', ',')}"]
+    heading += [f"reading error: {' and '.join(f'{name} {error}' for name, error in errors.items())}"] * bool(errors)
     csv.writer(stream, lineterminator="\n").writerows([f"# {line}"] for line in heading)
     table.to_csv(stream, index=False, float_format="%.6g", lineterminator="\n")
     return stream.getvalue().encode()

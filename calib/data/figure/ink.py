@@ -1,7 +1,5 @@
 """Which pixels of a figure a curve of one colour has inked, and how fully."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -15,21 +13,24 @@ Point = tuple[float, float]
 GREY = 0.1  # a colour with less saturation than this has no hue
 HUE = np.cos(np.radians(15))
 FAINT = 0.45  # of the line's own strength: less is its fringe, or a shaded band
-FAINT_GREY = 0.6  # grid lines are grey too
 FINE, COARSE = 0.7, 2.0  # pixels of blur
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-REACH = 4  # pixels around a click in which its line is sought
+REACH = 5  # pixels around a click in which its line is sought
 
 
 def paper(pixels: Pixels) -> Colour:
     return np.median(pixels[:: len(pixels) // 200 + 1].reshape(-1, 3), axis=0).astype(np.float32)
 
 
-def colour_at(pixels: Pixels, click: Point) -> Colour:
-    """That of the line under a click. A coloured line wins over a grid line beside it."""
+def colour_at(pixels: Pixels, click: Point, hollow: bool = False) -> Colour:
+    """That of the line under a click. A coloured line wins over a grid line beside it.
+
+    If it may be `hollow`, as a marker is, the line is sought further off.
+    """
+    reach = REACH * (1 + 2 * hollow)
     column, row = (round(coordinate) for coordinate in click)
-    top, left = max(row - REACH, 0), max(column - REACH, 0)
-    near = pixels[top : row + REACH + 1, left : column + REACH + 1].astype(np.float32)
+    top, left = max(row - reach, 0), max(column - reach, 0)
+    near = pixels[top : row + reach + 1, left : column + reach + 1].astype(np.float32)
     away = np.hypot(*np.ix_(np.arange(len(near)) + top - row, np.arange(near.shape[1]) + left - column)[::-1])
     shade = paper(pixels) - near
     strength = (_size(shade) + 2 * _size(_chroma(shade))) / (1 + 0.1 * away)
@@ -38,8 +39,18 @@ def colour_at(pixels: Pixels, click: Point) -> Colour:
     return paper(pixels) - around * (LUMA @ shade[darkest]) / (LUMA @ around or 1)
 
 
-def inked(pixels: Pixels, colour: Colour, spans: Sequence[float]) -> Ink:
-    """A pixel is paper with a share of the colour on it. `spans` are the axes' known lengths, across and down.
+def is_grey(pixels: Pixels, colour: Colour) -> bool:
+    return bool(_saturation(paper(pixels) - colour) < GREY)
+
+
+def darkness(pixels: Pixels) -> Ink:
+    """From 0 for paper to 1 for black, whatever the hue."""
+    white = LUMA @ paper(pixels)
+    return ((white - pixels @ LUMA) / max(white, 1)).clip(0, 1).astype(np.float32)
+
+
+def inked(pixels: Pixels, colour: Colour) -> Ink:
+    """A pixel is paper with a share of the colour on it.
 
     The hue is judged on a blurred copy, since JPEG keeps it more coarsely than the brightness.
     """
@@ -48,16 +59,15 @@ def inked(pixels: Pixels, colour: Colour, spans: Sequence[float]) -> Ink:
     if _size(wanted) < 25:
         return np.zeros(pixels.shape[:2], np.float32)
     share, saturation = shade @ wanted / (wanted @ wanted), _saturation(wanted)
-    fine, coarse = (ndimage.gaussian_filter(shade, (blur, blur, 0)) for blur in (FINE, COARSE))
+    fine = ndimage.gaussian_filter(shade, (FINE, FINE, 0))
     if saturation < GREY:
-        alike, faint = (_saturation(fine) < 1.5 * GREY) & ~ndimage.binary_dilation(share > 1.4), FAINT_GREY
-    else:
-        blurred = _alike(coarse, wanted) & (_saturation(fine) > 0.25 * saturation)
-        alike, faint = (_alike(fine, wanted) | blurred) & ~_on_grid(shade), FAINT
+        return np.where(_saturation(fine) < 1.5 * GREY, share.clip(0, 1), 0).astype(np.float32)
+    coarse = ndimage.gaussian_filter(shade, (COARSE, COARSE, 0))
+    blurred = _alike(coarse, wanted) & (_saturation(fine) > 0.25 * saturation)
+    alike = (_alike(fine, wanted) | blurred) & ~_on_grid(shade)
     share = np.where(alike & (share > 0.3), share, 0)
     full = min(np.quantile(share[share > 0], 0.95), 1.0) if share.any() else 1.0
-    ink = np.where(share > faint * full, np.minimum(share / full, 1), 0).astype(np.float32)
-    return _without_rules(ink, spans) if saturation < GREY else ink
+    return np.where(share > FAINT * full, np.minimum(share / full, 1), 0).astype(np.float32)
 
 
 def _alike(shade: NDArray[np.float32], wanted: Colour) -> NDArray[np.bool_]:
@@ -73,14 +83,6 @@ def _on_grid(shade: NDArray[np.float32]) -> NDArray[np.bool_]:
         rule = np.median(shade, axis=axis, keepdims=True)
         found |= (_saturation(rule) < GREY) & (np.abs(shade @ LUMA - rule @ LUMA) < 0.3 * (rule @ LUMA))
     return found
-
-
-def _without_rules(ink: Ink, spans: Sequence[float]) -> Ink:
-    """A black curve has the colour of the frame and the grid, which run straight over the whole plot."""
-    marked, (height, width) = ink > 0, ink.shape
-    rows = marked.sum(axis=1) > max(0.9 * min(spans[0], width), 0.5 * width)
-    columns = marked.sum(axis=0) > max(0.9 * min(spans[1], height), 0.5 * height)
-    return np.where(rows[:, None] | columns, 0, ink)
 
 
 def _size(shade: NDArray[np.float32]) -> NDArray[np.float32]:

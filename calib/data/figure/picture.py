@@ -4,12 +4,15 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
+from calib.data.figure.axis import Points
+from calib.data.figure.vector import page as vector
 from calib.errors import InputError
 
 Pixels = NDArray[np.uint8]
@@ -29,10 +32,8 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
     if not 1 <= page <= (count := pages(raw, file)):
         raise InputError(f"{file}: there is no page {page}. It has {count}.")
     if raw.startswith(PDF):
-        with _document(raw, file) as document:
-            width, height = document[page - 1].get_size()
-            scale = min(DPI / 72, 0.99 * (MAX_PIXELS / ((width + 1) * (height + 1))) ** 0.5)
-            return on_white(document[page - 1].render(scale).to_pil())
+        with pdf_page(raw, file, page) as opened_page:
+            return on_white(opened_page.page.render(opened_page.scale).to_pil())
     too_large = f"above the limit of {MAX_PIXELS / 1e6:.0f} million pixels. Crop it to the plot, or scale it down."
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=["PNG", "JPEG"]) as image:
@@ -45,6 +46,47 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
         raise InputError(f"{file}: it is far {too_large}") from None
     except (OSError, SyntaxError, ValueError):
         raise InputError(f"{file}: this is no PNG, JPEG or PDF, or it is damaged. Save the figure again.") from None
+
+
+@dataclass(frozen=True)
+class PdfPage:
+    """While its document is open."""
+
+    page: Any
+    scale: float  # pixels for each point of the PDF
+    matrix: Points  # from its coordinates to those pixels
+    objects: list[vector.Placed]
+
+    def picture_at(self, point: Points) -> tuple[Pixels, Points] | None:
+        """The picture there at its own resolution, and the matrix from its pixels to the page's."""
+        import pypdfium2
+
+        for one in vector.pictures(self.objects)[::-1]:
+            picture = pypdfium2.PdfObject(one.raw, self.page, self.page.pdf)
+            (width, height), share = picture.get_px_size(), np.linalg.lstsq(one.matrix, [*point, 1])[0][:2]
+            if (np.abs(share - 0.5) < 0.5).all() and min(width, height) > 100 and width * height <= MAX_PIXELS:
+                pixels = on_white(picture.get_bitmap().to_pil())
+                to_square = [[1 / width, 0, 0.5 / width], [0, -1 / height, 1 - 0.5 / height], [0, 0, 1]]
+                # A scan in two tones may be a stencil, whose ink is what is set.
+                return (pixels if np.median(pixels) > 127 else 255 - pixels), one.matrix @ to_square
+        return None
+
+
+@contextmanager
+def pdf_page(raw: bytes, file: str, number: int) -> Iterator[PdfPage]:
+    with _document(raw, file) as document:
+        if not 1 <= number <= len(document):
+            raise InputError(f"{file}: there is no page {number}. It has {len(document)}.")
+        width, height = (page := document[number - 1]).get_size()
+        scale = min(DPI / 72, 0.99 * (MAX_PIXELS / ((width + 1) * (height + 1))) ** 0.5)
+        matrix = vector.to_pixels(page, scale)
+        yield PdfPage(page, scale, matrix, vector.objects(page, matrix, file))
+
+
+def texts(raw: bytes, file: str) -> list[str]:
+    """Of each page of a PDF."""
+    with _document(raw, file) as document:
+        return [page.get_textpage().get_text_range() for page in document]
 
 
 def on_white(image: Image.Image) -> Pixels:

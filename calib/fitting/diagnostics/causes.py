@@ -70,7 +70,7 @@ def _fits_as_free_end(optimum: Optimum) -> bool:
 
     specimens = [at_free_end(specimen) if specimen in doubtful else specimen for specimen in study.specimens]
     best = _refitted(optimum, specimens=specimens, settings=study.settings.model_copy(update={"use": None}))
-    return best.misfit**2 < (1 - EXPLAINED) * optimum.misfit**2
+    return best.misfit**2 < (1 - NEARLY_ALL) * optimum.misfit**2  # less can be gained by mimicking a law's shape
 
 
 def _refitted(optimum: Optimum, **changes: Any) -> Optimum:
