@@ -25,6 +25,7 @@ bench: $(READY)
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.page
 
 reports: $(READY)
 	rm -rf reports

@@ -1,6 +1,6 @@
 """How often one click gives a black curve, or all its markers, in synthetic scans.
 
-The tracer was tuned on seeds below 3100. Run: python -m benchmarks.figures.scans [FIRST SEED] [COUNT]
+The tracer was tuned on seeds below 4100. Run: python -m benchmarks.figures.scans [FIRST SEED] [COUNT]
 """
 
 import io
@@ -105,7 +105,7 @@ def markers(seed: int) -> tuple[int, int, int]:
     return len(found.markers), hits, len(centres) - hits
 
 
-def main(first: int = 4000, count: int = 100) -> None:
+def main(first: int = 5000, count: int = 100) -> None:
     results = {seed: curve(seed) for seed in range(first, first + count)}
     failed = {seed: one for seed, one in results.items() if min(one[1:]) < 0.9}
     whole = sum(covered >= 0.9 for _, covered, _ in results.values())

@@ -14,7 +14,7 @@ from calib.findings import Sentence
 from calib.fitting.result import Result
 from calib.mechanics.codes.crack_control import CODES, Cracked
 from calib.mechanics.kernels.compiler import Array
-from calib.messages import say
+from calib.messages import joined, say
 from calib.study.bands import band
 from calib.study.build import one_specimen
 from calib.study.kinds.forecast import PREDICTED
@@ -76,12 +76,15 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
         *beyond_the_tests(result, specimen, sizes),
     ]
     entry |= {key: specimen.size(key) for key in entry if key in specimen.kind.numbers}
-    described = ", ".join(
-        f"{key} = {value:.6g}" if isinstance(value, float | int) else f"{key} = {value}"
+    described = [
+        say("{key!k} {value:.6g {unit}}", key=key, value=value, unit=specimen.kind.numbers[key].unit)
+        if key in specimen.kind.numbers and isinstance(value, float | int)
+        else say("{key!k} {value}", key=key, value=str(value))
         for key, value in entry.items()
-        if key != "factors"
-    )
-    notes = [*about_the_law(result, specimen, followed), f"The member has {described}.", *found.notes]
+        if key not in ("factors", "kind")
+    ]
+    member = say("The member has these values: {values}.", values=joined(described, ", "))
+    notes = [*about_the_law(result, specimen, followed), member, *found.notes]
     return replace(found, notes=notes, findings=found.findings + findings, inputs=found.inputs | entry)
 
 

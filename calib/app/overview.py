@@ -81,7 +81,7 @@ def _understood(source: Source, index: int) -> Understood:
             values = ", ".join(f"{value * scale:.4g}" for value in series.values[:12])
             found.lines.append(f"{measured(series.quantity).capitalize()}: {values} {unit} ({series.origin}).")
         else:
-            found.charts.append(_chart(series))
+            found.charts.append(chart_of(series))
         if series.mending and series.mending.steps:
             found.lines.append(f"Mended in {measured(series.subject)}: {', '.join(series.mending.steps)}.")
     for note in dict.fromkeys(note for notes in record.notes.values() for note in notes):
@@ -89,15 +89,19 @@ def _understood(source: Source, index: int) -> Understood:
     return found
 
 
-def _chart(series: Series) -> Chart:
-    names = ["slip" if series.signature[:2] == ("bond_stress", "slip") else list(series.at)[-1], series.quantity]
+def columns_of(series: Series) -> list[str]:
+    """The quantities along a chart's two axes."""
+    return ["slip" if series.signature[:2] == ("bond_stress", "slip") else list(series.at)[-1], series.quantity]
+
+
+def chart_of(series: Series) -> Chart:
+    names = columns_of(series)
     scales = [shown(name)[0] for name in names]
     used, raw = reduced(series, POINTS).frame()[names].to_numpy(), np.empty((0, 2))
     if series.mending and series.mending.raw is not None:
         raw = series.mending.raw[names].to_numpy()
-        raw = raw[
-            (np.abs(raw - np.median(raw, axis=0)) < 3 * np.abs(used).max(axis=0)).all(axis=1)
-        ]  # no overflow marks
+        overflows = (np.abs(raw - np.median(raw, axis=0)) >= 3 * np.abs(used).max(axis=0)).any(axis=1)
+        raw = raw[~overflows]
     x, y = (label(name, "slip" if name == "slip" and series.quantity != "force" else None) for name in names)
     return Chart(
         "slip" if series.quantity == "slip" else measured(series.subject),

@@ -4,30 +4,53 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from calib.app.picks import Headers, Layout, Picks
+from calib.data.options import Options, checked
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.messages import say
-from calib.study.kinds import COMMONEST, KINDS, Kind
+from calib.study.kinds import COMMONEST, KINDS
 from calib.study.loading import source_of
-from calib.study.source import Source, Table, as_entry
+from calib.study.source import AUTO, Source, Table, as_entry, name_of, names_alone
+from calib.study.specimen_sheet import ALL, typed
+from calib.study.unknown import is_fitted
 
 
 @dataclass
 class Row:
-    """A record in the table of specimens. Rows of one name are one specimen."""
+    """A record in the grid of specimens. Rows of one name are one specimen."""
 
-    name: str
     record: Found
-    group: str = ""
-    final: dict[str, float | None] = field(default_factory=dict)  # single values, noted at the end of the test
-    values: dict[str, float | None] = field(default_factory=dict)
+    cells: dict[str, str]  # as they were typed, by their keys
 
-    def entry(self, kind: Kind) -> Table:
-        entry = {"file": self.record.file.name, "sheet": self.record.sheet, "specimen": self.record.specimen}
-        values = {name: self.final[name] for name in kind.final_values if self.final.get(name) is not None}
-        return {key: value for key, value in {**entry, "values": values}.items() if value}
+    @property
+    def name(self) -> str:
+        return self.cells.get("name", "").strip()
+
+
+@dataclass
+class Setting:
+    """Of one of the law's parameters."""
+
+    value: float
+    fitted: bool
+    low: float | None = None
+    high: float | None = None
+
+    def entry(self, earlier: Any) -> Any:
+        """As a study has it. A prior that the study gave stays."""
+        ends = {key: end for key, end in (("min", self.low), ("max", self.high)) if end is not None}
+        return (earlier if is_fitted(earlier) else {}) | {"start": self.value} | ends if self.fitted else self.value
+
+
+class Window(NamedTuple):
+    """The stretch of a record that is used, in N and mm."""
+
+    quantity: str
+    low: float | None
+    high: float
 
 
 @dataclass
@@ -40,15 +63,17 @@ class Plan:
     study: str = ""
     rows: list[Row] = field(default_factory=list)
     kind: str = COMMONEST
-    shared: dict[str, float | None] = field(default_factory=dict)
-    differing: list[str] = field(default_factory=list)  # keys that the rows give
+    shared: dict[str, str] = field(default_factory=dict)  # the grid's row for all specimens
+    columns: list[str] = field(default_factory=list)  # that the grid shows beside the usual ones
     assumed: dict[str, bool] = field(default_factory=dict)
-    sds: dict[str, float | None] = field(default_factory=dict)  # standard deviations, by key
     added: list[tuple[str, str]] = field(default_factory=list)  # digitized files for specimens of the study
     picks: dict[Layout, Picks] = field(default_factory=dict)
     use: list[str] | None = None
     specimens: list[str] | None = None
     laws: list[str] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)  # for which specimens are left out
+    windows: dict[str, Window] = field(default_factory=dict)  # by specimen
+    settings: dict[str, dict[str, Setting]] = field(default_factory=dict)  # by law and parameter
     sample: bool = False
 
     @property
@@ -66,6 +91,36 @@ class Plan:
             source = Source(self._document(), "Your tests", self.folder / "study.toml")
         return source.with_data(lambda name, entries: [self._picked(entry, source.folder, name) for entry in entries])
 
+    def chosen(self, records: Source | None = None) -> Source:
+        """With the law, its settings, and the specimens and stretches that are used. `records` saves reading them."""
+        source, law = records or self.source(), self.laws[0] if len(self.laws) == 1 else None
+        source = source.with_data(lambda name, entries: self._windowed(source, name, entries))
+        source = source.edited(law=law, specimens=self.specimens)
+        for index, specimen in enumerate(source.document["specimen"]):
+            name = name_of(specimen, index)
+            if name not in (self.specimens or [name]) and (reason := self.reasons.get(name, "").strip()):
+                specimen["remarks"] = specimen.get("remarks", {}) | {"left_out": reason}
+        if settings := self.settings.get(law or ""):
+            table = source.document["law"]
+            left_open = dict.fromkeys(source.law.parameters, AUTO) if names_alone(table) else {}
+            changed = {name: setting.entry(table.get(name)) for name, setting in settings.items()}
+            source.document["law"] = {"name": table["name"]} | left_open | table | changed
+        return source
+
+    def _windowed(self, source: Source, specimen: str, entries: list[Table]) -> list[Table]:
+        if specimen not in self.windows:
+            return entries
+        (quantity, low, high), found = self.windows[specimen], []
+        for entry in entries:
+            table = source.reading(specimen, checked(Options, entry, str), frozenset()).table
+            if quantity in table:
+                entry = entry | {"range": {quantity: [float(table[quantity].min()) if low is None else low, high]}}
+            found.append(entry)
+        if found == entries:
+            text = "The record of {name} has no column of {key!k}, so no stretch can be chosen along it."
+            raise InputError(say(text, name=specimen, key=quantity))
+        return found
+
     def _with_added(self, specimen: str, entries: list[Table]) -> list[Table]:
         return entries + [{"file": file} for name, file in self.added if name == specimen]
 
@@ -75,30 +130,38 @@ class Plan:
             return entry
         return _merged(entry, self.picks[headers.layout].options(headers))
 
+    def _values(self, cells: dict[str, str], owner: str) -> Table:
+        """Of the cells that are filled, and that this kind of specimen has."""
+        kind, found = KINDS[self.kind], {}
+        for key, text in cells.items():
+            if text.strip() and key in ("group", "batch", *kind.keys, *kind.final_values):
+                try:
+                    found[key] = typed(kind, key, text)
+                except InputError as error:
+                    raise InputError(say("Row {name}, {key!k}: {why}", name=owner, key=key, why=str(error))) from None
+        return found
+
     def _document(self) -> Table:
-        known, specimens = KINDS[self.kind].numbers, dict[str, Table]()
-
-        def given(values: dict[str, float | None], own: bool) -> Table:
-            found = {k: v for k, v in values.items() if v is not None and k in known and (k in self.differing) == own}
-            return {k: v if self.sds.get(k) is None else {"value": v, "sd": self.sds[k]} for k, v in found.items()}
-
+        kind, specimens = KINDS[self.kind], dict[str, Table]()
+        shared = self._values(self.shared, ALL)
+        for_all = {key: shared.pop(key) for key in kind.final_values if key in shared}
         for row in self.rows:
-            if not (name := row.name.strip()):
-                raise InputError(f"The record {row.record.file.name} needs a specimen's name.")
-            specimen = specimens.setdefault(name, {"name": name, "data": []})
-            for key, value in (given(row.values, True) | ({"group": row.group} if row.group else {})).items():
+            file, sheet, part = row.record
+            if not row.name:
+                raise InputError(f"The record {file.name} needs a specimen's name.")
+            own = self._values(row.cells, row.name)
+            final = ({} if row.name in specimens else for_all) | {k: own.pop(k) for k in kind.final_values if k in own}
+            specimen = specimens.setdefault(row.name, {"name": row.name, "data": []})
+            for key, value in own.items():
                 if specimen.setdefault(key, value) != value:
-                    raise InputError(
-                        say(
-                            "The rows of {name} differ in {key!k}. Rows of one name are one specimen.",
-                            name=name,
-                            key=key,
-                        )
-                    )
-            specimen["data"].append(row.entry(KINDS[self.kind]))
-        assumed = [key for key in known if self.assumed.get(key)]
-        shared = {"kind": self.kind} | given(self.shared, False) | ({"assumed": assumed} if assumed else {})
-        return {"law": {"name": KINDS[self.kind].usual_law}, "shared": shared, "specimen": list(specimens.values())}
+                    text = "The rows of {name} differ in {key!k}. Rows of one name are one specimen."
+                    raise InputError(say(text, name=row.name, key=key))
+            entry = {"file": file.name, "sheet": sheet, "specimen": part, "values": final}
+            specimen["data"].append({key: value for key, value in entry.items() if value})
+        assumed = [key for key in kind.numbers if self.assumed.get(key)]
+        shared = {"kind": self.kind} | shared | ({"assumed": assumed} if assumed else {})
+        about, law = {"title": "Bond-slip calibration of your tests"}, {"name": kind.usual_law}
+        return {"about": about, "law": law, "shared": shared, "specimen": list(specimens.values())}
 
 
 def _merged(entry: Table, options: Table) -> Table:

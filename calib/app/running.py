@@ -4,23 +4,29 @@ import io
 import re
 import shlex
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from calib import api
-from calib.app.plan import Plan, renamed
+from calib.app.guard import MAX_DROP_BYTES
+from calib.app.plan import Plan, renamed, safe_name
 from calib.data.reading import path_of
 from calib.errors import InputError
 from calib.files import write
 from calib.fitting.progress import Progress
 from calib.fitting.result import Result
+from calib.report import study_workbook
 from calib.report.rendering import ON_PAGE, as_toml, comparison_files, result_files
 from calib.report.style import files_of, styled
 from calib.study.build import build
 from calib.study.study import Study
 from calib.validation.run import figures_with
 
+ARCHIVE, STORED = "calib-results.zip", ("result.json", "result.npz")
 EXPORTS = {"opensees.tcl": "opensees", "abaqus.inp": "abaqus", "table.csv": "table"}
 GUIDE = """results/    the report, the numbers as a workbook and as JSON, and the figures
 exports/    the law as springs for 10 mm of bar, in N and mm; the tables and methods in LaTeX
@@ -37,11 +43,13 @@ class Report(NamedTuple):
     page: Path
     archive: Path
     warnings: int
+    results: Path  # the folder of the result, or of the best one
+    groups: list[str]
 
 
 def run(plan: Plan, out: Path, progress: Progress) -> Report:
     laws = plan.laws
-    study = build(plan.source().edited(law=laws[0] if len(laws) == 1 else None, specimens=plan.specimens))
+    study = build(plan.chosen())
     if laws[1:]:
         compared = api.compare(study, laws, progress=progress)
         result, command = next(iter(compared.results.values())), ["compare", "study.toml", "--laws", ",".join(laws)]
@@ -55,8 +63,46 @@ def run(plan: Plan, out: Path, progress: Progress) -> Report:
     page = files.pop(ON_PAGE)
     everything = {f"results/{name}": raw for name, raw in files.items()} | dict(_exports(result)) | _portable(study)
     everything["README.txt"] = GUIDE.format(command=shlex.join(["calib", *command, "--out", "again"])).encode()
-    write(out, {"report.html": page, "calib-results.zip": _zipped(everything)})
-    return Report(out / "report.html", out / "calib-results.zip", len(result.warnings))
+    stored = {f"results/{name}": files["best/" * bool(laws[1:]) + name] for name in STORED}
+    return _report(result, out, {"report.html": page, ARCHIVE: _zipped(everything), **stored})
+
+
+def _report(result: Result, out: Path, files: dict[str, bytes]) -> Report:
+    write(out, files)
+    return Report(out / "report.html", out / ARCHIVE, len(result.warnings), out / "results", list(result.study.groups))
+
+
+def is_archive(file: Path) -> bool:
+    """Whether it is a zip that the page gave."""
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+        return "study.toml" in archive.namelist()
+    return False
+
+
+def unpacked(file: Path, folder: Path, out: Path) -> Report | None:
+    """The zip's study and records go into `folder`. Its report is drawn anew, from the result that it holds."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            names = archive.namelist()
+            inputs = [name for name in names if name == "study.toml" or re.fullmatch("data/.+", name)]
+            place = "results/best/" if "results/best/result.json" in names else "results/"
+            stored = [name for name in STORED if place + name in names]
+            if sum(one.file_size for one in archive.infolist()) > 5 * MAX_DROP_BYTES:
+                raise InputError(f"{file.name}: it is too large to unpack. Unpack it yourself, and drop its study.")
+            write(folder, {safe_name(name): archive.read(name) for name in inputs})
+            write(out, {f"results/{name}": archive.read(place + name) for name in stored})
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        raise InputError(f"{file.name}: this zip is damaged. Download it again.") from None
+    if len(stored) < len(STORED):
+        return None
+    result = api.reopen(out / "results")
+    return _report(
+        result, out, {"report.html": result_files(result, for_page=True)[ON_PAGE], ARCHIVE: file.read_bytes()}
+    )
+
+
+def workbook(plan: Plan) -> bytes:
+    return study_workbook.written(build(replace(plan, laws=plan.laws[:1]).chosen()))
 
 
 def _portable(study: Study) -> dict[str, bytes]:

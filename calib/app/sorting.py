@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from calib.app import saved_figure
 from calib.data import survey
-from calib.data.formats import contents
+from calib.data.formats import contents, workbook
 from calib.data.formats.encoding import PICTURES
 from calib.data.survey import Found
-from calib.errors import InputError
+from calib.errors import InputError, Mistakes
 from calib.messages import listing
-from calib.study import template
-from calib.study.kinds import KINDS
+from calib.study import peak_table, template
+from calib.study.kinds import COMMONEST, KINDS
+from calib.study.loading import TABLES
 
 
 class Sorted(NamedTuple):
@@ -24,7 +25,7 @@ class Sorted(NamedTuple):
 def sort(files: list[Path]) -> Sorted:
     figures = [file for file in files if contents(file).startswith((*PICTURES, saved_figure.START))]
     others = [file for file in files if file not in figures]
-    studies = [f.name for f in others if f.suffix.lower() == ".toml" or template.is_study(contents(f), f.name)]
+    studies = [file.name for file in others if _is_a_study(file)]
     if studies[1:]:
         raise InputError(f"{listing(studies)} are each a whole study. Drop one at a time.")
     if studies:
@@ -39,12 +40,20 @@ def sort(files: list[Path]) -> Sorted:
     return Sorted("", records, kind_measuring(quantities), figures)
 
 
+def _is_a_study(file: Path) -> bool:
+    if file.suffix.lower() == ".toml" or template.is_study(raw := contents(file), file.name):
+        return True
+    is_table = workbook.is_workbook(raw) or file.suffix.lower() in TABLES
+    return is_table and peak_table.read(raw, file, Mistakes()) is not None
+
+
 def kind_measuring(quantities: set[str | None]) -> str | None:
     """The first kind of test that alone has one of these, or whose usual curve they make."""
     quantities = {{"mean_strain": "elongation"}.get(name or "", name) for name in quantities}
     for name, kind in KINDS.items():
         others = frozenset[str]().union(*(other.quantities for other in KINDS.values() if other is not kind))
-        if quantities & (kind.quantities - others | {kind.signatures[0][1]}):
+        usual = {curve[1] for curve in kind.signatures[: 1 + (name == COMMONEST)]}  # a pull-out is read at either end
+        if quantities & (kind.quantities - others | usual):
             return name
     return None
 

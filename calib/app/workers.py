@@ -74,6 +74,7 @@ class Workers:
 
 def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's business
+    import calib.app.live
     import calib.app.running  # noqa: F401
 
     with suppress(EOFError, BrokenPipeError):

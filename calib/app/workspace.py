@@ -12,14 +12,19 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from calib.app.figures import Paper
+from calib.app import keeping
+from calib.app.figures import Paper, Scale
+from calib.app.keeping import Kept, KeptPlan
+from calib.app.live import Bench, Trial
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
 from calib.app.running import Redrawn, Report
 from calib.app.tracing import Tracing
+from calib.app.using import Question
 from calib.app.workers import Answer, Workers
 from calib.errors import ComputationError, InputError
+from calib.files import write
 from calib.fitting.progress import Progress
 from calib.messages import on_page
 from calib.study.schema import Missing
@@ -39,10 +44,8 @@ class Workspace:
         self.job: Job | None = None
         self.show: Callable[[], None] = lambda: None  # draws the page anew
         self.offered: dict[str, Path] = {}  # the only files that can be fetched
-        self.plan = self.new_plan()
-        self.overview, self.specimen = Overview([]), ""
-        self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
-        self.reports: list[tuple[Plan, Report]] = []
+        self.start_over()
+        self.pasted, self.pasted_scales = "", (Scale("slip", "mm"), Scale("force", "kN"))
         self.tracing = Tracing()
         self.campaign, self.redrawn = "", list[Redrawn]()
         self.papers: dict[str, Paper] = {}  # that were dropped, as they are cited
@@ -51,11 +54,43 @@ class Workspace:
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder))
 
-    def new_plan(self) -> Plan:
-        return Plan(self.new_folder())
-
     def start_over(self) -> None:
-        self.plan, self.overview, self.picks, self.step = self.new_plan(), Overview([]), {}, "Data"
+        """What was there stays in its folder."""
+        self.plan, self.step = Plan(keeping.new_folder()), "Data"
+        self.overview, self.specimen = Overview([]), ""
+        self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
+        self.bench: tuple[Plan, Bench] | None = None  # the live model, and the plan that it was built from
+        self.trials, self.overlaid = list[Trial](), set[str]()
+        self.reports: list[tuple[Plan, Report]] = []
+        self.question, self.answers = Question(), dict[tuple[Path, str], Path]()  # by report and topic
+        self._kept = b""
+
+    @property
+    def home(self) -> Path:
+        """The folder in which this work is kept."""
+        return self.plan.folder.parent
+
+    def new_report_folder(self) -> Path:
+        return self.home / f"report-{secrets.token_hex(3)}"
+
+    def keep(self) -> None:
+        """Write what has changed since the last time."""
+        if self.job or (self.plan.raw and not self.plan.rows):
+            return
+        reports = [(KeptPlan.of(plan), report) for plan, report in self.reports]
+        kept = Kept(present=KeptPlan.of(self.plan), reports=reports, trials=self.trials, question=self.question)
+        if (state := kept.model_dump_json().encode()) != self._kept:
+            self._kept = state
+            try:
+                write(self.home, {keeping.STATE: state})
+            except InputError as error:
+                self.fault = f"Your latest changes could not be kept. {error}"
+
+    def resume(self, folder: Path) -> None:
+        kept = keeping.reopened(folder)
+        self.start_over()
+        self.plan, self.trials, self.question = kept.present.whole, kept.trials, kept.question
+        self.picks, self.reports = deepcopy(self.plan.picks), [(plan.whole, report) for plan, report in kept.reports]
 
     @property
     def report(self) -> Report | None:
@@ -74,7 +109,7 @@ class Workspace:
     def spoken(self, message: str | Exception) -> str:
         """As the page words it, and without the folders that dropped files are kept in."""
         text = on_page(message)
-        for folder in self.folder.iterdir():
+        for folder in (*self.folder.iterdir(), self.plan.folder):
             text = text.replace(f"{folder}{os.sep}", "")
         return text
 
@@ -103,6 +138,7 @@ class Workspace:
             self.workers.warm()
         finally:
             self.job = None
+            self.keep()
             self.show()
 
     async def compute(self, function: Callable[..., Answer], *arguments: Any, watched: bool = False) -> Answer:

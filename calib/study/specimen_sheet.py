@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import create_model
 
+from calib.data import units
 from calib.data.options import Strict, checked
 from calib.data.remarks import Cause
 from calib.data.sheet import with_plain_numbers
@@ -143,6 +144,8 @@ def typed(kind: Kind, key: str, written: str) -> Any:
     """A key's value from the text of its cell, as a study has it. Raises InputError if it will not do."""
     if key in ("name", "group", "batch", "source"):
         return written.strip()
+    if key in kind.final_values:
+        return typed_amount(written, "")
     value = _value(key, Cell(with_plain_numbers(written), "", None), {}) or written.strip()
     with suppress(ValueError, TypeError):
         value = float(value)
@@ -151,6 +154,14 @@ def typed(kind: Kind, key: str, written: str) -> Any:
     except InputError as error:
         raise InputError(on_page(error).removeprefix(": ")) from None
     return value
+
+
+def typed_amount(written: str, unit: str) -> float:
+    """A number in this unit, from a text such as "62,5" or "6.25 cm". Raises InputError if it is none."""
+    try:
+        return units.quantity(with_plain_numbers(written), unit)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 @cache

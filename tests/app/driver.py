@@ -59,6 +59,17 @@ class User:
     def press(self, text):
         self.page.locator(".q-btn, .q-item, .q-checkbox, .q-radio").get_by_text(text, exact=True).first.click()
 
+    def paste(self, label, block, index=0):
+        """Into a cell of the grid; and wait for the answer."""
+        cell = self.page.get_by_label(label, exact=True).nth(index).element_handle()
+        script = """(cell, block) => {
+          const clipboardData = new DataTransfer();
+          clipboardData.setData("text/plain", block);
+          cell.dispatchEvent(new ClipboardEvent("paste", {clipboardData, bubbles: true, cancelable: true}));
+        }"""
+        cell.evaluate(script, block)
+        self.page.wait_for_function("old => !old.isConnected", arg=cell)
+
     def fill(self, label, value, index=0):
         self.page.get_by_label(label, exact=True).nth(index).fill(str(value))
 

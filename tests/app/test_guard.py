@@ -33,9 +33,8 @@ def test_every_request_needs_the_key_and_its_own_host_and_origin(server, user, t
     calib.template("local", tmp_path / "study.xlsx")
     user.drop(tmp_path / "study.xlsx")
     user.press("Choose a law")
-    user.sees("Method")
-    user.page.locator(".next").click()
-    download = user.page.locator("a.next").get_attribute("href")
+    user.press("Fit and report")
+    download = user.page.locator("a[download]").get_attribute("href")
     script = next(re.sub("http://[^/]+", "", address) for address in user.requests if address.endswith(".js"))
     wanted = [(f"/?key={server.key}", {}, 200), (script, {}, 200), (download, {}, 200)]
     for path, headers, allowed in [*wanted, (f"/{server.key}{SOCKET}", UPGRADE, 101)]:

@@ -21,7 +21,7 @@ from tests.helpers import command
 
 SLIP = np.linspace(0, 2, 300)
 FORCE = np.pi * 12 * 60 * 9 * (SLIP / 0.1) ** 0.3 / 1000 / 1.2  # kN: a short bar, under a power law
-SIZES = {"Bonded length [mm] *": 60, "Bar diameter [mm] *": 12, "Bar's modulus [MPa] *": 1_000_000}
+SIZES = {"Bonded length": "6 cm", "Bar diameter": "12,0", "Bar's modulus": "1 000 000"}
 
 
 def repeated(archive, folder):
@@ -51,8 +51,7 @@ def test_from_a_template_to_a_zip_that_repeats_the_fit(user, tmp_path):
     user.drop(user.download("Pull-out", tmp_path))
     user.sees("S1: loaded-end slip")
     user.press("Choose a law")
-    user.sees("Method")
-    user.page.locator(".next").click()
+    user.press("Fit and report")
     assert "synthetic" in user.report
     user.page.reload()
     assert "power law" in user.report
@@ -88,7 +87,7 @@ def test_raw_records_with_unclear_columns_and_a_hostile_name(user, tmp_path):
     user.press("Read again")
     user.sees("spike")
     user.press("Choose a law")
-    user.press("power")
+    user.choose("Compare with", "power")
     user.press("Compare 2 laws")
     assert name in user.report and not user.page.locator("img").count()
     with zipfile.ZipFile(user.download("Download everything (zip)", tmp_path)) as archive:
@@ -135,10 +134,8 @@ def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
     user.press("Show the records")
     user.press("Choose a law")
     user.press("power")
-    user.sees("Compare 2 laws")
-    user.press("mc2010")
-    user.sees("Best fit")
-    user.page.locator(".next").click()
+    user.sees("stress at a slip of")
+    user.press("Fit and report")
     assert "digitized" in user.report and "A drawing, Figure 1" in user.report
     first, again = repeated(user.download("Download everything (zip)", tmp_path), tmp_path / "zip")
     assert first["parameters"] == again["parameters"]
@@ -214,14 +211,13 @@ def workers(server):
 def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, server):
     user.choose("Built-in campaign", "Twenty notched")
     user.press("Choose a law")
-    user.sees("Method")
     user.press("Sample the posterior (takes longer)")
     user.page.locator(".next").click()
     neighbour = User(user.page.context, server)
     assert "Here so far" not in neighbour.page.content() and neighbour.page.locator(".veil").is_hidden()
     user.page.reload()
     user.press("Cancel")
-    user.sees("Choose a law, or several")
+    user.sees("Fit and report")
     user.page.locator(".next").click()
     expect(user.page.get_by_text("Fitting, and drawing")).to_be_visible()
     if not Path("/proc").exists():

@@ -1,10 +1,12 @@
 """The first step: where the tests come from."""
 
+from pathlib import Path
+
 from nicegui import ui
 
-from calib.app import actions
+from calib.app import actions, keeping
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES
-from calib.app.views.parts import FIELD, drop_zone, footer, forward, other
+from calib.app.views.parts import FIELD, drop_zone, footer, forward, other, scale_choices
 from calib.app.workspace import Workspace
 from calib.study.kinds import KINDS
 from calib.study.loading import descriptions
@@ -13,9 +15,12 @@ from calib.study.loading import descriptions
 def view(workspace: Workspace) -> None:
     plan = workspace.plan
     ui.label("Calibrate a bond-slip law against your tests").classes("heading")
-    drop_zone(workspace, "Drop a workbook, or your raw records").classes("grow")
+    with ui.row().classes("panes"):
+        drop_zone(workspace, "Drop a workbook, or your raw records").classes("flex-1")
+        with ui.column().classes("flex-1 gap-2 items-stretch no-wrap"):
+            _pasted(workspace)
     ui.label(
-        "Excel, CSV, text and LabVIEW files, as the machine wrote them; or a study with its files."
+        "Excel, CSV, text and LabVIEW files, as the machine wrote them; a study with its files; or this page's zip."
         f" Up to {MAX_DROP_FILES} files and {MAX_DROP_BYTES // 10**6} MB at a time."
     ).classes("quiet")
     with ui.row().classes("no-wrap gap-10"):
@@ -31,6 +36,11 @@ def view(workspace: Workspace) -> None:
             select.on_value_change(
                 lambda event: workspace.start("Reading", actions.pick_campaign(workspace, event.value))
             )
+            if earlier := keeping.earlier():
+                select = ui.select(earlier, label="Or go on with earlier work").props(f"{FIELD} options-dense")
+                select.on_value_change(
+                    lambda event: workspace.start("Reading", actions.resume(workspace, Path(event.value)))
+                )
     if plan.rows or not plan.raw:
         with footer():
             here = titles.get(plan.campaign) or ", ".join(sorted(file.name for file in plan.folder.iterdir()))
@@ -40,6 +50,18 @@ def view(workspace: Workspace) -> None:
                 forward("Continue", lambda: workspace.do(setattr, workspace, "step", "Specimens"))
             else:
                 forward("Continue", lambda: workspace.start("Reading", actions.read_records(workspace)))
+
+
+def _pasted(workspace: Workspace) -> None:
+    def use() -> None:
+        headers = [f"{scale.quantity} [{scale.unit}]" for scale in workspace.pasted_scales]
+        workspace.start("Reading", actions.paste_record(workspace, workspace.pasted, headers))
+
+    box = ui.textarea("Or paste two columns from a spreadsheet").props(FIELD).classes("pasted")
+    box.bind_value(workspace, "pasted")
+    for scale, name in zip(workspace.pasted_scales, ("first", "second"), strict=True):
+        scale_choices(workspace, scale, f"Without headers, the {name} column is")
+    other("Use these columns", use)
 
 
 def _template(workspace: Workspace, kind: str) -> None:

@@ -6,16 +6,17 @@ from functools import partial
 from nicegui import ui
 
 from calib.app import actions, saved_figure
-from calib.app.figures import PLOTTED, Page, Scale
+from calib.app.figures import Page, Scale
 from calib.app.plan import safe_name
 from calib.app.tracing import Marks, Tracing
 from calib.app.views.canvas import canvas
-from calib.app.views.parts import FIELD, choice, drop_zone, forward, other, unit_name
+from calib.app.views.parts import FIELD, drop_zone, forward, other, scale_choices
 from calib.app.workspace import Workspace
 from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
 from calib.data.figure.raster import Box
-from calib.messages import title
+from calib.errors import InputError
+from calib.study.specimen_sheet import typed_amount
 
 TICKS = (
     "Click a labelled tick at the left of the horizontal axis. A click near a green dot snaps to it. Drag to zoom in.",
@@ -139,17 +140,27 @@ def _axes(workspace: Workspace) -> None:
 
 
 def _scale(workspace: Workspace, name: str, scale: Scale, first: int) -> None:
-    def chosen() -> None:
-        scale.unit = scale.unit if scale.unit in scale.units else scale.units[0]
-
-    with ui.row().classes("no-wrap gap-2 mt-2"):
-        quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", f"{name} axis").classes("grow")
-        quantity.on_value_change(lambda: workspace.do(chosen)).set_enabled(workspace.slot is None)
-        choice({unit: unit_name(unit) for unit in scale.units}, scale, "unit", "Unit").classes("w-28")
+    scale_choices(workspace, scale, f"{name} axis").set_enabled(workspace.slot is None)
     with ui.row().classes("no-wrap gap-2 items-center"):
-        ui.number(f"At mark {first}").props(FIELD).bind_value(scale, "first")
-        ui.number(f"At mark {first + 1}").props(FIELD).bind_value(scale, "second")
+        _at_mark(scale, "first", first)
+        _at_mark(scale, "second", first + 1)
         ui.checkbox("logarithmic").props("dense").classes("shrink-0").bind_value(scale, "log")
+
+
+def _at_mark(scale: Scale, end: str, mark: int) -> None:
+    def read(text: str) -> str | None:
+        """Returns what is wrong with it."""
+        setattr(scale, end, None)
+        try:
+            setattr(scale, end, typed_amount(text, "") if text.strip() else None)
+        except InputError as error:
+            return str(error)
+        return None
+
+    value = getattr(scale, end)
+    ui.input(f"At mark {mark}", value="" if value is None else f"{value:.10g}", validation=read).props(
+        f"{FIELD} hide-bottom-space"
+    )
 
 
 def _settle_axes(state: Tracing) -> None:

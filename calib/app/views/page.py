@@ -4,7 +4,8 @@ from pathlib import Path
 
 from nicegui import ui
 
-from calib.app.views import data, digitize, fitting, papers, records, specimens
+from calib.app import actions
+from calib.app.views import data, digitize, model, papers, records, report, specimens
 from calib.app.workspace import Workspace
 
 TABS = {"Fit": None, "Digitize": digitize.view, "Papers": papers.view}
@@ -12,14 +13,16 @@ STEPS = {
     "Data": data.view,
     "Specimens": specimens.view,
     "Records": records.view,
-    "Law": fitting.choices,
-    "Report": fitting.report,
+    "Law": model.view,
+    "Report": report.report,
+    "Use": report.use,
 }
 
 
 def page(workspace: Workspace) -> None:
     ui.colors(primary="#0b4f8a")
     ui.add_css(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))
+    ui.run_javascript(Path(__file__).with_name("focus.js").read_text(encoding="utf-8"))
     frame = ui.column().classes("frame")
 
     def show() -> None:
@@ -34,6 +37,7 @@ def page(workspace: Workspace) -> None:
     workspace.show = show
     show()
     _veil(workspace)
+    ui.timer(0.5, workspace.keep)
 
 
 def _bar(workspace: Workspace) -> None:
@@ -49,11 +53,11 @@ def _bar(workspace: Workspace) -> None:
     steps = [step for step in STEPS if step != "Specimens" or workspace.plan.raw]
     with ui.row().classes("steps"):
         for number, step in enumerate(steps, 1):
-            button = ui.button(
-                f"{number}. {step}", on_click=lambda step=step: workspace.do(setattr, workspace, "step", step)
-            )
+            button = ui.button(f"{number}. {step}", on_click=lambda step=step: actions.go_to(workspace, step))
             button.props("flat dense no-caps").classes("step" + " chosen" * (step == workspace.step))
             button.set_enabled(number <= steps.index(workspace.step) + 1 or workspace.report is not None)
+        if workspace.plan.folder.exists():
+            ui.label(f"This work is kept in {workspace.home}").classes("quiet truncate flex-1 text-right self-center")
 
 
 def _veil(workspace: Workspace) -> None:

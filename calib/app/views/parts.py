@@ -7,11 +7,13 @@ from typing import Any
 
 from nicegui import events, ui
 
-from calib.app import actions
+from calib.app import actions, running
+from calib.app.figures import PLOTTED, Scale
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES, TOO_MUCH
 from calib.app.plan import safe_name
 from calib.app.workspace import Workspace
 from calib.errors import InputError
+from calib.messages import title
 
 _ZONE = """<div class="column flex-center full-width cursor-pointer relative-position q-pa-md text-center">
 <q-icon name="upload_file" size="44px"/><div class="text-h6">{{ props.label }}</div><div>or click to choose</div>
@@ -81,3 +83,30 @@ def side_list(items: dict[str, tuple[str, str]], chosen: str, choose: Callable[[
 
 def unit_name(unit: str) -> str:
     return {"-": "no unit"}.get(unit) or unit.replace("um", "µm").replace("^2", "²")
+
+
+def chart_frame(axes: tuple[str, str], series: list[dict[str, Any]]) -> dict[str, Any]:
+    x, y = ({"type": "value", "name": name, "nameLocation": "middle", "nameGap": 32} for name in axes)
+    frame = {"grid": {"left": 56, "right": 16, "top": 30, "bottom": 48}, "legend": {"top": 0}, "animation": False}
+    return {"xAxis": x, "yAxis": y, "series": series} | frame
+
+
+def save_workbook(workspace: Workspace) -> None:
+    client = ui.context.client
+
+    async def hand_over() -> None:
+        client.download(await workspace.compute(running.workbook, workspace.plan), "study.xlsx")
+
+    other("Save as a workbook", lambda: workspace.start("Writing the workbook", hand_over()))
+
+
+def scale_choices(workspace: Workspace, scale: Scale, name: str) -> ui.select:
+    """The lists of an axis's or a column's quantity and unit. Returns the first."""
+
+    def chosen() -> None:
+        scale.unit = scale.unit if scale.unit in scale.units else scale.units[0]
+
+    with ui.row().classes("no-wrap gap-2"):
+        quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", name).classes("grow")
+        choice({unit: unit_name(unit) for unit in scale.units}, scale, "unit", "Unit").classes("w-28")
+    return quantity.on_value_change(lambda: workspace.do(chosen))

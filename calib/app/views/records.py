@@ -5,7 +5,7 @@ from nicegui import ui
 from calib.app import actions
 from calib.app.overview import Chart, Understood
 from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
-from calib.app.views.parts import choice, footer, forward, other, side_list, unit_name
+from calib.app.views.parts import chart_frame, choice, footer, forward, other, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.data.vocabulary import QUANTITIES, STAND_INS
 from calib.messages import title
@@ -60,7 +60,6 @@ def _specimen(workspace: Workspace, specimen: Understood) -> None:
 
 
 def _chart(specimen: str, chart: Chart) -> None:
-    x, y = ({"type": "value", "name": name, "nameLocation": "middle", "nameGap": 32} for name in chart.axes)
     raw = {"name": "as in the file", "type": "line", "showSymbol": False, "color": "#d55e00", "data": chart.raw}
     used = {
         "name": f"as used ({chart.origin})",
@@ -70,10 +69,9 @@ def _chart(specimen: str, chart: Chart) -> None:
         "data": chart.used,
     }
     series = [raw | {"lineStyle": {"width": 1}}] * bool(chart.raw) + [used | {"z": 5}]
-    frame = {"grid": {"left": 56, "right": 16, "top": 30, "bottom": 48}, "legend": {"top": 0}, "animation": False}
     with ui.column().classes("gap-0 items-stretch min-w-0"):
         ui.label(f"{specimen}: {chart.title}").classes("font-bold truncate")
-        ui.echart({"xAxis": x, "yAxis": y, "series": series} | frame).classes("h-80")
+        ui.echart(chart_frame(chart.axes, series)).classes("h-80")
 
 
 def _columns(workspace: Workspace, record: Headers, kind: str) -> None:
@@ -103,6 +101,6 @@ def _read_again(workspace: Workspace) -> None:
 def _go_on(workspace: Workspace) -> None:
     """A choice that was made in a list is shown before it is fitted."""
     if workspace.picked == workspace.plan.picks:
-        workspace.do(setattr, workspace, "step", "Law")
+        actions.go_to(workspace, "Law")
     else:
         _read_again(workspace)

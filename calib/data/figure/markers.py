@@ -39,15 +39,16 @@ def _body(ink: Ink, click: Points) -> tuple[Points, int]:
     """The marker's centre and radius, from the ink that is left once holes are filled and lines are gone."""
     corner = click.round().astype(int) - REACH
     window = ink[corner[1] : corner[1] + 2 * REACH + 1, corner[0] : corner[0] + 2 * REACH + 1] > 0.4
-    y, x = np.indices(window.shape) - REACH
-    holes, count = ndimage.label(ndimage.binary_fill_holes(window) & ~window)
+    offsets: Any = np.indices(window.shape) - REACH
+    y, x = offsets
+    holes: Any = ndimage.label(ndimage.binary_fill_holes(window) & ~window)[0]
     # A hole off to one side is a corner between a curve and the grid, and is no part of the marker.
     holes_of_its_own = [
         hole
-        for hole in (holes == number for number in range(1, count + 1))
-        if np.hypot(x[hole].mean(), y[hole].mean()) < 4.5 + 0.35 * hole.sum() ** 0.5
+        for hole in (holes == number for number in range(1, holes.max() + 1))
+        if np.hypot(x[hole].mean(), y[hole].mean()) < min(4.5 + 0.35 * hole.sum() ** 0.5, 8)
     ]
-    depth = ndimage.distance_transform_edt(np.any([window, *holes_of_its_own], axis=0))
+    depth: Any = ndimage.distance_transform_edt(np.any([window, *holes_of_its_own], axis=0))
     if not window[np.hypot(x, y) < 9].any():
         raise InputError("No marker lies under the click. Click on the middle of one that stands clear of others.")
     deepest: Any = np.unravel_index((depth - 0.35 * np.hypot(x, y)).argmax(), depth.shape)

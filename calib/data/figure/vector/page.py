@@ -218,7 +218,7 @@ def _pieces(page: Any, matrix: Points) -> Iterator[_Piece]:
         one = _Piece(sign, np.r_[corners.min(axis=0), corners.max(axis=0)], abs(along[0]) > abs(along[1]), size)
         drawn_by = ctypes.cast(pdfium.FPDFText_GetTextObject(text, index), ctypes.c_void_p).value
         gap: Any = piece and (one.box[0] - piece.box[2] if one.upright else piece.box[1] - one.box[3])
-        if piece and drawn_by == owner and -0.3 * size < gap < 0.65 * size:  # type: ignore[operator]
+        if piece and drawn_by == owner and -0.3 * size < gap < 0.65 * size:
             space = " " * (pdfium.FPDFText_GetUnicode(text, index - 1) == 32)
             box = np.r_[np.minimum(piece.box[:2], one.box[:2]), np.maximum(piece.box[2:], one.box[2:])]
             piece = piece._replace(text=piece.text + space + sign, box=box)

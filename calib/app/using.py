@@ -1,0 +1,79 @@
+"""What a calibrated law means for a member that the user enters. The answer is found in a worker."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from calib import api
+from calib.errors import InputError
+from calib.study.specimen_sheet import typed_amount
+
+ANCHORAGE, CRACKS, EXPORT = "Anchorage", "Cracks", "Export"
+FIELDS = {
+    ANCHORAGE: ("bar_diameter", "stress", "free_slip", "fc", "Es", "cover", "side_cover", "spacing"),
+    CRACKS: ("bar_diameter", "stress", "bars", "length", "width", "height", "ft", "Ec", "fc", "cover"),
+    EXPORT: ("bar_diameter", "element_length"),
+}
+NEEDED = {ANCHORAGE: ("bar_diameter", "stress"), CRACKS: ("stress",), EXPORT: ()}
+INVITATIONS = {
+    ANCHORAGE: "Enter the bar's diameter and its stress, and press Calculate. With a cover, splitting is checked too.",
+    CRACKS: "Enter the bar stress at a crack, and press Calculate. What you leave empty is as in the tested ties.",
+    EXPORT: "Choose a program. Springs need the bar's diameter and the length of bar that each of them stands for.",
+}
+NAMES = {
+    "bar_diameter": ("Bar diameter", "mm"),
+    "stress": ("Bar stress", "MPa"),
+    "free_slip": ("Free-end slip limit", "mm"),
+    "fc": ("Concrete strength", "MPa"),
+    "Es": ("Bar's modulus", "MPa"),
+    "cover": ("Cover", "mm"),
+    "side_cover": ("Side cover", "mm"),
+    "spacing": ("Clear spacing", "mm"),
+    "bars": ("Number of bars", ""),
+    "length": ("Length", "mm"),
+    "width": ("Width", "mm"),
+    "height": ("Height", "mm"),
+    "ft": ("Tensile strength", "MPa"),
+    "Ec": ("Concrete modulus", "MPa"),
+    "element_length": ("Element length", "mm"),
+}
+FORMATS = {
+    "opensees": ("OpenSees", "bond.tcl"),
+    "abaqus": ("Abaqus", "bond.inp"),
+    "ansys": ("Ansys", "bond.mac"),
+    "table": ("A table", "bond.csv"),
+    "latex": ("LaTeX: tables and methods", "paper.tex"),
+    "docx": ("Word: the report", "report.docx"),
+}
+
+
+@dataclass
+class Question:
+    topic: str = ANCHORAGE
+    group: str = ""
+    to: str = "opensees"
+    cells: dict[str, str] = field(default_factory=dict)  # as they were typed
+
+
+def label(key: str) -> str:
+    name, unit = NAMES[key]
+    return name + f" [{unit}]" * bool(unit)
+
+
+def answer(results: Path, question: Question, out: Path) -> Path:
+    """A page with the answer, or the exported file."""
+    given: dict[str, Any] = {"group": question.group or None}
+    for key in FIELDS[question.topic]:
+        if text := question.cells.get(key, "").strip():
+            try:
+                given[key] = typed_amount(text, NAMES[key][1])
+            except InputError as error:
+                raise InputError(f"{NAMES[key][0]}: {error}") from None
+        elif key in NEEDED[question.topic]:
+            raise InputError(f"Enter the {NAMES[key][0].lower()}.")
+    if question.topic == EXPORT:
+        file = out / FORMATS[question.to][1]
+        api.export(results, question.to, file, **({} if question.to in ("latex", "docx") else given))
+        return file
+    found = api.anchorage(results, **given) if question.topic == ANCHORAGE else api.cracks(results, **given)
+    return api.save(found, out)
