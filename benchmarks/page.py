@@ -41,9 +41,8 @@ def show(job, target, page, once):
         page.wait_for_timeout(300)
         times.append(once(turn))
     found = median(times[1:])
-    print(
-        f"{job}: {found:.0f} ms, at most {max(times[1:]):.0f} (target {target}, {'met' if found <= target else 'MISSED'})"
-    )
+    verdict = f"target {target}, {'met' if found <= target else 'MISSED'}"
+    print(f"{job}: {found:.0f} ms, at most {max(times[1:]):.0f} ({verdict})")
 
 
 def slider(page):

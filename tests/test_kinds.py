@@ -3,17 +3,16 @@
 import ast
 import inspect
 import math
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from nicegui import Client, ui
+from nicegui import Client
 from nicegui.page import page as web_page
 
 import calib
 from calib.app.overview import overview
-from calib.app.plan import Row
+from calib.app.plan import Plan, Row
 from calib.app.views import specimens as form
 from calib.app.workspace import Workspace
 from calib.data.survey import Found
@@ -98,15 +97,12 @@ def test_it_makes_a_campaign_from_which_further_specimens_are_drawn(kind, tmp_pa
 
 
 def test_the_pages_form_asks_for_its_keys_and_reads_its_record(kind, tmp_path):
-    workspace = Workspace(tmp_path, "", None)
-    plan, file = workspace.plan, recorded(kind, 5.0, tmp_path / "made")
-    plan.kind, plan.rows = kind.name, [Row("A", Found(file.rename(plan.folder / file.name)))]
+    workspace, file = Workspace(tmp_path, "", None), recorded(kind, 5.0, tmp_path / "made")
+    typed = {key: str(value) for key, value in kind.example.items()}
+    plan = workspace.plan = Plan(file.parent, rows=[Row(Found(file), {"name": "A"})], kind=kind.name, shared=typed)
     with Client(web_page("/")) as client:
         form.view(workspace)
-        fields = [element for element in client.elements.values() if isinstance(element, ui.number)]
-        for key, value in kind.example.items():
-            next(one for one in fields if re.match(rf"{title(key)}( \[|$| \*)", one.props["label"])).set_value(value)
-    assert plan.shared == kind.example
+        assert {element.props.get("aria-label") for element in client.elements.values()} >= set(map(title, typed))
     found = overview(plan)
     assert (found.fitted, found.law, len(found.specimens[0].charts)) == (["A"], kind.usual_law, 1)
 

@@ -74,6 +74,7 @@ def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
     with styled(look, for_editing=True):
         found = list(plots(result))
         for plot in found:
+            plot.keep_ticks()
             plot.settle()
     return {plot.name: plot.figure for plot in found}
 

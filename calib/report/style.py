@@ -72,6 +72,13 @@ class Plot:
     figure: Figure
     caption: str
 
+    def keep_ticks(self) -> None:
+        """Matplotlib chooses ticks by the size of their labels, which it would otherwise look up when it draws."""
+        for axes in self.figure.axes:
+            for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+                size = axis.get_tick_params().get("labelsize", rcParams[f"{name}tick.labelsize"])
+                axis.set_tick_params(labelsize=size)
+
     def settle(self) -> None:
         """Lay it out for good, or else each file would be drawn twice."""
         if engine := self.figure.get_layout_engine():

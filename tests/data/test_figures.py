@@ -112,11 +112,14 @@ def test_any_power_law_at_any_size(alpha, width, dpi, dashes, jpeg):
 
 
 def test_files_of_each_kind_give_the_same_curve(tmp_path):
-    drawing = Drawing((*RISING, RED, "-"), dpi=150)
+    drawing = Drawing((*RISING, RED, "-"), dpi=300)
     drawing.figure.savefig(tmp_path / "clear.png", transparent=True)
     drawing.image().quantize(64).save(tmp_path / "palette.png")
     for image in (*tmp_path.iterdir(), np.asarray(drawing.image()) / 255):
         check(calib.digitize(image, **drawing.axes, colour=RED), RISING, 0.01)
+    drawing.figure.savefig(tmp_path / "page.pdf")  # it holds the corners of the drawn line, and nothing between them
+    corners = calib.digitize(tmp_path / "page.pdf", **drawing.axes, colour=RED)
+    assert np.interp(X, corners["x"], corners["y"]) == pytest.approx(RISING[1], abs=0.001 * 50)
 
 
 AXES = {"x": [(0, 0), (50, 1)], "y": [(50, 0), (0, 1)]}

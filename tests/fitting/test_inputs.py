@@ -15,6 +15,7 @@ from benchmarks.campaigns import CUBE, TIE, written
 from benchmarks.peers.pullout import pulled
 from calib.app.plan import Plan, Row
 from calib.data.survey import Found
+from calib.study.build import build
 from calib.study.inputs import TYPICAL
 from tests.fitting.test_draws import assert_draws_give_the_intervals
 from tests.fitting.test_population import FIVE, LEVEL, message, study
@@ -102,8 +103,11 @@ def test_a_workbook_and_the_page_state_errors_too(tmp_path):
     file = workbook(tmp_path / "a.xlsx", Law=law, Specimens=[header, ["A", "pullout", 16, "8 ± 0.4", 205, 1.5]])
     found = calib.load(file).all_inputs
     assert (found["bond_length"].sd, found["Es"].value, found["Es"].sd) == pytest.approx((4, 205000, 1500))
-    plan = Plan(tmp_path, rows=[Row("A", Found(Path("a.csv")))], shared=dict(CUBE), sds={"Es": 1500, "fy": 10})
-    assert plan.source().document["shared"] == CUBE | {"Es": {"value": 2e5, "sd": 1500}}
+    typed = {key: str(value) for key, value in CUBE.items()} | {"Es": "200 ± 1,5 GPa"}
+    (tmp_path / "a.csv").write_text("slip [mm],force [kN]\n0.1,10\n0.2,14\n0.3,16\n")
+    plan = Plan(tmp_path, rows=[Row(Found(Path("a.csv")), {"name": "A"})], shared=typed)
+    found = build(plan.source()).all_inputs
+    assert (found["Es"].value, found["Es"].sd) == (2e5, 1500)
 
 
 def test_a_value_with_an_error_can_be_freed():

@@ -37,7 +37,7 @@ def use(workspace: Workspace) -> None:
     question = workspace.question
     question.group = question.group if question.group in found.groups else found.groups[0]
     with ui.row().classes("panes"):
-        with ui.column().classes("scrolling gap-2").style("flex: 0 0 23rem"):
+        with ui.column().classes("scrolling gap-2").style("flex: 0 0 25rem"):
             topics = ui.toggle(list(using.FIELDS), value=question.topic).props("no-caps unelevated spread")
             topics.classes("border").on_value_change(
                 lambda event: workspace.do(setattr, question, "topic", event.value)

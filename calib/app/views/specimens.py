@@ -8,7 +8,7 @@ from nicegui import events, ui
 from calib.app import actions, grid
 from calib.app.plan import Plan
 from calib.app.views.parts import FIELD, footer, forward, unit_name
-from calib.app.views.sketches import RIGS, sketch_button
+from calib.app.views.sketches import sketch_button
 from calib.app.workspace import Workspace
 from calib.study.kinds import KINDS
 from calib.study.specimen_sheet import ALL
@@ -33,7 +33,7 @@ def view(workspace: Workspace) -> None:
         ui.label("Describe the specimens").classes("heading mr-4")
         for name, kind in KINDS.items():
             choose = partial(workspace.do, setattr, plan, "kind", name)
-            sketch_button(kind.title, RIGS.get(name, ("", "", "")), name == plan.kind, choose)
+            sketch_button(kind.title, kind.sketch, name == plan.kind, choose)
     ui.label(f"{HELP} {KINDS[plan.kind].hint}").classes("quiet")
     with ui.element().classes("sheet"):
         table = ui.element("table")

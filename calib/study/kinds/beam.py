@@ -22,6 +22,7 @@ NO_FIRST_PEAK = clause(
 
 class BeamKind(Kind[Beam]):
     name, title, nouns = "beam", "Notched beam", ("notched beam", "notched beams")
+    sketch = "M4 11h72v17H42v-7h-4v7H4z", "M6 18h68", "M40 2v7l-3-4h6l-3 4M8 29v5M72 29v5"
     model = Beam
     signatures = (("force", "cmod"), ("first_peak",), ("second_peak",))
     example = {

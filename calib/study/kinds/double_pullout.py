@@ -60,6 +60,7 @@ def _first(forces: Array, highest: Array, slips: Array) -> Array:
 class DoublePulloutKind(BondTest[DoublePullout]):
     name, title = "double_pullout", "Double-sided pull-out"
     nouns = "double-sided pull-out specimen", "double-sided pull-out specimens"
+    sketch = "M12 8h27v20H12zM42 8h27v20H42z", "M16 18h49", "M69 18h10l-5-3m5 3l-5 3M12 18H1l5-3m-5 3l5 3"
     model = DoublePullout
     signatures = (("force", "crack_width"), PEAK)
     example = {"bond_length": 100, "perimeter": 20, "steel_area": 3.6, "Es": 230e3}

@@ -21,6 +21,7 @@ class HingedBeam(EmbeddedBar):
 
 class HingedBeamKind(BondTest[HingedBeam]):
     name, title, nouns = "hinged_beam", "Hinged beam", ("hinged beam", "hinged beams")
+    sketch = "M4 11h34v17H4zM42 11h34v17H42z", "M2 24h76", "M30 2v7l-3-4h6l-3 4M50 2v7l-3-4h6l-3 4M8 29v5M72 29v5"
     model = HingedBeam
     signatures = (("force", "free_slip"), PEAK)
     example = {"bond_length": 160, "bar_diameter": 16, "Es": 200e3, "fy": 500, "shear_span": 450, "lever_arm": 150}

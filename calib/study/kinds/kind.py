@@ -95,6 +95,7 @@ class Kind(ABC, Generic[M]):
     final_values: Mapping[str, str] = {}  # single values that are typed in beside a record, with their labels
     guide: Mapping[str, str] = {}  # how to write a key that is not a number
     hint = ""
+    sketch = "", "", ""  # SVG paths in a box of 80 by 36: the concrete, the bar, and the forces
 
     softens = True  # past a peak, the same force belongs to another state
     saw_teeth = False  # the force may drop and rise again in a sound test

@@ -18,6 +18,7 @@ PLACELESS = clause("the points have no position along the bar, so they are assum
 class LocalKind(Kind[Local]):
     name, title = "local", "Local bond-slip points"
     nouns = "set of local bond-slip points", "sets of local bond-slip points"
+    sketch = "M14 3v30h54", "M22 25h0M30 16h0M40 11h0M52 9h0M62 12h0", ""
     model = Local
     signatures = (("bond_stress", "slip"), ("bond_stress", "slip", "x"))
     example = {}

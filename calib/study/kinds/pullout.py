@@ -42,6 +42,7 @@ CAUSES = {
 
 class PulloutKind(BondTest[Pullout]):
     name, title, nouns = "pullout", "Pull-out", ("pull-out specimen", "pull-out specimens")
+    sketch = "M14 3h32v30H14z", "M8 18h56", "M64 18h12l-5-3m5 3l-5 3M49 3v10m0 10v10"
     model = Pullout
     signatures = (("force", "slip"), ("force", "free_slip"), *ALONG, PEAK)
     example = {"bond_length": 80, "bar_diameter": 16, "Es": 210e3, "fy": 500, "concrete_area": 25400, "Ec": 30e3}

@@ -45,6 +45,7 @@ NO_COUNT = Sentence(
 
 class AnyTie(PulledKind[Tie]):
     name, title, nouns = "tie", "Tie", ("tie", "ties")
+    sketch = "M18 10h44v16H18zM32 10v16M48 10v16", "M10 18h60", "M70 18h9l-5-3m5 3l-5 3M10 18H1l5-3m-5 3l5 3"
     model = Tie
     signatures = (
         ("force", "elongation"),
