@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from calib.data.vocabulary import QUANTITIES
 from calib.messages import key, measured
@@ -77,7 +78,7 @@ class Plot:
         for axes in self.figure.axes:
             for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
                 size = axis.get_tick_params().get("labelsize", rcParams[f"{name}tick.labelsize"])
-                axis.set_tick_params(labelsize=size)
+                axis.set_tick_params(labelsize=FontProperties(size=size).get_size_in_points())
 
     def settle(self) -> None:
         """Lay it out for good, or else each file would be drawn twice."""
