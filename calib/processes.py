@@ -1,4 +1,4 @@
-"""The cores, and work that is shared among them by forking."""
+"""The cores, and work that is shared among them by threads or by forking."""
 
 import multiprocessing
 import os
@@ -6,8 +6,9 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -16,6 +17,16 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 MOST = 4
 _may_fork = False
 _tasks: Sequence[Callable[[], Any]] = ()  # of a worker
+
+
+def pool() -> ThreadPoolExecutor:
+    """Threads for the solvers, whose kernels release the interpreter's lock."""
+    return _pool_of(os.getpid())
+
+
+@cache
+def _pool_of(process: int) -> ThreadPoolExecutor:  # a forked process needs threads of its own
+    return ThreadPoolExecutor(CORES)
 
 
 def allow_forking() -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calib.errors import ComputationError, InputError
+from calib.fitting.blas import small_matrices
 from calib.fitting.criteria import CLEAR_RANKING
 from calib.fitting.fit import estimate, result_of
 from calib.fitting.optimisation import branches
@@ -18,7 +19,6 @@ from calib.fitting.optimisation.model_choice import decided
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress
 from calib.fitting.result import FORMAT, Result
-from calib.fitting.threads import small_matrices
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
 from calib.study.build import revise

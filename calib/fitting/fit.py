@@ -3,6 +3,7 @@
 import pandas as pd
 
 from calib.fitting import dm
+from calib.fitting.blas import small_matrices
 from calib.fitting.diagnostics.causes import likely_causes
 from calib.fitting.diagnostics.identification import Identification
 from calib.fitting.diagnostics.quality import Quality, assess, before_the_fit
@@ -13,7 +14,6 @@ from calib.fitting.population import alternation, summary
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress, reported_to
 from calib.fitting.result import Result
-from calib.fitting.threads import small_matrices
 from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.estimate import pooled
 from calib.study.study import Study

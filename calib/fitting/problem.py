@@ -52,6 +52,11 @@ class Problem(ParameterSpace):
         self.likelihoods = [likelihood(self, tested) for likelihood, tested in families.items()]
         self.surface = max((one.surface for one in self.likelihoods), key=lambda surface: surface.tolerance)
 
+    @property
+    def starts_close(self) -> bool:
+        """Whether it is a specimen of a campaign with a smooth objective, whose priors keep it near the others."""
+        return self.member and len(self.priors) == len(self.names) and not self.surface.rough
+
     def rows_of(self, own: list[Series]) -> Any:
         return np.r_[*(self.rows[self.series.index(series)] for series in own)]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.findings import Finding
+from calib.fitting.blas import small_matrices
 from calib.fitting.criteria import LONG_ENOUGH
 from calib.fitting.diagnostics import sentences
 from calib.fitting.diagnostics.identification import Identification, weakly_determined
@@ -19,7 +20,6 @@ from calib.fitting.population.alternation import Campaign
 from calib.fitting.population.posterior import Posterior
 from calib.fitting.progress import Progress
 from calib.fitting.result import Chain, Result
-from calib.fitting.threads import small_matrices
 from calib.fitting.uncertainty.draws import rows_of_chain
 from calib.fitting.uncertainty.walk import Walk
 from calib.mechanics.kernels.compiler import Array

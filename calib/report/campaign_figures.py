@@ -104,7 +104,8 @@ def _draw_group(axes: Any, result: Result, part: Curves) -> None:
     median = first.kind.observe(first.at(law.values), law.median(first), [dense])[0][0]
     axes.plot(x * stretch, median * scale, **line(0) | {"linewidth": 1.7})
     if law.effects:
-        ends = next_band(law, first, dense) * scale
+        x = np.r_[x[:-1:3], x[-1]]  # hundreds of specimens are solved at each of these
+        ends = next_band(law, first, Points(plan.quantity, {abscissa: x}, end=plan.end)) * scale
         axes.fill_between(x * stretch, *ends, color=COLOURS[0], alpha=0.2, linewidth=0)
     axes.set(xlabel=label(abscissa), ylabel=name)
     from_zero(axes)

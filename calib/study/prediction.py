@@ -13,6 +13,7 @@ from calib.errors import InputError
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import Model
+from calib.processes import pool
 from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds.forecast import OK, PREDICTED, Forecast
@@ -126,7 +127,8 @@ def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
         laws = law.next_specimens(specimen, range(FURTHER // 8))
         rows = [kind.ensemble(kind.individual(model, i), bond, [points], 8)[0] for i, (model, bond) in enumerate(laws)]
     else:
-        rows = [kind.observe(model, bond, [points])[0] for model, bond in law.next_specimens(specimen, _rows(law))]
+        models, bonds = zip(*law.next_specimens(specimen, _rows(law)), strict=True)
+        rows = list(pool().map(lambda model, bond: kind.observe(model, bond, [points])[0], models, bonds))
     return band(np.concatenate(rows), PREDICTED)
 
 

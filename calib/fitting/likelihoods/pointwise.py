@@ -10,9 +10,8 @@ import numpy as np
 from calib.findings import Finding
 from calib.fitting.diagnostics import misfit
 from calib.fitting.likelihoods.likelihood import Group, Likelihood, Surface
-from calib.fitting.threads import pool
 from calib.mechanics.kernels.compiler import Array
-from calib.processes import CORES
+from calib.processes import CORES, pool
 from calib.study.series import FEW_POINTS, Series
 from calib.study.specimen import Own, Specimen
 

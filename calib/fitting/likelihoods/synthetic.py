@@ -22,9 +22,9 @@ from calib.fitting.diagnostics import misfit
 from calib.fitting.likelihoods.lattice import Lattice
 from calib.fitting.likelihoods.likelihood import Group, Likelihood, Linearised, Surface, Whitening
 from calib.fitting.progress import tick
-from calib.fitting.threads import pool
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Values
+from calib.processes import pool
 from calib.study.kinds.kind import for_each_value
 from calib.study.series import Series, roughness
 from calib.study.specimen import Own, Specimen

@@ -1,11 +1,9 @@
-"""Least squares through lmfit, with weights that are learnt from the residuals."""
+"""Least squares with weights that are learnt from the residuals."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import lmfit
 import numpy as np
 
 from calib.fitting import criteria
@@ -13,12 +11,11 @@ from calib.fitting.diagnostics import misfit
 from calib.fitting.likelihoods.correlation import sandwich
 from calib.fitting.likelihoods.likelihood import Linearised
 from calib.fitting.likelihoods.noise import Noise, covariance
+from calib.fitting.optimisation import minimisers
 from calib.fitting.optimisation.search import Minimum, search
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
 from calib.study.series import FEW_POINTS
-
-MAX_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -48,9 +45,9 @@ class Objective:
         tolerance = max(tolerance, problem.surface.tolerance)
         scale, latest = problem.scale[free], dict[str, Any]()
 
-        # Counted from one at the start, in units of a large change: the first trust region is then of a sane size.
-        def move(parameters: lmfit.Parameters) -> Array:
-            u[free] = start[free] + (np.array([p.value for p in parameters.values()]) - 1) * scale
+        # The optimisers count from one at the start, in units of a large change. Their first step then has a sane size.
+        def residuals(x: Array) -> Array:
+            u[free] = start[free] + (x - 1) * scale
             if latest.get("u") != u.tobytes():  # a point and its differences cost little more than the point
                 batch, steps = problem.stencil(u, free)
                 vectors = self.vector(batch)
@@ -58,19 +55,15 @@ class Objective:
                 latest.update(u=u.tobytes(), vector=vectors[0], slopes=slopes)
             return latest["vector"]
 
-        def jacobian(parameters: lmfit.Parameters) -> Array:
-            move(parameters)
+        def jacobian(x: Array) -> Array:
+            residuals(x)
             return latest["slopes"].copy()
 
-        parameters = lmfit.Parameters()
-        for i, step in zip(free, scale, strict=True):
-            low, high = 1 + (problem.low[i] - u[i]) / step, 1 + (problem.high[i] - u[i]) / step
-            parameters.add(f"u{i}", 1.0, min=low, max=high)
-        minimizer = lmfit.Minimizer(move, parameters, calc_covar=False, max_nfev=MAX_ITERATIONS)
-        with warnings.catch_warnings():  # lmfit's own errors are not used, nor its complaints about them
-            warnings.simplefilter("ignore")
-            found = minimizer.least_squares(jac=jacobian, ftol=tolerance, xtol=tolerance / 10, gtol=1e-10)
-        vector = move(found.params)
+        low, high = (1 + (bound - start)[free] / scale for bound in (problem.low, problem.high))
+        found = minimisers.away_from_bounds(residuals, jacobian, low, high) if problem.starts_close else None
+        vector = residuals(
+            minimisers.within_bounds(residuals, jacobian, low, high, tolerance) if found is None else found
+        )
         return Minimum(np.clip(u, problem.low, problem.high), float(vector @ vector))
 
 

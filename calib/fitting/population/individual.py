@@ -18,7 +18,7 @@ from calib.study.specimen import Specimen
 from calib.study.study import Study
 
 PILOTS = 3  # at most so many specimens settle which branches are fitted; the others start from what they found
-STARTS = 16  # fits so far, of which the closest is the next specimen's start
+STARTS = 4  # latest fits, of which the closest is the next specimen's start
 
 
 def alone(study: Study, specimen: Specimen) -> Study:

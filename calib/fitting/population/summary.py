@@ -83,7 +83,8 @@ def _predictive(states: States, level: float) -> float:
     """A quantile of one more specimen."""
     widths = np.sqrt(states.variances.sum(axis=1)) + 1e-12
     low, high = (states.medians - 4 * widths).min(), (states.medians + 4 * widths).max()
-    return float(brentq(lambda x: ndtr((x - states.medians) / widths).mean() - level, low, high))
+    wanted = ndtri(level)  # as a normal score the distribution is nearly straight, so the search needs few steps
+    return float(brentq(lambda x: ndtri(ndtr((x - states.medians) / widths).mean()) - wanted, low, high, xtol=1e-8))
 
 
 def _population(campaign: Campaign, u: Array, central: Array, draws: Array, variances: Array) -> pd.DataFrame:

@@ -1,23 +1,11 @@
-"""Sharing the cores between the solvers, whose kernels release the interpreter's lock."""
+"""Keeping the linear algebra on one core."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-from calib.processes import CORES
-
-
-def pool() -> ThreadPoolExecutor:
-    return _pool_of(os.getpid())
-
-
-@cache
-def _pool_of(process: int) -> ThreadPoolExecutor:  # a forked process needs threads of its own
-    return ThreadPoolExecutor(CORES)
 
 
 @cache
