@@ -47,9 +47,13 @@ class Tie(Prism):
 
     def force_at(self, bond: Bond, elongation: ArrayLike, stages: Stages | None = None) -> Array:
         """The force at each elongation; `limit` once the bar has yielded."""
-        stages = stages or self.stages(bond)
+        return self.forces_at(bond, elongation, stages or self.stages(bond), (1.0,))[0]
+
+    def forces_at(self, bond: Bond, elongation: ArrayLike, stages: Stages, factors: ArrayLike) -> Array:
+        """The same with the cracking forces multiplied by each of these factors, which take a further first axis."""
+        scales = np.array(factors, float)
         return specimen.in_rising_order(
-            lambda rising: kernels.at_elongation(bond.packed, self.record, *stages, rising), elongation
+            lambda rising: kernels.at_elongation(bond.packed, self.record, *stages, rising, scales), elongation
         )
 
     def profile(self, bond: Bond, force: ArrayLike, x: ArrayLike, stages: Stages | None = None) -> dict[str, Array]:

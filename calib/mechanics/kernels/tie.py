@@ -234,28 +234,47 @@ def _elongation_gap(share: float, arguments: tuple[Link, Array, Array, Array, fl
 _pull = root_finder(_elongation_gap)
 
 
+@inner
+def _end_of_stage(opens: Array, stage: int, scale: float) -> float:
+    """The force at which the next crack opens, times `scale`, but no more than one."""
+    return min(opens[stage + 1] * scale, 1.0) if stage + 1 < len(opens) else 1.0
+
+
 @kernel
-def at_elongation(law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, elongations: Array) -> Array:
-    """The force at each elongation. It drops or stays level as cracks open, and stays at the steel's limit."""
-    out = np.empty((len(opens), len(elongations)))
-    segments, memory = room_for_pieces(law), np.zeros((halves.shape[2], MEMORY))
+def at_elongation(
+    law: Packed, bars: Any, opens: Array, halves: Array, counts: Array, elongations: Array, factors: Array
+) -> Array:
+    """The force at each elongation. It drops or stays level as cracks open, and stays at the steel's limit.
+
+    There is a curve for each of the `factors` on the cracking forces. Between two cracks the curves coincide, and only
+    the first is solved.
+    """
+    out, segments = np.empty((len(factors), len(opens), len(elongations))), room_for_pieces(law)
+    memory, stages = np.zeros((len(factors), halves.shape[2], MEMORY)), np.empty(len(factors), np.int64)
+    shares = np.empty(len(factors))  # the force of each curve, over the steel's limit
     for member in range(len(opens)):
         link = make_link(law, bars, member, segments)
-        datum, limit = _datum(link, halves[member], counts[member], memory), link.bar.limit
-        stage, share, compliance = 0, 0.0, 0.2 * limit * link.bar.length / link.bar.EA
+        memory[:, :, HALF], stages[:], shares[:] = 0.0, 0, 0.0
+        datum, limit = _datum(link, halves[member], counts[member], memory[0]), link.bar.limit
+        compliance = 0.2 * limit * link.bar.length / link.bar.EA
         for i, elongation in enumerate(elongations):
-            slope = compliance / _scale(elongation + datum)
-            while True:
-                lowest = 0.0 if link.bar.teeth else opens[member, stage] / limit
-                highest = min(opens[member, stage + 1] / limit, 1.0) if stage + 1 < opens.shape[1] else 1.0
-                arguments = (link, halves[member, stage], counts[member, stage], memory, elongation + datum)
-                status, share, slope, _ = _pull(arguments, share, slope, lowest, highest, math.inf, link.tolerance)
-                if status != TOO_LOW or highest == 1:
-                    break
-                stage += 1
-            out[member, i] = math.nan if status == FAILED else share * limit
-            if status == FOUND and slope > 0:
-                compliance = slope * _scale(elongation + datum)
+            for curve, factor in enumerate(factors):
+                stage, share, slope = stages[curve], shares[curve], compliance / _scale(elongation + datum)
+                if curve and stage == stages[0] and shares[0] <= _end_of_stage(opens[member], stage, factor / limit):
+                    out[curve, member, i], shares[curve] = out[0, member, i], shares[0]
+                    continue
+                while True:
+                    lowest = 0.0 if link.bar.teeth else opens[member, stage] * factor / limit
+                    highest = _end_of_stage(opens[member], stage, factor / limit)
+                    arguments = (link, halves[member, stage], counts[member, stage], memory[curve], elongation + datum)
+                    status, share, slope, _ = _pull(arguments, share, slope, lowest, highest, math.inf, link.tolerance)
+                    if status != TOO_LOW or highest == 1:
+                        break
+                    stage += 1
+                out[curve, member, i] = math.nan if status == FAILED else share * limit
+                stages[curve], shares[curve] = stage, share
+                if status == FOUND and slope > 0 and not curve:
+                    compliance = slope * _scale(elongation + datum)
     return out
 
 

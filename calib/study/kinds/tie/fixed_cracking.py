@@ -48,8 +48,7 @@ class TieKind(AnyTie):
         stages = tie.stages(bond)
 
         def nearest(series: Series) -> Array:
-            shifted = [stages._replace(opens=stages.opens * factor) for factor in NOTED]
-            sides = np.array([_observed(tie, bond, series.points, one) for one in shifted])
+            sides = tie.forces_at(bond, series.at["elongation"], stages, NOTED)
             return np.take_along_axis(sides, np.abs(sides - series.values).argmin(axis=0, keepdims=True), 0)[0]
 
         return [
