@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo app test checks pytest bench reports
+.PHONY: demo app test checks pytest docs bench reports
 
 demo: $(READY)
 	$(BIN)/calib fit rilem-pullout --out out/demo
@@ -17,9 +17,14 @@ checks:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mkdocs build --quiet
 
 pytest:
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+docs: $(READY)
+	$(BIN)/python -m docs.tools.reference
+	$(BIN)/mkdocs build
 
 bench: $(READY)
 	$(BIN)/pip install -q -e ".[bench]"

@@ -1,4 +1,4 @@
-"""The Python twins of the commands. Each imports what it needs when it is called, so that none pays for the others."""
+"""The public functions. Each imports what it needs when it is called, so that a short job starts quickly."""
 
 from __future__ import annotations
 
@@ -35,11 +35,37 @@ def load(
     fix: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Study:
-    """Read and check a study: a TOML file, a workbook, a built-in dataset's name, or a dictionary of the same keys.
+    """Read and check a study, without fitting it.
 
-    `data` is a folder of digitized curves for a built-in dataset. `law` replaces the study's, `free` names further
-    values to fit, `fix` holds values, and any key of [fit] can be given. `fit`, `sample`, `compare`, `predict` and
-    `simulate` take all of these too.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        A TOML file, a workbook, the name of a built-in campaign, or a dictionary with the keys of a study file.
+    data : path, optional
+        A folder of digitized curves, for a built-in campaign that lacks them.
+    law : str, Law or function, optional
+        A law to use in place of the study's. It comes with its default values.
+    free : str or list of str, optional
+        The names of further values to fit, such as ``"ft"``.
+    fix : dict, optional
+        Values to hold, by name. A bare number is in N, mm or MPa, and a text may carry its unit.
+    **settings
+        Any key of the study's table ``[fit]``, such as ``specimens`` or ``noise``.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        If the study or one of its files is wrong. The message lists every mistake.
+
+    Examples
+    --------
+    >>> study = calib.load("rilem-pullout", fix={"Es": "205 GPa"})
+    >>> study.geometry["Es"].tolist()
+    [205000.0, 205000.0, 205000.0]
     """
     from calib.study import loading
 
@@ -49,27 +75,73 @@ def load(
 def fit(
     study: AnyStudy, *, out: PathLike | None = None, progress: Callable[[int, int], None] | None = None, **options: Any
 ) -> Result:
-    """Fit the study, and write the report to the folder `out` if one is given.
+    """Find the law that best matches the tests, with a 95 % confidence interval for each parameter.
 
-    `progress` is called with the work done and expected: a campaign's specimens, or the ensembles of random ties.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes.
+    out : path, optional
+        A folder for the report. Without it nothing is written.
+    progress : function, optional
+        Called as ``progress(done, expected)`` with a campaign's specimens, or the ensembles of random ties.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``, and the figure options of `save`.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the study or one of its files is wrong.
+    ComputationError
+        If the model has no solution at some measurements, even with the best values.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> round(result.values["tau_max"], 1)
+    6.3
     """
     from calib.fitting.fit import fit
 
-    look = _look(options)
-    return _saved(fit(load(study, **options), progress), out, **look)
+    appearance = _figure_options(options)
+    return _saved(fit(load(study, **options), progress), out, **appearance)
 
 
 def sample(
     study: AnyStudy, *, out: PathLike | None = None, progress: Callable[[int, int], None] | None = None, **options: Any
 ) -> Result:
-    """Sample the posterior. With `out`, the chain is kept there as it grows, and an interrupted run resumes.
+    """Sample the posterior distribution of the parameters with emcee, starting around the best fit.
 
-    `progress` is called after each step with the steps done and the steps expected.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes.
+    out : path, optional
+        A folder for the report. The chain is kept there as it grows, so that an interrupted run resumes.
+    progress : function, optional
+        Called as ``progress(done, expected)`` after each step of the chain.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``, and the figure options of `save`.
+
+    Returns
+    -------
+    Result
+        Its intervals are 95 % credible intervals, and it has ``samples`` and ``chain``.
+
+    Examples
+    --------
+    >>> posterior = calib.sample("rilem-pullout", specimens=["d16_lb80"], max_steps=40)
+    >>> "short_chain" in [warning.code for warning in posterior.warnings]  # 40 steps are far too few
+    True
     """
     from calib.fitting.sampling import CHAIN, sample
 
-    look, chain = _look(options), None if out is None else Path(out) / CHAIN
-    return _saved(sample(load(study, **options), chain, progress), out, **look)
+    appearance, chain = _figure_options(options), None if out is None else Path(out) / CHAIN
+    return _saved(sample(load(study, **options), chain, progress), out, **appearance)
 
 
 def compare(
@@ -81,9 +153,32 @@ def compare(
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> Comparison:
-    """Rank laws on the same data by AICc and by their error on specimens left out, in `jobs` processes.
+    """Fit several laws to the same data, and rank them by the corrected Akaike information criterion.
 
-    `progress` is called with the fits done and expected.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes.
+    laws : list of str, Law or function
+        The laws to rank.
+    jobs : int, optional
+        The number of processes to use, or -1 for all cores.
+    out : path, optional
+        A folder for the report. Without it nothing is written.
+    progress : function, optional
+        Called as ``progress(done, expected)`` after each fit.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> compared = calib.compare("rilem-pullout", ["linear", "power"], specimens=["d16_lb80"])
+    >>> compared.table.index.tolist()
+    ['power', 'linear']
     """
     from calib.fitting.comparison import compare
 
@@ -99,11 +194,32 @@ def predict(
     result: Result | PathLike | None = None,
     **options: Any,
 ) -> Prediction:
-    """The forward model at the start values, or at those of a result: at these forces, or along the whole curve.
+    """Solve the model of each specimen, with the study's start values or with those of a fit.
 
-    With `x`, also the state at those positions along the bar. `fix` wins over a result, and `specimens` picks some.
-    With a result, each column has a band from 5 to 95 %. Under a campaign's result that is the band of one more test,
-    and a specimen that was tested gets its own values instead.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes.
+    force : float or list of float, optional
+        The forces in N. Without them the whole curve is traced.
+    x : float or list of float, optional
+        Positions along the bar in mm, at which the slip, the bond stress and the strain are wanted too.
+    result : Result or path, optional
+        A fit whose law is used. Each column then gets a band from 5 to 95 %. After a campaign that is the
+        prediction interval of a new specimen, and a specimen that was tested gets its own values instead.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``. A value under ``fix`` wins over the result.
+
+    Returns
+    -------
+    Prediction
+
+    Examples
+    --------
+    >>> cube = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 200e3}
+    >>> table = calib.predict({"law": {"name": "power"}, "specimen": [cube]}, force=[10e3, 20e3]).table
+    >>> table["slip"].round(2).tolist()
+    [0.02, 0.11]
     """
     from calib.study.prediction import predict
 
@@ -121,10 +237,39 @@ def simulate(
     out: PathLike | None = None,
     **options: Any,
 ) -> Study:
-    """The study with synthetic data, made with its start values or a result's, ready to be fitted.
+    """Make synthetic data for a study, to plan an experiment or to check that a fit finds a known law.
 
-    Under a campaign's result, each specimen that was not tested is drawn from the population.
-    `scatter` is the errors' standard deviation over each series' RMS size, and `correlation` that of neighbours.
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes.
+    measure : list of str, optional
+        What to measure, such as ``["steel_strain"]``. By default it is what the study has, or else the usual curve.
+    scatter : float, optional
+        The standard deviation of the errors, as a share of each series' root-mean-square value.
+    correlation : float, optional
+        The correlation of neighbouring errors, from 0 to below 1.
+    rows : int, optional
+        The number of points on a curve.
+    result : Result or path, optional
+        A fit whose law is used in place of the start values. After a campaign, each specimen that was not tested is
+        drawn from the population.
+    out : path, optional
+        A folder to which the study and its data are written.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``.
+
+    Returns
+    -------
+    Study
+        With data that are marked ``synthetic``, ready to be fitted.
+
+    Examples
+    --------
+    >>> cube = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 200e3}
+    >>> trial = calib.simulate({"law": {"name": "power", "tau_max": {"start": 7}}, "specimen": [cube]})
+    >>> round(calib.fit(trial).values["tau_max"], 1)
+    7.0
     """
     from calib.study.simulation import simulate
 
@@ -134,7 +279,25 @@ def simulate(
 
 
 def read(file: PathLike, **options: Any) -> Reading:
-    """A data file as it is understood. The options are the keys of a study's `data` entry."""
+    """Read one data file, and show how it was understood.
+
+    Parameters
+    ----------
+    file : path
+        A workbook, a text export, a TDMS or LVM file, or a digitizer's file.
+    **options
+        The keys of a study's data entry, such as ``columns``, ``units`` or ``sheet``.
+
+    Returns
+    -------
+    Reading
+
+    Examples
+    --------
+    >>> _ = Path("test.csv").write_text("Load [kN];Slip [mm]\\n10,5;0,02\\n20,1;0,11\\n")
+    >>> calib.read("test.csv").table["force"].tolist()
+    [10500.0, 20100.0]
+    """
     from calib.data.options import Options, checked
     from calib.data.reading import read
 
@@ -153,21 +316,47 @@ def digitize(
     log: str = "",
     page: int = 1,
 ) -> pd.DataFrame:
-    """The points of a figure's curve, as the columns `x` and `y`, in the units of its axes.
+    """Read the points of a curve from a figure.
 
-    For a PDF without ticks, every curve of every plot that is drawn on the page, with the columns `panel` and `curve`.
+    A plot that is drawn in a PDF needs no further argument: all curves of all plots on the page are returned.
+    Any other figure needs two ticks on each axis, and a colour, a point or a marker that chooses the curve.
+    Pixels count from the centre of the top left one, and a PDF's page has 300 of them to the inch.
 
-    Args:
-        image: a PNG, a JPEG or a PDF; or a Pillow image, or an array.
-        x: two ticks of the horizontal axis, each as ((px, py), value), or as (px, value). Pixels count from the top
-            left, and a PDF's page has 300 of them to the inch.
-        y: two ticks of the vertical axis, likewise.
-        colour: of the curve. By default it is that under the first point of `through`.
-        box: (left, top, right, bottom) in pixels, outside which nothing is read.
-        through: pixels on the curve, to choose among those of one colour.
-        marker: the pixel in the middle of one marker. The centres of all that are like it are returned.
-        log: the logarithmic axes: "x", "y" or "xy".
-        page: of a PDF.
+    Parameters
+    ----------
+    image : path, Pillow image or array
+        A PNG, a JPEG or a PDF.
+    x : list, optional
+        Two ticks of the horizontal axis, each as ``((px, py), value)``, or as ``(px, value)`` in an upright figure.
+    y : list, optional
+        Two ticks of the vertical axis, likewise.
+    colour : str or tuple, optional
+        The curve's colour. By default it is the one under the first point of `through`.
+    box : tuple, optional
+        ``(left, top, right, bottom)`` in pixels, outside which nothing is read.
+    through : list, optional
+        Pixels on the curve, which choose among several of one colour.
+    marker : tuple, optional
+        The pixel in the middle of one marker. The centres of all markers like it are returned.
+    log : str, optional
+        The axes that are logarithmic: ``"x"``, ``"y"`` or ``"xy"``.
+    page : int, optional
+        The page of a PDF, counted from 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns ``x`` and ``y``, in the units of the figure's axes. For a whole PDF page, also ``panel`` and
+        ``curve``, with the axes' titles in ``attrs["axes"]``.
+
+    Examples
+    --------
+    >>> from PIL import Image, ImageDraw
+    >>> figure = Image.new("RGB", (400, 300), "white")
+    >>> ImageDraw.Draw(figure).line([(50, 250), (350, 50)], "red", 3)
+    >>> points = calib.digitize(figure, x=[(50, 0), (350, 3)], y=[(250, 0), (50, 60)], colour="red")
+    >>> round(points["y"].sum() / points["x"].sum())
+    20
     """
     from calib.data.figure.digitizing import digitize
     from calib.data.figure.raster import Wanted
@@ -176,7 +365,26 @@ def digitize(
 
 
 def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Path:
-    """Write a workbook to fill in, for a kind of test: with a row for each record in `folder`."""
+    """Write a workbook to fill in, which `fit` then takes as a whole study.
+
+    Parameters
+    ----------
+    kind : str
+        The kind of test, such as ``"pullout"`` or ``"tie"``.
+    file : path
+        The name of a new ``.xlsx`` file. An existing one is never overwritten.
+    folder : path, optional
+        A folder of records, each of which gets a row. Without it the workbook holds a synthetic example.
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> calib.template("pullout", "cubes.xlsx").name
+    'cubes.xlsx'
+    """
     from calib.report.template import write
 
     write(kind, Path(file), None if folder is None else Path(folder))
@@ -184,7 +392,23 @@ def template(kind: str, file: PathLike, *, folder: PathLike | None = None) -> Pa
 
 
 def datasets(*, data: PathLike | None = None) -> pd.DataFrame:
-    """The built-in campaigns: what each holds, and which published curves it lacks."""
+    """List the built-in campaigns: what each holds, and which published curves it lacks.
+
+    Parameters
+    ----------
+    data : path, optional
+        A folder of digitized curves, which then count as held.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each campaign, with ``title``, ``specimens``, ``holds``, ``missing`` and ``source``.
+
+    Examples
+    --------
+    >>> calib.datasets().loc["rilem-pullout", "title"]
+    'Three pull-out tests on ribbed bars'
+    """
     from calib.study.loading import catalogue
 
     return catalogue(data)
@@ -197,16 +421,57 @@ def validate(
     data: PathLike | None = None,
     markdown: bool = False,
 ) -> Validation:
-    """Recompute the papers' numbers. With `out`, also draw their figures and write the report, as HTML or Markdown."""
+    """Recompute the numbers that five papers print, and set ours beside them.
+
+    Parameters
+    ----------
+    papers : list of str, optional
+        Any of ``karinski``, ``zabulionis``, ``tan``, ``croce`` and ``wu``. By default it is all of them.
+    out : path, optional
+        A folder for a report, with the papers' figures redrawn.
+    data : path, optional
+        A folder of digitized curves, which are then drawn in those figures.
+    markdown : bool, optional
+        Whether the report is Markdown instead of HTML.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> calib.validate(["karinski"]).passed
+    True
+    """
     from calib.validation.run import validate
 
     return validate([papers] if isinstance(papers, str) else papers, None if out is None else Path(out), data, markdown)
 
 
 def law(function: Callable[..., float], **ranges: tuple[float, float]) -> Law:
-    """A law from a plain function `tau(s, a=1.0, ...)` or `tau(s, x, a=1.0, ...)`, in MPa and mm.
+    """Make a bond-slip law from a Python function.
 
-    A parameter's default is its start. Its search range is `name=(low, high)`, or else a factor of 100 each way.
+    Parameters
+    ----------
+    function : function
+        ``function(s, a=1.0, ...)`` returns the bond stress in MPa at the slip ``s`` in mm. Arguments called ``x``
+        and ``strain`` receive the distance from a face or crack in mm, and the bar's strain. The others are the
+        parameters, and their defaults are the start values.
+    **ranges : tuple
+        ``name=(low, high)`` is a parameter's search range. By default it is a factor of 100 each way.
+
+    Returns
+    -------
+    Law
+        To be passed as ``law`` to `fit` and the other functions.
+
+    Examples
+    --------
+    >>> def root(s, k=10.0):
+    ...     return k * s**0.5
+    >>> result = calib.fit("rilem-pullout", law=calib.law(root, k=(1, 100)), specimens=["d16_lb80"])
+    >>> list(result.values)
+    ['k']
     """
     from calib.mechanics.law import from_function
 
@@ -221,15 +486,33 @@ def kind(
     example: Mapping[str, float] | None = None,
     **keys: tuple[str, float, float],
 ) -> str:
-    """Register a kind of specimen under its function's name, and return that name for a study's `kind`.
+    """Register a kind of specimen of your own, for the rest of this Python process.
 
-    Args:
-        function: `function(bond, displacement, key, ...)` returns the force in N at each displacement in mm.
-            `bond(slip)` gives the bond stress in MPa. The further arguments are the specimen's keys.
-        against: the displacement that is measured: slip, free_slip, elongation, cmod or crack_width.
-        up_to: the displacement in mm up to which `predict` and `simulate` follow the curve.
-        example: values of the keys for the template. By default each is in the middle of its range.
-        keys: `key=(unit, low, high)` for each key. A value outside that range is refused as a slip of the pen.
+    Parameters
+    ----------
+    function : function
+        ``function(bond, displacement, key, ...)`` returns the force in N at each displacement in mm.
+        ``bond(slip)`` gives the bond stress in MPa. The further arguments are the specimen's keys.
+    against : str, optional
+        The displacement that is measured: ``slip``, ``free_slip``, ``elongation``, ``cmod`` or ``crack_width``.
+    up_to : float, optional
+        The displacement in mm up to which `predict` and `simulate` follow the curve.
+    example : dict, optional
+        Values of the keys for the template. By default each is in the middle of its range.
+    **keys : tuple
+        ``key=(unit, low, high)`` for each key. A value outside that range is refused as a typing error.
+
+    Returns
+    -------
+    str
+        The function's name, which a specimen gives as its ``kind``.
+
+    Examples
+    --------
+    >>> def short_bar(bond, slip, area):
+    ...     return area * bond(slip)
+    >>> calib.kind(short_bar, area=("mm^2", 10, 1e5))
+    'short_bar'
     """
     from calib.study.kinds.own import register
 
@@ -237,30 +520,84 @@ def kind(
 
 
 def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
-    """The result that was saved there. A law of your own comes back as its table, unless you pass its function."""
+    """Open a saved result, without fitting again and without its data files.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that `fit`, `sample` or `save` wrote.
+    law : Law or function, optional
+        The function of a law of your own. Without it, such a law comes back as a table of stresses.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"], out="cube")
+    >>> calib.reopen("cube").values == result.values
+    True
+    """
     from calib.fitting.storage.reopening import reopen
 
     return reopen(Path(folder), law)
 
 
-def figures(result: Result, **look: Any) -> dict[str, Figure]:
-    """A result's figures by name, to change or save yourself. The options are those of `save`."""
+def figures(result: Result, **appearance: Any) -> dict[str, Figure]:
+    """Draw a result's figures, so that you can change or save them yourself.
+
+    Parameters
+    ----------
+    result : Result
+        A fit or a posterior.
+    **appearance
+        The figure options of `save`.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        By name, such as ``summary``, ``law``, ``fit`` and ``residuals``.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> calib.figures(result, width="90 mm")["law"].savefig("law.png")
+    """
     from calib.report import rendering
     from calib.report.figure_options import FigureOptions
 
-    return rendering.figures(result, FigureOptions.of(**look))
+    return rendering.figures(result, FigureOptions.of(**appearance))
 
 
 def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
-    """A result or its folder as text for another program; with `out`, also as a new file.
+    """Write a calibrated law for a finite-element program, or a report for Word or LaTeX.
 
-    Args:
-        to: `opensees`, `abaqus`, `ansys` or `table` for the law as springs; `bond_sp01` for OpenSees's material of that
-            name; `latex` for the tables and the methods. OpenSees gets Python if `out` ends in .py, and else Tcl.
-            `docx` writes the report for Word to `out`, takes `units` (si or us), and returns the verdict.
-        options: for a law, `bar_diameter` in mm, `units` (N-mm, N-m or kip-in), `which` (median or characteristic),
-            `group`, `covariates` such as {"fc": 40}, and the material's `tag`. Springs take `element_length` in mm.
-            `bond_sp01` takes `Es`, `fy` and `fu` in MPa, and `strain_at_fu`.
+    Parameters
+    ----------
+    result : Result or path
+        A result, or the folder in which it was saved.
+    to : str
+        ``opensees``, ``abaqus``, ``ansys`` or ``table`` give the law as springs, and ``bond_sp01`` as OpenSees's
+        material of that name. ``latex`` gives the tables and the methods, and ``docx`` the whole report.
+    out : path, optional
+        A new file to write; ``docx`` needs one. OpenSees gets Python if its name ends in ``.py``, and else Tcl.
+    **options
+        For a law: ``bar_diameter`` in mm, ``units`` (N-mm, N-m or kip-in), ``which`` (median or characteristic),
+        ``group``, ``covariates`` such as ``{"fc": 40}``, and the material's ``tag``. Springs take
+        ``element_length`` in mm. ``bond_sp01`` takes ``Es``, ``fy`` and ``fu`` in MPa, and ``strain_at_fu``.
+        ``docx`` takes ``units`` (si or us).
+
+    Returns
+    -------
+    str
+        The exported text. For ``docx`` it is the report's verdict.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> "uniaxialMaterial ElasticMultiLinear" in calib.export(result, "opensees", element_length=5)
+    True
     """
     from calib.report.exports.writing import export
 
@@ -284,23 +621,51 @@ def anchorage(
     out: PathLike | None = None,
     **covariates: Any,
 ) -> Anchorage:
-    """The bonded length that develops a bar stress under the calibrated law, beside the design codes' lengths.
+    """Find the bonded length that develops a bar stress under the calibrated law, beside the design codes' lengths.
 
-    Args:
-        result: a result, or its folder.
-        bar_diameter: in mm.
-        stress: in the bar, in MPa.
-        free_slip: a limit on the free end's slip, in mm. Without it the length is for the peak load.
-        Es: the bar's modulus in MPa; by default that of the tests.
-        fc: the concrete's mean cylinder strength in MPa; by default that of the tests.
-        cover: the clear cover in mm. With it, splitting is considered too.
-        side_cover: the clear cover at the side in mm; by default the cover.
-        spacing: the clear spacing of the bars in mm; by default there is one bar.
-        K_tr: the area of the stirrups' legs, over their spacing and the diameters of the bars that they confine.
-        bond: the bond conditions for the codes and for splitting, good or other.
-        group: whose law it is, if the study has groups.
-        out: a folder for a page with the figure and the table.
-        covariates: any others that the law follows.
+    The answer is a research result. It holds no safety factor. A size may also be a text with its unit.
+
+    Parameters
+    ----------
+    result : Result or path
+        A result, or the folder in which it was saved.
+    bar_diameter : float
+        In mm.
+    stress : float
+        The stress in the bar, in MPa.
+    free_slip : float, optional
+        A limit on the slip of the free end, in mm. Without it the length is for the peak load.
+    Es : float, optional
+        The bar's modulus in MPa. By default it is that of the tests.
+    fc : float, optional
+        The concrete's mean cylinder strength in MPa. By default it is that of the tests.
+    cover : float, optional
+        The clear cover in mm. With it, splitting is considered too.
+    side_cover : float, optional
+        The clear cover at the side, in mm. By default it is the cover.
+    spacing : float, optional
+        The clear spacing of the bars, in mm. By default there is one bar.
+    K_tr : float, optional
+        The area of the stirrups' legs, over their spacing and the diameters of the bars that they confine.
+    bond : str, optional
+        The bond conditions for the codes and for splitting: ``good`` or ``other``.
+    group : str, optional
+        The group whose law is used, if the study has groups.
+    out : path, optional
+        A folder for a page with the figure and the table.
+    **covariates : float
+        Any further quantities that the law depends on.
+
+    Returns
+    -------
+    Anchorage
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> answer = calib.anchorage(result, bar_diameter=16, stress=200, free_slip=0.05)
+    >>> round(float(answer.table["length"]["calibrated"]), -1)
+    150.0
     """
     from calib.answers.anchorage import anchorage
 
@@ -317,26 +682,63 @@ def cracks(
     out: PathLike | None = None,
     **keys: Any,
 ) -> Cracks:
-    """The spacing and the width of a tie's cracks under the calibrated law, beside the design codes' values.
+    """Find the spacing and the width of a tie's cracks under the calibrated law, beside the design codes' values.
 
-    Args:
-        result: a result, or its folder.
-        stress: in the bars at a crack, in MPa.
-        group: whose law it is, if the study has groups.
-        out: a folder for a page with the figure and the table.
-        keys: the tie's, as in a study, such as `bar_diameter`, `width`, `height`, `ft` and `Ec`. Those that are
-            left out are taken from the tests where these have them.
+    Parameters
+    ----------
+    result : Result or path
+        A result, or the folder in which it was saved.
+    stress : float
+        The stress in the bars at a crack, in MPa.
+    group : str, optional
+        The group whose law is used, if the study has groups.
+    out : path, optional
+        A folder for a page with the figure and the table.
+    **keys
+        The tie's keys as a study has them, such as ``bar_diameter``, ``width``, ``height``, ``ft`` and ``Ec``, in mm
+        and MPa. Those that are left out are taken from the tests, where these have them.
+
+    Returns
+    -------
+    Cracks
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> answer = calib.cracks(result, stress=300, diameter=110, ft=3)
+    >>> round(float(answer.table["width"]["calibrated"]), 1)
+    0.2
     """
     from calib.answers.cracks import cracks
 
     return _saved(cracks(_opened(result), stress, group, keys), out)
 
 
-def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **look: Any) -> Path:
-    """Write the report of a result, a comparison or an answer, or a study with its data. Returns the main file.
+def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **appearance: Any) -> Path:
+    """Write the report of a result, a comparison or an answer; or write a study with its data.
 
-    A result's figures take `units` (si or us), `width` ("90 mm"), `style` (a matplotlib style file), `labels` (by
-    quantity) and `svg`. So do `fit` and `sample`.
+    The files are written all together or not at all, and files that calib did not write are never replaced.
+
+    Parameters
+    ----------
+    item : Result, Comparison, Anchorage, Cracks or Study
+        What to write.
+    out : path
+        The folder.
+    **appearance
+        The figure options: ``units`` (``"si"`` or ``"us"``), ``width`` (such as ``"90 mm"``), ``style`` (a matplotlib
+        style file), ``labels`` (axis titles by quantity) and ``svg`` (whether SVG files are written too).
+
+    Returns
+    -------
+    pathlib.Path
+        The main file.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> calib.save(result, "report", units="us").name
+    'report.html'
     """
     from calib.answers.anchorage import Anchorage
     from calib.answers.cracks import Cracks
@@ -346,24 +748,26 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
     from calib.report.figure_options import FigureOptions
 
     if isinstance(item, Result):
-        return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
+        return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**appearance)), item.study.files)
     if isinstance(item, Anchorage | Cracks):
-        return folder.store(Path(out), rendering.answer_files(item, FigureOptions.of(**look)), item.result.study.files)
+        return folder.store(
+            Path(out), rendering.answer_files(item, FigureOptions.of(**appearance)), item.result.study.files
+        )
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
 
 
-def _look(options: dict[str, Any]) -> dict[str, Any]:
+def _figure_options(options: dict[str, Any]) -> dict[str, Any]:
     """Take out the options of the figures, and check them before the fit."""
-    look: dict[str, Any] = {
+    appearance: dict[str, Any] = {
         key: options.pop(key) for key in ("units", "width", "style", "labels", "svg") if key in options
     }
-    if look:
+    if appearance:
         from calib.report.figure_options import FigureOptions
 
-        FigureOptions.of(**look)
-    return look
+        FigureOptions.of(**appearance)
+    return appearance
 
 
 def _opened(result: Result | PathLike) -> Result:
@@ -372,9 +776,9 @@ def _opened(result: Result | PathLike) -> Result:
     return result if isinstance(result, Result) else reopen(result)
 
 
-def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:
+def _saved(item: Any, out: PathLike | None, **appearance: Any) -> Any:
     if out is not None:
-        save(item, out, **look)
+        save(item, out, **appearance)
     return item
 
 

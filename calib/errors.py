@@ -11,7 +11,7 @@ LISTED = 20  # mistakes, at most
 
 
 class InputError(ValueError):
-    """The user's file or option is wrong. The message names the place and the mend."""
+    """A file or an option is wrong. The message names the place, and says how to correct it."""
 
     _several: tuple[str, ...] = ()  # the messages, if it lists more than one mistake
 
@@ -61,7 +61,7 @@ def meant(word: str, known: Iterable[str]) -> str:
     return by_letters.get(re.sub(r"[\s_‐‑–-]", "", word.casefold()), word)
 
 
-def stranger(words: Iterable[str], known: Container[str]) -> str | None:
+def first_unknown(words: Iterable[str], known: Container[str]) -> str | None:
     """The first of these that is not known."""
     return next((word or " " for word in words if word not in known), None)
 

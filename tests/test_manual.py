@@ -1,9 +1,10 @@
 """The examples of the README, the docs and the notebooks run, and the manual's tables match the code."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
-from dataclasses import fields
 from pathlib import Path
 
 import nbformat
@@ -11,24 +12,17 @@ import pytest
 from nbclient import NotebookClient
 
 import calib
-from calib.data.options import Options
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import Result
-from calib.mechanics.laws import LAWS
-from calib.study.kinds import KINDS
-from calib.study.schema import Settings
+from docs.tools import reference
 from tests.helpers import command
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 # A block is a file if the text before it ends with `name.ext`:, and a command's output if it ends with "prints:".
-BLOCK = re.compile(r"(?:`(\w+\.\w+)`:\n\n|(prints):\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+BLOCK = re.compile(r"(?:`(\w+\.\w+)`:\n\n|([Pp]rints):\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 NUMBER = re.compile(r"\d+\.?\d*")
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
 def run_examples(text):
@@ -53,7 +47,7 @@ def run_examples(text):
             assert language != "toml", "name the study, so that it is run"
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
 def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = path.read_text(encoding="utf-8")
@@ -78,18 +72,19 @@ def test_the_first_notebook_runs_in_jupyter(tmp_path):
     assert any("image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ()))
 
 
-def test_every_key_is_in_the_manual():
-    keys = {item.name for kind in KINDS.values() for item in fields(kind.model)} | set(Settings.model_fields)
-    assert [key for key in keys if f"`{key}`" not in page("study.md")] == []
-    assert [key for key in Options.model_fields if f"`{key}`" not in page("data.md")] == []
-    assert [name for name in calib.__all__ if not re.search(rf"`{name}\(|calib\.{name}`", page("python.md"))] == []
+def test_the_reference_is_that_of_the_code():
+    assert [file.name for file, text in reference.pages().items() if file.read_text("utf-8") != text] == [], "make docs"
 
 
-@pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
-def test_the_manual_has_each_laws_defaults(name):
-    listed = (
-        f"{'**' * p.usual}`{key}`{'**' * p.usual} {p.start:g}"
-        for key, p in LAWS[name].parameters.items()
-        if not p.share
-    )
-    assert f"| {', '.join(listed)} |" in page("models.md")
+@pytest.mark.parametrize("item", reference.public(), ids=lambda item: item.__qualname__)
+def test_a_docstring_lists_every_argument_and_its_example_runs(item, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    listed = re.findall(r"^\**(\w+)(?: : .*)?\n    ", inspect.getdoc(item), re.MULTILINE)
+    if inspect.isclass(item):
+        assert listed and all(hasattr(item, name) or name in item.__dataclass_fields__ for name in listed)
+    else:
+        arguments = [name for name in inspect.signature(item).parameters if name != "self"]
+        assert listed[: len(arguments)] == arguments
+    example = doctest.DocTestParser().get_doctest(item.__doc__, {"calib": calib, "Path": Path}, item.__name__, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed

@@ -109,7 +109,10 @@ def test_a_stored_result_names_no_class_and_is_as_the_manual_says(tmp_path):
     calib.fit("rilem-pullout", specimens=["d16_lb80"], out=tmp_path)
     with np.load(tmp_path / "result.npz") as file:
         tree = json.loads(text := file["calib"].tobytes().decode())
-    record, manual = tree["records"]["d16_lb80"], (Path(__file__).parents[1] / "docs/formats.md").read_text("utf-8")
+    record, manual = (
+        tree["records"]["d16_lb80"],
+        (Path(__file__).parents[1] / "docs/reference/stored-formats.md").read_text("utf-8"),
+    )
     names = [*tree, *record, *record["series"][0], *json.loads((tmp_path / "result.json").read_text())]
     assert [name for name in names if f"`{name}`" not in manual] == []
     assert tree["format"] == 2 and not re.search("class|Series|Record|Remark|Notice", text)

@@ -119,6 +119,31 @@ class Laws:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Anchorage(Answer):
+    """The bonded length that develops a bar stress.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for the calibrated law and for each design code. It has the ``length`` in mm, its 95 % interval from
+        ``low`` to ``high``, the ``characteristic`` length, and the ``level`` of safety that the row stands for.
+    governs : str
+        The row of the longer calibrated length: with splitting, or without.
+    headline : str
+        The answer in a sentence.
+    notes : list of str
+        What it rests on.
+    warnings : list
+        Where it reaches beyond the tests. Each has a ``code`` and a ``message``.
+    inputs : dict
+        The values that were used, in mm and MPa.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> calib.anchorage(result, 16, 200, free_slip=0.05).governs
+    'calibrated'
+    """
+
     member: Member
     specimen: Specimen  # that stands for the law's group
     laws: dict[str, Laws]  # by the table's rows

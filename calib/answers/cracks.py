@@ -32,6 +32,29 @@ OF_THE_SECTION = ("bars", "perimeter", "steel_area")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cracks(Answer):
+    """The cracks of a tie at a bar stress.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for the calibrated law and for each design code, in mm. It has the largest ``spacing`` and ``width``, the
+        width's 90 % prediction interval from ``width_low`` to ``width_high``, ``mean_spacing`` and ``mean_width``.
+    headline : str
+        The answer in a sentence.
+    notes : list of str
+        What it rests on.
+    warnings : list
+        Where it reaches beyond the tests. Each has a ``code`` and a ``message``.
+    inputs : dict
+        The values that were used, in mm and MPa.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> calib.cracks(result, 300, diameter=110, ft=3, length=600).table.index[0]
+    'calibrated'
+    """
+
     name: str  # of the member, or of the tested ones that are like it
     cracking: Cracking
     stresses: Array  # in the bar at a crack

@@ -109,7 +109,7 @@ async def _to_the_model(workspace: Workspace) -> None:
     if workspace.step in ("Data", "Specimens"):
         await read_records(workspace)
     if not workspace.overview.faulty:
-        await modelling.open_bench(workspace)
+        await modelling.open_model(workspace)
 
 
 def _add_rows(workspace: Workspace, records: list[tuple[str, Found]], kind: str | None) -> None:
@@ -149,7 +149,7 @@ async def read_records(workspace: Workspace) -> None:
     elif workspace.specimen not in names:
         workspace.specimen = (found.fitted or names)[0]
     if (found.law, found.fitted) != (before.law, before.fitted):
-        plan.laws, plan.specimens, workspace.bench = [found.law], list(found.fitted), None
+        plan.laws, plan.specimens, workspace.live_model = [found.law], list(found.fitted), None
     workspace.tab, workspace.step = "Fit", "Records"
 
 

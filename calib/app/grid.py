@@ -84,10 +84,10 @@ def _headers(plan: Plan, texts: list[str]) -> list[tuple[str, str]]:
     found = [(known.get(loosely(name), ""), unit or "") for name, unit in map(split_unit, texts)]
     if not any(key for key, _ in found):
         return []
-    if strangers := [f"'{text}'" for text, (key, _) in zip(texts, found, strict=True) if key not in possible(plan)]:
+    if unrecognised := [f"'{text}'" for text, (key, _) in zip(texts, found, strict=True) if key not in possible(plan)]:
         raise InputError(
-            f"Nothing was pasted, because the grid has no column for {listing(strangers)}. Copy the block without that,"
-            " or give it the grid's own heading."
+            f"Nothing was pasted, because the grid has no column for {listing(unrecognised)}. Copy the block without"
+            " that, or give it the grid's own heading."
         )
     units = {name: key.unit for name, key in KINDS[plan.kind].numbers.items()}
     return [(key, "" if unit == units.get(key) else unit) for key, unit in found]
@@ -100,8 +100,10 @@ def _targets(plan: Plan, line: int, pasted: list[dict[str, str]]) -> list[list[d
         by_name.setdefault(loosely(row.name), []).append(row.cells)
     names = [cells.get("name", "") for cells in pasted]
     if any(name and loosely(name) in by_name for name in names):
-        if strangers := [f"'{name}'" for name in names if loosely(name) not in by_name]:
-            raise InputError(f"Nothing was pasted, because no record is named {listing(strangers)}. Check the names.")
+        if unrecognised := [f"'{name}'" for name in names if loosely(name) not in by_name]:
+            raise InputError(
+                f"Nothing was pasted, because no record is named {listing(unrecognised)}. Check the names."
+            )
         return [by_name[loosely(name)] for name in names]
     if len(pasted) > len(rest := lines(plan)[line:]):
         raise InputError(f"The pasted block has {len(pasted)} rows, but only {len(rest)} are left from that cell on.")

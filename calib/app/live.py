@@ -24,7 +24,7 @@ AWAY = 50.0  # mm from a face or a crack: where a law that varies along the bar 
 
 
 @dataclass
-class Knob:
+class Slider:
     """One of the law's parameters."""
 
     symbol: tuple[str, str]  # a letter and its subscript
@@ -54,8 +54,8 @@ class Curves(NamedTuple):
 
 
 @dataclass
-class Bench:
-    knobs: dict[str, Knob]
+class LiveModel:
+    sliders: dict[str, Slider]
     unit: str  # of the law
     charts: list[Chart]
     axis: Axis | None  # of the first chart
@@ -93,11 +93,11 @@ def _specimen(study: Study, name: str) -> Specimen:
     return next((specimen for specimen, _ in study.active if specimen.name == name), study.active[0][0])
 
 
-def bench(plan: Plan, name: str, values: dict[str, float]) -> Bench:
+def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
     """For that specimen, or else the first. A parameter that is not among the `values` is at the study's start."""
     study = _study(plan)
     specimen, table, words = _specimen(study, name), study.document["law"], Notation(study, on_page=True)
-    start, terms, knobs = study.bond({}, specimen).values, study.law_table.terms(specimen), {}
+    start, terms, sliders = study.bond({}, specimen).values, study.law_table.terms(specimen), {}
     for key, about in study.law_table.parameters.items():
         if key not in study.law_table.powers:
             span = study.all_unknowns[terms[key].level] if key in terms else about
@@ -105,7 +105,7 @@ def bench(plan: Plan, name: str, values: dict[str, float]) -> Bench:
             automatic = table.get(key) == AUTO or (key not in table and names_alone(table))
             texts = (letter, "".join(index)), about.unit, words.plain(words.meaning(key, {}))
             fitted = key in terms or (automatic and any(key in branch.parameters for branch in study.law.branches))
-            knobs[key] = Knob(*texts, values.get(key, float(start[key])), span.low, span.high, fitted, automatic)
+            sliders[key] = Slider(*texts, values.get(key, float(start[key])), span.low, span.high, fitted, automatic)
     series = [one for one in dict(study.active)[specimen] if not one.single]
     axis = None
     if series and len(series[0].at) == 1:
@@ -114,7 +114,7 @@ def bench(plan: Plan, name: str, values: dict[str, float]) -> Bench:
         first = float(series[0].at[quantity].min() * scale)
         axis = Axis(quantity, scale, unit, first, zero.at if zero and zero.at else None)
     charts = [replace(chart_of(one), raw=[]) for one in series]
-    return Bench(knobs, study.law_table.stress_unit, charts, axis, curves(plan, name, values))
+    return LiveModel(sliders, study.law_table.stress_unit, charts, axis, curves(plan, name, values))
 
 
 def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
@@ -125,7 +125,7 @@ def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
     if ordered != sorted(ordered):
         raise InputError(f"The law needs {' ≤ '.join(study.law.ascending)}. Move one of them back.")
     models, singles = [], []
-    for series, found in zip(own, specimen.kind.beside(specimen.at({}), bond, own), strict=True):
+    for series, found in zip(own, specimen.kind.at_measurements(specimen.at({}), bond, own), strict=True):
         if series.single:
             scale, unit = shown(series.quantity)
             tested, model = np.mean(series.values) * scale, np.mean(found[0]) * scale

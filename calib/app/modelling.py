@@ -16,15 +16,17 @@ def _one_law(plan: Plan) -> Plan:
     return replace(copy.deepcopy(plan), laws=plan.laws[:1], reasons={})
 
 
-async def open_bench(workspace: Workspace) -> None:
+async def open_model(workspace: Workspace) -> None:
     """Each slider stays where it was, as long as the law does."""
-    plan, before = _one_law(workspace.plan), workspace.bench
+    plan, before = _one_law(workspace.plan), workspace.live_model
     values = (
-        {key: knob.value for key, knob in before[1].knobs.items()} if before and before[0].laws == plan.laws else {}
+        {key: parameter.value for key, parameter in before[1].sliders.items()}
+        if before and before[0].laws == plan.laws
+        else {}
     )
     if workspace.specimen not in (plan.specimens or ()):
         workspace.specimen = (plan.specimens or [""])[0]
-    workspace.bench = plan, await workspace.compute(live.bench, plan, workspace.specimen, values)
+    workspace.live_model = plan, await workspace.compute(live.model_of, plan, workspace.specimen, values)
     workspace.step = "Law"
 
 
@@ -33,24 +35,27 @@ async def change(workspace: Workspace, edit: Callable[[Plan], object]) -> None:
     before = copy.deepcopy(workspace.plan)
     try:
         edit(workspace.plan)
-        await open_bench(workspace)
+        await open_model(workspace)
     except InputError:
         workspace.plan = before
         raise
 
 
-def setting_of(plan: Plan, key: str, knob: live.Knob) -> Setting:
+def setting_of(plan: Plan, key: str, parameter: live.Slider) -> Setting:
     """From now on the parameter is the user's to decide."""
-    return plan.settings.setdefault(plan.laws[0], {}).setdefault(key, Setting(knob.value, knob.fitted))
+    return plan.settings.setdefault(plan.laws[0], {}).setdefault(key, Setting(parameter.value, parameter.fitted))
 
 
-def move(plan: Plan, key: str, knob: live.Knob, value: float) -> None:
+def move(plan: Plan, key: str, parameter: live.Slider, value: float) -> None:
     """A fitted value starts from there, so its range must hold it."""
-    setting = setting_of(plan, key, knob)
-    setting.value = knob.value = value
-    if setting.fitted and not knob.low <= value <= knob.high:
-        setting.low, setting.high = knob.low, knob.high = min(knob.low, value), max(knob.high, value)
-    knob.automatic = False
+    setting = setting_of(plan, key, parameter)
+    setting.value = parameter.value = value
+    if setting.fitted and not parameter.low <= value <= parameter.high:
+        setting.low, setting.high = parameter.low, parameter.high = (
+            min(parameter.low, value),
+            max(parameter.high, value),
+        )
+    parameter.automatic = False
 
 
 def use_stretch(plan: Plan, specimen: str, axis: live.Axis, low: float, high: float) -> None:
@@ -79,4 +84,4 @@ async def start_from(workspace: Workspace, trial: live.Trial) -> None:
         setting.low = setting.low and min(setting.low, setting.value)
         setting.high = setting.high and max(setting.high, setting.value)
     plan = _one_law(workspace.plan)
-    workspace.bench = plan, await workspace.compute(live.bench, plan, workspace.specimen, trial.values)
+    workspace.live_model = plan, await workspace.compute(live.model_of, plan, workspace.specimen, trial.values)

@@ -62,6 +62,6 @@ def _site(key: str) -> FastAPI:
     app.on_shutdown(workers.stop)
     app.on_shutdown(scratch.cleanup)
     site = FastAPI(openapi_url=None)
-    look = {"title": "calib", "favicon": "📈", "language": "en-US", "show_welcome_message": False}
-    ui.run_with(site, mount_path=f"/{key}", reconnect_timeout=PATIENCE, **look)  # type: ignore[arg-type]
+    appearance = {"title": "calib", "favicon": "📈", "language": "en-US", "show_welcome_message": False}
+    ui.run_with(site, mount_path=f"/{key}", reconnect_timeout=PATIENCE, **appearance)  # type: ignore[arg-type]
     return site

@@ -15,7 +15,7 @@ from urllib.parse import quote
 from calib.app import keeping
 from calib.app.figures import Paper, Scale
 from calib.app.keeping import Kept, KeptPlan
-from calib.app.live import Bench, Trial
+from calib.app.live import LiveModel, Trial
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
@@ -59,7 +59,7 @@ class Workspace:
         self.plan, self.step = Plan(keeping.new_folder()), "Data"
         self.overview, self.specimen = Overview([]), ""
         self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
-        self.bench: tuple[Plan, Bench] | None = None  # the live model, and the plan that it was built from
+        self.live_model: tuple[Plan, LiveModel] | None = None  # the live model, and the plan that it was built from
         self.trials, self.overlaid = list[Trial](), set[str]()
         self.reports: list[tuple[Plan, Report]] = []
         self.question, self.answers = Question(), dict[tuple[Path, str], Path]()  # by report and topic

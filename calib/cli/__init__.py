@@ -1,4 +1,4 @@
-"""The command line: each command calls its twin in `calib.api`, and prints."""
+"""The command line: each command calls its function in `calib.api`, and prints."""
 
 import io
 import logging

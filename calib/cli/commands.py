@@ -10,7 +10,7 @@ import typer
 
 from calib import api
 from calib.cli import options as o
-from calib.cli.options import amounts, choices, items, look_of, pairs
+from calib.cli.options import amounts, choices, figure_options, items, pairs
 from calib.cli.waiting import status
 from calib.errors import InputError
 
@@ -34,7 +34,9 @@ def fit(
     law: o.Law = None,
     free: o.Free = None,
     fix: o.Fix = None,
-    objective: Annotated[str | None, typer.Option(metavar="NAME", help="least_squares or dm.")] = None,
+    objective: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What is minimised: least_squares or dm.")
+    ] = None,
     noise: o.Noise = None,
     vary: o.Vary = None,
     inputs: o.Inputs = None,
@@ -50,9 +52,9 @@ def fit(
     """Fit the law and write a report."""
     chosen: dict[str, Any] = choices(specimens, use, free, fix) | {"vary": items(vary), "inputs": inputs, "seed": seed}
     with status.during("Fitting"):
-        look = look_of(units, width, style, label, svg)
+        appearance = figure_options(units, width, style, label, svg)
         result = api.fit(study, progress=status.count, data=data, law=law, objective=objective, noise=noise, **chosen)
-    _numbers_then_report(result, out, look)
+    _numbers_then_report(result, out, appearance)
 
 
 @app.command()
@@ -88,25 +90,25 @@ def sample(
     with status.during("Sampling"):
         from calib.fitting import sampling
 
-        look, loaded = (
-            look_of(units, width, style, label, svg),
+        appearance, loaded = (
+            figure_options(units, width, style, label, svg),
             api.load(study, data=data, law=law, noise=noise, **chosen),
         )
         result = sampling.sample(loaded, out / sampling.CHAIN, status.count)
-    _numbers_then_report(result, out, look)
+    _numbers_then_report(result, out, appearance)
 
 
-def _numbers_then_report(result: Any, out: Path, look: dict[str, Any]) -> None:
+def _numbers_then_report(result: Any, out: Path, appearance: dict[str, Any]) -> None:
     from calib.cli import printing
 
-    printing.result(result, look["units"].lower() == "us")
-    _report(result, out, look)
+    printing.result(result, appearance["units"].lower() == "us")
+    _report(result, out, appearance)
 
 
-def _report(item: Any, out: Path, look: dict[str, Any]) -> None:
+def _report(item: Any, out: Path, appearance: dict[str, Any]) -> None:
     sys.stdout.flush()
     with status.during("Drawing the report"):
-        page = api.save(item, out, **look)
+        page = api.save(item, out, **appearance)
     print(f"Report: {page}")
 
 
@@ -124,8 +126,8 @@ def report(
 ) -> None:
     """Draw a stored result's report again, without fitting."""
     with status.during("Opening"):
-        result, look = api.reopen(folder), look_of(units, width, style, label, svg)
-    _report(result, out or folder, look)
+        result, appearance = api.reopen(folder), figure_options(units, width, style, label, svg)
+    _report(result, out or folder, appearance)
 
 
 @app.command()
@@ -135,15 +137,22 @@ def export(
         str, typer.Option(metavar="FORMAT", help="opensees, bond_sp01, abaqus, ansys, table, latex or docx.")
     ],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default it is printed. OpenSees: .tcl or .py.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The file to write; by default it is printed. For OpenSees: .tcl or .py."),
     ] = None,
-    bar_diameter: Annotated[str | None, typer.Option(metavar="D", help="By default that of the tests.")] = None,
-    element_length: Annotated[str | None, typer.Option(metavar="L", help="Of bar for each spring; 10 mm.")] = None,
+    bar_diameter: Annotated[
+        str | None, typer.Option(metavar="D", help="The bar's diameter; by default that of the tests.")
+    ] = None,
+    element_length: Annotated[
+        str | None, typer.Option(metavar="L", help="The length of bar for each spring; by default 10 mm.")
+    ] = None,
     units: Annotated[str | None, typer.Option(metavar="NAME", help="N-mm, N-m or kip-in; for docx, si or us.")] = None,
-    which: Annotated[str | None, typer.Option(metavar="LAW", help="median or characteristic.")] = None,
+    which: Annotated[str | None, typer.Option(metavar="LAW", help="The median law, or the characteristic one.")] = None,
     group: o.Group = None,
     covariate: o.Covariate = None,
-    tag: Annotated[int | None, typer.Option(metavar="N", help="Of the material, or of the first one.")] = None,
+    tag: Annotated[
+        int | None, typer.Option(metavar="N", help="The number of the material, or of the first of several.")
+    ] = None,
     steel: Annotated[
         o.Pairs, typer.Option(metavar="KEY=VALUE", help="For bond_sp01: Es, fy, fu or strain_at_fu.")
     ] = None,
@@ -167,15 +176,25 @@ def export(
 @app.command()
 def anchorage(
     folder: o.Folder,
-    bar_diameter: Annotated[str, typer.Option(metavar="D", help="Of the bar that is anchored.")],
+    bar_diameter: Annotated[str, typer.Option(metavar="D", help="The diameter of the anchored bar.")],
     stress: o.Stress,
-    free_slip: Annotated[str | None, typer.Option(metavar="S", help="A limit on it; by default the peak load.")] = None,
-    Es: Annotated[str | None, typer.Option("--Es", "--es", metavar="E", help="By default that of the tests.")] = None,
+    free_slip: Annotated[
+        str | None, typer.Option(metavar="S", help="A limit on the free end's slip; by default the peak load counts.")
+    ] = None,
+    Es: Annotated[
+        str | None, typer.Option("--Es", "--es", metavar="E", help="The bar's modulus; by default that of the tests.")
+    ] = None,
     fc: Annotated[str | None, typer.Option(metavar="F", help="Mean cylinder strength; by default the tests'.")] = None,
-    cover: Annotated[str | None, typer.Option(metavar="C", help="With it, splitting is considered too.")] = None,
-    side_cover: Annotated[str | None, typer.Option(metavar="C", help="By default the cover.")] = None,
+    cover: Annotated[
+        str | None, typer.Option(metavar="C", help="The clear cover. With it, splitting is considered too.")
+    ] = None,
+    side_cover: Annotated[
+        str | None, typer.Option(metavar="C", help="The clear cover at the side; by default the cover.")
+    ] = None,
     spacing: Annotated[str | None, typer.Option(metavar="C", help="The clear spacing of the bars.")] = None,
-    K_tr: Annotated[float | None, typer.Option("--K-tr", metavar="K", help="The Model Code's, for stirrups.")] = None,
+    K_tr: Annotated[
+        float | None, typer.Option("--K-tr", metavar="K", help="The Model Code's ratio of stirrups.")
+    ] = None,
     bond: Annotated[str | None, typer.Option(metavar="good|other", help="The bond conditions.")] = None,
     group: o.Group = None,
     covariate: o.Covariate = None,
@@ -286,7 +305,7 @@ def simulate(
     scatter: Annotated[
         float, typer.Option("--scatter", "--noise", help="Errors, as a share of each series' size.")
     ] = 0.01,
-    correlation: Annotated[float, typer.Option(help="Of neighbouring errors.")] = 0.0,
+    correlation: Annotated[float, typer.Option(help="The correlation of neighbouring errors.")] = 0.0,
     rows: Annotated[int, typer.Option(help="Points on a curve.")] = 60,
     result: o.Stored = None,
     law: o.Law = None,
@@ -306,13 +325,13 @@ def read(
     column: Annotated[o.Pairs, typer.Option(metavar="QUANTITY=NAME", help="Name a column; repeat to average.")] = None,
     unit: Annotated[o.Pairs, typer.Option(metavar="QUANTITY=UNIT", help="Give a unit.")] = None,
     position: Annotated[o.Pairs, typer.Option(metavar="NAME=X", help="Give a gauge's position.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Its name or number.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet's name or number.")] = None,
     block: Annotated[int | None, typer.Option(help="Which of several tables, from the top.")] = None,
     specimen: Annotated[str | None, typer.Option(help="Which of several specimens or curves.")] = None,
     cells: Annotated[str | None, typer.Option("--range", help="The cells to read, such as B4:D200.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     separator: Annotated[str | None, typer.Option(help="The character between columns.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The text encoding, such as cp850.")] = None,
     load: Annotated[str | None, typer.Option(metavar="FILE", help="A load log to join by time.")] = None,
     time_offset: Annotated[float, typer.Option(metavar="S", help="Seconds to add to this file's times.")] = 0.0,
     skip_hidden: Annotated[bool, typer.Option("--skip-hidden", help="Leave out a workbook's hidden rows.")] = False,
@@ -337,7 +356,7 @@ def read(
 @app.command()
 def template(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="A kind of specimen, or beam_end or single_lap.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE.xlsx")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.xlsx", help="The new workbook.")],
     folder: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Start a row for each record here.")
     ] = None,
@@ -350,7 +369,7 @@ def template(
 
 @app.command()
 def datasets(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Only this one.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="List only this campaign.")] = None,
     data: o.Data = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Copy the named study here, to edit it.")] = None,
 ) -> None:
@@ -390,7 +409,9 @@ def validate(
 
 @app.command("app")
 def page(
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="By default any that is free.")] = 0,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="The port; by default any that is free.")
+    ] = 0,
     browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open the page.")] = True,
 ) -> None:
     """Fit and digitize on a page in your browser, on this computer only."""

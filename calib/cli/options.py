@@ -13,9 +13,15 @@ Data = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of curv
 Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, with its defaults.")]
 Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
 Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
-Noise = Annotated[str | None, typer.Option(metavar="MODEL", help="correlated, per_series or equal.")]
-Vary = Annotated[str | None, typer.Option(metavar="A,B", help="What differs between specimens; or auto, or none.")]
-Inputs = Annotated[str | None, typer.Option(metavar="typical|exact", help="The errors of the specimens' numbers.")]
+Noise = Annotated[
+    str | None, typer.Option(metavar="MODEL", help="The model of the errors: correlated, per_series or equal.")
+]
+Vary = Annotated[
+    str | None, typer.Option(metavar="A,B", help="The values that differ between specimens; or auto, or none.")
+]
+Inputs = Annotated[
+    str | None, typer.Option(metavar="typical|exact", help="Whether sizes and materials have typical errors.")
+]
 Specimens = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these specimens only.")]
 Use = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these quantities only.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The same seed gives the same result.")]
@@ -23,11 +29,15 @@ Stored = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Take the values from this result: its folder, or its result.json.")
 ]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that fit or sample wrote.")]
-Group = Annotated[str | None, typer.Option(metavar="NAME", help="Whose law.")]
-Covariate = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="For a law that follows it.")]
-Stress = Annotated[str, typer.Option(metavar="SIGMA", help="In the bar.")]
-Page = Annotated[Path | None, typer.Option(metavar="DIR", help="For the page; by default the result's folder.")]
-Units = Annotated[str, typer.Option(metavar="si|us", help="Of the tables, warnings and figures.")]
+Group = Annotated[str | None, typer.Option(metavar="NAME", help="The group whose law is used.")]
+Covariate = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="A quantity that the law depends on, such as fc=40.")
+]
+Stress = Annotated[str, typer.Option(metavar="SIGMA", help="The stress in the bar.")]
+Page = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder for the answer's page; by default the result's.")
+]
+Units = Annotated[str, typer.Option(metavar="si|us", help="The units of the tables, warnings and figures.")]
 Width = Annotated[str | None, typer.Option(metavar="90mm", help="The figures' width.")]
 Style = Annotated[Path | None, typer.Option(metavar="FILE", help="A matplotlib style file.")]
 Label = Annotated[list[str] | None, typer.Option(metavar="QUANTITY=TEXT", help="Your own name for an axis.")]
@@ -51,14 +61,20 @@ def choices(specimens: str | None, use: str | None, free: str | None = None, fix
     return {"specimens": items(specimens), "use": items(use), "free": items(free), "fix": pairs(fix, "fix")}
 
 
-def look_of(units: str, width: str | None, style: Path | None, label: Pairs, svg: bool) -> dict[str, Any]:
+def figure_options(units: str, width: str | None, style: Path | None, label: Pairs, svg: bool) -> dict[str, Any]:
     """As `save` takes it. What is wrong with it is told now, not after the fit."""
-    look: dict[str, Any] = {"units": units, "width": width, "style": style, "labels": pairs(label, "label"), "svg": svg}
+    appearance: dict[str, Any] = {
+        "units": units,
+        "width": width,
+        "style": style,
+        "labels": pairs(label, "label"),
+        "svg": svg,
+    }
     if units != "si" or width or style or label:
         from calib.report.figure_options import FigureOptions
 
-        FigureOptions.of(**look)
-    return look
+        FigureOptions.of(**appearance)
+    return appearance
 
 
 def amounts(text: str | None, unit: str, flag: str) -> list[float] | None:

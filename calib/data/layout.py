@@ -139,8 +139,8 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     starts = sorted({0, *gaps.tolist()} - {len(rows)})
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         block, above = rows[start:end], others[gaps == start].tolist()
-        filler = any(strays[row] == len(numeric) > 1 for row in above) and not any(_names_some(sheet, r) for r in above)
-        if tables and filler and len(tables[-1].rows) <= 2 < len(block):
+        reader = any(strays[row] == len(numeric) > 1 for row in above) and not any(_names_some(sheet, r) for r in above)
+        if tables and reader and len(tables[-1].rows) <= 2 < len(block):
             # Numbers between the lines of a header, such as the channels' numbers or their offsets.
             note = f"Row {spans(tables[-1].rows)} was taken for part of the header."
             tables[-1] = replace(tables[-1], rows=block, notes=[note])

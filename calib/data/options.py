@@ -65,12 +65,14 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def checked(model: type[Model], given: Any, place: Callable[[str | None], str]) -> Model:
     """Validate, and word the fault of each key as a sentence. `place` names where a key stands."""
-    strangers = [key for key in given if key not in model.model_fields] if isinstance(given, dict) else []
-    mistakes = Mistakes(say("{place}: {fault}", place=place(None), fault=_no_key(key, model)) for key in strangers)
+    unrecognised = [key for key in given if key not in model.model_fields] if isinstance(given, dict) else []
+    mistakes = Mistakes(say("{place}: {fault}", place=place(None), fault=_no_key(key, model)) for key in unrecognised)
     try:
-        valid = model.model_validate({k: v for k, v in given.items() if k not in strangers} if strangers else given)
+        valid = model.model_validate(
+            {k: v for k, v in given.items() if k not in unrecognised} if unrecognised else given
+        )
     except ValidationError as error:
-        misspelt = {(near,) for key in strangers for near in get_close_matches(str(key), model.model_fields, 1)}
+        misspelt = {(near,) for key in unrecognised for near in get_close_matches(str(key), model.model_fields, 1)}
         by_key: dict[Any, Any] = {}  # a value that may have several forms fails as each; our own check says most
         for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "value_error"):
             by_key.setdefault(fault["loc"][:1], fault)
@@ -99,36 +101,61 @@ def _worded(fault: Any, place: Callable[[str | None], str]) -> str:
 
 class Options(Strict):
     file: str
+    """The file's path, from the study file."""
     # Where the table is
     sheet: str | int | None = None
+    """The name or the number of a workbook's sheet, or a group of a TDMS file."""
     block: Annotated[int, Field(ge=1)] | None = None
+    """Which of several tables is read, counted from the top."""
     specimen: str | None = None
+    """Which of several specimens or curves is read. By default it is the one with the specimen's name."""
     skip_hidden: bool = False
+    """Whether a workbook's hidden rows are left out."""
     # How it is written
     encoding: str | None = None
+    """The text encoding, such as `cp850`, if the file does not show it."""
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between the columns, if the file does not show it."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, if the file does not show it."""
     columns: dict[str, str | int | list[str | int]] = {}
+    """For a quantity, its column by name, number or letter. A list is averaged; an empty one means none."""
     units: dict[str, str] = {}
+    """Units by quantity or by column, where the headers have none."""
     positions: dict[str, Amount] = {}
+    """The positions of strain gauges along the bar in mm, by column."""
     values: dict[str, Amount] = {}
+    """A quantity that is the same in all rows, such as the force of one strain profile."""
     # How it is prepared, in this order
     load: "str | Options | None" = None
+    """A separate log with time and force, which is joined to this file by time."""
     time_offset: float = 0.0
+    """Seconds that are added to this file's times before that join."""
     x_offset: Amount = 0.0
+    """A distance in mm that is subtracted from the positions along the bar."""
     sign: dict[str, Literal[1, -1]] = {}
+    """`{ force = -1 }` reverses the sign of the force."""
     zero: bool | list[str] | None = None
+    """`true`, or a list of quantities, subtracts the first reading. By default only an evident offset is removed."""
     envelope: bool | None = None
+    """`true` drops all unloading and reloading. By default only evident cycles are dropped."""
     range: str | list[Amount] | dict[str, list[Amount]] | None = None
-    # With zero and envelope: left out, each of these is done where the record plainly calls for it
+    """The part to read: cells (`"B4:D200"`), displacements (`[0.005, 0.1]`), or `{ force = [0, "40 kN"] }`."""
     spikes: bool | None = None
+    """Whether spikes and overflow marks are left out. By default that is done in a machine's records."""
     toe: bool | None = None
+    """Whether a toe of slack or seating is cut off. By default that is done where one is evident."""
     rupture: bool | None = None
+    """Whether all after splitting or rupture is left out. By default that is done in a machine's records."""
     # What it is, and how much it counts
     origin: Origin | None = None
+    """What the data are. By default the file's own mark counts, and an unmarked file is measured."""
     source: str | None = None
+    """Where the data are from, as the report prints it."""
     weight: Annotated[float, Field(gt=0)] = 1.0
+    """The weight of these series in the fit. Only the ratios between series matter."""
     relative: bool | None = None
+    """Whether errors are taken relative to each value. By default that holds for single values only."""
 
     @field_validator("columns", "values", "sign", "zero", "range")
     @classmethod

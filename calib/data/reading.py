@@ -30,13 +30,31 @@ Needed = frozenset[str] | None  # the quantities that a specimen can use, if it 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file as it was understood."""
+    """A data file as it was understood.
 
-    table: pd.DataFrame  # under the standard names, in N, mm, MPa and s; indexed by row in the file, from zero
-    notes: list[str]  # what was decided, done and left out
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The measurements under their standard names, in N, mm, MPa and s. The index is the file's row, from zero.
+    notes : list of str
+        What was decided, done and left out.
+    origin : str
+        ``measured``, ``digitized``, ``published model`` or ``synthetic``.
+    source : str or None
+        Where the data are from, if the file says so.
+
+    Examples
+    --------
+    >>> _ = Path("figure.csv").write_text("# digitized\\nslip [mm],force [kN]\\n0.02,10\\n0.11,20\\n")
+    >>> calib.read("figure.csv").origin
+    'digitized'
+    """
+
+    table: pd.DataFrame
+    notes: list[str]
     origin: Origin
     hashes: dict[Path, str] = field(repr=False)  # SHA-256 of each file that was read
-    source: str | None = None  # if the file states one
+    source: str | None = None
     started: float | None = field(default=None, repr=False)  # the date of time zero, if the file's format states it
     errors: dict[str, float] = field(default_factory=dict, repr=False)  # of reading a figure, by quantity
 

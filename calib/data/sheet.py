@@ -41,9 +41,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     percents: set[tuple[int, int]] = field(default_factory=set)  # cells that are shown times 100
     hidden: set[int] = field(default_factory=set)  # rows
-    merged: list[tuple[int, int, int, int]] = field(
-        default_factory=list
-    )  # first row and column, and those after the last
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, left, and beyond bottom and right
     separator: str | None = None
     clocks: dict[int, NDArray[np.float64]] = field(default_factory=dict)  # by column, each row's time in s, if stated
     started: float | None = None  # the date of their zero, in seconds since 1970
@@ -129,9 +127,9 @@ def with_plain_numbers(text: str) -> str:
     """What was typed into a cell, such as "62,5 mm ± 0,5", with each of its numbers read as a cell of a file is."""
 
     def plain(number: re.Match[str]) -> str:
-        filler = Filler(sheet := Sheet.empty("", None, 1, 1), None)
-        filler.put(0, 0, number[0])
-        filler.finish(".")
+        reader = CellReader(sheet := Sheet.empty("", None, 1, 1), None)
+        reader.put(0, 0, number[0])
+        reader.finish(".")
         if np.isnan(value := sheet.numbers[0, 0]):
             mend = "Write it with a decimal point, and with no mark between the thousands."
             raise InputError(f"'{number[0]}' could be read in more than one way. {mend}")
@@ -140,13 +138,13 @@ def with_plain_numbers(text: str) -> str:
     return _TYPED.sub(plain, text.translate(_LOOKALIKES).strip())
 
 
-class Filler:
+class CellReader:
     """Puts cells into a sheet. A number like 1,234 waits until its neighbours have shown what the mark means."""
 
     def __init__(self, sheet: Sheet, decimal: str | None) -> None:
         self.sheet, self.decimal = sheet, decimal
         self.evidence: list[tuple[int, int, str]] = []  # row, column and decimal mark
-        self.doubts: list[tuple[int, int, str, str]] = []
+        self.ambiguous: list[tuple[int, int, str, str]] = []
 
     def put_rows(self, first: int, rows: Iterable[Sequence[Any]]) -> None:
         for row, cells in enumerate(rows, first):
@@ -185,7 +183,7 @@ class Filler:
         bare = text.removeprefix("'").removeprefix('="').removesuffix('"')  # a spreadsheet's ways to force text
         simple, grouped = _NUMBER.fullmatch(bare), _GROUPED.fullmatch(bare)
         if simple and grouped:
-            self.doubts.append((row, column, bare, grouped["group"]))
+            self.ambiguous.append((row, column, bare, grouped["group"]))
         elif simple:
             self._settle(row, column, bare, simple["mark"] or simple["lead"])
         elif grouped:
@@ -211,7 +209,7 @@ class Filler:
         The cell's own column of its own table decides; then that table; then other tables. A preamble never does.
         """
         sheet = self.sheet
-        rows = np.unique([cell[0] for cell in (*self.evidence, *self.doubts)]).astype(int)
+        rows = np.unique([cell[0] for cell in (*self.evidence, *self.ambiguous)]).astype(int)
         labelled = sheet.is_word[rows, :1].sum(axis=1)
         # A table ends at a row of text alone, and where labels begin or end.
         wordy = np.flatnonzero(sheet.is_word.any(axis=1))
@@ -234,10 +232,10 @@ class Filler:
         return decimal
 
     def finish(self, usual: str | None) -> None:
-        """Settle the doubts. `usual` is the mark to take for decimal when nothing speaks against it."""
+        """Decide the ambiguous numbers. `usual` is the mark to take for decimal when nothing speaks against it."""
         thousands, marks = None, self.marks()
         overall = marks(self.evidence[len(self.evidence) // 2][0], None) if self.evidence else self.decimal
-        for row, column, text, mark in self.doubts:
+        for row, column, text, mark in self.ambiguous:
             decimal = marks(row, column) or (usual if mark == usual else None)
             if decimal is None:
                 self.sheet.faults[row, column] = advised(

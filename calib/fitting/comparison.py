@@ -28,7 +28,26 @@ from calib.study.study import Study
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    table: pd.DataFrame  # a row for each law, best first by AICc
+    """Laws that were fitted to the same data, and ranked.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each law, best first. ``delta_aicc`` is its corrected Akaike criterion above the best one's, and
+        decides nothing if it is below 4. ``held_out_error`` is its relative error on specimens left out of the fit.
+    results : dict of Result
+        The fit of each law, by its name.
+    warnings : list of str
+        What limits the ranking.
+
+    Examples
+    --------
+    >>> compared = calib.compare("rilem-pullout", ["linear", "power"], specimens=["d16_lb80"])
+    >>> list(compared.results["linear"].values)
+    ['A1']
+    """
+
+    table: pd.DataFrame
     results: dict[str, Result]
     warnings: list[str]
 
@@ -72,7 +91,7 @@ def _each_held_out(campaign: Campaign) -> list[pd.DataFrame]:
 def _predicted(study: Study, names: list[str], values: Values) -> pd.DataFrame:
     frames = []
     for specimen, own in (pair for pair in study.active if pair[0].name in names):
-        models = specimen.kind.beside(specimen.at(values), study.bond(values, specimen), own)
+        models = specimen.kind.at_measurements(specimen.at(values), study.bond(values, specimen), own)
         for series, model in zip(own, models, strict=True):
             frames.append(pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]}))
     return pd.concat(frames, ignore_index=True)

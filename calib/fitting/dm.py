@@ -14,7 +14,7 @@ from calib.fitting.diagnostics.quality import assess, before_the_fit
 from calib.fitting.optimisation import branches
 from calib.fitting.optimisation.minimax import Minimax
 from calib.fitting.population import summary
-from calib.fitting.population.individual import alone, piloted
+from calib.fitting.population.individual import piloted, study_of_one
 from calib.fitting.population.layout import Layout, row
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
@@ -47,7 +47,7 @@ def _each_by_dm(study: Study) -> Result:
     problem, results = Problem(piloted(study)[0] if study.law.branches else study), []
     with counting(len(study.active)) as counter:
         for specimen, _ in study.active:
-            results.append(_pooled_by_dm(alone(problem.study, specimen)))
+            results.append(_pooled_by_dm(study_of_one(problem.study, specimen)))
             counter.step()
     layout = Layout(problem, [Problem(result.study) for result in results])
     points = [member.point(result.values) for member, result in zip(layout.members, results, strict=True)]

@@ -60,11 +60,11 @@ class Problem(ParameterSpace):
     def rows_of(self, own: list[Series]) -> Any:
         return np.r_[*(self.rows[self.series.index(series)] for series in own)]
 
-    def cheap(self, u: Array) -> Array:
+    def cheapest_near(self, u: Array) -> Array:
         """Points close to these at which the model costs least."""
         u = np.where(self.zeros | self.inputs, self.start, u)
         for likelihood in self.likelihoods:
-            u = likelihood.cheap(u)
+            u = likelihood.cheapest_near(u)
         return u.clip(self.low, self.high)
 
     def model(self, u: Array) -> Array:
@@ -86,11 +86,13 @@ class Problem(ParameterSpace):
                 continue
             model, bond, rows = specimen.at(values), self.study.bond(values, specimen), self.rows_of(own)
             seen = [series.shifted(values) for series in own]
-            here = np.hstack(specimen.kind.beside(model, bond, seen))[0]
+            here = np.hstack(specimen.kind.at_measurements(model, bond, seen))[0]
             for key in keys:
                 about = self.study.uncertain[specimen.inputs[key]]
                 step = likelihood_of(specimen).surface.step * max(abs(about.value), about.sd)
-                there = np.hstack(specimen.kind.beside(replace(model, **{key: about.value + step}), bond, seen))[0]
+                there = np.hstack(
+                    specimen.kind.at_measurements(replace(model, **{key: about.value + step}), bond, seen)
+                )[0]
                 found[specimen.name, key] = change = np.zeros(len(self.measured))
                 change[rows] = np.nan_to_num(there - here, posinf=0, neginf=0) / self.divisor[rows] * about.sd / step
         return found

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 Progress = Callable[[int, int], None]  # work done, and work expected
-USUAL = 400  # ensembles in a fit
+USUAL = 400  # ensembles that a fit is expected to need
 
 
 @dataclass

@@ -64,27 +64,75 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A fit or a posterior. Everything is in N, mm and MPa, and intervals are at 95 %."""
+    """A fit or a posterior. Everything is in N, mm and MPa, and intervals are at 95 %.
+
+    Attributes
+    ----------
+    values : dict
+        The fitted values by name. In a campaign they are the medians over the specimens.
+    held : dict
+        The law's values that were not fitted.
+    parameters : pandas.DataFrame
+        For each fitted value: ``value``, its interval from ``low`` to ``high``, ``unit``, whether it is ``identified``,
+        and a ``note``.
+    derived : pandas.DataFrame
+        Combinations that the data determine although their parts are not, and the fracture energy.
+    warnings : list
+        What limits the fit. Each has a ``code`` and a ``message``.
+    converged : bool or None
+        None for a result from a release that did not record it.
+    metrics : dict
+        The root-mean-square residual ``rms`` and the largest relative difference ``dm``, overall and by ``series``.
+    curves : pandas.DataFrame
+        A row for each fitted point, with the measurement, the model and the residual.
+    draws : pandas.DataFrame
+        Equally likely sets of the fitted values, to carry through a formula of your own. A fit by d_m has none.
+    inputs : pandas.DataFrame
+        The sizes and materials that are not taken as exact, each with its standard deviation.
+    budget : pandas.DataFrame
+        The ``share`` of each parameter's variance that comes from each ``source``.
+    tests : pandas.DataFrame
+        The bond strength and the stresses at standard slips, read from each record without a model.
+    direct : pandas.DataFrame
+        Slip and bond stress taken straight from measured strains.
+    minima : pandas.DataFrame
+        The best fit, and any other minima that the search found.
+    population : pandas.DataFrame
+        In a campaign: each value's median, coefficient of variation and 5 % characteristic value.
+    specimens : pandas.DataFrame
+        In a campaign: each specimen's own values.
+    ratios : pandas.DataFrame
+        In a campaign: the ratios of the values between groups.
+    sweep : pandas.DataFrame or None
+        After a fit by d_m: d_m against each parameter.
+    samples : pandas.DataFrame or None
+        After `sample`: the thinned samples of the posterior.
+    chain : Chain or None
+        After `sample`: ``steps`` as step × walker × parameter, with ``burn``, ``autocorrelation`` and ``acceptance``.
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> result.parameters.loc["alpha", ["low", "value", "high"]].astype(float).round(1).tolist()
+    [0.4, 0.4, 0.5]
+    """
 
     study: Study
     method: str  # least_squares, dm or emcee
     parameters: pd.DataFrame
-    derived: pd.DataFrame  # combinations that the data fix where their members are not, and the fracture energy
+    derived: pd.DataFrame
     metrics: dict[str, Any]
     findings: list[Finding]  # the warnings as data
-    minima: pd.DataFrame  # the best fit and its rivals
+    minima: pd.DataFrame
     _models: list[Array] = field(repr=False)  # for each of the study's series
-    converged: bool | None  # None for a result from a release that did not record it
-    draws: pd.DataFrame  # of the fitted values, all equally likely; no rows if the fit gives no intervals
-    sweep: pd.DataFrame | None = None  # d_m against each parameter
-    samples: pd.DataFrame | None = None  # from the posterior
+    converged: bool | None
+    draws: pd.DataFrame
+    sweep: pd.DataFrame | None = None
+    samples: pd.DataFrame | None = None
     chain: Chain | None = None
-    ratios: pd.DataFrame = field(default_factory=pd.DataFrame)  # between groups
-    budget: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=BUDGET)
-    )  # each source's share of a variance
+    ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    budget: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=BUDGET))
     advice: Finding | None = None  # on what would narrow the first value's interval most
-    # Where specimens have values of their own, `parameters` holds the population's medians.
     population: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
     specimens: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SPECIMENS).set_index(SPECIMENS[:2]))
     _fitted_inputs: pd.DataFrame = field(
@@ -268,15 +316,32 @@ class Result:
     def law_table(
         self, slip: Any = None, x: float = 0.0, *, group: str | None = None, strain: float = 0.0, **covariates: float
     ) -> pd.DataFrame:
-        """The fitted law: `slip` in mm, and `bond_stress` with its 95 % interval from `low` to `high` in MPa.
+        """Tabulate the fitted law with its 95 % confidence band.
 
-        Args:
-            slip: the slips in mm. By default they span the tested ones, with the law's corners.
-            x: the distance from a face or crack in mm, for a law that varies along the bar.
-            group: whose law it is, if the study has groups.
-            strain: the bar's strain, for a law that depends on it.
-            covariates: such as `fc=40`, for a law that follows them. One that is left out is taken at the geometric
-                mean of the group's tests. The table's `attrs["covariates"]` states all that were used.
+        Parameters
+        ----------
+        slip : float or list of float, optional
+            The slips in mm. By default they span the tested ones, and include the law's corners.
+        x : float, optional
+            The distance from a face or crack in mm, for a law that varies along the bar.
+        group : str, optional
+            The group whose law is wanted, if the study has groups.
+        strain : float, optional
+            The bar's strain, for a law that depends on it.
+        **covariates : float
+            Such as ``fc=40``, for a law that depends on them. One that is left out is taken at the geometric mean of
+            the group's tests. The table's ``attrs["covariates"]`` states all that were used.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``slip`` in mm, and ``bond_stress`` with its band from ``low`` to ``high`` in MPa.
+
+        Examples
+        --------
+        >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+        >>> result.law_table([0.05, 0.1])["bond_stress"].round(1).tolist()
+        [4.6, 6.3]
         """
         specimen = self._law.typical(group, **covariates)
         median, drawn = self._law.median(specimen), self._law.drawn(specimen)
@@ -293,9 +358,8 @@ class Result:
             return {"value": float(row.value), "interval": _pair(row.low, row.high)}
 
         study = self.study
-        later = [
-            name for name in ("cov_batches", "characteristic_en1990") if name in self.population
-        ]  # not in format 1
+        # A result in format 1 lacks these columns.
+        later = [name for name in ("cov_batches", "characteristic_en1990") if name in self.population]
         out = {
             "format": FORMAT,
             "method": self.method,

@@ -14,9 +14,8 @@ import numpy as np
 from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
 from calib.mechanics.kernels.compiler import Array
 
-SLIPS = np.r_[
-    np.geomspace(1e-12, 1e-3, 40, endpoint=False), np.geomspace(1e-3, 100, 700)
-]  # at which a law is tabulated
+# The slips in mm at which a law is tabulated.
+SLIPS = np.r_[np.geomspace(1e-12, 1e-3, 40, endpoint=False), np.geomspace(1e-3, 100, 700)]
 NONE = 1e-9  # MPa: a bond stress that stands for zero, which has no logarithm
 
 

@@ -33,7 +33,8 @@ class Beam:
     fc: Number = FC(None)
     ft: Number = FT()
     GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12)()
-    c_f: bool = False  # the paper's correction to the bar's stress intensity
+    c_f: bool = False
+    """Whether Wu's correction to the bar's stress intensity is applied."""
     whole: ClassVar[bool] = True  # the opening at the bar is integrated over the notch too
 
     def check(self) -> None:

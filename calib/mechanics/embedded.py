@@ -21,7 +21,9 @@ from calib.messages import say
 # In the kernels' order. The slip is the loaded end's as it is read, and `bond_slip` is that without the rig's stretch.
 QUANTITIES = ("force", "bond_slip", "free_slip", "shot", "slip")
 CURVE = ("force", "slip", "free_slip")
-COMPLIANCE = Key("mm/N", -0.01, 0.01, "of the machine and the grips, if that is part of the reading", 0, (-1e-4, 1e-4))
+COMPLIANCE = Key(
+    "mm/N", -0.01, 0.01, "flexibility of the machine and the grips, if it is in the reading", 0, (-1e-4, 1e-4)
+)
 FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
 NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
 
@@ -36,7 +38,7 @@ class EmbeddedBar:
     Es: Number = ES()
     fy: Number = FY(None)
     fu: Number = Key("MPa", 50, 1e4, "the bar's strength; with it the steel hardens, and its bond falls", 600)(None)
-    strain_at_fu: Number = Key("", 0.005, 0.5, "the bar's strain at that strength", 0.08)(None)
+    strain_at_fu: Number = Key("", 0.005, 0.5, "the bar's strain at fu", 0.08)(None)
     concrete_area: Number = area("net concrete area; without it the concrete is rigid")(None)
     Ec: Number = EC(None)
     fc: Number = FC(None)
@@ -44,7 +46,9 @@ class EmbeddedBar:
     side_cover: Number = specimen.length("the clear cover at the side, if that is larger", 1)(None)
     K_tr: Number = Key("", 0, 0.2, "the Model Code's ratio of stirrups, for splitting")(0.0)
     failure: Literal["pullout", "splitting", "yield", "rupture"] | None = None
+    """How the test ended. After yield or rupture, a peak load is only a lower limit of the bond strength."""
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
+    """How the slip equation is solved. The default is a closed form where the law has one."""
     # An ideal rig. A kind of test makes keys of those that apply to it.
     bare_length = 0.0
     compliance = 0.0

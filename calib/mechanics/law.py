@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib.errors import InputError, stranger, suggest
+from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.bar import Packed, law_stresses
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.machine_code import OwnFunction, address
@@ -79,7 +79,7 @@ class Law:
         return f"τ = {'; '.join(pieces)}" if self.pieces else ""
 
     def __call__(self, /, **values: Any) -> "Bond":
-        if name := stranger(values, self.parameters):
+        if name := first_unknown(values, self.parameters):
             raise InputError(f"The {self.name} law has no parameter '{name}'. {suggest(name, self.parameters)}")
         full: dict[str, Any] = {}
         for name, p in self.parameters.items():
@@ -161,7 +161,7 @@ def from_function(function: Callable[..., float], **ranges: tuple[float, float])
         key for key in ("x", "strain") if starts.get(key) is inspect.Parameter.empty and key not in (*ranges, *state)
     ]
     starts = {key: start for key, start in starts.items() if key not in state}
-    if key := stranger(ranges, starts):
+    if key := first_unknown(ranges, starts):
         raise InputError(f"The law {name} has no parameter '{key}'. {suggest(key, starts)}")
     parameters = {}
     for key, start in starts.items():

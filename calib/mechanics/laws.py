@@ -295,12 +295,10 @@ def _published(
         "b2_a": _published("1/mm^2", 6.33e-5, 0, 3e-4, meaning="decay: a in b₂ = a exp(k x) + c"),
         "b2_k": _published("1/mm", 0.171, 0, 0.35, meaning="decay: k in that formula"),
         "b2_c": _published("1/mm^2", 222, 10, 2000, least=0, meaning="decay: c in that formula"),
-        "residual": _published(
-            "", 0.4, 0, 1, least=0, most=1, meaning="residual stress, as a share of the peak"
-        ),  # not published: taken from the Model Code curve
-        "x_max": _published(
-            "mm", 60, 10, 100, least=0, meaning="distance beyond which the law no longer changes"
-        ),  # the end of the calibrated range
+        # The paper gives no residual stress. This share is that of its Model Code curve.
+        "residual": _published("", 0.4, 0, 1, least=0, most=1, meaning="residual stress, as a share of the peak"),
+        # Its calibration ends at this distance.
+        "x_max": _published("mm", 60, 10, 100, least=0, meaning="distance beyond which the law no longer changes"),
     },
     source="Croce, Formichi and Landi (2022); the residual stress is assumed",
     pieces=(

@@ -44,15 +44,16 @@ class Prism:
     offset: Number = Key("mm", -50, 50, "the elongation's reading at no load", search=(-1, 1))(0.0)
     gauge_length: Number = specimen.length("the centred length that is measured, if not the whole")(None)
     ft_scatter: Number = Key("", 0, 1, "standard deviation of ln ft along the tie", 0.1, (0.01, 1.0))(0.1)
-    ft_length: Number = Key("mm", 0.1, 1e5, "its correlation length", 50)(50.0)
+    ft_length: Number = Key("mm", 0.1, 1e5, "correlation length of the tensile strength along the tie", 50)(50.0)
     mean_to_max: Number = Key("", 0.3, 1, "mean crack spacing over the largest")(2 / 3)
     steel_exponent: Number = Key("", 1, 100, "Ramberg-Osgood exponent of the steel")(None)
     steel_offset: Number = Key("", 1e-6, 0.02, "plastic strain of the steel at fy")(0.002)
     concrete_exponent: Number = Key("", 1, 30, "Ramberg-Osgood exponent of the concrete")(None)
     concrete_offset: Number = Key("", 1e-8, 0.001, "plastic strain of the concrete at ft")(None)
     face_area: Number = area("concrete area that acts at a face or crack")(None)
-    spread_length: Number = specimen.length("distance over which it widens to the full area", 1)(None)
+    spread_length: Number = specimen.length("distance over which face_area widens to the full area", 1)(None)
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
+    """How the slip equation is solved. The default is a closed form where the law has one."""
 
     def check(self) -> None:
         check_size(self.bar_diameter, self.steel_area)

@@ -14,7 +14,9 @@ class Pullout(EmbeddedBar):
     bare_length: Number = BARE_LENGTH(0.0)
     compliance: Number = COMPLIANCE(0.0)
     shortening: bool = False
+    """Whether the bar ends inside the concrete, so that the bonded length falls as it slips."""
     support: Literal["loaded_end", "far_end"] = "loaded_end"
+    """Where the concrete is held. At the far end it is in tension, as in a beam-end test."""
 
     def check(self) -> None:
         super().check()

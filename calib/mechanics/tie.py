@@ -21,7 +21,9 @@ PROFILE = ("slip", "bond_stress", "steel_strain", "steel_stress", "concrete_stre
 @dataclass(frozen=True, kw_only=True)
 class Tie(Prism):
     cracking: Pattern = Halving()
+    """The crack pattern. By default it is chosen from the records."""
     control: Literal["force", "displacement"] | None = None
+    """What the machine held. By default it is the displacement if the force falls when a crack opens."""
 
     @property
     def teeth(self) -> bool:

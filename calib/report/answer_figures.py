@@ -46,8 +46,8 @@ def anchorage(answer: Anchorage) -> Plot:
     dense = np.linspace(stresses[0], stresses[-1], 200)
     by_codes = [member.by_codes(stress) for stress in dense]
     for i, (name, (_, level)) in enumerate(by_codes[0].items(), 1):
-        look = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
-        axes.plot([one[name][0] for one in by_codes], dense, label=f"{name} ({level})", **look)
+        appearance = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
+        axes.plot([one[name][0] for one in by_codes], dense, label=f"{name} ({level})", **appearance)
     if tests := list(_tests(answer)):
         axes.plot(*np.transpose(tests), label=f"tests ({origins(answer.result.study.series)})", **dots(3))
     axes.axhline(member.stress, color=GREY, linewidth=0.5)

@@ -34,12 +34,12 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
         level = rows[rows["force"] == load].sort_values("x")
         x = level["x"].to_numpy()
         edges = [crack.x for crack in specimen.cracks if crack.force <= load]
-        breaks, look = np.searchsorted(x, edges), dots(i) | line(i) if len(x) < 30 else line(i)
+        breaks, appearance = np.searchsorted(x, edges), dots(i) | line(i) if len(x) < 30 else line(i)
         for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
             columns = level[["x", quantity, f"{quantity}_low", f"{quantity}_high"]].to_numpy()
             at, value, low, high = np.insert(columns, breaks, np.nan, axis=0).T
-            axes.plot(at, value, label=f"{load / 1e3:.3g} kN", **look)
-            axes.fill_between(at, low, high, color=look["color"], alpha=0.2, linewidth=0)
+            axes.plot(at, value, label=f"{load / 1e3:.3g} kN", **appearance)
+            axes.fill_between(at, low, high, color=appearance["color"], alpha=0.2, linewidth=0)
     for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
         mark_cracks(axes, specimen)
         axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
@@ -57,9 +57,11 @@ def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title:
     figure, (axes,) = panels(1, size=(6.0, 3.6))
     bond, slip = result._law.tested(specimen)[1], np.linspace(0, rows["slip"].max(), 200)
     for i, (distance, own) in enumerate(_by_distance(rows)):
-        look: dict[str, Any] = dots(i)
-        axes.plot(own["slip"], own["bond_stress"], label=f"{distance:.3g} mm", **look)
-        axes.vlines(own["slip"], own["bond_stress_low"], own["bond_stress_high"], color=look["color"], linewidth=0.4)
+        appearance: dict[str, Any] = dots(i)
+        axes.plot(own["slip"], own["bond_stress"], label=f"{distance:.3g} mm", **appearance)
+        axes.vlines(
+            own["slip"], own["bond_stress_low"], own["bond_stress_high"], color=appearance["color"], linewidth=0.4
+        )
         if result.study.law.varies_with_x:
             axes.plot(slip, bond.stress(slip, distance)[0], **line(i))
     if not result.study.law.varies_with_x:

@@ -30,8 +30,8 @@ def plots(result: Result) -> Iterator[Plot]:
     figure, (axes,) = panels(1, size=(4.6, 1.0 + len(shares) * (0.14 + 0.12 * len(names))))
     rows, height = np.arange(len(shares)), 0.8 / len(names)
     for i, name in enumerate(names):
-        look = {"color": SHADES[i], "edgecolor": COLOURS[0], "linewidth": 0.5, "label": typeset(key(name), study)}
-        bars = axes.barh(rows + (i + 0.5) * height - 0.4, 100 * shares[name], height, **look)
+        appearance = {"color": SHADES[i], "edgecolor": COLOURS[0], "linewidth": 0.5, "label": typeset(key(name), study)}
+        bars = axes.barh(rows + (i + 0.5) * height - 0.4, 100 * shares[name], height, **appearance)
         axes.bar_label(bars, fmt="%.0f", padding=2, fontsize=7)
     axes.set_yticks(rows, [textwrap.fill(source, 20) for source in shares.index])
     axes.set(xlim=(0, 108), ylim=(len(shares) - 0.5, -0.5), xlabel="Share of the variance [%]")

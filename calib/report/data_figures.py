@@ -136,8 +136,8 @@ def draw_peaks(axes: Any, result: Result) -> str:
             pairs = [(median / area, value / area) for value in series.values]
             points.setdefault((specimen.name in limited, series.origin), []).extend(pairs)
     for (is_limit, origin), pairs in sorted(points.items()):
-        look = dots(1) | {"marker": "^"} if is_limit else dots(0)
-        axes.plot(*np.transpose(pairs), label=origin + ", a lower limit" * is_limit, **look)
+        appearance = dots(1) | {"marker": "^"} if is_limit else dots(0)
+        axes.plot(*np.transpose(pairs), label=origin + ", a lower limit" * is_limit, **appearance)
     ends = 0, 1.08 * max(axes.dataLim.x1, axes.dataLim.y1)
     axes.plot(ends, ends, color=GREY, linewidth=0.7)
     unit = f"[{study.law_table.stress_unit}]"
@@ -164,12 +164,12 @@ def draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -
         x_name = _abscissa(data)
         x = dense.at[x_name] * shown(x_name)[0]
         model, ends = modelled(result, specimen, dense.shifted(result.values).points)
-        look = line(i) | (
+        appearance = line(i) | (
             {"color": COLOURS[1]} if specimen.kind.random else {}
         )  # a narrow band must show among the data
         if ends is not None:
-            shade(axes, x, ends, look["color"])
-        axes.plot(x, model, **look)
+            shade(axes, x, ends, appearance["color"])
+        axes.plot(x, model, **appearance)
         size = {"markersize": 2.2} if data.window else {}
         axes.plot(data.at[x_name] * shown(x_name)[0], data.values * shown(data.quantity)[0], **dots(i), **size)
         handles.append(Line2D([], [], label=name, **(dots(i) | line(i))))

@@ -70,8 +70,8 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
         yield plot
 
 
-def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
-    with styled(look, for_editing=True):
+def figures(result: Result, appearance: FigureOptions) -> dict[str, Figure]:
+    with styled(appearance, for_editing=True):
         found = list(plots(result))
         for plot in found:
             plot.keep_ticks()
@@ -79,14 +79,14 @@ def figures(result: Result, look: FigureOptions) -> dict[str, Figure]:
     return {plot.name: plot.figure for plot in found}
 
 
-def result_files(result: Result, look: FigureOptions | None = None, for_page: bool = False) -> Files:
+def result_files(result: Result, appearance: FigureOptions | None = None, for_page: bool = False) -> Files:
     """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
-    study, ties, us = result.study, of_the_tests(result, TIES), bool(look and look.us)
+    study, ties, us = result.study, of_the_tests(result, TIES), bool(appearance and appearance.us)
 
     def workbook() -> dict[str, bytes]:
         return {"result.xlsx": spreadsheet.of_tables(tables.sheets(result, ties, drawn, Notation(study, us)))}
 
-    with styled(look, text=str(study.document)):
+    with styled(appearance, text=str(study.document)):
         drawn = list(plots(result, ties))
         files = files_of(drawn, workbook)
     readers = {"report.html": (Notation(study, us), as_toml(study.document))}
@@ -95,12 +95,12 @@ def result_files(result: Result, look: FigureOptions | None = None, for_page: bo
     return {**pages, "result.json": _json(result.to_dict()), STATE: state(result), **files}
 
 
-def for_word(result: Result, look: FigureOptions) -> tuple[bytes, str]:
+def for_word(result: Result, appearance: FigureOptions) -> tuple[bytes, str]:
     """The report as a Word file, and its verdict."""
     from calib.report.exports import word
 
-    ties, notation = of_the_tests(result, TIES), Notation(result.study, look.us)
-    with styled(look, text=str(result.study.document)):
+    ties, notation = of_the_tests(result, TIES), Notation(result.study, appearance.us)
+    with styled(appearance, text=str(result.study.document)):
         document = reports.of_fit(result, list(plots(result, ties)), ties, notation, "")
         return word.written(document), notation.plain(verdict(result))
 
@@ -124,17 +124,17 @@ def comparison_files(compared: Comparison, for_page: bool = False) -> Files:
     return {**pages, "comparison.json": _json(compared.to_dict()), **images}
 
 
-def answer_files(answer: Anchorage | Cracks, look: FigureOptions) -> Files:
+def answer_files(answer: Anchorage | Cracks, appearance: FigureOptions) -> Files:
     """A short page with its figure. It may stand in the result's folder, so its names differ from the report's."""
-    with styled(look, text=str(answer.result.study.document)):
+    with styled(appearance, text=str(answer.result.study.document)):
         if isinstance(answer, Anchorage):
             name, plot = "anchorage", answer_figures.anchorage(answer)
         else:
             name, plot = "cracks", answer_figures.cracks(answer, "member-cracks")
-        if look.us:
+        if appearance.us:
             in_us_units(plot.figure)
         images = plot.files()
-    page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, look.us)), images)
+    page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, appearance.us)), images)
     content = {"format": FORMAT} | answer.to_dict() | {"versions": versions()}
     return {f"{name}.html": page, f"{name}.json": _json(content), **images}
 

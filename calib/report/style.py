@@ -115,13 +115,15 @@ def files_of(plots: Sequence[Plot], *others: Callable[[], dict[str, bytes]]) -> 
 
 
 @contextmanager
-def styled(look: FigureOptions | None = None, for_editing: bool = False, text: str = "") -> Iterator[None]:
+def styled(appearance: FigureOptions | None = None, for_editing: bool = False, text: str = "") -> Iterator[None]:
     """`text` holds the user's words that may be drawn, so that fonts with their signs are found."""
-    token = current.set(look := look or FigureOptions())
+    token = current.set(appearance := appearance or FigureOptions())
     try:
-        settings = _SETTINGS | look.settings
+        settings = _SETTINGS | appearance.settings
         chosen = settings.keys() & _TYPEFACE or any(rcParams[key] != rcParamsDefault[key] for key in _TYPEFACE)
-        typeface = {} if chosen or for_editing else {"font.family": font.families(text + "".join(look.labels.values()))}
+        typeface = (
+            {} if chosen or for_editing else {"font.family": font.families(text + "".join(appearance.labels.values()))}
+        )
         with matplotlib.rc_context(settings | typeface), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield

@@ -83,7 +83,9 @@ class _Writer:
 
             def row(tag: str, cells: list[str], classes: list[str] = classes) -> str:
                 pairs = zip(cells, classes, strict=True)
-                return f"<tr>{''.join(f'<{tag}{look}>{self.text(cell)}</{tag}>' for cell, look in pairs)}</tr>"
+                return (
+                    f"<tr>{''.join(f'<{tag}{appearance}>{self.text(cell)}</{tag}>' for cell, appearance in pairs)}</tr>"
+                )
 
             yield f'<div class="scroll"><table><thead>{row("th", part.header)}</thead>'
             yield from (*(row("td", cells) for cells in part.rows), "</table></div>")

@@ -116,7 +116,9 @@ def _specimen(source: Source, parts: Document, index: int, seed: int, unknowns: 
     given = _with_shared(own | {"name": name, "kind": kind.name}, parts.shared, kind)
     with mistakes.gathered():
         values, sds, free = _values(kind, given, place)
-        model = kind.model(**{key.name: values[key.name] for key in fields(kind.model) if key.name not in kind.texts})
+        model = kind.model(
+            **{key.name: values[key.name] for key in fields(kind.model) if key.name not in kind.further_keys}
+        )
         with _at(place):
             model.check()
     for entry in given.get("data", []) if mistakes.messages else ():  # its files can be checked all the same
@@ -163,8 +165,8 @@ def _with_shared(own: Table, shared: Table, kind: Kind) -> Table:
 def _values(kind: Kind, given: Table, place: Place) -> tuple[Table, dict[str, float], dict[str, Unknown]]:
     """The value of every key, the standard deviations that are stated, and the keys that are fitted."""
     values = dict(checked(specimen_schema(kind), given, place))
-    if strangers := [key for key in values["assumed"] if key not in values]:
-        raise InputError(f"{place('assumed')}: '{strangers[0]}' is not a key. {suggest(strangers[0], values)}")
+    if unrecognised := [key for key in values["assumed"] if key not in values]:
+        raise InputError(f"{place('assumed')}: '{unrecognised[0]}' is not a key. {suggest(unrecognised[0], values)}")
     if isinstance(values.get("fc"), Unknown):
         raise InputError(f"{place('fc')}: it cannot be fitted. Give the measured strength, and fit tau_max.")
     sds = {key: value.sd for key, value in values.items() if isinstance(value, Measured)}

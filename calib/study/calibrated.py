@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from calib.data import units
-from calib.errors import InputError, stranger, suggest
+from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.specimen import Key, Model
 from calib.study.specimen import Own, Specimen, values_of
 from calib.study.study import Study
 
-FURTHEST = 30.0  # the factor by which a specimen may differ: beyond any band, and still within what the solvers bear
+FURTHEST = 30.0  # the largest factor between a drawn specimen and the median: beyond any band, and still solvable
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class CalibratedLaw:
         if group not in study.typical and (group is not None or len(study.typical) > 1):
             hint = suggest(group or "", study.typical) if any(study.typical) else "This study has none: leave it out."
             raise InputError(f"group: each group has its own law, so name one. {hint}")
-        if name := stranger(covariates, study.covariates):
+        if name := first_unknown(covariates, study.covariates):
             hint = suggest(name, study.covariates) if study.covariates else "It follows none: leave it out."
             raise InputError(f"{name}: the law does not follow such a covariate. {hint}")
         if covariates and self.tables:
@@ -46,7 +46,7 @@ class CalibratedLaw:
         return replace(specimen, covariates=specimen.covariates | numbers)
 
     def require_stress(self) -> None:
-        """For whatever carries the law to another bar."""
+        """Refuse a bond flow, which cannot be carried over to another bar."""
         if self.study.law_table.is_flow:
             raise InputError(
                 "perimeter: this law is a bond flow in N/mm, and holds only for the bars that were tested. Give the"
@@ -85,7 +85,7 @@ class CalibratedLaw:
         return self.study.bond({**self.values, **self.draws}, specimen) if self.has_band else None
 
     def slips(self, specimen: Specimen, largest: float) -> Array:
-        """At which to draw the law up to this slip."""
+        """The slips at which to draw the law up to the largest, with its corners."""
         corners = self.median(specimen).corners
         return np.unique([*largest * np.linspace(0, 1, 51) ** 2, *corners[corners < largest]])
 

@@ -16,7 +16,7 @@ ALIKE = 1e-3  # of the largest value. A copy that was rounded differs by less; n
 
 
 def wrong_units(rows: pd.DataFrame, kind: Kind, model: Model, place: str) -> Iterator[Cause]:
-    """The force comes first, since the limits of the others follow from it."""
+    """The first column whose size is implausible. The force is checked first, as the others' limits follow from it."""
     for name in sorted(rows.columns, key=lambda name: name != "force"):
         size = float(rows[name].quantile(0.98 if name == "steel_strain" else 1))
         limits = kind.plausible(name, rows, model)

@@ -47,9 +47,9 @@ def extract(
         if signature in ALONG[1:] and rows[signature[0]].min() < 0:
             rows = rows.assign(**{signature[0]: rows[signature[0]].abs()})
             notes.append(say("{name!k} along the bar is compared by its size, whatever its sign.", name=signature[0]))
-        suspects, earlier, count = list(causes.wrong_units(rows, kind, model, place)), len(notes), len(rows)
-        rows = _usable(rows, kind, model, place, notes, suspects)
-        notes += suspects or causes.lost_points(notes[earlier:], count, len(rows), place)
+        unit_warnings, earlier, count = list(causes.wrong_units(rows, kind, model, place)), len(notes), len(rows)
+        rows = _usable(rows, kind, model, place, notes, unit_warnings)
+        notes += unit_warnings or causes.lost_points(notes[earlier:], count, len(rows), place)
         rising = _before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", notes)
         if reading.errors and signature[0] == "force" and mending is None:
@@ -147,7 +147,7 @@ def _along_the_bar(table: pd.DataFrame) -> bool:
 
 
 def _usable(
-    rows: pd.DataFrame, kind: Kind, model: Model, place: str, notes: list[str], suspects: list[Cause]
+    rows: pd.DataFrame, kind: Kind, model: Model, place: str, notes: list[str], unit_warnings: list[Cause]
 ) -> pd.DataFrame:
     """The rows that the model can be compared with."""
     for name in rows.columns.difference(["x", "stage", "crack_count", "crack_position"]):
@@ -184,7 +184,7 @@ def _usable(
     rows = kind.covered(rows, model, notes)
     if rows.empty:
         text = "{place}: no usable point of {what!k} is left. {last} Check the units, `fy` and `x_offset`."
-        raise InputError(joined([*suspects, say(text, place=place, what=list(rows), last=notes[-1])]))
+        raise InputError(joined([*unit_warnings, say(text, place=place, what=list(rows), last=notes[-1])]))
     return rows
 
 

@@ -18,7 +18,7 @@ class Typical(NamedTuple):
     amount: float = 0.0
 
 
-# These are our judgement. docs/inputs.md gives the reasons.
+# These are our judgement. docs/methods/inputs.md gives the reasons.
 TYPICAL = {
     "Es": Typical(0.025),
     "Ec": Typical(0.10),
@@ -84,7 +84,7 @@ def with_inputs(
 def _inputs_of(specimen: Specimen, settings: Settings) -> Iterator[Input]:
     inputs = [one for one in _errors_of(specimen, settings.inputs == "typical") if one.sd > 0]
     chosen = [series for series in specimen.record.series if settings.chooses(series)]
-    informed = specimen.kind.informed(specimen.model, chosen, {one.key: one.sd for one in inputs})
+    informed = specimen.kind.informed_inputs(specimen.model, chosen, {one.key: one.sd for one in inputs})
     for one in inputs:
         # A value that was not given must be fitted, since the model would otherwise be solved at its default.
         fitted, about = one.key in informed or one.basis == "not given", specimen.kind.numbers[one.key]
@@ -118,4 +118,4 @@ def _under_its_prior(unit: str, value: float, sd: float, least: float, most: flo
         reach, prior = math.exp(max(5 * sd / value, 0.199)), Prior("log-normal", value, sd / value)
         return Unknown(unit, value, max(value / reach, least), min(value * reach, most), prior, implied=True)
     low, high = max(value - 6 * sd, least), min(value + 6 * sd, most)
-    return Unknown(unit, value, low, high, Prior("normal", value, sd), implied=True, faint=True)
+    return Unknown(unit, value, low, high, Prior("normal", value, sd), implied=True, small_effect=True)

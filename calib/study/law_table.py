@@ -108,9 +108,9 @@ def check_keys(source: Source) -> None:
     """What can be checked without the specimens: the law's name, and the names of its values."""
     law = source.law
     known = ["name", *law.parameters, *law.options]
-    strangers = [key for key in source.document["law"] if key not in known and not law.constants]
+    unrecognised = [key for key in source.document["law"] if key not in known and not law.constants]
     place = source.place("[law]", "law")
-    Mistakes(f"{place(None)}: '{key}' is not a key here. {suggest(key, known)}" for key in strangers).raise_any()
+    Mistakes(f"{place(None)}: '{key}' is not a key here. {suggest(key, known)}" for key in unrecognised).raise_any()
 
 
 def read(source: Source, specimens: list[Specimen]) -> LawTable:

@@ -21,13 +21,35 @@ from calib.study.kinds.kind import ALONG
 from calib.study.series import Points
 from calib.study.specimen import Specimen
 
-FURTHER, DRAWN = 512, 128  # specimens that are solved for a band: with their scatter, and without
+# How many specimens are solved for a prediction band, and for a confidence band.
+FOR_PREDICTION, FOR_CONFIDENCE = 512, 128
 WITHOUT_SCATTER = "its band is a 90 % confidence interval, which leaves out the scatter between specimens"
 
 
 @dataclass(frozen=True, repr=False)
 class Prediction:
-    """The model's response, in N, mm and MPa."""
+    """The model's response, in N, mm and MPa.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each specimen and force. Where a value is missing, ``status`` says why. After a fit, the columns
+        ``NAME_low`` and ``NAME_high`` hold the 5 and 95 % values.
+    summary : pandas.DataFrame
+        Each specimen's cracking forces or peak loads.
+    profiles : pandas.DataFrame
+        The state along the bar, if ``x`` was given.
+    warnings : list of str
+        Where the model has no answer, and why.
+    notes : list of str
+        What a band leaves out.
+
+    Examples
+    --------
+    >>> prediction = calib.predict("rilem-pullout", force=10e3, x=[0, 40], specimens=["d16_lb80"])
+    >>> prediction.profiles["x"].tolist()
+    [0.0, 40.0]
+    """
 
     _forecasts: dict[str, Forecast]
     _profiles: dict[str, pd.DataFrame]
@@ -117,14 +139,14 @@ def predict(
 
 
 def _rows(law: CalibratedLaw) -> range:
-    return range(FURTHER if law.effects else DRAWN)
+    return range(FOR_PREDICTION if law.effects else FOR_CONFIDENCE)
 
 
 def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
     """The values at these points between which 90 % of further specimens lie."""
     kind = specimen.kind
     if kind.random:  # an ensemble for each law costs little more than one member
-        laws = law.next_specimens(specimen, range(FURTHER // 8))
+        laws = law.next_specimens(specimen, range(FOR_PREDICTION // 8))
         rows = [kind.ensemble(kind.individual(model, i), bond, [points], 8)[0] for i, (model, bond) in enumerate(laws)]
     else:
         models, bonds = zip(*law.next_specimens(specimen, _rows(law)), strict=True)

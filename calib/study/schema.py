@@ -8,7 +8,7 @@ from pydantic import Field, create_model, field_validator
 
 from calib.data.options import Length, Origin, Strict
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import stranger, suggest
+from calib.errors import first_unknown, suggest
 from calib.mechanics.law import Parameter
 from calib.mechanics.specimen import Key
 from calib.study.kinds import Kind
@@ -18,21 +18,37 @@ from calib.study.unknown import value_type
 
 class Settings(Strict):
     objective: Literal["least_squares", "dm"] = "least_squares"
+    """What is minimised: the sum of squares, or d_m, the largest relative difference."""
     noise: Literal["correlated", "per_series", "equal"] = "correlated"
+    """The model of the errors: serially correlated, independent with a level for each series, or all equal."""
     loss: Literal["linear", "soft_l1", "huber", "cauchy"] = "linear"
+    """Any loss but the linear one gives outliers less weight."""
     vary: Literal["auto", "none"] | list[str] = "auto"
+    """Which values differ between the specimens of a campaign. It may also be a list of names."""
     inputs: Literal["typical", "exact"] = "typical"
+    """Whether sizes and materials without a stated error get a typical one, or are exact."""
     search: Literal["global", "local"] = "global"
+    """Whether the whole search range is explored, or only the minimum nearest to the start is found."""
     starts: Annotated[int, Field(ge=1)] | None = None
+    """How many descents the global search begins with. By default it follows the number of parameters."""
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """The seed of the search and the sampler. The same seed gives the same result."""
     specimens: list[str] | None = None
+    """The names of the specimens to fit. By default it is all that have data."""
     use: list[str] | None = None
+    """The quantities to fit, such as `free_slip`. By default it is all that were measured."""
     points: Annotated[int, Field(ge=10, le=1000)] = 100
+    """A denser curve is reduced to this many points."""
     dm_range: tuple[Length, Length] | None = None
+    """The two displacements in mm between which d_m is taken. By default it is the whole curve."""
     dm_cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    """Points below this share of a curve's largest value do not enter d_m."""
     plateau: Annotated[float, Field(gt=0, lt=1)] = 0.01
+    """How close to its least value d_m must stay to count as level."""
     walkers: Annotated[int, Field(ge=8)] | None = None
+    """The sampler's number of walkers: 32 by default, and at least four for each parameter."""
     max_steps: Annotated[int, Field(ge=20)] = 20_000
+    """The sampler stops here, even if its chain is still too short."""
 
     def chooses(self, series: Series) -> bool:
         used = self.use is None or series.subject in self.use
@@ -47,7 +63,7 @@ class Settings(Strict):
     @field_validator("use")
     @classmethod
     def _known(cls, names: list[str] | None) -> list[str] | None:
-        if name := stranger(names or (), QUANTITIES):
+        if name := first_unknown(names or (), QUANTITIES):
             raise ValueError(f"'{name}' is not a quantity. {suggest(name, QUANTITIES)}")
         return names
 

@@ -106,7 +106,7 @@ class Series(Points):
         """Those that are in doubt, by quantity, each with the name under which it is fitted."""
         zeros = self.mending.zeros if self.mending else {}
         copy = f"_{self.copy}" * (self.copy > 1)
-        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.doubt}
+        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.sd}
 
     def shift(self, quantity: str, values: Values) -> Any:
         """By how much these values move a zero from where the record alone put it."""

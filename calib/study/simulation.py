@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from calib.data.options import Options
 from calib.data.reading import Reading
 from calib.data.vocabulary import QUANTITIES
-from calib.errors import ComputationError, InputError, stranger, suggest
+from calib.errors import ComputationError, InputError, first_unknown, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import Model
@@ -31,7 +31,7 @@ def simulate(
         raise InputError("scatter must be 0 or more, correlation from 0 to below 1, and rows 2 or more.")
     study = law.study
     known = {subject for specimen in study.specimens for subject in _measurable(specimen)}
-    if name := stranger(measure or (), known):
+    if name := first_unknown(measure or (), known):
         raise InputError(f"measure: these specimens have no '{name}'. {suggest(name, sorted(known))}")
     rng, entries, readings = np.random.default_rng(seed), [], {}
     draws = max(map(len, law.effects.values()), default=0)

@@ -32,7 +32,22 @@ PAIR = 2  # replicates: from so many on each gets its own values, and beyond tha
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A law, specimens with their measurements, and the settings of the fit. Get one from `calib.load`."""
+    """A law, specimens with their measurements, and the settings of the fit. Get one from `calib.load`.
+
+    Attributes
+    ----------
+    data : pandas.DataFrame
+        Every measurement in N, mm and MPa, with its specimen, its origin and its source.
+    geometry : pandas.DataFrame
+        A row for each specimen, with its sizes and materials in mm and MPa, and which of them are assumed.
+    tables : dict of pandas.DataFrame
+        The further tables that a built-in campaign ships, such as its material tests.
+
+    Examples
+    --------
+    >>> calib.load("rilem-pullout").data["origin"].unique().tolist()
+    ['digitized']
+    """
 
     source: Source
     about: About
@@ -71,7 +86,7 @@ class Study:
 
     @cached_property
     def groups(self) -> dict[str, list[Specimen]]:
-        """Of the specimens that are fitted. Without groups there is one, which has no name."""
+        """The fitted specimens by group. Without groups there is one, which has no name."""
         found: dict[str, list[Specimen]] = {}
         for specimen in [specimen for specimen, _ in self.active] or self.specimens:
             found.setdefault(specimen.group, []).append(specimen)
@@ -79,7 +94,7 @@ class Study:
 
     @cached_property
     def covariates(self) -> list[str]:
-        """Those that the law follows: by its powers, or by the Model Code's tau_max."""
+        """The covariates that the law depends on: through its powers, or through the Model Code's tau_max."""
         table, specimens = self.law_table, [specimen for own in self.groups.values() for specimen in own]
         names = [name for law in table.powers.values() for name in law.covariates]
         from_code = table.conditions and "tau_max" not in (*table.stated, *table.fitted)
@@ -189,10 +204,10 @@ class Study:
         """A doubtful zero is fitted, so that the intervals include it. An ensemble's misfit already allows for one."""
         found = {}
         for series in (series for specimen, own in self.active for series in own if not specimen.kind.random):
-            for quantity, (name, (at, doubt)) in series.zeros.items():
-                room = 4 * doubt if quantity == "force" else min(4 * doubt, float(series.at[quantity].min()))
-                unit, prior = QUANTITIES[quantity].unit or "", Prior("normal", at, doubt)
-                found[name] = Unknown(unit, at, at - 4 * doubt, at + room, prior, implied=True, linear=True)
+            for quantity, (name, (at, sd)) in series.zeros.items():
+                room = 4 * sd if quantity == "force" else min(4 * sd, float(series.at[quantity].min()))
+                unit, prior = QUANTITIES[quantity].unit or "", Prior("normal", at, sd)
+                found[name] = Unknown(unit, at, at - 4 * sd, at + room, prior, implied=True, linear=True)
         return found
 
     @cached_property

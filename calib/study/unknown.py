@@ -39,8 +39,10 @@ class Unknown:
     high: float
     prior: Prior
     implied: bool = False  # fitted without being asked for, so that the other intervals allow for it
-    linear: bool = False  # a place on a scale, whose size means nothing
-    faint: bool = False  # it moves an ensemble's mean only a little, so that its effect shows only over long steps
+    linear: bool = False  # it is searched as it is, not by its logarithm, as an instrument's zero must be
+    small_effect: bool = (
+        False  # it moves an ensemble's mean only a little, so that its effect shows only over long steps
+    )
 
     @property
     def log(self) -> bool:

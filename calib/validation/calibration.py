@@ -157,7 +157,7 @@ def _other_length(study: Study) -> Plot:
     axes.set(xlabel=label("free_slip"), ylabel=label("force"))
     axes.legend(loc="lower right")
     from_zero(axes)
-    errors = 100 * (specimen.kind.beside(*law.tested(specimen), [test])[0][0] / test.values - 1)
+    errors = 100 * (specimen.kind.at_measurements(*law.tested(specimen), [test])[0][0] / test.values - 1)
     caption = (
         "The free end of the 160 mm specimen, predicted by the law of the 80 mm one. The prediction is off by"
         f" {errors.min():+.0f} to {errors.max():+.0f} %. The band holds 90 % of what that fit allows, and no"

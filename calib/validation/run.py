@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from PIL import Image
 
-from calib.errors import InputError, stranger, suggest
+from calib.errors import InputError, first_unknown, suggest
 from calib.processes import shared_out
 from calib.report.folder import store
 from calib.report.style import Plot, files_of, styled
@@ -31,7 +31,26 @@ PAPERS = {
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    table: pd.DataFrame  # a row for each printed number
+    """The papers' printed numbers beside ours.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each printed number, with ours, the difference, and its reason if it is a known one.
+    grades : pandas.DataFrame
+        By paper, how many facts agree, are near or differ, and how many rows are not counted.
+    summary : pandas.DataFrame
+        By paper, how many rows agree, differ as is known, or differ unexpectedly.
+    passed : bool
+        Whether every difference is a known one.
+
+    Examples
+    --------
+    >>> calib.validate(["karinski"]).grades.index.tolist()
+    ['karinski', 'all']
+    """
+
+    table: pd.DataFrame
 
     @property
     def passed(self) -> bool:
@@ -64,7 +83,7 @@ class Validation:
 
 def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | None, markdown: bool) -> Validation:
     names = list(dict.fromkeys(name.lower() for name in papers or PAPERS))
-    if name := stranger(names, PAPERS):
+    if name := first_unknown(names, PAPERS):
         raise InputError(f"There is no paper '{name}'. {suggest(name, PAPERS)}")
     campaigns = {name: _campaign(name, data) for name in campaign_names()}
     rows = [

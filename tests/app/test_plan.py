@@ -75,7 +75,7 @@ def test_a_table_of_peaks_is_a_study(tmp_path):
 
 def test_a_stretch_is_chosen_on_the_mended_record(tmp_path):
     plan = raw_record(tmp_path)  # its transducers read -1.35 mm at the start
-    axis = live.bench(plan, "A-12-1", {}).axis
+    axis = live.model_of(plan, "A-12-1", {}).axis
     modelling.use_stretch(plan, "A-12-1", axis, 0, 5)
     assert build(plan.chosen()).series[0].at["free_slip"].max() == pytest.approx(5, abs=0.05)
     with pytest.raises(calib.InputError, match="the start cannot be left out"):
@@ -83,8 +83,8 @@ def test_a_stretch_is_chosen_on_the_mended_record(tmp_path):
 
 
 def test_the_live_model_meets_the_data_at_the_true_values(tmp_path):
-    bench = live.bench(dropped(tmp_path, "rigs/pair-a.csv"), "pair-a", {"tau_max": 10, "alpha": 0.35})
-    model, test = np.array(bench.curves.models[0]), np.array(bench.charts[0].used)
+    shown_model = live.model_of(dropped(tmp_path, "rigs/pair-a.csv"), "pair-a", {"tau_max": 10, "alpha": 0.35})
+    model, test = np.array(shown_model.curves.models[0]), np.array(shown_model.charts[0].used)
     assert model[:, 0] == pytest.approx(test[:, 0])
     assert model[:, 1] == pytest.approx(test[:, 1], abs=3 * 0.005 * test[:, 1].max())  # the noise is 0.5 % of the peak
 

@@ -83,7 +83,7 @@ def test_a_pasted_curve_gives_an_anchorage_length_and_nothing_is_lost(user, serv
         arg=before[-1][1],
     )
     user.fill("Value of alpha", "0,35")
-    user.page.locator(".knob", has=user.page.get_by_label("Value of alpha")).get_by_text("hold").click()
+    user.page.locator(".parameter", has=user.page.get_by_label("Value of alpha")).get_by_text("hold").click()
     expect(user.page.get_by_label("Least alpha")).to_have_count(0)
     box = user.page.locator(".record-chart").bounding_box()
     user.page.mouse.move(box["x"] + 58, box["y"] + 100)

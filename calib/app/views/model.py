@@ -26,29 +26,29 @@ STEPS = 1000  # of a slider
 class Charts:
     """The law and the model's curves. While one redrawing is under way, only the latest wish for another is kept."""
 
-    def __init__(self, workspace: Workspace, plan: Plan, bench: live.Bench) -> None:
-        self.workspace, self.plan, self.bench, self.busy, self.stale = workspace, plan, bench, False, False
+    def __init__(self, workspace: Workspace, plan: Plan, shown_model: live.LiveModel) -> None:
+        self.workspace, self.plan, self.shown_model, self.busy, self.stale = workspace, plan, shown_model, False, False
         self.drawn: list[ui.echart] = []
 
     def draw(self) -> None:
-        workspace, bench = self.workspace, self.bench
+        workspace, shown_model = self.workspace, self.shown_model
         earlier = [
             _line(f"fit {len(workspace.trials) - i}", trial.line, EARLIER[i % len(EARLIER)], "dashed")
             for i, trial in enumerate(workspace.trials)
             if trial.text in workspace.overlaid
         ]
         with ui.grid(columns=2).classes("gap-2 charts"):
-            series = [_line("law", bench.curves.law, MODEL), *earlier]
-            self.drawn.append(ui.echart(chart_frame(("Slip [mm]", f"Bond [{bench.unit}]"), series)))
-            for index, (chart, model) in enumerate(zip(bench.charts, bench.curves.models, strict=True)):
+            series = [_line("law", shown_model.curves.law, MODEL), *earlier]
+            self.drawn.append(ui.echart(chart_frame(("Slip [mm]", f"Bond [{shown_model.unit}]"), series)))
+            for index, (chart, model) in enumerate(zip(shown_model.charts, shown_model.curves.models, strict=True)):
                 data = {"name": f"test ({chart.origin})", "type": "scatter", "symbolSize": 5, "color": DATA}
                 options = chart_frame(chart.axes, [_line("model", model, MODEL), data | {"data": chart.used}])
-                self.drawn.append(self._with_brush(options) if bench.axis and not index else ui.echart(options))
-        self.note = ui.label(bench.curves.singles).classes("quiet")
+                self.drawn.append(self._with_brush(options) if shown_model.axis and not index else ui.echart(options))
+        self.note = ui.label(shown_model.curves.singles).classes("quiet")
 
     def _with_brush(self, options: dict[str, Any]) -> ui.echart:
         def dragged(event: events.GenericEventArguments) -> None:
-            if (axis := self.bench.axis) and event.args["areas"]:
+            if (axis := self.shown_model.axis) and event.args["areas"]:
                 low, high = event.args["areas"][0]["coordRange"]
                 _change(self.workspace, lambda plan: modelling.use_stretch(plan, name, axis, low, high))
 
@@ -62,13 +62,13 @@ class Charts:
         self.stale = True
         while self.stale and not self.busy and not self.note.is_deleted:
             self.stale, self.busy = False, True
-            values = {key: knob.value for key, knob in self.bench.knobs.items()}
+            values = {key: parameter.value for key, parameter in self.shown_model.sliders.items()}
             try:
                 found = await self.workspace.compute(live.curves, self.plan, self.workspace.specimen, values)
             except (InputError, ComputationError) as error:
                 self.note.set_text(self.workspace.spoken(error))
             else:
-                self.bench.curves, self.note.text = found, found.singles
+                self.shown_model.curves, self.note.text = found, found.singles
                 for chart, line in zip(self.drawn, (found.law, *found.models), strict=False):
                     chart.options["series"][0]["data"] = line
             finally:
@@ -76,8 +76,8 @@ class Charts:
 
 
 def _line(name: str, points: live.Line, colour: str, style: str = "solid") -> dict[str, Any]:
-    look = {"showSymbol": False, "color": colour, "lineStyle": {"type": style}, "z": 5}
-    return {"name": name, "type": "line", "data": points} | look
+    appearance = {"showSymbol": False, "color": colour, "lineStyle": {"type": style}, "z": 5}
+    return {"name": name, "type": "line", "data": points} | appearance
 
 
 def _change(workspace: Workspace, edit: Callable[[Plan], object]) -> None:
@@ -85,10 +85,10 @@ def _change(workspace: Workspace, edit: Callable[[Plan], object]) -> None:
 
 
 def view(workspace: Workspace) -> None:
-    if workspace.bench is None:
-        forward("Show the model", lambda: workspace.start("Solving the model", modelling.open_bench(workspace)))
+    if workspace.live_model is None:
+        forward("Show the model", lambda: workspace.start("Solving the model", modelling.open_model(workspace)))
         return
-    plan, charts = workspace.plan, Charts(workspace, *workspace.bench)
+    plan, charts = workspace.plan, Charts(workspace, *workspace.live_model)
     with ui.row().classes("no-wrap gap-1 laws"):
         for name in LAWS:
             choose = partial(_change, workspace, partial(_choose_law, name))
@@ -98,10 +98,10 @@ def view(workspace: Workspace) -> None:
             button.tooltip(f"{LAWS[name].equation or 'τ runs through five points'} ({LAWS[name].source})")
     with ui.row().classes("panes"):
         with ui.column().classes("scrolling gap-1").style("flex: 0 0 26rem"):
-            for key, knob in charts.bench.knobs.items():
-                _knob(workspace, charts, key, knob)
+            for key, parameter in charts.shown_model.sliders.items():
+                _slider(workspace, charts, key, parameter)
         with ui.column().classes("scrolling gap-1"):
-            _toolbar(workspace, charts.bench)
+            _toolbar(workspace, charts.shown_model)
             charts.draw()
             _trials(workspace)
     with footer():
@@ -122,8 +122,8 @@ def _choose_law(name: str, plan: Plan) -> None:
     plan.laws = [name]
 
 
-def _knob(workspace: Workspace, charts: Charts, key: str, knob: live.Knob) -> None:
-    low, high = min(knob.low, knob.value), max(knob.high, knob.value)
+def _slider(workspace: Workspace, charts: Charts, key: str, parameter: live.Slider) -> None:
+    low, high = min(parameter.low, parameter.value), max(parameter.high, parameter.value)
     on_scale, back = (math.log, math.exp) if low > 0 else (float, float)
     start, span = on_scale(low), on_scale(high) - on_scale(low)
 
@@ -131,8 +131,8 @@ def _knob(workspace: Workspace, charts: Charts, key: str, knob: live.Knob) -> No
         return round(STEPS * (on_scale(value) - start) / span)
 
     async def moved(value: float) -> None:
-        modelling.move(workspace.plan, key, knob, value)
-        box.value, mode.value = _written(value), _mode(knob)
+        modelling.move(workspace.plan, key, parameter, value)
+        box.value, mode.value = _written(value), _mode(parameter)
         await charts.redraw()
 
     async def slid(event: events.GenericEventArguments) -> None:
@@ -141,7 +141,7 @@ def _knob(workspace: Workspace, charts: Charts, key: str, knob: live.Knob) -> No
     async def entered(name: str, text: str) -> None:
         """A value within the slider's range leaves the controls as they are, so that the next click is not lost."""
         with suppress(InputError):
-            if name == "value" and low <= (value := typed_amount(text, knob.unit)) <= high:
+            if name == "value" and low <= (value := typed_amount(text, parameter.unit)) <= high:
                 slider.value = position(value)
                 return await moved(value)
         return _change(workspace, lambda plan: typed(name, plan, text))
@@ -150,58 +150,58 @@ def _knob(workspace: Workspace, charts: Charts, key: str, knob: live.Knob) -> No
         if mode.value == "auto":
             plan.settings.get(plan.laws[0], {}).pop(key, None)
         else:
-            modelling.setting_of(plan, key, knob).fitted = knob.fitted = mode.value == "fit"
-            modelling.move(plan, key, knob, knob.value)
+            modelling.setting_of(plan, key, parameter).fitted = parameter.fitted = mode.value == "fit"
+            modelling.move(plan, key, parameter, parameter.value)
 
     def typed(name: str, plan: Plan, text: str) -> None:
-        value = typed_amount(text, knob.unit)
+        value = typed_amount(text, parameter.unit)
         if name == "value":
-            modelling.move(plan, key, knob, value)
+            modelling.move(plan, key, parameter, value)
         else:
-            setattr(setting := modelling.setting_of(plan, key, knob), name, value)
-            setting.value = knob.value = (max if name == "low" else min)(knob.value, value)
+            setattr(setting := modelling.setting_of(plan, key, parameter), name, value)
+            setting.value = parameter.value = (max if name == "low" else min)(parameter.value, value)
 
     def number(name: str, label: str) -> ui.input:
-        field = ui.input(value=_written(getattr(knob, name))).props("dense outlined").classes("small-box")
+        field = ui.input(value=_written(getattr(parameter, name))).props("dense outlined").classes("small-box")
         field.props["aria-label"] = f"{label} {key}"
         return field.on("change", lambda: entered(name, field.value))
 
-    with ui.column().classes("gap-0 items-stretch knob"):
+    with ui.column().classes("gap-0 items-stretch parameter"):
         with ui.row().classes("no-wrap items-center gap-2"):
             with ui.row().classes("no-wrap items-baseline gap-0 w-12 shrink-0 text-base"):
-                ui.label(knob.symbol[0]).classes("italic")
-                ui.label(knob.symbol[1]).classes("text-xs relative top-1")
+                ui.label(parameter.symbol[0]).classes("italic")
+                ui.label(parameter.symbol[1]).classes("text-xs relative top-1")
             box = number("value", "Value of")
-            ui.label(knob.unit).classes("quiet grow")
+            ui.label(parameter.unit).classes("quiet grow")
             automatic = (
                 {"auto": "auto"}
-                if knob.automatic or key in workspace.plan.settings.get(charts.plan.laws[0], {})
+                if parameter.automatic or key in workspace.plan.settings.get(charts.plan.laws[0], {})
                 else {}
             )
-            mode = ui.toggle(automatic | {"fit": "fit", "hold": "hold"}, value=_mode(knob)).classes("border")
+            mode = ui.toggle(automatic | {"fit": "fit", "hold": "hold"}, value=_mode(parameter)).classes("border")
             mode.tooltip("auto leaves it to calib, which fits the usual parameters as far as the tests reach them.")
             mode.props("dense no-caps unelevated padding='0 10px'")
             mode.on("update:model-value", lambda: _change(workspace, chosen))
         with ui.row().classes("no-wrap items-center gap-3"):
-            if knob.fitted:
+            if parameter.fitted:
                 number("low", "Least")
-            slider = ui.slider(min=0, max=STEPS, value=position(knob.value))
+            slider = ui.slider(min=0, max=STEPS, value=position(parameter.value))
             slider.props("dense").classes("grow px-1").on("update:model-value", slid, throttle=0.02)
             slider.props["aria-label"] = key
-            if knob.fitted:
+            if parameter.fitted:
                 number("high", "Most")
-        ui.label(knob.meaning).classes("quiet")
+        ui.label(parameter.meaning).classes("quiet")
 
 
 def _written(value: float) -> str:
     return np.format_float_positional(value, 4, fractional=False, trim="-")
 
 
-def _mode(knob: live.Knob) -> str:
-    return "auto" if knob.automatic else "fit" if knob.fitted else "hold"
+def _mode(parameter: live.Slider) -> str:
+    return "auto" if parameter.automatic else "fit" if parameter.fitted else "hold"
 
 
-def _toolbar(workspace: Workspace, bench: live.Bench) -> None:
+def _toolbar(workspace: Workspace, shown_model: live.LiveModel) -> None:
     plan, name = workspace.plan, workspace.specimen
     used = plan.specimens or []
     with ui.row().classes("items-center no-wrap gap-2"):
@@ -209,7 +209,7 @@ def _toolbar(workspace: Workspace, bench: live.Bench) -> None:
         shown.on_value_change(lambda event: _change(workspace, lambda _: setattr(workspace, "specimen", event.value)))
         if used[1:]:
             other("Leave it out", lambda: _change(workspace, lambda _: used.remove(name)))
-        if axis := bench.axis:
+        if axis := shown_model.axis:
             ui.label("Drag across the test to choose what is used.").classes("quiet grow text-right")
             end = ui.input(f"Or use it up to [{axis.unit}]").props(FIELD).classes("w-44 shrink-0")
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from calib.data.options import Options
-from calib.data.sheet import MAX_COLUMNS, Filler, Sheet, is_number
+from calib.data.sheet import MAX_COLUMNS, CellReader, Sheet, is_number
 from calib.errors import InputError
 
 EDGE = 300  # lines at each end that are read cell by cell, since headers, totals and notes are there
@@ -38,9 +38,9 @@ def load(text: bytes, file: str, options: Options) -> Sheet:
         if sheet is None:
             widths = [len(row) for row in _rows(text, separator)]  # twice over, so that the cells are never all held
             sheet = Sheet.empty(file, None, len(widths), max(widths, default=0))
-            filler = Filler(sheet, options.decimal)
-            filler.put_rows(0, _rows(text, separator))
-            filler.finish(None if separator == ";" else ".")
+            reader = CellReader(sheet, options.decimal)
+            reader.put_rows(0, _rows(text, separator))
+            reader.finish(None if separator == ";" else ".")
     except csv.Error as error:
         raise InputError(f"{file}: {error}. Look for a quotation mark that is never closed.") from None
     for row, column in np.argwhere(sheet.is_word[:EDGE]):
@@ -157,10 +157,10 @@ def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, optio
     pieces = [memoryview(text)[a:b] for a, b in pairwise(cuts)]
     rows = np.cumsum([len(top), *(np.count_nonzero(np.frombuffer(piece, np.uint8) == 10) for piece in pieces)])
     sheet = Sheet.empty(file, None, rows[-1] + len(bottom), width)
-    filler = Filler(sheet, options.decimal)
-    filler.put_rows(0, top)
-    filler.put_rows(rows[-1], bottom)
-    decimal = filler.marks()(len(top) - 1, None) or (None if filler.doubts or separator == ";" else ".")
+    reader = CellReader(sheet, options.decimal)
+    reader.put_rows(0, top)
+    reader.put_rows(rows[-1], bottom)
+    decimal = reader.marks()(len(top) - 1, None) or (None if reader.ambiguous or separator == ";" else ".")
     if decimal is None or decimal == separator:
         return None
     wordy = sheet.is_word[len(top) - 20 : len(top)].min(axis=0)
@@ -186,15 +186,15 @@ def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, optio
             for (first, last), table in zip(pairwise(rows), pool.map(parse, pieces), strict=True):
                 if len(table) != last - first:
                     return None
-                _put_table(filler, table, first, wordy)
+                _put_table(reader, table, first, wordy)
     except pd.errors.ParserError:
         return None
-    filler.finish(decimal)
+    reader.finish(decimal)
     return sheet
 
 
-def _put_table(filler: Filler, table: pd.DataFrame, first: int, wordy: NDArray[np.bool_]) -> None:
-    sheet, rows = filler.sheet, slice(first, first + len(table))
+def _put_table(reader: CellReader, table: pd.DataFrame, first: int, wordy: NDArray[np.bool_]) -> None:
+    sheet, rows = reader.sheet, slice(first, first + len(table))
     for column, (_, cells) in enumerate(table.items()):
         if wordy[column]:
             sheet.words[rows, column] = cells.to_numpy(object, na_value=None)
@@ -203,4 +203,4 @@ def _put_table(filler: Filler, table: pd.DataFrame, first: int, wordy: NDArray[n
             sheet.numbers[rows, column] = cells.to_numpy()
         else:
             for row, cell in enumerate(cells.to_numpy(object, na_value=""), first):
-                filler.put(row, column, cell)
+                reader.put(row, column, cell)

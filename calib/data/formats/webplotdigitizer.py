@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from calib.data.sheet import Filler, Sheet
+from calib.data.sheet import CellReader, Sheet
 from calib.errors import InputError
 
 
@@ -30,8 +30,8 @@ def load(text: str, file: str) -> list[Sheet]:
     sheets = []
     for name, points in curves:
         sheet = Sheet.empty(file, name, len(points) + 1, 2)
-        filler = Filler(sheet, ".")
-        filler.put_rows(0, [["X", "Y"], *points])
-        filler.finish(".")
+        reader = CellReader(sheet, ".")
+        reader.put_rows(0, [["X", "Y"], *points])
+        reader.finish(".")
         sheets.append(sheet)
     return sheets

@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from calib.data.formats import audit
 from calib.data.options import Options
-from calib.data.sheet import MAX_UNPACKED_BYTES, Filler, Sheet
+from calib.data.sheet import MAX_UNPACKED_BYTES, CellReader, Sheet
 from calib.data.vocabulary import loosely
 from calib.errors import InputError, suggest
 
@@ -80,13 +80,13 @@ def _sheet(book: CalamineWorkbook, name: str, file: str, found: audit.Audit | No
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     corners = [(len(rows) - 1, len(rows[0]) - 1 if rows else -1), *found.faults]
     sheet = Sheet.empty(file, name, max(row for row, _ in corners) + 1, max(column for _, column in corners) + 1)
-    filler = Filler(sheet, options.decimal)
+    reader = CellReader(sheet, options.decimal)
     for column, cells in enumerate(zip(*rows, strict=True)):
         sheet.numbers[: len(cells), column] = [cell if type(cell) is float else np.nan for cell in cells]
         for row in np.flatnonzero(np.isnan(sheet.numbers[: len(cells), column])).tolist():
             if cells[row] != "":
-                filler.put(row, column, cells[row])
-    filler.finish(None)
+                reader.put(row, column, cells[row])
+    reader.finish(None)
     for row, column in found.faults:
         sheet.numbers[row, column], sheet.is_word[row, column] = np.nan, False
     sheet.faults |= found.faults

@@ -1,4 +1,4 @@
-"""The steps in their order, each of which says what it did."""
+"""Mending a logged curve: the steps in their order, each of which records what it did."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from calib.data.record.trace import FEW, Mask, Trace, Values
 from calib.data.remarks import Remark
 from calib.messages import words
 
-# By the option that turns each off.
+# What each step mends, by the option that turns it off.
 STEPS = {
     "spikes": "spikes or overflow marks",
     "zero": "a zero offset",
@@ -28,7 +28,7 @@ class Zero(NamedTuple):
     """What was subtracted from a column, and the standard deviation of that."""
 
     at: float
-    doubt: float
+    sd: float
 
 
 @dataclass
@@ -99,9 +99,8 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
             elif offset:  # the toe is wanted
                 rows = rows.assign(**{name: rows[name] - found.rest})
                 done.zeros[name] = Zero(found.rest, 0.0)
-        if untared and any(
-            step.code == "zero" for step in done.steps
-        ):  # one instrument off zero puts the other in doubt
+        # If one instrument was off zero, the other's zero is uncertain too.
+        if untared and any(step.code == "zero" for step in done.steps):
             done.zeros["force"] = Zero(level, error)
     if not done.steps:
         return before, done

@@ -1,4 +1,4 @@
-"""A log as the eye sees it: without its finest noise, and with the size of what is left."""
+"""A logged curve averaged over blocks of rows, with an estimate of the noise that is left."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -24,20 +24,20 @@ TRIED = 3  # specimens of a campaign that are fitted again, to try a cause
 
 
 def likely_causes(optima: list[Optimum]) -> list[Finding]:
-    """From the best fit of each specimen, or of all together."""
+    """Faults of a record or a rig that would explain a misfit. `optima` has one fit for each specimen, or for all."""
     # Pooled specimens that contradict each other differ in their law, and no fault of a record need be sought.
     optima = [o for o in optima if not (o.objective.noise.disputed and o.problem.study.curves > 1)]
-    doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _missed(o)][:TRIED]
+    doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _has_trend(o)][:TRIED]
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
-    rigs = {i: _stretch_of_the_rig(optima[i]) for i in [i for i, o in enumerate(optima) if _missed(o)][:TRIED]}
+    rigs = {i: _stretch_of_the_rig(optima[i]) for i in [i for i, o in enumerate(optima) if _has_trend(o)][:TRIED]}
     found = []
     for side, sentence in (("more", sentences.BARE_LENGTH), ("less", sentences.LESS_BAR)):
         if lengths := [one for one in rigs.values() if one and one.facts["side"] == side]:
             found.append(sentence([name for one in lengths for name in one.subjects], lengths=lengths))
     everywhere = found and all(rigs.values())  # what holds for all that were tried is taken to hold for the rest
     shifts = [shift for i, o in enumerate(optima) if not (everywhere or rigs.get(i)) for shift in _offsets(o)]
-    blamed = [one for optimum in optima if _missed(optimum) and (one := _wrong_input(optimum))]
+    blamed = [one for optimum in optima if _has_trend(optimum) and (one := _wrong_input(optimum))]
     found += blamed[:1] if 2 * len(blamed) > len(optima) else []
     return found + (
         [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
@@ -48,7 +48,7 @@ def _with_unnamed_slip(study: Study) -> list[Specimen]:
     return [specimen for specimen, own in study.active if specimen.has_unnamed_slip(own)]
 
 
-def _missed(optimum: Optimum) -> bool:
+def _has_trend(optimum: Optimum) -> bool:
     """Whether the residuals are more than noise, by the correlation of neighbours."""
     residuals = optimum.vector[: len(optimum.residuals)]
     return bool(optimum.misfit > EXACT_FIT and residuals[1:] @ residuals[:-1] > NOT_NOISE * (residuals @ residuals))
@@ -120,7 +120,7 @@ def _with_loose_zero(specimen: Specimen) -> Specimen:
 
 
 def _offsets(optimum: Optimum) -> list[Finding]:
-    """By the linear fit of one more value: a shift of a curve along either axis."""
+    """Shifts of a curve along either axis that would explain most of its misfit, found by a linear fit."""
     problem, found = optimum.problem, []
     pointwise = [one for group in optimum.objective.noise.groups if not group.standardised for one in group.series]
     model = problem.measured + optimum.residuals * problem.divisor
@@ -135,7 +135,7 @@ def _offsets(optimum: Optimum) -> list[Finding]:
         for name, unit, shape in ((series.subject, "mm", along), ("force", "N", weights)):
             column = np.zeros(len(optimum.vector))
             column[rows] = shape * (name not in series.zeros)
-            amount, share = _freed(optimum, column, left)
+            amount, share = _with_one_more_value(optimum, column, left)
             if share > EXPLAINED:
                 found.append(
                     sentences.SHIFT(series.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=measured(name))
@@ -144,7 +144,7 @@ def _offsets(optimum: Optimum) -> list[Finding]:
     return found
 
 
-def _freed(optimum: Optimum, column: Array, left: Array) -> tuple[float, float]:
+def _with_one_more_value(optimum: Optimum, column: Array, left: Array) -> tuple[float, float]:
     """The linear fit of one more value with these slopes: its amount, and the share of the misfit that it explains.
 
     The share is zero unless the gain is evident.
@@ -162,7 +162,8 @@ def _wrong_input(optimum: Optimum) -> Finding | None:
     for (specimen, key), change in optimum.input_slopes.items():
         columns[names[specimen][key]] = columns.get(names[specimen][key], 0.0) + change
     tried = {
-        name: _freed(optimum, column, optimum.vector[: len(optimum.residuals)]) for name, column in columns.items()
+        name: _with_one_more_value(optimum, column, optimum.vector[: len(optimum.residuals)])
+        for name, column in columns.items()
     }
     for name, (amount, share) in sorted(tried.items(), key=lambda pair: abs(pair[1][0])):
         about = study.uncertain[name]

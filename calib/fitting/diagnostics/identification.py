@@ -60,11 +60,11 @@ class Identification:
         self._fracture_energy()
 
     def _implied(self, i: int) -> bool:
-        """Nobody asked for such a value, so its note is enough."""
+        """Whether the value is fitted without being asked for. It then gets a note, but no warning."""
         return self.problem.unknowns[self.problem.names[i]].implied
 
     def _exponents(self) -> dict[int, list[int]]:
-        """Those that are fitted, by the k of their power law."""
+        """For the index of each power law's factor k, the indices of its fitted exponents."""
         names, laws = self.problem.names, self.problem.study.law_table.powers
         return {
             names.index(label(name, "k")): [names.index(label(name, covariate)) for covariate in law.fitted]
@@ -192,7 +192,7 @@ class Identification:
         return lambda u: formula(study.bond(problem.values(u), study.typical[group]).values) * np.ones(len(u))
 
     def _fracture_energy(self) -> None:
-        """Of a law that falls to zero, unless that is one of its parameters."""
+        """Derive the area under a law that falls to zero, unless that area is one of its parameters."""
         problem, study = self.problem, self.problem.study
         for group, typical in study.typical.items() if "G_f" not in study.law.parameters else ():
 
@@ -244,7 +244,7 @@ class Identification:
             self.findings.append(sentences.RIVAL(others=others, rise=rise, values=values_at(self.problem, rival)))
 
     def _inputs(self) -> None:
-        """One that the fit has moved far from its typed value is a likely cause, and comes first."""
+        """An input that the fit has moved far from its typed value may cause other warnings, so it comes first."""
         problem, values = self.problem, self.problem.values(self.best.u)
         for (i, _), off in zip(problem.priors, problem.prior_residuals(self.best.u[None])[0], strict=True):
             if problem.inputs[i] and abs(off) > criteria.CONTRADICTED:
@@ -254,7 +254,7 @@ class Identification:
                 )
 
     def next_step(self) -> Finding | None:
-        """For the first value that was asked for, and that the data fix."""
+        """Advice on how to narrow the interval of the first parameter that the data determine."""
         wanted = (i for i, name in enumerate(self.problem.names) if not (self._implied(i) or i in self.exponents))
         return next((budget.advice(self.best, i) for i in wanted if self.identified[i]), None)
 
@@ -280,7 +280,7 @@ class Identification:
         return pd.DataFrame(rows, list(self.combinations), ["value", "low", "high"], float)
 
     def ratios(self, points: Array, draws: Array) -> pd.DataFrame:
-        """Likewise between groups. They differ if the band leaves out 1 once it is widened for the number of pairs."""
+        """The ratios of parameters between groups. Two differ if the interval excludes 1 after correction."""
         study, names, rows = self.problem.study, self.problem.names, {}
         groups = list(study.groups)
         pairs = list(combinations(groups, 2))[: None if len(groups) <= criteria.ALL_PAIRS else len(groups) - 1]

@@ -22,7 +22,7 @@ def is_systematic(series: Series, difference: Array) -> bool:
 
 
 def stretches(series: Series, difference: Array) -> list[Finding]:
-    """Those that the model misses. `difference` is the model minus the data."""
+    """The stretches of a series that the model misses. `difference` is the model minus the data."""
     if series.single:
         return []
     order, size = along(series), np.sqrt(np.mean(series.values**2))
@@ -66,7 +66,7 @@ def _off(series: Series, difference: Array, rows: Any) -> Finding:
 
 
 def _noise(series: Series, difference: Array, order: Any) -> Array:
-    """From one point to the next a misfit hardly changes, and noise does."""
+    """The noise at each point. It is taken from the steps between neighbours, which a smooth misfit hardly affects."""
     steps = np.abs(np.diff(difference[order], prepend=difference[order[1]])) / (0.6745 * np.sqrt(2))
     usual, local = np.median(steps), _running_median(steps, 15)
     if "x" not in series.at:  # along a curve, only its steepness can magnify the noise

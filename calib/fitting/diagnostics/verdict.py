@@ -11,7 +11,7 @@ from calib.messages import Message, joined, listing, say
 
 _VAGUE = ("weak", "rival_minimum", "no_count")
 _OF_A_BAD_FIT = ("systematic_misfit", "at_bound", "unidentified", "model", *_VAGUE)
-# For each code, those that may be no more than its consequences. Earlier ones have the first claim.
+# For each warning, those that may only be its consequences. One that several could explain goes to the earliest.
 CONSEQUENCES = {
     "units": ("lost_points", "input", "offset", "bare_length", "ends", *_OF_A_BAD_FIT),
     "unequal_rates": ("offset", "free_end", "bare_length", *_OF_A_BAD_FIT),
@@ -89,7 +89,7 @@ def by_cause(findings: Sequence[Finding]) -> list[list[Finding]]:
 
 
 def gist(finding: Finding) -> Message:
-    """A finding in a few words."""
+    """A finding in a few words, as the verdict names it."""
     names = finding.subjects
     where = f" of specimen{'s' * (len(names) > 1)} {listing(names)}" if 0 < len(names) <= 3 else ""
     what = say("{names!k}", names=names) if 0 < len(names) <= 4 else "some parameters"
@@ -107,9 +107,8 @@ def verdict(result: Result) -> Message:
     step = GISTS.get("no_count" if uncounted else first.code, _ANY_OTHER)[1]
     if first.code in GRAVE:
         return say("Do not quote these values yet, because {gist}. Next, {step}.", gist=gist(first), step=step)
-    measure = (
-        first.code == "weak" and not uncounted and result.advice and "input" in result.advice.facts
-    )  # then it is one sentence
+    # Advice to measure an input is a single sentence, and so fits into the verdict.
+    measure = first.code == "weak" and not uncounted and result.advice and "input" in result.advice.facts
     then = result.advice.message if result.advice and measure else f"Next, {step}."
     return say(
         "{quality} The main limit is that {gist}. {then}", quality=_quality(result, ""), gist=gist(first), then=then

@@ -1,4 +1,4 @@
-"""How much less a record tells than its points would, if their errors follow each other.
+"""The covariance of a fit whose errors are serially correlated, by a sandwich estimator.
 
 The estimate stays that of weighted least squares, and its covariance is (J'J)^-1 J'CJ (J'J)^-1. The errors'
 covariance C is not fitted. It is averaged over a family of patterns, each weighted by how well it explains the

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 class Surface(NamedTuple):
     """What an optimiser must know of the objective's shape."""
 
-    tolerance: float  # the finest that it bears
+    tolerance: float  # the tightest that is worth asking of an optimiser
     step: float  # the shortest relative change of an input over which a slope can be taken
     rounds: int  # at most so often are the noise and the values estimated in turn
     still: float  # a fall in chi-square below this ends those rounds
     converged: float  # and if the last round still brings more than this, the fit has not converged
-    expensive: bool  # so that it is tried at few places
+    expensive: bool  # whether each evaluation is slow, so that the search must be sparing
     rough: bool  # it has no false minima, but slopes over a short step are mostly noise
 
 
@@ -62,7 +62,7 @@ class Linearised(NamedTuple):
 
 
 class Likelihood(ABC):
-    """Of all those specimens of a problem that are compared with their model in the same way."""
+    """The likelihood of all those specimens of a problem that are compared with their model in the same way."""
 
     surface: Surface
     allows_for: tuple[str, ...]  # in words: what may set a record apart from the model without being a misfit
@@ -74,7 +74,7 @@ class Likelihood(ABC):
     def solve(self, u: Array, out: Array) -> None:
         """Write the model's values into its own columns of `out`, which has a row for each point."""
 
-    def cheap(self, u: Array) -> Array:
+    def cheapest_near(self, u: Array) -> Array:
         """Points close to these at which `solve` costs least."""
         return u
 

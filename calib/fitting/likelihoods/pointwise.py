@@ -55,7 +55,7 @@ class Pointwise(Likelihood):
             for part in (np.flatnonzero(alike == i) for i in range(alike.max() + 1)):
                 values = problem.values(u[part])
                 seen = [series.shifted(problem.values(u[part[0]])) for series in own] if zeros else own
-                models = specimen.kind.beside(specimen.at(values), problem.study.bond(values, specimen), seen)
+                models = specimen.kind.at_measurements(specimen.at(values), problem.study.bond(values, specimen), seen)
                 if problem.zeros.any():
                     shifts = (np.reshape(series.shift("force", values), (-1, 1)) for series in own)
                     models = [model + shift for model, shift in zip(models, shifts, strict=True)]

@@ -33,10 +33,8 @@ if TYPE_CHECKING:
     from calib.fitting.problem import Problem
 
 FOR_MEAN, FOR_COVARIANCE = 256, 1500  # members of an ensemble
-STRIDE, LONG_STRIDE = (
-    0.1,
-    0.35,
-)  # of the mean's lattice, in units of `ParameterSpace.scale`; the second for faint values
+# The lattice's steps, in units of `ParameterSpace.scale`. The longer is for values that hardly move the mean.
+STRIDE, LONG_STRIDE = 0.1, 0.35
 WINDOWS, FEW_WINDOWS = 15, 5  # of a force-displacement curve, and of anything else
 TAILS = 12  # degrees of freedom of Student's t
 # The misfit that is expected, as a share of a quantity's size, and the factors on it that are weighed.
@@ -52,7 +50,7 @@ class Replicates(NamedTuple):
     """Specimens that differ only by chance, and so share an ensemble."""
 
     lattice: Lattice
-    columns: list[int]  # the coordinates that they feel
+    columns: list[int]  # the coordinates that their model depends on
     rows: Any
 
 
@@ -82,7 +80,7 @@ class Synthetic(Likelihood):
             u[columns] = point
             return np.concatenate([m.mean(axis=0) for m in self._members(specimen, own, problem.values(u), FOR_MEAN)])
 
-        strides = [LONG_STRIDE if problem.unknowns[problem.names[i]].faint else STRIDE for i in columns]
+        strides = [LONG_STRIDE if problem.unknowns[problem.names[i]].small_effect else STRIDE for i in columns]
         lattice = Lattice(mean, problem.low[columns], problem.high[columns], problem.scale[columns] * strides)
         return Replicates(lattice, columns, problem.rows_of(own))
 
@@ -98,7 +96,7 @@ class Synthetic(Likelihood):
         for lattice, columns, rows in self._replicates:
             out[:, rows] = lattice.at(u[:, columns], _in_threads)
 
-    def cheap(self, u: Array) -> Array:
+    def cheapest_near(self, u: Array) -> Array:
         for lattice, columns, _ in self._replicates:
             u[:, columns] = lattice.nearest(u[:, columns])
         return u
@@ -180,7 +178,7 @@ def record_noise(series: Series) -> Array:
 
 @dataclass(frozen=True)
 class Summary:
-    """Of one specimen's records."""
+    """The summary statistics of one specimen's records: their means in a few windows."""
 
     series: list[Series]
     rows: Any  # of the residual vector

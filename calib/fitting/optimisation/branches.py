@@ -89,7 +89,7 @@ def _stages(study: Study) -> list[Study]:
 
 
 def reached_and_beyond(study: Study, values: Values, group: str, slip: float) -> tuple[list[Branch], list[Branch]]:
-    """Those of a group's law that this slip reaches, and those beyond."""
+    """The branches of a group's law that this slip reaches, and those that lie beyond it."""
     bond = study.bond(values, study.typical[group])
     reached = [branch for branch in study.law.branches if bond.corner(branch.start) < slip]
     return reached, [branch for branch in study.law.branches if branch not in reached]
@@ -103,7 +103,7 @@ def assumed(study: Study, reached: list[Branch]) -> list[str]:
 
 
 def passed(optimum: Optimum) -> bool:
-    """Whether the tests reach any such value."""
+    """Whether the tests reach a branch whose values are only held at their defaults."""
     study, values = optimum.problem.study, optimum.problem.values(optimum.u)
     return any(
         assumed(study, reached_and_beyond(study, values, group, study.largest_slip(values, group=group))[0])

@@ -8,7 +8,7 @@ from calib.fitting import criteria
 from calib.fitting.diagnostics import misfit
 from calib.fitting.optimisation.branches import estimate
 from calib.fitting.optimisation.least_squares import Optimum
-from calib.fitting.population.individual import alone, furthest
+from calib.fitting.population.individual import longest_tests, study_of_one
 from calib.mechanics.kernels.compiler import Array
 from calib.study.build import build
 from calib.study.series import FEW_POINTS
@@ -23,14 +23,17 @@ def decided(variants: Sequence[Study]) -> tuple[list[Study], list[Optimum] | Non
     """
     fallbacks = {s.name: keys for s, own in variants[0].active if (keys := s.kind.fallback(s.model, s.given, own))}
     undecided = [(specimen, own) for specimen, own in variants[0].active if specimen.name in fallbacks]
-    telling = [(specimen, series) for specimen, own in undecided for series in specimen.kind.telling(own)]
-    if not telling:
+    decisive = [(specimen, series) for specimen, own in undecided for series in specimen.kind.decisive_series(own)]
+    if not decisive:
         return list(variants), None
-    has_curve = any(not series.single and not series.counts for _, series in telling)  # only that can bear a model out
-    possible = has_curve and not any(specimen.kind.contradicts(specimen.model, series) for specimen, series in telling)
+    has_curve = any(not series.single and not series.counts for _, series in decisive)  # only that can bear a model out
+    possible = has_curve and not any(specimen.kind.contradicts(specimen.model, series) for specimen, series in decisive)
     for study in variants if possible else ():
         if study.varying:  # each specimen has its own law, and a few tell
-            pilots = [alone(study, s) for s in furthest(study, [s for s in study.specimens if s.name in fallbacks])]
+            pilots = [
+                study_of_one(study, s)
+                for s in longest_tests(study, [s for s in study.specimens if s.name in fallbacks])
+            ]
             if all(_explains(estimate(one)[0], list(fallbacks)) for one in pilots if one.unknowns):
                 return list(variants), None
         elif study.unknowns:
@@ -43,7 +46,7 @@ def decided(variants: Sequence[Study]) -> tuple[list[Study], list[Optimum] | Non
 def _explains(optimum: Optimum, names: list[str]) -> bool:
     """Whether what the fit leaves of these specimens' records is noise."""
     problem, runs = optimum.problem, []
-    for series in (one for s, own in problem.study.active if s.name in names for one in s.kind.telling(own)):
+    for series in (one for s, own in problem.study.active if s.name in names for one in s.kind.decisive_series(own)):
         difference = (optimum.residuals * problem.divisor)[problem.rows_of([series])]
         if misfit.is_systematic(series, difference):
             return False

@@ -1,4 +1,4 @@
-"""The global search: look everywhere cheaply, descend from the best places, then shake the winner."""
+"""The global search: sample the whole range, descend from the best points, then restart around the best minimum."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,12 +28,12 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
     rng, width = np.random.default_rng(settings.seed), problem.high - problem.low
     sobol = qmc.Sobol(len(width), rng=rng)
     if problem.surface.expensive:
-        points = problem.cheap(problem.low + width * sobol.random_base2(min(2 + count, 7)))
+        points = problem.cheapest_near(problem.low + width * sobol.random_base2(min(2 + count, 7)))
         costs = cost(points)
         starts = settings.starts or int(costs.min() < cost(problem.start[None])[0])
         found += [descend(u) for u in _best_apart(points, costs, width, starts, 0.2)[:starts]]
         return distinct(found, cost)
-    points = problem.cheap(problem.low + width * sobol.random_base2(min(5 + 2 * count, 11)))
+    points = problem.cheapest_near(problem.low + width * sobol.random_base2(min(5 + 2 * count, 11)))
     starts = settings.starts or min(1 + 3 * count, 14)
     found += [descend(u) for u in _best_apart(points, cost(points), width, starts, 0.2)]
     # Each cracking stage that comes or goes leaves a step in the objective, and a false minimum beside the true one.
@@ -61,7 +61,7 @@ def _best_apart(points: Array, costs: Array, width: Array, count: int, gap: floa
 
 
 def distinct(found: list[Minimum], cost: Cost) -> list[Minimum]:
-    """Without those that are as good as one already kept, or from which the way to it leads only downhill."""
+    """The separate minima, best first. Two are the same if they are equally good, or if no ridge lies between them."""
     kept: list[Minimum] = []
     for minimum in sorted(found, key=lambda minimum: minimum.cost):
         if kept:

@@ -23,7 +23,7 @@ from calib.mechanics.kernels.compiler import Array
 from calib.study.study import PAIR, Study
 
 ROUNDS, PATIENCE = 10, 4  # at most; and before a move within the objective's own roughness is taken for rest
-DAMPING = 0.5  # from the third round on, a specimen that is dear to fit goes only this share of its predicted step
+DAMPING = 0.5  # from the third round on, a specimen that is slow to fit goes only this share of its predicted step
 SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `ParameterSpace.scale`
 SECANT = 0.1, 0.35  # the least and the most, in the same units
 
@@ -103,9 +103,9 @@ class Campaign:
         chance, propagated = np.zeros(count), dict[str, Array]()
         limited = self.problem.study.lower_limits
         for i, (specimen, optimum) in enumerate(zip(layout.specimens, self.optima, strict=True)):
-            reduction = _reduction(optimum)
+            reduction = _to_unit_readings(optimum)
             if specimen.name in limited and len(reduction):  # a vaguer reading stands in for its own
-                own = (reduction @ _evidence(optimum)[0])[0]
+                own = (reduction @ _information_and_score(optimum)[0])[0]
                 reduction = reduction * (best.model.slopes[i, 0, layout.columns[i]] @ own) / (own @ own)
             per_pull = best.influence[i, : len(reduction), :count].T @ reduction
             chance += np.diag(per_pull @ optimum.chance @ per_pull.T)
@@ -173,9 +173,9 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
 
 
 def _refitted(optimum: Optimum, mean: Array, widths: Array, share: float) -> Optimum:
-    """Under the population as its prior, unless that would hardly move it."""
+    """A specimen's fit with the population as its prior. It is left as it is if that would hardly move it."""
     problem, u = optimum.problem, optimum.u
-    information, pull = _evidence(optimum)
+    information, pull = _information_and_score(optimum)
     step = np.linalg.solve(information + np.diag(widths**-2), pull + (mean - u) / widths**2)
     goal = (u + step).clip(problem.low, problem.high)
     if (np.abs(goal - u) < SLACK * problem.scale).all():
@@ -192,14 +192,14 @@ def _smoothed(optimum: Optimum) -> Optimum:
     problem = optimum.problem
     if not problem.surface.rough:
         return optimum
-    spectrum, basis = np.linalg.eigh(_evidence(optimum)[0] * np.outer(problem.scale, problem.scale))
+    spectrum, basis = np.linalg.eigh(_information_and_score(optimum)[0] * np.outer(problem.scale, problem.scale))
     steps = (basis * (spectrum.clip(1e-9) ** -0.5).clip(*SECANT)).T * problem.scale
     ends = np.clip([optimum.u - steps, optimum.u + steps], problem.low, problem.high)
     below, above = (optimum.objective.vector(points) for points in ends)
     return replace(optimum, slopes=np.linalg.lstsq(ends[1] - ends[0], above - below, rcond=None)[0])
 
 
-def _evidence(optimum: Optimum) -> tuple[Array, Array]:
+def _information_and_score(optimum: Optimum) -> tuple[Array, Array]:
     """The curvature and the slope of a record's log-likelihood, without the priors. No bound is pushed against."""
     problem, count = optimum.problem, len(optimum.residuals)
     slopes = optimum.slopes[:, :count]
@@ -208,10 +208,10 @@ def _evidence(optimum: Optimum) -> tuple[Array, Array]:
     return slopes @ slopes.T, pull * (room > 1e-4 * problem.scale)
 
 
-def _reduction(optimum: Optimum) -> Array:
-    """From the slope of a record's log-likelihood to a few readings of unit variance, correlated errors allowed for."""
+def _to_unit_readings(optimum: Optimum) -> Array:
+    """The matrix that turns a record's score into a few independent readings of unit variance."""
     scale = optimum.problem.scale
-    spectrum, basis = np.linalg.eigh(_evidence(optimum)[0] * np.outer(scale, scale))
+    spectrum, basis = np.linalg.eigh(_information_and_score(optimum)[0] * np.outer(scale, scale))
     kept = spectrum > max(1e-11 * spectrum.max(initial=0), 1e-6)
     reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
     root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
@@ -223,8 +223,10 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     problem, expected = layout.problem, layout.expected(centre)
     slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
     for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
-        reduction = _reduction(optimum)
-        own, read = (reduction @ part for part in _evidence(optimum))  # the record says: read = own @ (values − u) + e
+        reduction = _to_unit_readings(optimum)
+        own, read = (
+            reduction @ part for part in _information_and_score(optimum)
+        )  # the record says: read = own @ (values − u) + e
         slopes[i][: len(own), columns] = own
         readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
     for group in problem.study.groups:

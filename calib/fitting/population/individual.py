@@ -21,8 +21,8 @@ PILOTS = 3  # at most so many specimens settle which branches are fitted; the ot
 STARTS = 4  # latest fits, of which the closest is the next specimen's start
 
 
-def alone(study: Study, specimen: Specimen) -> Study:
-    """Without its group, and with each power law as the plain parameter."""
+def study_of_one(study: Study, specimen: Specimen) -> Study:
+    """The study of this specimen alone: without its group, and with each power law as a plain parameter."""
     law: dict[str, Any] = dict(study.document["law"])
     for name in study.law_table.powers:
         law[name] = dict(zip(("min", "max"), positive_range(study.law_table.parameters[name]), strict=True))
@@ -37,7 +37,7 @@ def alone(study: Study, specimen: Specimen) -> Study:
     return build(replace(study.source, document={"law": law, "shared": shared, "specimen": [own], "fit": fit}))
 
 
-def furthest(study: Study, among: list[Specimen]) -> list[Specimen]:
+def longest_tests(study: Study, among: list[Specimen]) -> list[Specimen]:
     """The few whose tests go furthest along the law, and so show most of it."""
     records = {specimen.name: own for specimen, own in study.active}
     curves = [s for s in among if not all(series.single for series in records[s.name])] or among
@@ -50,8 +50,8 @@ def furthest(study: Study, among: list[Specimen]) -> list[Specimen]:
 def piloted(study: Study) -> tuple[Study, list[Optimum]]:
     """The study with each branch of its law fitted that any pilot reaches, and the fits of those pilots."""
     found: list[Optimum] = []
-    for specimen in furthest(study, [specimen for specimen, _ in study.active]):
-        if (pilot := alone(study, specimen)).unknowns:
+    for specimen in longest_tests(study, [specimen for specimen, _ in study.active]):
+        if (pilot := study_of_one(study, specimen)).unknowns:
             found.append(branches.estimate(pilot)[0])
             if not (branches.left_open(study) and branches.assumed(found[-1].problem.study, list(study.law.branches))):
                 break
@@ -60,18 +60,18 @@ def piloted(study: Study) -> tuple[Study, list[Optimum]]:
 
 
 def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Optimum]:
-    """Each under a prior so weak that it only stops a value from wandering where the record says nothing."""
+    """Fit each specimen by itself. A very weak prior stops values from wandering where its record says nothing."""
     known = [_evident(pilot) for pilot in pilots]
     errors, count = [optimum.misfit for optimum in known], len(known)
     for specimen, _ in study.active:
-        problem = Problem(alone(study, specimen), member=True)
+        problem = Problem(study_of_one(study, specimen), member=True)
         found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] + [{}]
-        starts = problem.cheap(np.array([problem.point(values) for values in found]))
+        starts = problem.cheapest_near(np.array([problem.point(values) for values in found]))
         start = starts[((problem.residuals(starts) * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
         problem = problem.around(start, problem.scale, keep=True)
         best = solve(problem, start)[0]
         poor = best.misfit > 2 * np.median(errors or [0]) + 0.002 and not problem.surface.expensive
-        if poor or specimen.kind.stepped(specimen.model):
+        if poor or specimen.kind.has_steps(specimen.model):
             best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
         known.append(_evident(best))
         errors.append(best.misfit)

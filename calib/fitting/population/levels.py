@@ -1,4 +1,4 @@
-"""What a mixed model is told beside the specimens' records. Both kinds of knowledge enter as further, made-up rows."""
+"""Batches and the usual scatter. Both enter the mixed model as pseudo-observations, beside the specimens' records."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ def with_batches(model: Mixed, layout: Layout) -> Mixed:
     (rows, keys, coefficients), count = model.design.shape, len(layout.batches)
     if not (more := len(layout.batched)):
         return model
-    columns, told = list(layout.batched), np.array(list(layout.batched.values()))
+    columns, estimable = list(layout.batched), np.array(list(layout.batched.values()))
     slopes = np.pad(model.slopes, ((0, count), (0, more), (0, more)))
     design = np.pad(model.design, ((0, count), (0, more), (0, count * more)))
     for b, members in enumerate(layout.batches.values()):
@@ -29,7 +29,7 @@ def with_batches(model: Mixed, layout: Layout) -> Mixed:
             own = coefficients + k * count + b
             design[members, j, own] = design[rows + b, keys + k, own] = 1.0
             slopes[rows + b, keys + k, keys + k] = EXACT / layout.scale[j]
-    assumed = np.where(told, 0.0, (criteria.BATCH_SCATTER * layout.scale[columns]) ** 2)
+    assumed = np.where(estimable, 0.0, (criteria.BATCH_SCATTER * layout.scale[columns]) ** 2)
     return Mixed(
         slopes,
         np.pad(model.readings, ((0, count), (0, more))),
@@ -37,7 +37,7 @@ def with_batches(model: Mixed, layout: Layout) -> Mixed:
         np.pad(model.prior_slopes, ((0, 0), (0, count * more))),
         model.prior_readings,
         np.r_[model.scale, layout.scale[columns]],
-        np.r_[model.varies, told],
+        np.r_[model.varies, estimable],
         np.r_[model.known, assumed],
     )
 

@@ -109,7 +109,7 @@ class Solution:
 
     @cached_property
     def information(self) -> Array:
-        """Fisher's, of the variances."""
+        """The Fisher information of the variances."""
         own = self._weights * (self._weights - 2 * self._leverage @ self._leverage.swapaxes(1, 2))
         return (own.sum(axis=0) + np.einsum("jab,kab->jk", self._shares, self._shares)) / 2
 
@@ -146,19 +146,19 @@ class Solution:
 
 @dataclass(frozen=True)
 class Restricted:
-    """The estimate of the variances, and what its own doubt does to intervals."""
+    """The REML estimate of the variances, and what its own uncertainty does to intervals."""
 
     best: Solution
-    told: Any  # whether the data tell each variance
+    estimable: Any  # whether the data determine each variance
 
     @cached_property
-    def _doubt(self) -> Array:
-        return _inverse(self.best.information, self.told)
+    def _covariance(self) -> Array:
+        return _inverse(self.best.information, self.estimable)
 
     @cached_property
     def _free_step(self) -> Array:
-        """To where the variances would go if they could be negative."""
-        return self._doubt @ self.best.score
+        """The step that the variances would take if they were allowed to be negative."""
+        return self._covariance @ self.best.score
 
     def student(self, along: Array) -> tuple[float, float]:
         """The scale and the degrees of freedom of `along @ beta`. Among equal specimens they are s / √n and n − 1.
@@ -167,7 +167,7 @@ class Restricted:
         Jackson et al. (2017).
         """
         variance, growth = abs(along @ self.best.covariance @ along), self.best.growth(along)
-        dof = max(float(2 * variance**2 / (growth @ self._doubt @ growth + 1e-9 * variance**2 + 1e-300)), 1.0)
+        dof = max(float(2 * variance**2 / (growth @ self._covariance @ growth + 1e-9 * variance**2 + 1e-300)), 1.0)
         seen = max(float(variance + growth @ self._free_step), 0.0)
         by_noise = ndtri(0.975) * np.sqrt(variance) > stdtrit(dof, 0.975) * np.sqrt(seen)
         return (float(np.sqrt(variance)), NORMAL) if by_noise else (float(np.sqrt(seen)), dof)
@@ -179,10 +179,10 @@ class Restricted:
 
     def component(self, j: int) -> VarianceComponent:
         best, variance = self.best, float(self.best.variances[j])
-        if not self.told[j]:
+        if not self.estimable[j]:
             return VarianceComponent(variance, 0.0, variance, None)
         total = max(best.pull_variances[:, j].sum() / (2 * best.information[j, j]), variance)
-        dof = max(2 * total**2 / self._doubt[j, j], 1.0)
+        dof = max(2 * total**2 / self._covariance[j, j], 1.0)
         return VarianceComponent(
             variance, float(total - variance), float(max(total + self._free_step[j], total / 100)), float(dof)
         )
@@ -191,10 +191,10 @@ class Restricted:
 def restricted(model: Mixed) -> Restricted:
     """By Fisher scoring. A variance that the data do not tell keeps its assumed value."""
     best = Solution(model, (ASSUMED * model.scale) ** 2 * model.varies + model.known)
-    told, top = _told(best), (MOST * model.scale) ** 2
+    estimable, top = _told(best), (MOST * model.scale) ** 2
     for _ in range(100):
         score = best.score
-        free = told & ((best.variances > 0) | (score > 0)) & ((best.variances < top) | (score < 0))
+        free = estimable & ((best.variances > 0) | (score > 0)) & ((best.variances < top) | (score < 0))
         step = _inverse(best.information, free) @ score
         if step @ score < 1e-7:
             break
@@ -202,17 +202,17 @@ def restricted(model: Mixed) -> Restricted:
         if (better := next((one for one in trials if one.log_likelihood > best.log_likelihood), None)) is None:
             break
         best = better
-    return Restricted(best, told)
+    return Restricted(best, estimable)
 
 
 def _told(start: Solution) -> Any:
     """Of two variances that the data cannot separate, the first is estimated."""
-    told = np.zeros(len(start.variances), bool)
+    estimable = np.zeros(len(start.variances), bool)
     limit = (VAGUE * start.model.scale**2) ** 2
     for j in np.flatnonzero(start.model.varies & (start.information.diagonal() * limit > 1)):
-        told[j] = True
-        told[j] = (_inverse(start.information, told).diagonal() < limit).all()
-    return told
+        estimable[j] = True
+        estimable[j] = (_inverse(start.information, estimable).diagonal() < limit).all()
+    return estimable
 
 
 def _inverse(information: Array, chosen: Any) -> Array:

@@ -16,7 +16,7 @@ class Posterior:
         self.campaign, self.problem, self.model = campaign, campaign.problem, campaign.reml.best.model
         self.columns = np.flatnonzero(self.model.varies).tolist()
         self.scale = self.model.scale[self.columns]
-        self.told = campaign.reml.told[self.columns]
+        self.estimable = campaign.reml.estimable[self.columns]
         self.noise = np.array([campaign.reml.component(j).noise for j in self.columns]) + (LEAST * self.scale) ** 2
         self.count = len(self.columns)
 
@@ -32,7 +32,7 @@ class Posterior:
         low, high = np.log(self.noise), np.log(self.noise + (MOST * self.scale) ** 2)
         out, inside = np.full(len(points), -np.inf), ((points >= low) & (points <= high)).all(axis=1)
         if len(points := points[inside]):
-            off = (points - 2 * np.log(ASSUMED * self.scale)) / ASSUMED_WIDTH * ~self.told
+            off = (points - 2 * np.log(ASSUMED * self.scale)) / ASSUMED_WIDTH * ~self.estimable
             out[inside] = self._solution(points).log_likelihood - (off**2).sum(axis=1) / 2
         return out
 

@@ -96,7 +96,7 @@ def _population(campaign: Campaign, u: Array, central: Array, draws: Array, vari
         states = States(draws @ along + entry.terms.offset, variances[:, levels]) if fixed else None
         median = float(along @ u + entry.terms.offset)
         found = described(layout, entry, median, central[levels], states)
-        if not reml.told[j]:
+        if not reml.estimable[j]:
             found |= {"cov_low": np.nan, "cov_high": np.nan, "note": "scatter assumed"}
         elif layout.problem.study.replicates == PAIR:
             found["note"] = "scatter mostly assumed"
@@ -162,9 +162,9 @@ def _random_effects(campaign: Campaign) -> RandomEffects:
 def _outliers(campaign: Campaign) -> list[Finding]:
     """Each specimen against the others, by a moderated t (Smyth 2004) at 5 % for the whole campaign."""
     layout, best, found = campaign.layout, campaign.reml.best, dict[str, list[Finding]]()
-    told, count = np.flatnonzero(campaign.reml.told[: len(layout.keys)]).tolist(), len(layout.specimens)
+    estimable, count = np.flatnonzero(campaign.reml.estimable[: len(layout.keys)]).tolist(), len(layout.specimens)
     pulls, pull_variances = best.pulls[:count], best.pull_variances[:count]
-    for j in told if count > PAIR else ():
+    for j in estimable if count > PAIR else ():
         component, key = campaign.reml.component(j), layout.keys[j]
         total, dof = component.variance + component.noise, component.dof or 1.0
         seen = pull_variances[:, j] * total > 1e-3
@@ -174,7 +174,7 @@ def _outliers(campaign: Campaign) -> list[Finding]:
             dof - 1 + criteria.USUAL_SCATTER_DOF
         )
         chance = 2 * stdtr(dof - 1 + criteria.USUAL_SCATTER_DOF, -np.sqrt(squares * total / others))
-        for i in np.flatnonzero(chance * len(told) * len(squares) < criteria.FALSE_ALARMS).tolist():
+        for i in np.flatnonzero(chance * len(estimable) * len(squares) < criteria.FALSE_ALARMS).tolist():
             place = layout.columns[i].index(j)
             expected = campaign.expected(best.without(i))[i]
             own, usually = layout.members[i].natural(np.array([campaign.own(best.values)[i], expected]))[:, place]
@@ -190,7 +190,7 @@ def _findings(campaign: Campaign, table: pd.DataFrame) -> list[Finding]:
             if layout.varies[columns[i]]:
                 bound.setdefault((layout.keys[columns[i]], side), []).append(specimen.name)
     found += [sentences.SCATTER_CUT(key, side=side, specimens=names) for (key, side), names in bound.items()]
-    if untold := [layout.keys[j] for j, told in layout.batched.items() if not told]:
+    if untold := [layout.keys[j] for j, estimable in layout.batched.items() if not estimable]:
         found.append(sentences.FEW_BATCHES(untold, count=len(layout.batches), percent=100 * criteria.BATCH_SCATTER))
     assumed = [layout.keys[entry.column] for entry in entries(layout) if table["note"][entry.name] == "scatter assumed"]
     return found + ([sentences.SCATTER_ASSUMED(dict.fromkeys(assumed), percent=100 * ASSUMED)] if assumed else [])

@@ -1,4 +1,4 @@
-"""What result.npz holds, as docs/formats.md describes it. Every stored name is written out here."""
+"""What result.npz holds, as docs/reference/stored-formats.md describes it. Every stored name is written out here."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -142,7 +142,7 @@ def _stored_series(series: Series) -> Tree:
     stored = _entries(series, SERIES) | {"profiles": series.profiles and _entries(series.profiles, PROFILES)}
     if (mending := series.mending) is None:
         return stored | {"mending": None}
-    zeros = {quantity: {"at": zero.at, "doubt": zero.doubt} for quantity, zero in mending.zeros.items()}
+    zeros = {quantity: {"at": zero.at, "doubt": zero.sd} for quantity, zero in mending.zeros.items()}
     return stored | {"mending": {"steps": [*map(_stored_note, mending.steps)], "zeros": zeros, "raw": mending.raw}}
 
 

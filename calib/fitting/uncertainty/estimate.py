@@ -18,7 +18,7 @@ from calib.study.specimen import Own
 
 @dataclass(frozen=True)
 class Estimate:
-    """In coordinates."""
+    """All values are in the coordinates of the search: logarithms for positive values."""
 
     problem: Problem
     u: Array
@@ -46,7 +46,7 @@ class Estimate:
 
     @cached_property
     def intervals(self) -> list[Interval | None]:
-        """With the errors of the inputs."""
+        """The intervals, widened by the errors of the inputs that were not fitted."""
         space, reach = self.problem, ndtri(0.975) * np.linalg.norm(self.shifts, axis=0)
         return [
             one and one.widened(self.u[i], reach[i], space.low[i], space.high[i]) for i, one in enumerate(self.by_data)
@@ -90,7 +90,7 @@ def tested_shape(problem: Problem, u: Array, own: Own) -> Shape:
 
 
 def pooled(optima: list[Optimum]) -> Estimate:
-    """From the best fit and its rivals."""
+    """The estimate of specimens that share one law, from their best fit and any other minima."""
     best, problem = optima[0], optima[0].problem
     rivals = [(rival, float(best.rise(rival.u[None], np.array([rival.deviance]))[0])) for rival in optima[1:]]
     found = intervals(best)

@@ -14,7 +14,7 @@ PARABOLA = (0.8, 1.25)  # the rise at a symmetric interval's ends, over the expe
 
 @dataclass(frozen=True)
 class Interval:
-    """In coordinates."""
+    """A 95 % interval, in the coordinates of the search: logarithms for positive values."""
 
     low: float
     high: float
@@ -27,7 +27,7 @@ class Interval:
         return None if np.isnan(ends).any() else cls(ends[0], ends[1], "")
 
     def widened(self, centre: float, reach: float, low: float, high: float) -> "Interval":
-        """By an independent error that reaches this far, within these bounds."""
+        """Widened by an independent error whose own half-width is `reach`, but kept within the bounds."""
         below, above = np.hypot(centre - self.low, reach), np.hypot(self.high - centre, reach)
         return Interval(max(centre - below, low), min(centre + above, high), self.method, self.open)
 

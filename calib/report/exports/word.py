@@ -46,8 +46,10 @@ class _Writer:
             if run.style == "code":
                 font.name = "Consolas"
             elif run.style:
-                look = {"variable": "italic", "sub": "subscript", "sup": "superscript", "strong": "bold"}[run.style]
-                setattr(font, look, True)
+                appearance = {"variable": "italic", "sub": "subscript", "sup": "superscript", "strong": "bold"}[
+                    run.style
+                ]
+                setattr(font, appearance, True)
             if size:
                 font.size = size
         return paragraph

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from calib import files
-from calib.errors import InputError, stranger, suggest
+from calib.errors import InputError, first_unknown, suggest
 from calib.fitting.result import Result
 from calib.report.exports import latex, springs, strain_penetration
 from calib.report.exports.law import SIGN, Exported
@@ -51,7 +51,7 @@ def _for_word(result: Result, out: Path | None, options: dict[str, Any]) -> str:
 def export(result: Result, to: str, out: Path | None, options: dict[str, Any]) -> str:
     if (to := to.lower()) not in OPTIONS:
         raise InputError(f"to: there is no format '{to}'. {suggest(to, OPTIONS)}")
-    if option := stranger(options, OPTIONS[to]):
+    if option := first_unknown(options, OPTIONS[to]):
         hint = suggest(option, OPTIONS[to]) if OPTIONS[to] else "Leave it out."
         raise InputError(f"{option}: it is not for {to}. {hint}")
     if to == "docx":

@@ -53,12 +53,13 @@ MIXED = Sentence(
 
 
 class BondTest(PulledKind[B]):
-    texts = {
+    further_keys = {
         "peak_force": (Annotated[float, within("N", 1e-3, 1e9)] | None, None),
         "bond_strength": (Annotated[float, within("MPa", WEAKEST_BOND, 3 * STRONGEST_BOND)] | None, None),
     }
     guide = {
-        "peak_force": "or bond_strength, for a test of which only the peak is known",
+        "peak_force": "the peak load in N, for a test of which only the peak is known",
+        "bond_strength": "in place of that, the peak load over the bonded area, in MPa",
         "failure": "yield or rupture makes such a peak a lower limit on the bond",
     }
     also_needed: Sequence[str] = ("bar_diameter",)
@@ -120,13 +121,13 @@ class BondTest(PulledKind[B]):
             notes.append("The peak is at the bar's own limit, and is taken for a lower limit on the bond.")
         return replace(draft, model=bar, series=series, notes={TYPED: notes} if notes else {})
 
-    def informed(self, bar: B, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
+    def informed_inputs(self, bar: B, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
         """A curve that goes past yield shows where that is, and how the bar hardens."""
         forces = [series.values.max() for series in all_series if series.quantity == "force"]
         return ("fy", "fu") if bar.fu is not None and max(forces, default=0) > bar.fy * self.area(bar) else ()
 
     def as_simulated(self, bar: B, entry: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in entry.items() if key not in self.texts}
+        return {key: value for key, value in entry.items() if key not in self.further_keys}
 
     def observe(self, bar: B, bond: Bond, wanted: Sequence[Points]) -> list[Array]:
         def at(points: Points) -> Array:
@@ -163,7 +164,7 @@ class BondTest(PulledKind[B]):
 
     def caveats(self, bar: B, bond: Bond, all_series: Sequence[Series]) -> list[Finding]:
         curves = [series for series in all_series if not series.is_peak]
-        yielded = sum((model >= bar.limit).sum() for model in self.beside(bar, bond, curves))
+        yielded = sum((model >= bar.limit).sum() for model in self.at_measurements(bar, bond, curves))
         late = sum(series.past_peak for series in all_series)
         found = [sentence(count=count) for sentence, count in ((HAS_YIELDED, yielded), (GAUGES_CUT, late)) if count]
         return found + ([RISES(slip=NO_PEAK)] if len(curves) < len(all_series) and bond.rises_for_ever else [])

@@ -25,6 +25,7 @@ class DoublePullout(EmbeddedBar):
     bare_length: Number = BARE_LENGTH(0.0)
     compliance: Number = COMPLIANCE(0.0)
     shortening: bool = False
+    """Whether the bar ends inside the concrete, so that the bonded length falls as it slips."""
 
     @property
     def length(self) -> Number:

@@ -10,8 +10,8 @@ from calib.study.kinds.bond_test import PEAK, BondTest
 
 @dataclass(frozen=True, kw_only=True)
 class HingedBeam(EmbeddedBar):
-    shear_span: Number = specimen.length("from a support to the nearer load")()
-    lever_arm: Number = specimen.length("from the hinge to the bar")()
+    shear_span: Number = specimen.length("distance from a support to the nearer load")()
+    lever_arm: Number = specimen.length("distance from the hinge to the bar")()
 
     @property
     def leverage(self) -> Number:

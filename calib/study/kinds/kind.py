@@ -82,7 +82,7 @@ class Kind(ABC, Generic[M]):
     nouns: tuple[str, str]  # for one specimen and for several, in a sentence
     model: type[M]  # a dataclass, whose fields are the study's keys
     signatures: Sequence[Signature]  # what can be measured; the first is the usual test
-    texts: Mapping[str, Any] = {}  # further keys, which `settle` reads: the type of each, and its default
+    further_keys: Mapping[str, Any] = {}  # further keys, which `settle` reads: the type of each, and its default
 
     # For the template and the page's form
     example: Mapping[str, Any]  # the keys of a typical specimen
@@ -124,7 +124,7 @@ class Kind(ABC, Generic[M]):
     def keys(self) -> dict[str, tuple[Any, Any]]:
         """A study's keys for this kind: the type of each, or its `Key`, and its default."""
         own = {item.name: (item.metadata.get("key", item.type), item.default) for item in fields(self.model)}
-        return own | dict(self.texts)
+        return own | dict(self.further_keys)
 
     @property
     def numbers(self) -> dict[str, Key]:
@@ -184,7 +184,7 @@ class Kind(ABC, Generic[M]):
 
     # Fitting it
 
-    def beside(self, model: M, bond: Bond, all_series: Sequence[Series]) -> list[Array]:
+    def at_measurements(self, model: M, bond: Bond, all_series: Sequence[Series]) -> list[Array]:
         """The model's value that each measurement is compared with."""
         found = self.observe(model, bond, [series.points for series in all_series])
         return [*map(for_each_value, found, all_series)]
@@ -193,11 +193,11 @@ class Kind(ABC, Generic[M]):
     def largest_slip(self, model: M, bond: Bond, all_series: Sequence[Series]) -> float:
         """How much of the law these series explore."""
 
-    def informed(self, model: M, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
+    def informed_inputs(self, model: M, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
         """Of the keys that have these errors, those that the records say something about. They are fitted too."""
         return ()
 
-    def stepped(self, model: M) -> bool:
+    def has_steps(self, model: M) -> bool:
         """Whether its response changes by steps as the law changes, which leaves false minima."""
         return False
 
@@ -205,7 +205,7 @@ class Kind(ABC, Generic[M]):
         """The keys of another model, to be used if the study has not chosen and the records contradict this one."""
         return {}
 
-    def telling(self, all_series: Sequence[Series]) -> list[Series]:
+    def decisive_series(self, all_series: Sequence[Series]) -> list[Series]:
         """The series that could contradict a model which has a `fallback`."""
         return list(all_series)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.data.vocabulary import ABSCISSAE, STAND_INS
-from calib.errors import InputError, stranger, suggest
+from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import Key
@@ -86,7 +86,7 @@ def register(
         raise InputError(f"The kind {name}, against: '{against}' is no displacement. {suggest(against, DISPLACEMENTS)}")
     arguments = list(inspect.signature(function).parameters.values())[2:]
     defaults = {one.name: MISSING if one.default is one.empty else one.default for one in arguments}
-    if key := stranger([*ranges, *example], defaults):
+    if key := first_unknown([*ranges, *example], defaults):
         raise InputError(f"The kind {name} has no key '{key}'. {suggest(key, defaults)}")
     fields, typical = [], {}
     for key, default in defaults.items():

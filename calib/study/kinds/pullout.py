@@ -115,9 +115,7 @@ def _ends_compared(bar: Pullout, all_series: Sequence[Series]) -> Iterator[Findi
     loaded, free = (_on_the_way_up(ends[end], force) for end in ("slip", "free_slip"))
     # What the noise of the force does to the slips at which it is reached, and the doubt in their zeros.
     noise = sum(roughness(s.at[end], s.values) for end, s in ends.items()) * np.abs(np.gradient(free, force))
-    doubt = (
-        2 * noise + TRANSDUCER * loaded + sum(2 * s.zeros[end][1].doubt for end, s in ends.items() if end in s.zeros)
-    )
+    doubt = 2 * noise + TRANSDUCER * loaded + sum(2 * s.zeros[end][1].sd for end, s in ends.items() if end in s.zeros)
     loaded, whole = loaded - force * bar.rig_flexibility, force * bar.flexibility * bar.length
     decay = np.arccosh((loaded / free).clip(1 + 1e-9))
     least, most = whole * np.tanh(decay / 2) / decay, whole / np.where(free > loaded / 2, 2, 1)

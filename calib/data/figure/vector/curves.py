@@ -24,7 +24,7 @@ class Curve:
     name: str = ""
 
     @property
-    def look(self) -> Any:
+    def appearance(self) -> Any:
         """As the legend shows it."""
         return self.style.colour, self.shape or (self.style.dashes, round(self.style.width))
 
@@ -41,7 +41,7 @@ def curves(panel: Panel, strokes: list[Stroke], phrases: list[Phrase]) -> list[C
 
     sets: dict[Any, list[Curve]] = {}
     for marker in (one for one in markers if one not in samples and _inside(one.points, panel).all()):
-        sets.setdefault(marker.look, []).append(marker)
+        sets.setdefault(marker.appearance, []).append(marker)
     found = [replace(own[0], points=_distinct(np.concatenate([one.points for one in own]))) for own in sets.values()]
     found += [replace(line, points=line.points[_inside(line.points, panel)]) for line in lines if line not in samples]
     return _named([curve for curve in found if len(curve.points) > 1], entries)
@@ -158,9 +158,9 @@ def _named(found: list[Curve], entries: list[tuple[Phrase, list[Curve]]]) -> lis
     """A line through a set of markers is one curve with them."""
     named: list[Curve] = []
     for text, samples in _in_reading_order(entries, found):
-        looks = [sample.look for sample in samples]
-        named += [replace(curve, name=text.text) for curve in found if curve.look in looks]
-        found = [curve for curve in found if curve.look not in looks]
+        appearances = [sample.appearance for sample in samples]
+        named += [replace(curve, name=text.text) for curve in found if curve.appearance in appearances]
+        found = [curve for curve in found if curve.appearance not in appearances]
     named += [curve for curve in found if len(curve.points) > 2 or curve.shape is None]
     sets, counts, result = [(c, cKDTree(c.points)) for c in named if c.shape], Counter[str](), []
 
@@ -176,9 +176,9 @@ def _named(found: list[Curve], entries: list[tuple[Phrase, list[Curve]]]) -> lis
 
 def _in_reading_order(entries: list[tuple[Phrase, list[Curve]]], found: list[Curve]) -> Iterator[Any]:
     """The nearest entry for each look."""
-    looks, nearest = {curve.look for curve in found}, []
+    appearances, nearest = {curve.appearance for curve in found}, []
     for text, samples in entries:
-        if own := [sample for sample in samples if sample.look in looks]:
+        if own := [sample for sample in samples if sample.appearance in appearances]:
             nearest.append((text, own))
-            looks -= {sample.look for sample in own}
+            appearances -= {sample.appearance for sample in own}
     return iter(sorted(nearest, key=lambda pair: (round(pair[1][0].points[0, 1]), pair[0].box[0])))

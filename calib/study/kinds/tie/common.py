@@ -56,26 +56,26 @@ class AnyTie(PulledKind[Tie]):
         *((name, *at) for name in ("crack_count", "crack_position", *OF_ENDLESS) for at in (["force"], [])),
         ("cracking_force", "stage"),
     )
-    texts = crack_records.KEYS
+    further_keys = crack_records.KEYS
     example = {"length": 1500, "bar_diameter": 10, "diameter": 100, "Es": 210e3, "Ec": 30e3, "ft": 2.5, "fy": 500}
     example_law = usual_law = "bilinear"
     also_usual = "width", "height", "gauge_length", "fc"
     also_needed = "bar_diameter", "ft"
     final_values = {"crack_count": "Cracks at the end"}
-    guide = {"cracks": 'as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces'}
+    guide = {"cracks": 'the mapped cracks, as in "310 at 30 kN; 640 at 58 kN", or "310; 640" without forces'}
     hint = "Give the diameter of a round tie, or the width and height of a rectangular one."
     softens, saw_teeth = False, True
     lenient = "fy", "offset"  # an offset's start may be zero, and the record must still be left as it is
     not_given = {"shrinkage": (1.2e-4, 1.2e-4)}
 
-    def informed(self, tie: Tie, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
+    def informed_inputs(self, tie: Tie, all_series: Sequence[Series], sds: Mapping[str, float]) -> Sequence[str]:
         """A curve or the strains show the stiffness of both materials, and the forces at which the concrete cracks."""
         if not any(s.quantity in ("force", "steel_strain") and len(s.values) >= FEW_POINTS for s in all_series):
             return ()
         # The bar's stiffness is one number, so only its least certain factor is fitted.
         powers = {"Es": 1, "bar_diameter": 2} if tie.steel_area is None else {"Es": 1, "steel_area": 1}
         bar = max(powers, key=lambda key: powers[key] * sds.get(key, 0.0) / getattr(tie, key))
-        # An ensemble pays for each further value, and its cracks hide the concrete's stiffness.
+        # Under random cracking each further value costs much time, and the cracks hide the concrete's stiffness.
         return [bar, "shrinkage", *(["ft"] if tie.cracking.needs_ft else []), *([] if self.random else ["Ec"])]
 
     def completed(self, table: pd.DataFrame, tie: Tie, notes: list[str], place: str) -> pd.DataFrame:

@@ -41,10 +41,10 @@ class TieKind(AnyTie):
         stages = None if all(points.quantity in OF_ENDLESS for points in wanted) else tie.stages(bond)
         return [_observed(tie, bond, points, stages) for points in wanted]
 
-    def beside(self, tie: Tie, bond: Bond, all_series: Sequence[Series]) -> list[Array]:
+    def at_measurements(self, tie: Tie, bond: Bond, all_series: Sequence[Series]) -> list[Array]:
         """A crack's force is noted only roughly, so a point beside a saw tooth is compared with its nearer side."""
         if not tie.teeth:
-            return super().beside(tie, bond, all_series)
+            return super().at_measurements(tie, bond, all_series)
         stages = tie.stages(bond)
 
         def nearest(series: Series) -> Array:
@@ -83,7 +83,7 @@ class TieKind(AnyTie):
         top = max(forces) if forces else tie.ft * tie.Ac * (1 + tie.xi)
         return float(np.nanmax(tie.at_force(bond, tie.loads(bond, min(top, tie.limit), 5))["end_slip"]))
 
-    def stepped(self, tie: Tie) -> bool:
+    def has_steps(self, tie: Tie) -> bool:
         return halving.halves(tie)
 
     def fallback(self, tie: Tie, given: Mapping[str, Any], all_series: Sequence[Series] = ()) -> dict[str, str]:
@@ -91,7 +91,7 @@ class TieKind(AnyTie):
         left_open = halving.halves(tie) and given.get("cracking") is None
         return {"cracking": Random.name} if left_open and not any("x" in series.at for series in all_series) else {}
 
-    def telling(self, all_series: Sequence[Series]) -> list[Series]:
+    def decisive_series(self, all_series: Sequence[Series]) -> list[Series]:
         return [series for series in all_series if series.quantity not in halving.STAGELESS]
 
     def contradicts(self, tie: Tie, series: Series) -> bool:
@@ -99,7 +99,7 @@ class TieKind(AnyTie):
 
     def caveats(self, tie: Tie, bond: Bond, all_series: Sequence[Series]) -> list[Finding]:
         found = []
-        for series, model in zip(all_series, self.beside(tie, bond, all_series), strict=True):
+        for series, model in zip(all_series, self.at_measurements(tie, bond, all_series), strict=True):
             if series.unit == "N" and (count := (model >= tie.limit).sum()):
                 found.append(PAST_YIELD(count=count, quantity=series.subject))
             if series.quantity == "mean_crack_spacing":

@@ -35,7 +35,7 @@ UNRESOLVED = clause(
 def settle(draft: Draft[Tie]) -> Draft[Tie]:
     """The scatter of the strength is fitted unless it is given, and its correlation length is assumed."""
     free = draft.free | ({} if "ft_scatter" in draft.given else {"ft_scatter": STRENGTH_SCATTER})
-    free |= {key: replace(free[key], faint=True) for key in STRENGTH_FIELD if key in free}
+    free |= {key: replace(free[key], small_effect=True) for key in STRENGTH_FIELD if key in free}
     assumed = draft.assumed + ([] if "ft_length" in draft.given else ["ft_length"])
     series = [replace(series, on_steps=True) if _at_openings(series) else series for series in draft.series]
     return replace(draft, kind=RandomTie(), free=free, assumed=assumed, series=series)
