@@ -75,7 +75,7 @@ def test_shrunk_ties_past_yield_need_their_counts():
 def test_a_long_tie_without_a_count_asks_for_one():
     study = calib.simulate(one(TRUE, length=6000, cracking="random", control="force"))
     result = calib.fit(study, free=["tau_max", "ft"])
-    assert "no_count" in codes(result) and holds(result, 6.5, np.inf)
+    assert "no_count" in codes(result) and holds(result, 6.5, 2.5)
 
 
 def test_halving_stays_where_it_explains_the_record(tmp_path):

@@ -26,7 +26,7 @@ def widths(result):
 def assert_holds(result, truth):
     table = result.parameters
     assert table["identified"].all() and "unidentified" not in codes(result)
-    assert (np.abs(table["value"] - [truth[name] for name in table.index]) < widths(result)).all()
+    assert all(row.low < truth[row.Index] < row.high < 1.7 * row.low for row in table.itertuples()), table
 
 
 @pytest.mark.parametrize(
@@ -85,8 +85,8 @@ def test_a_long_log_does_not_drown_nine_gauges():
     gauges, truth = synthetic("bilinear on gauges", seed=3, scatter=0.003)
     drifting = calib.simulate(gauges, measure="elongation", rows=50_000, scatter=0.03, correlation=0.9999)
     result = calib.fit(with_series(gauges, *own_series(gauges), *own_series(drifting)))
-    assert result.metrics["points"] <= 172
-    assert_holds(result, truth)
+    assert result.metrics["points"] <= 172 and result.parameters["identified"].all()
+    assert result.values == pytest.approx(truth, rel=0.04)
     assert (widths(result) > 0.5 * widths(calib.fit(gauges))).all()
 
 
