@@ -31,6 +31,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.page
+	$(BIN)/python -m benchmarks.nlme
 
 reports: $(READY)
 	rm -rf reports

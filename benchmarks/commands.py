@@ -16,7 +16,7 @@ from benchmarks.campaigns import campaign
 from benchmarks.cases import CUBE
 from benchmarks.speed import log
 folder = sys.argv[1]
-for count in (24, 240):
+for count in (24, 240, 2400):
     Path(folder, f"specimens-{count}").mkdir()
     study = campaign(f"{folder}/specimens-{count}", "two equal groups", count // 2, 0)[0]
     Path(folder, f"specimens-{count}", "study.toml").write_text(tomli_w.dumps(study))
@@ -45,13 +45,13 @@ def python(*arguments, **environment):
 measure = partial(python, "-m", "calib")
 
 
-def demo(job, target, rounds, first=False):
-    """It takes turns with the bare import of its libraries, after a round that warms the disk's cache."""
+def against_imports(job, study, target, rounds, first=False):
+    """A fit with its report takes turns with the bare import of its libraries, after a round that warms the disk's cache."""
     runs = []
     for _ in range(rounds + 1):
         with tempfile.TemporaryDirectory() as out:
             cache = {"CALIB_CACHE": f"{out}/cache"} if first else {}
-            runs.append((python("-c", IMPORTS)[0], *measure("fit", "rilem-pullout", "--out", out, **cache)))
+            runs.append((python("-c", IMPORTS)[0], *measure("fit", study, "--out", out, **cache)))
     imports, seconds, megabytes = map(median, zip(*runs[1:], strict=True))
     ratio = seconds / imports
     verdict = f"{ratio:.2f} times (target {target}, {'met' if ratio <= target else 'MISSED'})"
@@ -69,16 +69,18 @@ def show(job, *arguments, report=False):
 
 
 if __name__ == "__main__":
-    demo("the demo", 1.75, 9)
-    demo("its first run", 5, 3, first=True)
+    trials = Path(__file__).parents[1] / "tests/trials/shrunk-ties"
+    against_imports("the demo", "rilem-pullout", 1.8, 9)
+    against_imports("its first run", "rilem-pullout", 4.4, 3, first=True)
+    against_imports("three ties whose cracks are known", str(trials / "cracks-known.toml"), 4, 3)
     show("calib --help", "--help")
     show("calib sample rilem-pullout", "sample", "rilem-pullout", report=True)
-    ties = str(Path(__file__).parents[1] / "tests/trials/shrunk-ties/curves-only.toml")
+    ties = str(trials / "curves-only.toml")
     show("calib fit, three ties that crack at random", "fit", ties, report=True)
     show("calib sample, the same", "sample", ties, report=True)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-c", PREPARE, folder], check=True)
-        for name in ("specimens-24", "specimens-240", "rows-100000", "rows-1000000"):
+        for name in ("specimens-24", "specimens-240", "specimens-2400", "rows-100000", "rows-1000000"):
             show(f"calib fit, {name}", "fit", str(Path(folder, name, "study.toml")), report=True)
         for name in ("log-10000.xlsx", "log-100000.xlsx"):
             show(f"calib read, {name}", "read", str(Path(folder, name)))

@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.stats import t
 import calib
 from benchmarks.campaigns import CUBE, written
 from benchmarks.peers import pullout
+from benchmarks.speed import seconds
 
 
 def campaign(folder, count):
@@ -39,9 +40,11 @@ if __name__ == "__main__":
     for count in (6, 24, 96):
         with tempfile.TemporaryDirectory() as folder:
             study = campaign(folder, count)
-            calib.fit(study)
-            began, result = time.perf_counter(), calib.fit(study)
-            seconds, theirs = time.perf_counter() - began, by_nlme(study, folder)
+            result, rounds = calib.fit(study), []
+            for _ in range(5):  # they take turns, so that a busy spell hits both
+                ours, theirs = seconds(partial(calib.fit, study)), by_nlme(study, folder)
+                rounds.append((ours, theirs[0]))
+        our_time, their_time = np.median(rounds, axis=0)
         medians, errors, scatters, own = np.split(theirs[1:], [2, 4, 6])
         # nlme's variances divide by the count, not by one less, even under REML; and its own intervals count points.
         errors, scatters = np.array([errors, scatters]) * np.sqrt(count / (count - 1))
@@ -54,4 +57,7 @@ if __name__ == "__main__":
         print(pd.concat({"calib": ours, "nlme": table.set_axis(ours.index)}).to_string())
         apart = np.abs(result.specimens.xs("tau_max", level=1)["value"] / np.exp(own) - 1).max()
         print(f"{count} specimens: their own tau_max differ by {apart:.1e} at most.", end=" ")
-        print(f"calib took {seconds:.2f} s, and nlme {theirs[0] / seconds:.2f} times that.\n", flush=True)
+        print(
+            f"calib took {our_time:.2f} s and nlme {their_time:.2f} s, {their_time / our_time:.2f} times that.\n",
+            flush=True,
+        )

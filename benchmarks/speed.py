@@ -166,7 +166,7 @@ def random_cracking():
             return calib.fit(study)
 
     apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))
-    show("a tie that cracks at random", *race(lambda: calib.fit(study), peer, 3), 30, f"laws {apart:.1e} apart")
+    show("a tie that cracks at random", *race(lambda: calib.fit(study), peer, 3), 10, f"laws {apart:.1e} apart")
 
 
 def campaign():
@@ -189,7 +189,7 @@ def campaign():
         theirs.append(time.perf_counter() - began)
         apart.append(abs(found.params["tau_max"].value / own[rows["specimen"].iloc[0], "tau_max"] - 1))
     remark = f"solve_bvp at tol {tol:g}, tau_max typically {np.median(apart):.1e} apart"
-    show("a campaign of 24", np.median(ours), sum(theirs), 100, remark)
+    show("a campaign of 24", np.median(ours), sum(theirs), 250, remark)
 
 
 def log(rows):

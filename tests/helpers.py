@@ -19,6 +19,10 @@ class Run(NamedTuple):
     err: str
 
 
+def manual(page):
+    return (Path(__file__).parents[1] / "docs" / page).read_text(encoding="utf-8")
+
+
 def command(*arguments):
     """Run `calib ...` in this process."""
     out, err, status = io.StringIO(), io.StringIO(), 0

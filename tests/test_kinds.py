@@ -18,7 +18,7 @@ from calib.app.workspace import Workspace
 from calib.data.survey import Found
 from calib.messages import title
 from calib.study.kinds import BUILT_IN, KINDS
-from tests.test_manual import page
+from tests.helpers import manual
 
 PACKAGE = Path(calib.__file__).parent
 
@@ -58,7 +58,7 @@ def recorded(kind, strength, folder):
 
 def test_the_manuals_recipe_is_the_one_that_is_tested():
     recipe = inspect.getsource(register).partition("return ")[2].replace("\n    ", "\n")
-    assert inspect.getsource(push_in) in page("extending.md") and recipe in page("extending.md")
+    assert inspect.getsource(push_in) in manual("how-to/own-law.md") and recipe in manual("how-to/own-law.md")
 
 
 def test_its_template_is_read_fitted_reported_and_reopened(kind, tmp_path):

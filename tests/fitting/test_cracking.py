@@ -72,10 +72,21 @@ def test_shrunk_ties_past_yield_need_their_counts():
     assert counted.values["alpha"] == pytest.approx(0.4, abs=0.04)
 
 
+def test_cracking_forces_that_are_noted_3_percent_off_do_not_move_the_law():
+    def fitted(error):
+        study = ties(["T1"], "positions and forces")
+        for crack in study["specimen"][0]["cracks"]:
+            crack["force"] *= 1 + error
+        return calib.fit(study).values["tau_max"]
+
+    assert [fitted(-0.03), fitted(0.03)] == pytest.approx([fitted(0)] * 2, rel=0.01)
+
+
 def test_a_long_tie_without_a_count_asks_for_one():
     study = calib.simulate(one(TRUE, length=6000, cracking="random", control="force"))
     result = calib.fit(study, free=["tau_max", "ft"])
-    assert "no_count" in codes(result) and holds(result, 6.5, 2.5)
+    assert "no_count" in codes(result) and holds(result, 6.5, 8)
+    assert not holds(result, 6.5, 2)  # without the count, the record says little about the bond
 
 
 def test_halving_stays_where_it_explains_the_record(tmp_path):

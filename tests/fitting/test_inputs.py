@@ -19,8 +19,7 @@ from calib.study.build import build
 from calib.study.inputs import TYPICAL
 from tests.fitting.test_draws import assert_draws_give_the_intervals
 from tests.fitting.test_population import FIVE, LEVEL, message, study
-from tests.helpers import codes, command, workbook
-from tests.test_manual import page
+from tests.helpers import codes, command, manual, workbook
 
 TRIALS = Path(__file__).parents[1] / "trials"
 PAIR = {
@@ -82,7 +81,7 @@ def test_an_error_that_cannot_be_meant_is_refused(entry, words):
 
 
 def test_typical_errors_are_those_of_the_manual_and_an_assumed_value_has_twice_as_much():
-    assert all(f"`{key}`" in page("inputs.md") for key in TYPICAL)
+    assert all(f"`{key}`" in manual("methods/inputs.md") for key in TYPICAL)
     assert errors() == {"bond_length": (80, 1.5), "bar_diameter": (16, 0.16), "Es": (2e5, 5000)}
     assert errors(assumed=["Es"], bond_length={"value": 80, "sd": 0}) == {"bar_diameter": (16, 0.16), "Es": (2e5, 1e4)}
 
