@@ -46,7 +46,7 @@ measure = partial(python, "-m", "calib")
 
 
 def against_imports(job, study, target, rounds, first=False):
-    """A fit with its report takes turns with the bare import of its libraries, after a round that warms the disk's cache."""
+    """A fit with its report takes turns with the bare import of its libraries, after a round to warm up."""
     runs = []
     for _ in range(rounds + 1):
         with tempfile.TemporaryDirectory() as out:
@@ -80,7 +80,9 @@ if __name__ == "__main__":
     show("calib sample, the same", "sample", ties, report=True)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([sys.executable, "-c", PREPARE, folder], check=True)
-        for name in ("specimens-24", "specimens-240", "specimens-2400", "rows-100000", "rows-1000000"):
+        for name in ("specimens-24", "specimens-240", "rows-100000", "rows-1000000"):
             show(f"calib fit, {name}", "fit", str(Path(folder, name, "study.toml")), report=True)
+        largest = measure("fit", f"{folder}/specimens-2400/study.toml", "--out", f"{folder}/out")  # once: it is slow
+        print("calib fit, specimens-2400: {:.0f} s, {:.0f} MB".format(*largest), flush=True)
         for name in ("log-10000.xlsx", "log-100000.xlsx"):
             show(f"calib read, {name}", "read", str(Path(folder, name)))
