@@ -107,8 +107,8 @@ def fit(
     """
     from calib.fitting.fit import fit
 
-    appearance = _figure_options(options)
-    return _saved(fit(load(study, **options), progress), out, **appearance)
+    look = _figure_options(options)
+    return _saved(fit(load(study, **options), progress), out, **look)
 
 
 def sample(
@@ -140,8 +140,8 @@ def sample(
     """
     from calib.fitting.sampling import CHAIN, sample
 
-    appearance, chain = _figure_options(options), None if out is None else Path(out) / CHAIN
-    return _saved(sample(load(study, **options), chain, progress), out, **appearance)
+    look, chain = _figure_options(options), None if out is None else Path(out) / CHAIN
+    return _saved(sample(load(study, **options), chain, progress), out, **look)
 
 
 def compare(
@@ -544,14 +544,14 @@ def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
     return reopen(Path(folder), law)
 
 
-def figures(result: Result, **appearance: Any) -> dict[str, Figure]:
+def figures(result: Result, **look: Any) -> dict[str, Figure]:
     """Draw a result's figures, so that you can change or save them yourself.
 
     Parameters
     ----------
     result : Result
         A fit or a posterior.
-    **appearance
+    **look
         The figure options of `save`.
 
     Returns
@@ -567,7 +567,7 @@ def figures(result: Result, **appearance: Any) -> dict[str, Figure]:
     from calib.report import rendering
     from calib.report.figure_options import FigureOptions
 
-    return rendering.figures(result, FigureOptions.of(**appearance))
+    return rendering.figures(result, FigureOptions.of(**look))
 
 
 def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
@@ -714,7 +714,7 @@ def cracks(
     return _saved(cracks(_opened(result), stress, group, keys), out)
 
 
-def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **appearance: Any) -> Path:
+def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **look: Any) -> Path:
     """Write the report of a result, a comparison or an answer; or write a study with its data.
 
     The files are written all together or not at all, and files that calib did not write are never replaced.
@@ -725,7 +725,7 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
         What to write.
     out : path
         The folder.
-    **appearance
+    **look
         The figure options: ``units`` (``"si"`` or ``"us"``), ``width`` (such as ``"90 mm"``), ``style`` (a matplotlib
         style file), ``labels`` (axis titles by quantity) and ``svg`` (whether SVG files are written too).
 
@@ -748,11 +748,9 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
     from calib.report.figure_options import FigureOptions
 
     if isinstance(item, Result):
-        return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**appearance)), item.study.files)
+        return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
     if isinstance(item, Anchorage | Cracks):
-        return folder.store(
-            Path(out), rendering.answer_files(item, FigureOptions.of(**appearance)), item.result.study.files
-        )
+        return folder.store(Path(out), rendering.answer_files(item, FigureOptions.of(**look)), item.result.study.files)
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
@@ -760,14 +758,14 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
 
 def _figure_options(options: dict[str, Any]) -> dict[str, Any]:
     """Take out the options of the figures, and check them before the fit."""
-    appearance: dict[str, Any] = {
+    look: dict[str, Any] = {
         key: options.pop(key) for key in ("units", "width", "style", "labels", "svg") if key in options
     }
-    if appearance:
+    if look:
         from calib.report.figure_options import FigureOptions
 
-        FigureOptions.of(**appearance)
-    return appearance
+        FigureOptions.of(**look)
+    return look
 
 
 def _opened(result: Result | PathLike) -> Result:
@@ -776,9 +774,9 @@ def _opened(result: Result | PathLike) -> Result:
     return result if isinstance(result, Result) else reopen(result)
 
 
-def _saved(item: Any, out: PathLike | None, **appearance: Any) -> Any:
+def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:
     if out is not None:
-        save(item, out, **appearance)
+        save(item, out, **look)
     return item
 
 

@@ -84,7 +84,7 @@ class _Writer:
             def row(tag: str, cells: list[str], classes: list[str] = classes) -> str:
                 pairs = zip(cells, classes, strict=True)
                 return (
-                    f"<tr>{''.join(f'<{tag}{appearance}>{self.text(cell)}</{tag}>' for cell, appearance in pairs)}</tr>"
+                    f"<tr>{''.join(f'<{tag}{attributes}>{self.text(cell)}</{tag}>' for cell, attributes in pairs)}</tr>"
                 )
 
             yield f'<div class="scroll"><table><thead>{row("th", part.header)}</thead>'

@@ -87,12 +87,12 @@ def draw(axes: Any, table: pd.DataFrame, x: str, y: str, **style: Any) -> None:
     axes.set(xlabel=label(x), ylabel=label(y, "slip" if y == "slip" else None))
 
 
-def overlay(axes: Any, study: Study, name: str, x: str, y: str, appearance: int = 2, x_scale: float = 1.0) -> None:
+def overlay(axes: Any, study: Study, name: str, x: str, y: str, colour: int = 2, x_scale: float = 1.0) -> None:
     """Draw a specimen's curve, if the user has supplied it."""
     specimen = next(specimen for specimen in study.specimens if specimen.name == name)
     for series in (series for series in specimen.record.series if {x, y} <= set(series.signature)):
         rows, text = series.frame(), f"{literal(name)} ({series.origin})"
-        marks = dots(appearance) | {"markevery": len(rows) // (150 if "x" in rows else 50) + 1}
+        marks = dots(colour) | {"markevery": len(rows) // (150 if "x" in rows else 50) + 1}
         axes.plot(rows[x] * shown(x)[0] * x_scale, rows[y] * shown(y)[0], label=text, **marks)
 
 

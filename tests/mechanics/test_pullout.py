@@ -54,7 +54,8 @@ def test_any_law_against_an_independent_integrator(name, log_slip, length):
         lambda y, z: [z[1], chi * bond.stress(z[0], length - y)[0, 0]], [0, length], [u, 0], rtol=1e-9, atol=1e-15
     )
     state = bar.at(bond, "free_slip", u)
-    assert_allclose([state["slip"][0, 0], state["force"][0, 0] * compliance], path.y[:, -1], rtol=1e-4)
+    found = state["slip"][0, 0], state["force"][0, 0] * compliance
+    assert_allclose(found, path.y[:, -1], rtol=1e-4, atol=1e-15)  # the integrator resolves nothing smaller
 
 
 @both_solvers

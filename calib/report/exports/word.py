@@ -46,10 +46,8 @@ class _Writer:
             if run.style == "code":
                 font.name = "Consolas"
             elif run.style:
-                appearance = {"variable": "italic", "sub": "subscript", "sup": "superscript", "strong": "bold"}[
-                    run.style
-                ]
-                setattr(font, appearance, True)
+                effect = {"variable": "italic", "sub": "subscript", "sup": "superscript", "strong": "bold"}[run.style]
+                setattr(font, effect, True)
             if size:
                 font.size = size
         return paragraph
