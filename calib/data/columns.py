@@ -125,7 +125,7 @@ def to_frame(table: Table, options: Options, notes: list[str], needed: frozenset
     times = _times(table, cells, [] if "time" in chosen else candidates.get("time", []), options, notes)
     if unused := [column for column in spare if column.index not in {*taken, *times, *(g.index for g in gauges)}]:
         notes.append(f"Not used: {listing(repr(column.label) for column in unused[:20])}.")
-        notes += _telling(table, unused[:20], cells)
+        notes += _unused_sorting_columns(table, unused[:20], cells)
     if not (cells.keys() - {"specimen", "time"} or gauges or options.values):
         raise InputError(say("{place}: {fault}", place=table.sheet.place, fault=unknown_columns(table)))
 
@@ -166,7 +166,7 @@ def _is_remark(table: Table, column: Column) -> bool:
 
 
 def _times(table: Table, cells: Taken, candidates: list[Column], options: Options, notes: list[str]) -> dict[int, Any]:
-    """By column: the time that was read; or all the time columns, if readings stand between them."""
+    """The times, by the index of their column: one for the table, or one for each channel that has its own."""
     found = {column.index: values for column, values in cells.get("time", [])[:1]}
     used = [column.index for name, own in cells.items() for column, _ in own if name != "time"]
     if any(min(used, default=0) < column.index < max(used, default=0) for column in candidates) and candidates[1:]:
@@ -183,7 +183,7 @@ def _times(table: Table, cells: Taken, candidates: list[Column], options: Option
     return {index: time for index, time in found.items() if not np.isnan(time).all()}
 
 
-def _telling(table: Table, unused: list[Column], cells: Taken) -> Iterator[Cause]:
+def _unused_sorting_columns(table: Table, unused: list[Column], cells: Taken) -> Iterator[Cause]:
     """Columns that sort the rows into several curves, though these are read as one."""
     for column in unused:
         if not (_SORTING.search(plain(column.name)) or column.quantity == "x") or "specimen" in cells:
@@ -199,7 +199,7 @@ def _telling(table: Table, unused: list[Column], cells: Taken) -> Iterator[Cause
 
 
 def specimen_names(table: Table) -> list[str]:
-    """Those in its column of specimens, if it has one."""
+    """The names in the table's column of specimens, if it has one."""
     named = _settle(table, "specimen", [c for c in table.columns if c.quantity == "specimen"], Options(file=""))
     names = _convert(table, named[0], "specimen", Options(file="")) if named else []
     return [name for name in dict.fromkeys(names) if isinstance(name, str)]
@@ -232,7 +232,7 @@ def _gauges(columns: list[Column]) -> list[Column]:
 
 
 def _family(columns: list[Column]) -> tuple[str, list[Column]]:
-    """Slips or bond stresses in a column for each load, or for each distance."""
+    """The quantity and its columns, if slips or bond stresses have a column for each load or each distance."""
     for quantity in ("bond_stress", "slip"):
         own = [column for column in columns if column.quantity == quantity]
         if len(own) > 1 and (all(c.load for c in own) or all(c.position is not None for c in own)):

@@ -79,7 +79,7 @@ class Table:
 
 
 def _cells(sheet: Sheet, rows: Rows, column: int) -> NDArray[np.float64]:
-    """Without a copy, if the rows have no gap."""
+    """A column's numbers in these rows. They are not copied if the rows have no gap."""
     whole = rows[-1] - rows[0] + 1 == len(rows)
     return sheet.numbers[rows[0] : rows[-1] + 1, column] if whole else sheet.numbers[:, column].take(rows)
 
@@ -139,8 +139,10 @@ def find_blocks(sheet: Sheet) -> list[Table]:
     starts = sorted({0, *gaps.tolist()} - {len(rows)})
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         block, above = rows[start:end], others[gaps == start].tolist()
-        reader = any(strays[row] == len(numeric) > 1 for row in above) and not any(_names_some(sheet, r) for r in above)
-        if tables and reader and len(tables[-1].rows) <= 2 < len(block):
+        of_header = any(strays[row] == len(numeric) > 1 for row in above) and not any(
+            _names_some(sheet, r) for r in above
+        )
+        if tables and of_header and len(tables[-1].rows) <= 2 < len(block):
             # Numbers between the lines of a header, such as the channels' numbers or their offsets.
             note = f"Row {spans(tables[-1].rows)} was taken for part of the header."
             tables[-1] = replace(tables[-1], rows=block, notes=[note])
@@ -225,7 +227,7 @@ def _without_totals(table: Table) -> Table:
 
 
 def _labels_a_total(sheet: Sheet, rows: Rows, column: int) -> bool:
-    """A comment such as 'max load' beside a reading does not; unless the row is a statistic of the others."""
+    """Whether the last row's text marks it as a total. A comment such as 'max load' beside a reading does not."""
     label, last = sheet.words[rows[-1], column], sheet.numbers[rows[-1]]
     if not is_summary(label) or label in sheet.words[rows[:-1][:1000], column]:
         return False

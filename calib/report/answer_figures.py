@@ -69,7 +69,7 @@ def anchorage(answer: Anchorage) -> Plot:
 
 
 def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
-    """Those of the law's group that have a bonded length. A limit of the free end's slip needs that slip's record."""
+    """The group's tests that have a bonded length. A limit of the free end's slip needs that slip's record."""
     limit = answer.member.free_slip
     for specimen, own in answer.result.study.active:
         area, section = specimen.kind.bond_area(specimen.model), specimen.size("section")

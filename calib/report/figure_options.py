@@ -112,6 +112,6 @@ def in_us_units(figure: Figure) -> None:
 
 
 def _unit(label: str) -> str:
-    """The one in its brackets, if there is a US unit for it."""
+    """The unit in a label's brackets, if there is a US unit for it."""
     found = re.search(r"\[([^]]+)]$", label)
     return found[1] if found and in_us(found[1]) != found[1] else ""

@@ -77,7 +77,7 @@ def legend_title(result: Result) -> str:
 
 
 def draw_law(axes: Any, result: Result) -> str:
-    """With its band, for each group or else each distance from a face. Returns the caption."""
+    """Draw the law with its band, for each group or else each distance from a face. Returns the caption."""
     study, banded = result.study, bool(result._law.has_band and result.study.law_table.fitted)
     along = study.law.varies_with_x and len(study.groups) == 1
     distances = DISTANCES if along else [DISTANCES[2] * study.law.varies_with_x]

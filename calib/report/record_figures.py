@@ -40,7 +40,7 @@ def plots(study: Study) -> Iterator[Plot]:
 
 
 def _draw(axes: Any, series: Series, share: float) -> None:
-    """Up to this share of the peak. An overflow mark runs off the panel."""
+    """Draw a record up to this share of its peak. An overflow mark runs off the panel."""
     mending: Any = series.mending
     scales = np.array([shown(series.subject)[0], shown("force")[0]])
     zeros = [mending.zeros.get(name, (0.0,))[0] for name in (series.subject, "force")]

@@ -206,7 +206,7 @@ OWN = {"tan": _tan, "croce": _croce, "wu": _wu}
 
 
 def calibrations(paper: str, names: tuple[str, ...], campaigns: Campaigns) -> Iterator[Calibration]:
-    """Those on the printed measurements, then one for each campaign whose curves the user has supplied."""
+    """The calibrations on the printed measurements, then one for each campaign whose curves the user has supplied."""
     if paper in OWN:
         yield from OWN[paper](campaigns)
     for name in names:

@@ -59,7 +59,7 @@ class Paper:
     checks: Callable[[Campaigns], Iterator[Check]]
     plots: Callable[[Campaigns], Iterator[Plot]]
     campaigns: tuple[str, ...]
-    table: Callable[[Campaigns], pd.DataFrame] | None = None  # of what is too much for the checks
+    table: Callable[[Campaigns], pd.DataFrame] | None = None  # further numbers, which are too many to be checks
 
 
 def run(law: Table, specimen: Table, force: ArrayLike | None = None, x: ArrayLike | None = None) -> Prediction:

@@ -106,7 +106,7 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
 
 
 def figures_with(campaign: str, data: PathLike) -> list[Plot]:
-    """Those of its paper's figures that show the curves in `data`. Within `styled`."""
+    """The figures of the campaign's paper that show the curves in `data`. Call it inside `styled`."""
     campaigns = {name: _campaign(name, data if name == campaign else None) for name in campaign_names()}
     plots = [plot for paper in PAPERS.values() if campaign in paper.campaigns for plot in paper.plots(campaigns)]
     return [plot for plot in plots if plot.figure.findobj(lambda artist: "digitized" in str(artist.get_label()))]
@@ -117,7 +117,7 @@ def _campaign(name: str, data: PathLike | None) -> Study:
 
 
 def _section(name: str, validation: Validation, campaigns: Campaigns, plots: list[Plot]) -> dict[str, Any]:
-    """Its figures are added to `plots`."""
+    """One paper's section of the report. Its figures are added to `plots`."""
 
     def shown(plot: Plot) -> dict[str, Any]:
         plots.append(plot)

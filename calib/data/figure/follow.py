@@ -143,7 +143,7 @@ class _Tracker:
         return middle, float(np.angle(ways[way])), max(width, 1.2)
 
     def _pen(self, start: complex, heading: float, width: float) -> Pen:
-        """From a first look along both ways, in which gaps cost next to nothing."""
+        """The line's style, from a first pass in both directions in which gaps cost next to nothing."""
         self.pen = Pen(width, np.inf, -1.0)
         first, second = (self.track(start, way, 55, np.array([])) for way in (heading, heading + np.pi))
         inked = np.r_[first[1][::-1], True, second[1]]
@@ -225,7 +225,7 @@ class _Tracker:
         return places[:end], inked[:end]
 
     def _advanced(self, guesses: Guesses) -> Guesses:
-        """A step on. The leading guesses also try a sudden bend."""
+        """Move each guess one step on. The leading guesses also try a sudden bend."""
         guesses = replace(guesses, parent=np.arange(len(guesses.at)))
         bent = guesses[:BENDING]
         bent = replace(bent, covariance=bent.covariance + SUDDEN, score=bent.score + BEND)
@@ -294,7 +294,7 @@ class _Tracker:
         return replace(found, score=score, best=np.maximum(found.best, score), clicks=passed)
 
     def _pruned(self, guesses: Guesses) -> Guesses:
-        """The best of those that are alike, and of these the best few."""
+        """Keep the best of the guesses that are alike, and of these only the best few."""
         guesses = guesses[guesses.score > np.maximum(guesses.best, guesses.best.max(initial=0) - GIVE_UP) - GIVE_UP]
         guesses = guesses[np.argsort(-guesses.score)]
         cells = np.round(guesses.at / (0.8 * self.pen.step)) + 1e4 * np.round(guesses.heading / 0.12)

@@ -116,7 +116,7 @@ def _profile(along: Any, weights: Any) -> tuple[Any, Any]:
 
 
 def _lines(across: Any, along: Any, weights: Any) -> list[tuple[float, float, float, float]]:
-    """Those that are unbroken over most of the piece: where each lies, its two ends, and its width."""
+    """The lines that are unbroken over most of the piece: where each lies, its two ends, and its width."""
     at, profile = _profile(across, weights)
     found = []
     for peak in np.flatnonzero((profile == ndimage.maximum_filter1d(profile, 9)) & (profile > 0.06 * np.ptp(along))):

@@ -23,7 +23,7 @@ def paper(pixels: Pixels) -> Colour:
 
 
 def colour_at(pixels: Pixels, click: Point, hollow: bool = False) -> Colour:
-    """That of the line under a click. A coloured line wins over a grid line beside it.
+    """The colour of the line under a click. A coloured line wins over a grid line beside it.
 
     If it may be `hollow`, as a marker is, the line is sought further off.
     """

@@ -90,7 +90,7 @@ def _differences(patches: Any, pattern: Any, around: Any) -> tuple[Any, Any]:
 
 
 def _middle(pattern: Any, offsets: Any) -> Points:
-    """Of the pattern's box, which is where most programs put a marker's point."""
+    """The centre of the pattern's box, which is where most programs put a marker's point."""
     fine = ndimage.zoom(pattern, 4, order=1) > 0.5
     ends = (
         [np.flatnonzero(fine.any(axis=axis))[[0, -1]].mean() for axis in (0, 1)] if fine.any() else [len(fine) / 2] * 2

@@ -50,7 +50,7 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
 
 @dataclass(frozen=True)
 class PdfPage:
-    """While its document is open."""
+    """A page of a PDF. It can be used only while its document is open."""
 
     page: Any
     scale: float  # pixels for each point of the PDF
@@ -84,7 +84,7 @@ def pdf_page(raw: bytes, file: str, number: int) -> Iterator[PdfPage]:
 
 
 def texts(raw: bytes, file: str) -> list[str]:
-    """Of each page of a PDF."""
+    """The text of each page of a PDF."""
     with _document(raw, file) as document:
         return [page.get_textpage().get_text_range() for page in document]
 

@@ -60,7 +60,7 @@ class Wanted:
         return found * 255 if found.max() <= 1 else found  # matplotlib counts to one
 
     def mapped(self, move: Callable[[Points], Any]) -> "Wanted":
-        """In other pixels."""
+        """The same choice in the pixels of another picture."""
         clicks = move(self.clicks)
         moved = {"through": clicks} if self.marker is None else {"marker": clicks[0]}
         return replace(self, box=self.box and tuple(move(self.corners).flat), **moved)

@@ -84,7 +84,7 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
 
 
 def _placeholders(formulas: dict[tuple[str, int], dict[int, bool]]) -> list[tuple[str, int, int]]:
-    """A program that cannot calculate stores 0 for each formula. A true 0 has other values among its like."""
+    """A program that cannot calculate stores 0 for each formula. A true 0 stands among formulas with other values."""
     nothing_else = all(all(zeros.values()) for zeros in formulas.values())
     return [
         (name, row, column)

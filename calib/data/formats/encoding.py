@@ -78,7 +78,7 @@ def _refuse_other_formats(raw: bytes, file: str) -> None:
 
 
 def _guessed(raw: bytes, notes: list[str]) -> str:
-    """In the East Asian encoding in which it names a known quantity; or else in that of Western Windows."""
+    """The text in an East Asian encoding, if it then names a known quantity, or else in that of Western Windows."""
     head, possible = raw[: raw.rfind(b"\n", 0, 20_000) + 1 or None], []
     for encoding, name in _EAST_ASIAN.items():
         with suppress(UnicodeError):

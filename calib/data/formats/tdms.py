@@ -15,7 +15,7 @@ from calib.data.vocabulary import loosely, plain, recognise
 from calib.errors import InputError, suggest
 
 SIGNATURE = b"TDSm"
-# Those that npTDMS applies. It passes over any other, and returns the raw values.
+# The kinds of scale that npTDMS applies. It passes over any other, and returns the raw values.
 SCALES = {*"Add AdvancedAPI Linear Polynomial RTD Strain Subtract Table Thermistor Thermocouple".split()}  # noqa: SIM905
 
 

@@ -59,7 +59,7 @@ def _after_lines(text: bytes, count: int) -> int:
 
 
 def _long_lines(text: bytes) -> Iterator[tuple[int, bytes]]:
-    """Those that have room for too many columns, and where they start. Short ones are passed many at a time."""
+    """The lines that are long enough to hold too many columns, each with its start. Short lines are skipped in bulk."""
     start = 0
     while start + MAX_COLUMNS <= len(text):
         end = text.rfind(b"\n", start, start + MAX_COLUMNS)

@@ -16,7 +16,7 @@ TEXT_AREA = 6.7, 8.6  # inches, for a figure on A4 with its caption
 
 
 def written(document: Document) -> bytes:
-    """Within `styled`, since it draws the figures."""
+    """The document's bytes. Call it inside `styled`, since it draws the figures."""
     writer = _Writer(document)
     writer.add(document.title, "Title")
     writer.blocks(document.summary)

@@ -30,7 +30,7 @@ class Curve:
 
 
 def curves(panel: Panel, strokes: list[Stroke], phrases: list[Phrase]) -> list[Curve]:
-    """Those with a legend entry come first, in its order. The legend may belong to another panel of the page."""
+    """Curves with a legend entry come first, in its order. The legend may belong to another panel of the page."""
     largest = MARKER * (panel.box[2:] - panel.box[:2]).min()
     drawn = [stroke for stroke in strokes if not _is_rule(stroke, panel)]
     markers, lines = _markers(drawn, largest), _lines(drawn, largest)
@@ -175,7 +175,7 @@ def _named(found: list[Curve], entries: list[tuple[Phrase, list[Curve]]]) -> lis
 
 
 def _in_reading_order(entries: list[tuple[Phrase, list[Curve]]], found: list[Curve]) -> Iterator[Any]:
-    """The nearest entry for each look."""
+    """The nearest entry of the legend for each style of line or marker."""
     appearances, nearest = {curve.appearance for curve in found}, []
     for text, samples in entries:
         if own := [sample for sample in samples if sample.appearance in appearances]:

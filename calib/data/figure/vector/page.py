@@ -63,7 +63,7 @@ class Phrase:
 
     @property
     def height(self) -> float:
-        """Across its reading direction."""
+        """Its size across the reading direction."""
         return float((self.box[2:] - self.box[:2])[int(self.upright)])
 
 

@@ -69,7 +69,7 @@ class Rules:
         return float(at[near][(off + 0.2 * away)[near].argmin()]) if near.any() else np.nan
 
     def extent(self, axis: int, ticks: Points, between: tuple[float, float]) -> tuple[float, float]:
-        """Of the longest line along an axis that lies between these places and passes all its ticks."""
+        """The ends of the longest line along an axis that lies between these places and passes all its ticks."""
         at, start, end = self.crossing[1 - axis].T
         lines = (at > between[0]) & (at < between[1]) & (start < ticks.min() + 2) & (end > ticks.max() - 2)
         return (start[lines].min(), end[lines].max()) if lines.any() else (ticks.min(), ticks.max())
