@@ -51,10 +51,8 @@ def move(plan: Plan, key: str, parameter: live.Slider, value: float) -> None:
     setting = setting_of(plan, key, parameter)
     setting.value = parameter.value = value
     if setting.fitted and not parameter.low <= value <= parameter.high:
-        setting.low, setting.high = parameter.low, parameter.high = (
-            min(parameter.low, value),
-            max(parameter.high, value),
-        )
+        setting.low = parameter.low = min(parameter.low, value)
+        setting.high = parameter.high = max(parameter.high, value)
     parameter.automatic = False
 
 

@@ -89,22 +89,19 @@ def power(s: float, x: float, strain: float, p: Any) -> float:
     return tau_max * (s / u1) ** alpha
 
 
+def _friction(start: float) -> P:
+    """The residual stress tau_f. Unless it is given or fitted, it is 0.4 tau_max, as in the Model Code."""
+    meaning = "residual bond stress, from friction"
+    return P("MPa", start, 0, 30, usual=False, least=0, share=("tau_max", 0.4), meaning=meaning)
+
+
 @define(
     {
         "tau_max": P("MPa", 7.95, 0.5, 60, meaning="bond strength: the peak stress"),
         "s1": P("mm", 1.8, 0.02, 5, usual=False, meaning="slip at which the peak is reached"),
         "s2": P("mm", 3.6, 0.05, 10, usual=False, meaning="slip at which softening begins"),
         "s3": P("mm", 10, 0.2, 30, usual=False, meaning="slip from which only friction is left"),
-        "tau_f": P(
-            "MPa",
-            3.18,
-            0,
-            30,
-            usual=False,
-            least=0,
-            share=("tau_max", 0.4),
-            meaning="residual bond stress, from friction",
-        ),
+        "tau_f": _friction(3.18),
         "alpha": P("", 0.4, 0.05, 1, most=1, meaning="exponent of the rising branch; 1 is a straight line"),
     },
     source="fib Model Code 2010, with the values of Croce, Formichi and Landi (2022)",
@@ -143,16 +140,7 @@ def mc2010(s: float, x: float, strain: float, p: Any) -> float:
         "s1": P("mm", 0.5, 0.02, 10, usual=False, meaning="slip at the peak"),
         "alpha": P("", 0.25, 0.02, 1, most=1, meaning="exponent of the rising branch; 1 is a straight line"),
         "p": P("", 0.15, 0.002, 5, usual=False, meaning="slope of the falling branch, relative to the secant"),
-        "tau_f": P(
-            "MPa",
-            4.8,
-            0,
-            30,
-            usual=False,
-            least=0,
-            share=("tau_max", 0.4),
-            meaning="residual bond stress, from friction",
-        ),
+        "tau_f": _friction(4.8),
     },
     source="Cosenza, Manfredi and Realfonzo (1997)",
     title="modified BPE",

@@ -164,9 +164,8 @@ def draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -
         x_name = _abscissa(data)
         x = dense.at[x_name] * shown(x_name)[0]
         model, ends = modelled(result, specimen, dense.shifted(result.values).points)
-        appearance = line(i) | (
-            {"color": COLOURS[1]} if specimen.kind.random else {}
-        )  # a narrow band must show among the data
+        # A random model has a colour of its own, so that a narrow band shows among the data.
+        appearance = line(i) | ({"color": COLOURS[1]} if specimen.kind.random else {})
         if ends is not None:
             shade(axes, x, ends, appearance["color"])
         axes.plot(x, model, **appearance)

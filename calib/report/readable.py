@@ -110,9 +110,8 @@ class Tables:
             row = self._parameter(name) | {"Meaning": self.notation.meaning(name, result.held)}
             budget = result.budget[result.budget["parameter"] == name]
             if len(budget):
-                shares = budget.groupby(budget["source"].map(lambda source: source_of_error(source, study)))[
-                    "share"
-                ].sum()
+                sources = budget["source"].map(lambda source: source_of_error(source, study))
+                shares = budget["share"].groupby(sources).sum()
                 row["Largest share of the variance"] = Message(shares.idxmax(), f", {100 * shares.max():.0f}\u00a0%")
             rows.append(row | {"Remark": row.pop("Remark")})
         more = f" The other {len(names) - most} follow under Parameters." * (len(names) > most)
@@ -202,10 +201,8 @@ class Tables:
     def inputs(self) -> Table:
         rows = []
         for row in self.result.inputs.itertuples():
-            factor, (fitted, ends) = (
-                self.notation.factor(row.unit),
-                self.estimate(row.fitted, row.low, row.high, row.unit),
-            )
+            factor = self.notation.factor(row.unit)
+            fitted, ends = self.estimate(row.fitted, row.low, row.high, row.unit)
             given, sd = (Figures(number(one * factor, form)) for one, form in ((row.value, ".5g"), (row.sd, ".2g")))
             rows.append(
                 {"Input": key(row.Index), "Value": given, "Standard deviation": sd, "Unit": self.unit(row.unit)}

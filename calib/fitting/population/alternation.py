@@ -224,9 +224,8 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
     for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
         reduction = _to_unit_readings(optimum)
-        own, read = (
-            reduction @ part for part in _information_and_score(optimum)
-        )  # the record says: read = own @ (values − u) + e
+        # The record says: read = own @ (values − u) + e.
+        own, read = (reduction @ part for part in _information_and_score(optimum))
         slopes[i][: len(own), columns] = own
         readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
     for group in problem.study.groups:

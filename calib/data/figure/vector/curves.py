@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from calib.data.figure.vector.page import Phrase, Points, Stroke, Style
+from calib.data.figure.axis import Points
+from calib.data.figure.vector.page import Phrase, Stroke, Style
 from calib.data.figure.vector.scales import Panel
 
 MARKER = 0.06  # of the plot's smaller side: the largest

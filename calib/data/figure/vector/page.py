@@ -10,11 +10,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from calib.data.figure.axis import Points
 from calib.errors import InputError
 
-Points = NDArray[np.float64]  # a row of x and y for each
 MOST_OBJECTS, MOST_SEGMENTS = 100_000, 500_000
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?|10\^[-+]?\d+|[-+]?\d{1,3}([, ]\d{3})+", re.IGNORECASE)
 _PATH, _IMAGE, _FORM = 2, 3, 5

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.data.figure.axis import Axes, Axis
-from calib.data.figure.vector.page import NUMBER, Phrase, Points, Stroke
+from calib.data.figure.axis import Axes, Axis, Points
+from calib.data.figure.vector.page import NUMBER, Phrase, Stroke
 
 EXACT = 0.003  # of an axis: how far a tick may lie off its scale
 _FACTOR = re.compile(r"(?:[×x·] ?10\^|1e)([-+]?\d+)([-+][\d.e-]+)?|([+][\d.e+-]+)")  # and an offset
