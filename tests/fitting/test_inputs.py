@@ -280,3 +280,10 @@ def test_the_value_to_en_1990_has_its_floor(tmp_path):
     assert close["tau_max"]["floor_applied"] and ">By EN 1990</th>" in (tmp_path / "out/report.html").read_text("utf-8")
     wide = calib.fit(study(tmp_path, FIVE, LEVEL)).population.loc["tau_max"]
     assert wide["characteristic_en1990"] == wide["characteristic"] and not wide["floor_applied"]
+
+
+def test_the_advice_names_a_prior_that_leads_the_budget():
+    law = {"name": "power", "u1": {"start": 0.1, "prior": "lognormal(0.1, 0.35)"}, "tau_max": {}, "alpha": {}}
+    data = str(Path(__file__).parents[1] / "trials/rigs/pair-a.csv")
+    cube = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5, "data": [data]}
+    assert "of its variance comes from the prior of u1." in calib.fit({"law": law, "specimen": [cube]}).advice.message

@@ -161,6 +161,7 @@ MORE_BATCHES = clause(
 )
 MORE_PATTERNS = clause(_LEADING + "the random positions of the cracks. More specimens would narrow it.")
 BETTER_RECORDS = clause(_LEADING + "measurement noise and misfit. Further measurements would narrow it.")
+FROM_A_PRIOR = clause(_LEADING + "the prior of {source!k}. No single measurement would narrow it much.")
 NO_ONE_SOURCE = clause(_LEADING + "the uncertainty of {source!k}. No single measurement would narrow it much.")
 
 # Campaigns

@@ -78,4 +78,6 @@ def advice(best: Estimate, i: int) -> Finding:
     source, share = next(iter(shares(best, i).items()))
     leading = {SCATTER: sentences.MORE_SPECIMENS, BATCHES: sentences.MORE_BATCHES, CHANCE: sentences.MORE_PATTERNS}
     sentence = leading.get(source, sentences.BETTER_RECORDS if source == NOISE else sentences.NO_ONE_SOURCE)
+    if source.startswith("prior of "):
+        sentence, source = sentences.FROM_A_PRIOR, source.removeprefix("prior of ")
     return sentence(name, source=source, percent=100 * share, now=now, unit=unit)
