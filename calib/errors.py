@@ -57,7 +57,9 @@ class Mistakes:
 
 def meant(word: str, known: Iterable[str]) -> str:
     """The known word that differs from this one only in case, spaces, hyphens or underscores; or else this one."""
-    by_letters = {re.sub(r"[\s_‐‑–-]", "", name.casefold()): name for name in known}
+    if word in (names := list(known)):
+        return word
+    by_letters = {re.sub(r"[\s_‐‑–-]", "", name.casefold()): name for name in names}
     return by_letters.get(re.sub(r"[\s_‐‑–-]", "", word.casefold()), word)
 
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -15,6 +16,7 @@ T = TypeVar("T")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 MOST = 4
+WORTH_A_THREAD = 1e-3  # seconds of work
 _may_fork = False
 _tasks: Sequence[Callable[[], Any]] = ()  # of a worker
 
@@ -27,6 +29,23 @@ def pool() -> ThreadPoolExecutor:
 @cache
 def _pool_of(process: int) -> ThreadPoolExecutor:  # a forked process needs threads of its own
     return ThreadPoolExecutor(CORES)
+
+
+class Threads:
+    """Shares the rows of a batch among the cores, if they are slow enough for that to pay."""
+
+    def __init__(self) -> None:
+        self._seconds = 2e-5  # for one row: at first that of a quick solver, then as it was last measured
+
+    def run(self, work: Callable[[slice], None], rows: int) -> None:
+        count = max(min(CORES, rows, int(self._seconds * rows / WORTH_A_THREAD)), 1)
+        first, *rest = (slice(rows * i // count, rows * (i + 1) // count) for i in range(count))
+        others = [pool().submit(work, part) for part in rest]
+        began = time.perf_counter()
+        work(first)
+        self._seconds = (time.perf_counter() - began) / first.stop
+        for other in others:
+            other.result()
 
 
 def allow_forking() -> None:

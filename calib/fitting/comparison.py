@@ -14,8 +14,8 @@ from calib.fitting.blas import small_matrices
 from calib.fitting.criteria import CLEAR_RANKING
 from calib.fitting.fit import estimate, result_of
 from calib.fitting.optimisation import branches
-from calib.fitting.optimisation.least_squares import rises
 from calib.fitting.optimisation.model_choice import decided
+from calib.fitting.optimisation.optimum import rises
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress
 from calib.fitting.result import FORMAT, Result

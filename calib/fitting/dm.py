@@ -14,13 +14,14 @@ from calib.fitting.diagnostics.quality import assess, before_the_fit
 from calib.fitting.optimisation import branches
 from calib.fitting.optimisation.minimax import Minimax
 from calib.fitting.population import summary
-from calib.fitting.population.individual import piloted, study_of_one
+from calib.fitting.population.individual import piloted
 from calib.fitting.population.layout import Layout, row
 from calib.fitting.problem import Problem
 from calib.fitting.progress import counting
 from calib.fitting.result import Result
 from calib.fitting.uncertainty.estimate import pooled
 from calib.mechanics.kernels.compiler import Array
+from calib.study.build import study_of_one
 from calib.study.specimen import Own
 from calib.study.study import Study
 

@@ -8,8 +8,8 @@ from calib.fitting.diagnostics.causes import likely_causes
 from calib.fitting.diagnostics.identification import Identification
 from calib.fitting.diagnostics.quality import Quality, assess, before_the_fit
 from calib.fitting.optimisation import branches
-from calib.fitting.optimisation.least_squares import Optimum
 from calib.fitting.optimisation.model_choice import decided
+from calib.fitting.optimisation.optimum import Optimum
 from calib.fitting.population import alternation, summary
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.progress import Progress, reported_to

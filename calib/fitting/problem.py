@@ -36,29 +36,26 @@ class Problem(ParameterSpace):
         self.series = [series for _, own in study.active for series in own]
         ends = np.cumsum([len(series.values) for series in self.series])
         self.rows = [slice(end - len(series.values), end) for series, end in zip(self.series, ends, strict=True)]
+        self._rows = dict(zip(self.series, self.rows, strict=True))
         self.measured = np.concatenate([series.values for series in self.series])
         self.size, self.divisor = np.empty((2, len(self.measured)))
-        self.relative = []
-        for series, rows in zip(self.series, self.rows, strict=True):
+        self.relative: dict[Series, bool] = {}  # whether its errors are in proportion to its values
+        for series, rows in self._rows.items():
             self.size[rows] = np.sqrt(np.mean(series.values**2)) or 1.0
-            self.relative.append(
-                series.single and study.settings.noise != "equal" if series.relative is None else series.relative
-            )
+            by_default = series.single and study.settings.noise != "equal"
+            self.relative[series] = by_default if series.relative is None else series.relative
             floor = study.settings.dm_cutoff * np.abs(series.values).max() * (not series.single) + 1e-300
-            self.divisor[rows] = np.maximum(np.abs(series.values), floor) if self.relative[-1] else 1.0
+            self.divisor[rows] = np.maximum(np.abs(series.values), floor) if self.relative[series] else 1.0
         families: dict[type[Likelihood], list[tuple[Specimen, list[Series]]]] = {}
         for specimen, own in study.active:
             families.setdefault(likelihood_of(specimen), []).append((specimen, own))
         self.likelihoods = [likelihood(self, tested) for likelihood, tested in families.items()]
         self.surface = max((one.surface for one in self.likelihoods), key=lambda surface: surface.tolerance)
-
-    @property
-    def starts_close(self) -> bool:
-        """Whether it is a specimen of a campaign with a smooth objective, whose priors keep it near the others."""
-        return self.member and len(self.priors) == len(self.names) and not self.surface.rough
+        self.latest: dict[bytes, Array] = {}  # the residuals of the last stencil, which is often asked for twice
 
     def rows_of(self, own: list[Series]) -> Any:
-        return np.r_[*(self.rows[self.series.index(series)] for series in own)]
+        parts = [self._rows[series] for series in own]
+        return np.concatenate([np.arange(rows.start, rows.stop) for rows in parts])
 
     def cheapest_near(self, u: Array) -> Array:
         """Points close to these at which the model costs least."""
@@ -75,8 +72,15 @@ class Problem(ParameterSpace):
         return out
 
     def residuals(self, u: Array) -> Array:
-        difference = self.model(u) - self.measured
-        return np.where(np.isfinite(difference), difference, UNSOLVED * self.size) / self.divisor
+        return self.residuals_of(self.model(u))
+
+    def residuals_of(self, model: Array) -> Array:
+        return np.where(np.isfinite(model), model - self.measured, UNSOLVED * self.size) / self.divisor
+
+    def residuals_around(self, stencil: Array) -> Array:
+        if (key := stencil.tobytes()) not in self.latest:
+            self.latest = {key: self.residuals(stencil)}
+        return self.latest[key]
 
     def input_slopes(self, u: Array) -> dict[tuple[str, str], Array]:
         """By specimen and key: how the residuals change with one standard deviation of an input that is not fitted."""

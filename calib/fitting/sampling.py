@@ -14,7 +14,7 @@ from calib.fitting.diagnostics import sentences
 from calib.fitting.diagnostics.identification import Identification, weakly_determined
 from calib.fitting.diagnostics.quality import assess
 from calib.fitting.fit import identify, medians_of, settled
-from calib.fitting.optimisation.least_squares import Optimum
+from calib.fitting.optimisation.optimum import Optimum
 from calib.fitting.population import summary
 from calib.fitting.population.alternation import Campaign
 from calib.fitting.population.posterior import Posterior

@@ -70,7 +70,13 @@ class ParameterSpace:
 
     def stencil(self, u: Array, free: Any) -> tuple[Array, Array]:
         """The point followed by a step along each free coordinate, away from its nearer bound; and the steps."""
-        steps = (STEP * self.scale * np.where(u - self.low > self.high - u, -1, 1))[free]
-        batch = np.tile(u, (len(steps) + 1, 1))
-        batch[np.arange(len(steps)) + 1, free] += steps
-        return batch, steps
+        points, steps = stencils(u[None], self.low, self.high, self.scale, free)
+        return points[0], steps[0]
+
+
+def stencils(u: Array, low: Array, high: Array, scale: Array, free: Any) -> tuple[Array, Array]:
+    """`ParameterSpace.stencil` for each row of u. The bounds and the scale may have a row for each too."""
+    steps = (scale * np.where(u - low > high - u, -STEP, STEP))[:, free]
+    points, moved = u[:, None].repeat(steps.shape[1] + 1, axis=1), np.arange(steps.shape[1]) + 1
+    points[:, moved, free] += steps
+    return points, steps

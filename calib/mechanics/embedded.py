@@ -125,14 +125,14 @@ class EmbeddedBar:
     def at(self, bond: Bond, given: str, values: ArrayLike) -> dict[str, Array]:
         """The first states with these values of one of the QUANTITIES. Unless it hardens, the bar is elastic.
 
-        A force that the bond cannot carry gives infinite slips.
+        Each member may have its own row of values. A force that the bond cannot carry gives infinite slips.
         """
         if self.support == "far_end" and bond.law.varies_with_strain:
             raise InputError(
                 say("a law that depends on the bar's strain cannot be solved with `support` at the far end.")
             )
-        size, which = max(bond.size, len(self.record), np.size(self.leverage)), QUANTITIES.index(given)
-        targets = np.multiply(values, np.mean(self.leverage)) if given == "force" else values
+        targets = np.atleast_2d(np.multiply(values, np.mean(self.leverage)) if given == "force" else values)
+        size, which = max(bond.size, len(self.record), np.size(self.leverage), len(targets)), QUANTITIES.index(given)
         out = in_rising_order(lambda rising: kernels.states(bond.packed, self.record, size, which, rising), targets)
         return dict(zip(QUANTITIES, out, strict=True)) | {"force": out[0] / np.reshape(self.leverage, (-1, 1))}
 

@@ -76,7 +76,10 @@ def records(dtype: np.dtype, values: Values) -> Any:
 
 
 def in_rising_order(solve: Callable[[Array], Array], values: ArrayLike) -> Array:
-    """Solve at values in any order with a kernel that wants them rising."""
-    targets = np.array(values, float, ndmin=1)
+    """Solve at values in any order with a kernel that wants them rising. Each member may have a row of its own."""
+    targets = np.array(values, float, ndmin=1, order="C")
+    if (targets[..., 1:] >= targets[..., :-1]).all():
+        return solve(targets)
     order = targets.argsort(kind="stable")
-    return solve(targets[order])[..., order.argsort()]
+    found = solve(np.take_along_axis(targets, order, -1))
+    return np.take_along_axis(found, np.broadcast_to(order.argsort(), found.shape), -1)

@@ -13,10 +13,11 @@ from calib.mechanics.specimen import Model
 from calib.messages import say
 from calib.study import law_table
 from calib.study.extraction import extract
-from calib.study.inputs import Input, with_inputs
+from calib.study.inputs import with_inputs
 from calib.study.kinds.kind import Draft, Kind
-from calib.study.schema import Document, Settings, specimen_schema
-from calib.study.source import Place, Source, Table, as_entry, kind_of, label, name_of
+from calib.study.powers import positive_range
+from calib.study.schema import About, Document, Settings, specimen_schema
+from calib.study.source import AUTO, Place, Source, Table, as_entry, kind_of, label, name_of
 from calib.study.specimen import Record, Specimen
 from calib.study.study import Study
 from calib.study.unknown import Measured, Unknown
@@ -41,11 +42,40 @@ def build(source: Source) -> Study:
             law_table.check_keys(source)
     mistakes.raise_any()
 
-    unknowns, inputs = table.unknowns | unknowns, dict[str, Input]()
-    if settings.objective != "dm":  # which has no model of any error
-        specimens, inputs = with_inputs(specimens, settings, unknowns)
-        unknowns |= {name: one.unknown for name, one in inputs.items() if one.unknown}
-    return Study(source, parts.about, table, specimens, unknowns, settings, parts.missing, inputs)
+    return _with_inputs(
+        Study(source, parts.about, table, specimens, table.unknowns | unknowns, settings, parts.missing)
+    )
+
+
+def _with_inputs(study: Study) -> Study:
+    if study.settings.objective == "dm":  # which has no model of any error
+        return study
+    specimens, inputs = with_inputs(study.specimens, study.settings, study.all_unknowns)
+    fitted = {name: one.unknown for name, one in inputs.items() if one.unknown}
+    return replace(study, specimens=specimens, all_unknowns=study.all_unknowns | fitted, all_inputs=inputs)
+
+
+def study_of_one(study: Study, specimen: Specimen) -> Study:
+    """The study of this specimen alone: without its group, and with each power law as a plain parameter.
+
+    Only the law's table is read again, since its default ranges follow the specimen's own records.
+    """
+    law: dict[str, Any] = dict(study.document["law"])
+    for name in study.law_table.powers:
+        law[name] = dict(zip(("min", "max"), positive_range(study.law_table.parameters[name]), strict=True))
+    if not study.law.branches:  # or else a specimen with only a peak would hold some of them
+        law |= {name: {} for name in study.law_table.fitted if law.get(name, AUTO) == AUTO}
+    if "slips" in study.law.options:
+        law["slips"] = list(study.law.constants[1:])
+    own = study.document["specimen"][study.specimens.index(specimen)] | {"name": specimen.name, "group": ""}
+    keys, pooled = specimen_schema(specimen.kind).model_fields, {"specimens": None, "vary": "none"}
+    shared = {key: value for key, value in study.document.get("shared", {}).items() if key in keys}
+    document = {"law": law, "shared": shared, "specimen": [own], "fit": study.document.get("fit", {}) | pooled}
+    source, fitted = replace(study.source, document=document), {key: specimen.fitted[key] for key in specimen.asked}
+    alone = replace(specimen, group="", given=specimen.given | {"group": ""}, fitted=fitted, inputs={})
+    table = law_table.read(source, [alone])
+    unknowns = table.unknowns | {name: study.all_unknowns[name] for name in fitted.values()}
+    return _with_inputs(Study(source, About(), table, [alone], unknowns, study.settings.model_copy(update=pooled), []))
 
 
 def _between_specimens(source: Source, parts: Document, settings: Settings, specimens: list[Specimen]) -> Iterator[str]:

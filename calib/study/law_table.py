@@ -59,6 +59,11 @@ class LawTable:
             found |= {name: value for name, value in falling.items() if name not in (*self.stated, *self.fitted)}
         return found
 
+    def held(self, specimen: Specimen) -> dict[str, Any]:
+        """Those of its values that are not fitted, as they are while the others are at their start."""
+        starts = {name: unknown.start for name, unknown in self.unknowns.items()}
+        return {name: value for name, value in self.at(starts, specimen).items() if name not in self.fitted}
+
     def basis(self, name: str, specimen: Specimen) -> str:
         """Where a held value comes from."""
         if name in self.stated:

@@ -101,7 +101,7 @@ class Series(Points):
     def with_values(self, values: Array) -> "Series":
         return replace(self, values=values)
 
-    @property
+    @cached_property
     def zeros(self) -> dict[str, tuple[str, Zero]]:
         """Those that are in doubt, by quantity, each with the name under which it is fitted."""
         zeros = self.mending.zeros if self.mending else {}
@@ -114,9 +114,10 @@ class Series(Points):
         return values.get(name, zero.at) - zero.at
 
     def shifted(self, values: Values) -> "Series":
-        """With its displacement counted from the zero that these values give it."""
-        shift = self.shift(self.subject, values)
-        return replace(self, at={self.subject: (self.at[self.subject] - shift).clip(1e-9)}) if shift else self
+        """With its displacement counted from the zero that these values give it: a row for each, if they are many."""
+        if self.subject not in self.zeros or not np.any(shift := self.shift(self.subject, values)):
+            return self
+        return replace(self, at={self.subject: (self.at[self.subject] - np.expand_dims(shift, -1)).clip(1e-9)})
 
     @property
     def loads(self) -> Array:

@@ -1,7 +1,7 @@
 """A checked study, ready to be solved."""
 
 import html
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ class Study:
     all_unknowns: dict[str, Unknown]
     settings: Settings
     missing: list[Missing]
-    all_inputs: dict[str, Input]  # the specimens' numbers that are not known exactly
+    all_inputs: dict[str, Input] = field(default_factory=dict)  # the specimens' numbers that are not known exactly
 
     @property
     def name(self) -> str:

@@ -11,7 +11,8 @@ from calib.fitting.criteria import CONTRADICTED, EVIDENT_CAUSE, EXACT_FIT, EXPLA
 from calib.fitting.diagnostics import sentences
 from calib.fitting.diagnostics.identification import of_input
 from calib.fitting.likelihoods.correlation import steepness
-from calib.fitting.optimisation.least_squares import Optimum, solve
+from calib.fitting.optimisation.least_squares import solve_near
+from calib.fitting.optimisation.optimum import Optimum
 from calib.fitting.problem import Problem
 from calib.mechanics.kernels.compiler import Array
 from calib.messages import measured
@@ -76,7 +77,7 @@ def _fits_as_free_end(optimum: Optimum) -> bool:
 def _refitted(optimum: Optimum, **changes: Any) -> Optimum:
     """The nearest minimum, after these changes to the study."""
     other = Problem(replace(optimum.problem.study, **changes), True)
-    return solve(other, other.point(optimum.problem.values(optimum.u)))[0]
+    return solve_near([other], [other.point(optimum.problem.values(optimum.u))])[0]
 
 
 def _stretch_of_the_rig(optimum: Optimum) -> Finding | None:

@@ -1,5 +1,6 @@
 """Where the model misses a record by well more than the record's own noise."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from calib.findings import Finding
 from calib.fitting.criteria import MISCOUNT, MISFITS, UNLIKELY_MEMBER, UNSEEN_NOISE
 from calib.fitting.diagnostics import sentences
 from calib.fitting.likelihoods.correlation import steepness
-from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.kernels.compiler import Array, Indices
 from calib.messages import measured
 from calib.study.series import FEW_POINTS, Series
 
@@ -26,10 +27,11 @@ def stretches(series: Series, difference: Array) -> list[Finding]:
     if series.single:
         return []
     order, size = along(series), np.sqrt(np.mean(series.values**2))
-    smooth, noise = difference[order], np.array(UNSEEN_NOISE * size)
-    if len(order) >= FEW_POINTS:
-        noise = _noise(series, difference, order)
-        smooth = _running_median(smooth, 3)
+    is_long = len(order) >= FEW_POINTS
+    smooth = _running_median(difference[order], 3) if is_long else difference[order]
+    if np.abs(smooth).max() <= min(share for _, share in MISFITS) * size:  # too little to mind, whatever the noise
+        return []
+    noise = _noise(series, difference, order) if is_long else np.array(UNSEEN_NOISE * size)
     limit = np.min([np.maximum(times * noise, share * size) for times, share in MISFITS], axis=0)
     missed = np.abs(smooth) > limit
     found: list[Any] = []
@@ -77,7 +79,13 @@ def _noise(series: Series, difference: Array, order: Any) -> Array:
 
 def _running_median(values: Array, size: int) -> Array:
     """SciPy 1.15's median_filter crashes on short arrays."""
-    return np.median(sliding_window_view(np.pad(values, size // 2, "reflect"), size), axis=1)
+    return np.sort(values[_windows(len(values), size)])[:, size // 2]
+
+
+@lru_cache(maxsize=64)
+def _windows(count: int, size: int) -> Indices:
+    """The indices of the neighbours of each point, mirrored at the ends. The size is odd."""
+    return sliding_window_view(np.pad(np.arange(count), size // 2, "reflect"), size)
 
 
 def along(series: Series) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +10,15 @@ from calib.findings import Finding
 from calib.fitting.diagnostics import misfit
 from calib.fitting.likelihoods.likelihood import Group, Likelihood, Surface
 from calib.mechanics.kernels.compiler import Array
-from calib.processes import CORES, pool
+from calib.mechanics.law import Values
+from calib.processes import Threads
 from calib.study.series import FEW_POINTS, Series
 from calib.study.specimen import Own, Specimen
+from calib.study.study import Study
 
 if TYPE_CHECKING:
     from calib.fitting.problem import Problem
 
-WORTH_A_THREAD = 1e-3  # seconds of work
 SCARCE_ERROR = 0.05  # of their size: that is assumed for values too few to show their own
 PEAK_ERROR = 0.01  # a load cell's. In a campaign, the rest of a peak's error is its specimen's scatter
 
@@ -30,42 +30,32 @@ class Pointwise(Likelihood):
     def __init__(self, problem: Problem, tested: list[tuple[Specimen, list[Series]]]) -> None:
         super().__init__(problem, tested)
         self._rows = [problem.rows_of(own) for _, own in tested]
-        self._seconds = 0.0  # for one member of a batch
+        self._threads = Threads()
 
     def solve(self, u: Array, out: Array) -> None:
-        """A slow batch is shared out between the cores."""
-        count = min(CORES, len(u), int(self._seconds * len(u) / WORTH_A_THREAD))
-        first, *rest = (
-            zip(np.array_split(u, count), np.array_split(out, count), strict=True) if count > 1 else [(u, out)]
-        )
-        others = [pool().submit(self._solve, *part) for part in rest]
-        began = time.perf_counter()
-        self._solve(*first)
-        self._seconds = (time.perf_counter() - began) / len(first[0])
-        for other in others:
-            other.result()
+        self._threads.run(lambda members: self._solve(u[members], out[members]), len(u))
 
     def _solve(self, u: Array, out: Array) -> None:
-        problem = self.problem
+        problem, values = self.problem, self.problem.values(u)
         for (specimen, own), rows in zip(self.tested, self._rows, strict=True):
-            # The kernels take one abscissa for a batch, so it is split where the zeros differ.
-            names = [series.zeros[series.subject][0] for series in own if series.subject in series.zeros]
-            zeros = [problem.names.index(name) for name in names if name in problem.names]
-            alike = np.unique(u[:, zeros], axis=0, return_inverse=True)[1].ravel() if zeros else np.zeros(len(u), int)
+            moved = [
+                series for series in own if series.subject in series.zeros and not specimen.kind.takes_rows(series)
+            ]
+            zeros = [name for series in moved if (name := series.zeros[series.subject][0]) in values]
+            if not zeros:
+                out[:, rows] = modelled(problem.study, specimen, own, values)
+                continue
+            # The model takes one abscissa for all members, so the batch is split where the zeros differ.
+            alike = np.unique(np.transpose([values[name] for name in zeros]), axis=0, return_inverse=True)[1].ravel()
             for part in (np.flatnonzero(alike == i) for i in range(alike.max() + 1)):
-                values = problem.values(u[part])
-                seen = [series.shifted(problem.values(u[part[0]])) for series in own] if zeros else own
-                models = specimen.kind.at_measurements(specimen.at(values), problem.study.bond(values, specimen), seen)
-                if problem.zeros.any():
-                    shifts = (np.reshape(series.shift("force", values), (-1, 1)) for series in own)
-                    models = [model + shift for model, shift in zip(models, shifts, strict=True)]
-                out[part[:, None], rows] = np.hstack([np.broadcast_to(m, (len(part), m.shape[1])) for m in models])
+                common = {name: values[name][part[0]] for name in zeros}
+                out[part[:, None], rows] = modelled(problem.study, specimen, own, problem.values(u[part]) | common)
 
     def groups(self, weights: Array) -> list[Group]:
         problem, members = self.problem, dict[Any, list[Series]]()
         for series in (series for _, own in self.tested for series in own):
-            relative = problem.relative[problem.series.index(series)]
-            members.setdefault(_group_key(series, relative, problem.study.settings.noise), []).append(series)
+            key = _group_key(series, problem.relative[series], problem.study.settings.noise)
+            members.setdefault(key, []).append(series)
         among_others, found = len(members) > 1 or len(problem.likelihoods) > 1 or problem.member, []
         for own in members.values():
             rows = problem.rows_of(own)
@@ -79,6 +69,17 @@ class Pointwise(Likelihood):
     def misses(self, values: Own, difference: Array) -> list[Finding]:
         all_series = (series for _, own in self.tested for series in own)
         return [one for s in all_series for one in misfit.stretches(s, difference[self.problem.rows_of([s])])]
+
+
+def modelled(study: Study, specimen: Specimen, own: list[Series], values: Values) -> Array:
+    """What a specimen's instruments would read: its series side by side, with a row for each member of the batch."""
+    seen = [series.shifted(values) for series in own]
+    models = specimen.kind.at_measurements(specimen.at(values), study.bond(values, specimen), seen)
+    for i, series in enumerate(own):
+        if "force" in series.zeros:
+            models[i] = models[i] + np.reshape(series.shift("force", values), (-1, 1))
+    members = max(map(len, models))
+    return models[0] if len(own) == 1 else np.hstack([np.broadcast_to(m, (members, m.shape[1])) for m in models])
 
 
 def _group_key(series: Series, relative: bool, noise: str) -> Any:

@@ -5,7 +5,8 @@ from itertools import filterfalse
 import numpy as np
 
 from calib.fitting.criteria import EVIDENT_CORNER, identified
-from calib.fitting.optimisation.least_squares import Optimum, rises, solve
+from calib.fitting.optimisation.least_squares import solve
+from calib.fitting.optimisation.optimum import Optimum, rises
 from calib.fitting.problem import Problem
 from calib.mechanics.law import Branch, Values
 from calib.study.build import build
@@ -13,15 +14,16 @@ from calib.study.source import AUTO, names_alone
 from calib.study.study import Study
 
 
-def estimate(study: Study) -> list[Optimum]:
+def estimate(study: Study, member: bool = False) -> list[Optimum]:
     """The best fit, then its rivals. Each branch of a law that is only named is fitted if the test reaches it.
 
     It does if the slips pass the held corner at which the branch begins, or if a nearer corner is evident in the data.
+    A `member` is one specimen of a campaign.
     """
     stages: list[list[Optimum]] = []
     *earlier, last = _stages(study)
     for stage in [*filterfalse(_surely_passed, earlier), last]:
-        stages.append(solve(Problem(stage)))
+        stages.append(solve(Problem(stage, member)))
         if stages[1:] and stages[-1][0].deviance > stages[-2][0].deviance - EVIDENT_CORNER:
             if not passed(stages[-2][0]):
                 break

@@ -75,7 +75,7 @@ class Minimax:
         return Minimum(least.u, least.cost, bool(converged))
 
     def solve(self) -> list[Minimum]:
-        return search(self.problem, self.cost, self.descend)
+        return search(self.problem, self.cost, lambda starts: [*map(self.descend, starts)])
 
     def sweep(self, u: Array, index: int) -> pd.DataFrame:
         """d_m over one coordinate's whole range, with the others held."""

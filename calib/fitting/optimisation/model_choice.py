@@ -7,10 +7,10 @@ import numpy as np
 from calib.fitting import criteria
 from calib.fitting.diagnostics import misfit
 from calib.fitting.optimisation.branches import estimate
-from calib.fitting.optimisation.least_squares import Optimum
-from calib.fitting.population.individual import longest_tests, study_of_one
+from calib.fitting.optimisation.optimum import Optimum
+from calib.fitting.population.individual import longest_tests
 from calib.mechanics.kernels.compiler import Array
-from calib.study.build import build
+from calib.study.build import build, study_of_one
 from calib.study.series import FEW_POINTS
 from calib.study.study import Study
 

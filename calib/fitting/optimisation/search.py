@@ -19,23 +19,21 @@ class Minimum:
     converged: bool = True
 
 
-def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) -> list[Minimum]:
-    """The minima that were found, best first, each once."""
+def search(problem: Problem, cost: Cost, descend: Callable[[list[Array]], list[Minimum]]) -> list[Minimum]:
+    """The minima that were found, best first, each once. `descend` gives the one nearest to each of its starts."""
     settings, count = problem.study.settings, max(int((~problem.inputs).sum()), 1)  # inputs are nearly known
-    found = [descend(problem.start)]
     if settings.search == "local":
-        return found
+        return descend([problem.start])
     rng, width = np.random.default_rng(settings.seed), problem.high - problem.low
     sobol = qmc.Sobol(len(width), rng=rng)
     if problem.surface.expensive:
         points = problem.cheapest_near(problem.low + width * sobol.random_base2(min(2 + count, 7)))
         costs = cost(points)
         starts = settings.starts or int(costs.min() < cost(problem.start[None])[0])
-        found += [descend(u) for u in _best_apart(points, costs, width, starts, 0.2)[:starts]]
-        return distinct(found, cost)
+        return distinct(descend([problem.start, *_best_apart(points, costs, width, starts, 0.2)[:starts]]), cost)
     points = problem.cheapest_near(problem.low + width * sobol.random_base2(min(5 + 2 * count, 11)))
     starts = settings.starts or min(1 + 3 * count, 14)
-    found += [descend(u) for u in _best_apart(points, cost(points), width, starts, 0.2)]
+    found = descend([problem.start, *_best_apart(points, cost(points), width, starts, 0.2)])
     # Each cracking stage that comes or goes leaves a step in the objective, and a false minimum beside the true one.
     for _ in range(5):
         best = min(found, key=lambda minimum: minimum.cost)
@@ -44,7 +42,7 @@ def search(problem: Problem, cost: Cost, descend: Callable[[Array], Minimum]) ->
             best.u + radii * width * rng.standard_normal((len(radii), len(width))), problem.low, problem.high
         )
         points = np.where(problem.zeros, best.u, points)
-        found += [descend(u) for u in _best_apart(points, cost(points), width, max(starts // 3, 1), 0.02)]
+        found += descend(_best_apart(points, cost(points), width, max(starts // 3, 1), 0.02))
         if min(minimum.cost for minimum in found) > best.cost * (1 - 1e-4):
             break
     return distinct(found, cost)

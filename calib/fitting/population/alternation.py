@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from calib.fitting import criteria
-from calib.fitting.optimisation.least_squares import Optimum, linearise, settle
+from calib.fitting.batch import batches
+from calib.fitting.likelihoods.noise import Noise
+from calib.fitting.optimisation.least_squares import settle
+from calib.fitting.optimisation.optimum import Optimum, linearise
 from calib.fitting.population.censoring import with_lower_limits
 from calib.fitting.population.individual import corners, first_fits, piloted, with_corner
 from calib.fitting.population.layout import Layout
@@ -103,9 +105,9 @@ class Campaign:
         chance, propagated = np.zeros(count), dict[str, Array]()
         limited = self.problem.study.lower_limits
         for i, (specimen, optimum) in enumerate(zip(layout.specimens, self.optima, strict=True)):
-            reduction = _to_unit_readings(optimum)
+            reduction = optimum.to_unit_readings
             if specimen.name in limited and len(reduction):  # a vaguer reading stands in for its own
-                own = (reduction @ _information_and_score(optimum)[0])[0]
+                own = (reduction @ optimum.information)[0]
                 reduction = reduction * (best.model.slopes[i, 0, layout.columns[i]] @ own) / (own @ own)
             per_pull = best.influence[i, : len(reduction), :count].T @ reduction
             chance += np.diag(per_pull @ optimum.chance @ per_pull.T)
@@ -142,10 +144,7 @@ def estimate(study: Study) -> Campaign:
             if at_once or (done >= PATIENCE and moves**2 < problem.surface.converged):
                 return campaign
             means, widths = campaign.expected(best.beta), np.sqrt(best.variances + (SLACK * best.model.scale) ** 2)
-            moved = [
-                _refitted(optimum, mean, widths[columns], 1.0 if done < 2 else DAMPING)
-                for optimum, mean, columns in zip(optima, means, layout.columns, strict=True)
-            ]
+            moved = _refitted(optima, means, [widths[own] for own in layout.columns], 1.0 if done < 2 else DAMPING)
             if all(new is old for new, old in zip(moved, optima, strict=True)):
                 return campaign
             optima = moved
@@ -172,16 +171,25 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
     return optima, unreached
 
 
-def _refitted(optimum: Optimum, mean: Array, widths: Array, share: float) -> Optimum:
-    """A specimen's fit with the population as its prior. It is left as it is if that would hardly move it."""
-    problem, u = optimum.problem, optimum.u
-    information, pull = _information_and_score(optimum)
-    step = np.linalg.solve(information + np.diag(widths**-2), pull + (mean - u) / widths**2)
-    goal = (u + step).clip(problem.low, problem.high)
-    if (np.abs(goal - u) < SLACK * problem.scale).all():
-        return optimum
-    noise = optimum.objective.noise.of(problem.around(mean, widths))
-    return _smoothed(linearise(noise, u + share * (goal - u)) if problem.surface.expensive else settle(noise, u))
+def _refitted(optima: list[Optimum], means: list[Array], widths: list[Array], share: float) -> list[Optimum]:
+    """Each specimen's fit with the population as its prior. One that this would hardly move is left as it is."""
+    moved, to_fit = list(optima), list[tuple[int, Noise]]()
+    for i, (optimum, mean, width) in enumerate(zip(optima, means, widths, strict=True)):
+        problem, u = optimum.problem, optimum.u
+        step = np.linalg.solve(optimum.information + np.diag(width**-2), optimum.score + (mean - u) / width**2)
+        goal = (u + step).clip(problem.low, problem.high)
+        if (np.abs(goal - u) < SLACK * problem.scale).all():
+            continue
+        noise = optimum.objective.noise.of(problem.around(mean, width))
+        if problem.surface.expensive:
+            moved[i] = _smoothed(linearise(noise, u + share * (goal - u)))
+        else:
+            to_fit.append((i, noise))
+    for batch in batches([noise.problem for _, noise in to_fit]):
+        indices, noises = zip(*(to_fit[k] for k in batch), strict=True)
+        for i, optimum in zip(indices, settle(noises, [optima[i].u for i in indices]), strict=True):
+            moved[i] = optimum
+    return moved
 
 
 def _smoothed(optimum: Optimum) -> Optimum:
@@ -192,30 +200,11 @@ def _smoothed(optimum: Optimum) -> Optimum:
     problem = optimum.problem
     if not problem.surface.rough:
         return optimum
-    spectrum, basis = np.linalg.eigh(_information_and_score(optimum)[0] * np.outer(problem.scale, problem.scale))
+    spectrum, basis = np.linalg.eigh(optimum.information * np.outer(problem.scale, problem.scale))
     steps = (basis * (spectrum.clip(1e-9) ** -0.5).clip(*SECANT)).T * problem.scale
     ends = np.clip([optimum.u - steps, optimum.u + steps], problem.low, problem.high)
     below, above = (optimum.objective.vector(points) for points in ends)
     return replace(optimum, slopes=np.linalg.lstsq(ends[1] - ends[0], above - below, rcond=None)[0])
-
-
-def _information_and_score(optimum: Optimum) -> tuple[Array, Array]:
-    """The curvature and the slope of a record's log-likelihood, without the priors. No bound is pushed against."""
-    problem, count = optimum.problem, len(optimum.residuals)
-    slopes = optimum.slopes[:, :count]
-    pull = -slopes @ optimum.vector[:count]
-    room: Any = np.where(pull > 0, problem.high - optimum.u, optimum.u - problem.low)
-    return slopes @ slopes.T, pull * (room > 1e-4 * problem.scale)
-
-
-def _to_unit_readings(optimum: Optimum) -> Array:
-    """The matrix that turns a record's score into a few independent readings of unit variance."""
-    scale = optimum.problem.scale
-    spectrum, basis = np.linalg.eigh(_information_and_score(optimum)[0] * np.outer(scale, scale))
-    kept = spectrum > max(1e-11 * spectrum.max(initial=0), 1e-6)
-    reduction = (basis[:, kept] / np.sqrt(spectrum[kept])).T * scale
-    root = np.linalg.cholesky(np.eye(kept.sum()) + reduction @ optimum.excess @ reduction.T)
-    return np.linalg.solve(root, reduction)
 
 
 def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, unreached: list[str]) -> Mixed:
@@ -223,9 +212,8 @@ def _linearised(layout: Layout, optima: list[Optimum], centre: Array, u: Array, 
     problem, expected = layout.problem, layout.expected(centre)
     slopes, readings = np.zeros((len(optima), len(layout.keys), len(layout.keys))), np.zeros(expected.shape)
     for i, (optimum, columns) in enumerate(zip(optima, layout.columns, strict=True)):
-        reduction = _to_unit_readings(optimum)
         # The record says: read = own @ (values − u) + e.
-        own, read = (reduction @ part for part in _information_and_score(optimum))
+        own, read = optimum.to_unit_readings @ optimum.information, optimum.to_unit_readings @ optimum.score
         slopes[i][: len(own), columns] = own
         readings[i, : len(own)] = read + own @ (optimum.u - expected[i, columns])
     for group in problem.study.groups:

@@ -1,40 +1,24 @@
 """Each specimen as a study of its own, and its first fit."""
 
-from dataclasses import replace
-from typing import Any
+from bisect import insort
+from statistics import median
 
 import numpy as np
 
+from calib.fitting.batch import Batch, batches
 from calib.fitting.criteria import EVIDENT_CORNER, NEAR_THE_END
 from calib.fitting.optimisation import branches
-from calib.fitting.optimisation.least_squares import Optimum, linearise, solve
+from calib.fitting.optimisation.least_squares import solve, solve_near
+from calib.fitting.optimisation.optimum import Optimum, linearise
 from calib.fitting.problem import Problem, likelihood_of
 from calib.fitting.progress import Counter
-from calib.study.build import build
-from calib.study.powers import positive_range
-from calib.study.schema import specimen_schema
-from calib.study.source import AUTO
+from calib.mechanics.kernels.compiler import Array
+from calib.study.build import study_of_one
 from calib.study.specimen import Specimen
 from calib.study.study import Study
 
 PILOTS = 3  # at most so many specimens settle which branches are fitted; the others start from what they found
-STARTS = 4  # latest fits, of which the closest is the next specimen's start
-
-
-def study_of_one(study: Study, specimen: Specimen) -> Study:
-    """The study of this specimen alone: without its group, and with each power law as a plain parameter."""
-    law: dict[str, Any] = dict(study.document["law"])
-    for name in study.law_table.powers:
-        law[name] = dict(zip(("min", "max"), positive_range(study.law_table.parameters[name]), strict=True))
-    if not study.law.branches:  # or else a specimen with only a peak would hold some of them
-        law |= {name: {} for name in study.law_table.fitted if law.get(name, AUTO) == AUTO}
-    if "slips" in study.law.options:
-        law["slips"] = list(study.law.constants[1:])
-    own = study.document["specimen"][study.specimens.index(specimen)] | {"name": specimen.name, "group": ""}
-    keys = specimen_schema(specimen.kind).model_fields
-    shared = {key: value for key, value in study.document.get("shared", {}).items() if key in keys}
-    fit = study.document.get("fit", {}) | {"specimens": None, "vary": "none"}
-    return build(replace(study.source, document={"law": law, "shared": shared, "specimen": [own], "fit": fit}))
+STARTS = 4  # latest fits, which the specimens of the next batch may start from
 
 
 def longest_tests(study: Study, among: list[Specimen]) -> list[Specimen]:
@@ -52,7 +36,7 @@ def piloted(study: Study) -> tuple[Study, list[Optimum]]:
     found: list[Optimum] = []
     for specimen in longest_tests(study, [specimen for specimen, _ in study.active]):
         if (pilot := study_of_one(study, specimen)).unknowns:
-            found.append(branches.estimate(pilot)[0])
+            found.append(branches.estimate(pilot, member=True)[0])
             if not (branches.left_open(study) and branches.assumed(found[-1].problem.study, list(study.law.branches))):
                 break
     names = max((optimum.problem.study.law_table.fitted for optimum in found), key=len, default=[])
@@ -61,22 +45,33 @@ def piloted(study: Study) -> tuple[Study, list[Optimum]]:
 
 def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Optimum]:
     """Fit each specimen by itself. A very weak prior stops values from wandering where its record says nothing."""
-    known = [_evident(pilot) for pilot in pilots]
-    errors, count = [optimum.misfit for optimum in known], len(known)
-    for specimen, _ in study.active:
-        problem = Problem(study_of_one(study, specimen), member=True)
-        found = [one.problem.values(one.u) for one in known[:count] + known[count:][-STARTS:]] + [{}]
-        starts = problem.cheapest_near(np.array([problem.point(values) for values in found]))
-        start = starts[((problem.residuals(starts) * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
-        problem = problem.around(start, problem.scale, keep=True)
-        best = solve(problem, start)[0]
-        poor = best.misfit > 2 * np.median(errors or [0]) + 0.002 and not problem.surface.expensive
-        if poor or specimen.kind.has_steps(specimen.model):
-            best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
-        known.append(_evident(best))
-        errors.append(best.misfit)
-        counter.step()
-    return known[count:]
+    problems = [Problem(study_of_one(study, specimen), member=True) for specimen, _ in study.active]
+    pilots, optima = [_evident(pilot) for pilot in pilots], dict[int, Optimum]()
+    errors = sorted(pilot.misfit for pilot in pilots)  # kept in order, which makes their median quick
+    for indices in batches(problems):
+        alike = [problems[i] for i in indices]
+        starts = _closest(alike, pilots + list(optima.values())[-STARTS:])
+        alike = [problem.around(start, problem.scale, keep=True) for problem, start in zip(alike, starts, strict=True)]
+        for i, best in zip(indices, solve_near(alike, starts), strict=True):
+            problem, specimen = best.problem, study.active[i][0]
+            poor = best.misfit > 2 * median(errors or [0]) + 0.002 and not problem.surface.expensive
+            if poor or specimen.kind.has_steps(specimen.model):
+                best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
+            optima[i] = _evident(best)
+            insort(errors, best.misfit)
+            counter.step()
+    return [optima[i] for i in range(len(problems))]
+
+
+def _closest(problems: list[Problem], known: list[Optimum]) -> list[Array]:
+    """For each problem of a batch: which of these fits, or else its own start, comes closest to its measurements."""
+    found = [optimum.problem.values(optimum.u) for optimum in known] + [{}]
+    points = [problem.cheapest_near(np.array([problem.point(values) for values in found])) for problem in problems]
+    all_residuals = Batch(problems).residuals(range(len(problems)), points)
+    return [
+        own[((residuals * problem.divisor / problem.size) ** 2).sum(axis=1).argmin()]
+        for problem, own, residuals in zip(problems, points, all_residuals, strict=True)
+    ]
 
 
 def corners(optimum: Optimum) -> tuple[dict[str, float], float]:

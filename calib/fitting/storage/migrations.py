@@ -13,7 +13,7 @@ from calib.data.headers import split_unit
 from calib.findings import quoted
 from calib.fitting.diagnostics.identification import parameter_table
 from calib.fitting.likelihoods.noise import Noise
-from calib.fitting.optimisation.least_squares import linearise
+from calib.fitting.optimisation.optimum import linearise
 from calib.fitting.problem import Problem
 from calib.fitting.result import ESTIMATE, Chain, Result
 from calib.fitting.uncertainty import budget

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from calib.fitting.likelihoods.noise import covariance
-from calib.fitting.optimisation.least_squares import Optimum
+from calib.fitting.optimisation.optimum import Optimum
 from calib.fitting.problem import Problem
 from calib.fitting.uncertainty import budget
 from calib.fitting.uncertainty.draws import Shape, Student, draw, student

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from calib.fitting.likelihoods.noise import RIDGE
-from calib.fitting.optimisation.least_squares import Optimum
+from calib.fitting.optimisation.optimum import Optimum
 from calib.mechanics.kernels.compiler import Array
 
 PARABOLA = (0.8, 1.25)  # the rise at a symmetric interval's ends, over the expected one
@@ -51,7 +51,7 @@ def intervals(optimum: Optimum) -> list[Interval | None]:
     ends = optimum.u + np.array([-reach, reach])
     inside = (((ends >= problem.low) & (ends <= problem.high)) | problem.inputs).all(axis=(0, 2))
     costs = optimum.objective.cost(np.clip(ends, problem.low, problem.high).reshape(-1, len(reach)))
-    rise = (costs.reshape(2, -1) - optimum.vector @ optimum.vector) / t**2
+    rise = (costs.reshape(2, -1) - optimum.chi_square) / t**2
     parabolic = inside & ((rise > PARABOLA[0]) & (rise < PARABOLA[1])).all(axis=0)
     # The straight way to an end can miss a valley that bends, and a partner's interval then shows the bend.
     partners = np.abs(covariance / np.outer(deviations, deviations)) > 0.5
@@ -76,7 +76,7 @@ def _profile(optimum: Optimum, index: int, reach: Array, t: float) -> float:
     objective, problem, centre = optimum.objective, optimum.problem, optimum.u[index]
     side = np.sign(reach[index])
     bound = problem.high[index] if side > 0 else problem.low[index]
-    room, least = abs(bound - centre), optimum.vector @ optimum.vector
+    room, least = abs(bound - centre), optimum.chi_square
     near, near_z, near_u, far, far_z = 0.0, 0.0, optimum.u, np.inf, np.inf
     distance, direction = min(abs(reach[index]), 0.5 * problem.scale[index], room), reach / abs(reach[index])
     for _ in range(14):

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 Record = Any  # one row of a structured array
 F = TypeVar("F", bound=Callable[..., Any])
 

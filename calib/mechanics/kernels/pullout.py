@@ -125,20 +125,25 @@ def first_state(link: Link, given: int, target: float, memory: Array) -> tuple[f
 
 @kernel
 def states(law: Packed, bars: Any, size: int, given: int, targets: Array) -> Array:
-    """Force, slip, free-end slip, t and the reading, at rising values of one of them."""
-    out = np.empty((5, size, len(targets)))
+    """Force, slip, free-end slip, t and the reading, at rising values of one of them.
+
+    `targets` has one row for all members, or a row for each.
+    """
+    out = np.empty((5, size, targets.shape[1]))
     segments, memory = room_for_pieces(law), np.empty(4)
     for member in range(size):
         link = make_link(law, bars, member, segments)
         direct = given == SHOT or (given == FREE_SLIP and not link.bar.far_share)
         if not direct:
             begin(link, memory)
-        for i, target in enumerate(targets):
-            if direct:
+        before, state = math.nan, (0.0, 0.0, 0.0, 0.0)
+        for i, target in enumerate(targets[min(member, len(targets) - 1)]):
+            if target != before and direct:
                 t = target if given == SHOT else math.log1p(target / FLOOR)
                 state = shoot(link, t) + (t,)
-            else:
+            elif target != before:
                 state = first_state(link, given, target, memory)
+            before = target
             for j in range(4):
                 out[j, member, i] = state[j]
             out[READING, member, i] = _reading(link, state[:3]) if state[SLIP] < math.inf else state[SLIP]

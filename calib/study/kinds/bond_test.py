@@ -137,6 +137,9 @@ class BondTest(PulledKind[B]):
 
         return [at(points) for points in wanted]
 
+    def takes_rows(self, points: Points) -> bool:
+        return points.is_peak or points.signature in (("force", "slip"), ("force", "free_slip"))
+
     def curve(self, bar: B, bond: Bond, points: Points) -> Array:
         """The force at these displacements."""
         return bar.at(bond, points.subject, points.at[points.subject])["force"]

@@ -10,6 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -126,7 +127,7 @@ class Kind(ABC, Generic[M]):
         own = {item.name: (item.metadata.get("key", item.type), item.default) for item in fields(self.model)}
         return own | dict(self.further_keys)
 
-    @property
+    @cached_property
     def numbers(self) -> dict[str, Key]:
         """The keys that are numbers."""
         return keys(self.model)
@@ -169,6 +170,10 @@ class Kind(ABC, Generic[M]):
     @abstractmethod
     def forecast(self, model: M, bond: Bond, force: Array | None) -> Forecast:
         """The response at these forces, or along the whole curve."""
+
+    def takes_rows(self, points: Points) -> bool:
+        """Whether `observe` takes such points with a row for each member. Specimens can then share a batch."""
+        return False
 
     def ensemble(self, model: M, bond: Bond, wanted: Sequence[Points], count: int) -> list[Array]:
         """For a `random` kind: the values of `count` equal specimens, a row for each. `observe` gives their mean."""
