@@ -220,7 +220,8 @@ def _at(place: Place) -> Iterator[None]:
 
 def _record(source: Source, name: str, kind: Kind, model: Model, entries: list[Any], index: int) -> Record:
     record, seen, mistakes = Record(), Counter[Any](), Mistakes()
-    for entry in entries:
+    for number, entry in enumerate(entries, 1):
+        earlier = {zero for series in record.series for zero, _ in series.zeros.values()}
         with mistakes.gathered():
             for options, reading in _readings(source, name, kind, entry, index):
                 notes = record.notes.setdefault(options.file, [])
@@ -228,7 +229,10 @@ def _record(source: Source, name: str, kind: Kind, model: Model, entries: list[A
                 record.hashes.update(reading.hashes)
                 for series in extract(reading, options, name, model, kind, notes):
                     seen[series.signature] += 1
-                    record.series.append(replace(series, copy=seen[series.signature]))
+                    counted = replace(series, copy=seen[series.signature])
+                    # The curves of one file share their load cell's zero. Another file was tared by itself.
+                    clash = any(zero in earlier for zero, _ in counted.zeros.values())
+                    record.series.append(replace(counted, zeros_apart=number) if clash else counted)
     mistakes.raise_any()
     return record
 

@@ -90,6 +90,7 @@ class Series(Points):
     relative: bool | None = None
     past_peak: int = 0  # readings that were left out for that reason
     copy: int = 1  # counts series of one specimen that measure the same
+    zeros_apart: int = 0  # the number of its data entry, if its zeros would else be taken for those of an earlier one
     mending: Mending | None = None
     profiles: Profiles | None = None  # if it is a fibre's
 
@@ -105,8 +106,8 @@ class Series(Points):
     def zeros(self) -> dict[str, tuple[str, Zero]]:
         """Those that are in doubt, by quantity, each with the name under which it is fitted."""
         zeros = self.mending.zeros if self.mending else {}
-        copy = f"_{self.copy}" * (self.copy > 1)
-        return {q: (f"{self.specimen}.{q}_zero{copy}", zero) for q, zero in zeros.items() if zero.sd}
+        suffix = f"_{self.copy}" * (self.copy > 1) + f"_in_file_{self.zeros_apart}" * bool(self.zeros_apart)
+        return {q: (f"{self.specimen}.{q}_zero{suffix}", zero) for q, zero in zeros.items() if zero.sd}
 
     def shift(self, quantity: str, values: Values) -> Any:
         """By how much these values move a zero from where the record alone put it."""

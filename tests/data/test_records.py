@@ -8,7 +8,7 @@ import pytest
 
 import calib
 from benchmarks import records
-from benchmarks.campaigns import CUBE
+from benchmarks.campaigns import CUBE, written
 from benchmarks.peers.pullout import model_code, pulled
 
 SLIP = np.linspace(0.01, 0.9, 80)
@@ -22,6 +22,26 @@ def test_no_step_alters_a_clean_record():
 def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
     """Two intervals at 95 % each must hold, so a few misses are due."""
     assert Counter(map(records.outcome, range(24)))["missed"] <= 2
+
+
+def test_two_files_of_one_specimen_each_have_their_own_zero_of_the_force(tmp_path):
+    rng, free_slip = np.random.default_rng(0), 1.8 * np.linspace(1e-4, 1, 1500) ** 2
+    force, slip = pulled(model_code(12, 1.0), free_slip, 16, 80)[:2]
+
+    def logged(end, slips, offset):
+        columns = [np.r_[np.zeros(100), one] + rng.normal(0, sd, 1600) for one, sd in ((slips, 2e-4), (force, 40))]
+        header = f"time [s],{end} slip [mm],force [N]"
+        return written(tmp_path / f"{end}.csv", header, np.arange(1600) / 10, columns[0], columns[1] + offset)
+
+    data = [logged("free-end", free_slip, 1500), logged("loaded-end", slip, -1500)]
+    law = {"name": "mc2010", "tau_max": {}, "s1": {}, "alpha": {}, "s2": 2.0, "s3": 8.0}
+    result = calib.fit({"law": law, "specimen": [CUBE | {"name": "A", "data": data}]}, inputs="exact")
+    assert [result.values[name] for name in ("tau_max", "s1", "alpha")] == pytest.approx([12, 1, 0.4], rel=0.005)
+    assert [result.values[f"A.force_zero{suffix}"] for suffix in ("", "_in_file_2")] == pytest.approx(
+        [1500, -1500], abs=60
+    )
+    calib.save(result, tmp_path / "out")
+    assert calib.reopen(tmp_path / "out").study.unknowns.keys() == result.values.keys()
 
 
 def test_the_raw_campaign_needs_only_its_columns():

@@ -140,6 +140,7 @@ def _record(stored: Tree) -> Record:
 
 def _stored_series(series: Series) -> Tree:
     stored = _entries(series, SERIES) | {"profiles": series.profiles and _entries(series.profiles, PROFILES)}
+    stored |= {"zeros_apart": series.zeros_apart} if series.zeros_apart else {}
     if (mending := series.mending) is None:
         return stored | {"mending": None}
     zeros = {quantity: {"at": zero.at, "doubt": zero.sd} for quantity, zero in mending.zeros.items()}
@@ -151,4 +152,6 @@ def _series(stored: Tree) -> Series:
         zeros = {quantity: Zero(zero["at"], zero["doubt"]) for quantity, zero in mending["zeros"].items()}
         mending = Mending([*map(_note, mending["steps"])], zeros, mending["raw"])
     profiles = stored["profiles"] and Profiles(**_chosen(stored["profiles"], PROFILES))
-    return Series(**_chosen(stored, SERIES), mending=mending, profiles=profiles)
+    return Series(
+        **_chosen(stored, SERIES), zeros_apart=stored.get("zeros_apart", 0), mending=mending, profiles=profiles
+    )
