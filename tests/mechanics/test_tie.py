@@ -96,6 +96,16 @@ def test_force_at_elongation_inverts_elongation_at_force(bond, share):
     assert KARINSKI.force_at(bond, elongation)[0, 0] == pytest.approx(force, rel=1e-4)
 
 
+def test_cracks_that_open_at_one_force_leave_no_gap_in_the_curve():
+    """In a long tie the first stages all open where the concrete reaches ft, and the force stays there meanwhile."""
+    rng = np.random.default_rng(0)
+    bond = mc2010(tau_max=rng.uniform(3, 30, 300), s1=10 ** rng.uniform(-1.5, 0, 300), alpha=rng.uniform(0.1, 0.7, 300))
+    tie = Tie(length=1000, bar_diameter=16, concrete_area=9800, Es=2e5, Ec=3e4, ft=3, fy=500)
+    forces = tie.force_at(bond, np.linspace(0.2, 0.4, 20))
+    assert np.isfinite(forces).all()
+    assert_allclose(np.median(forces[:, 0]), 3 * (9800 + 2e5 / 3e4 * np.pi * 8**2), rtol=1e-6)
+
+
 @given(logs(50, 1e4))
 def test_limits_of_no_bond_and_perfect_bond(length):
     tie, force = replace(SHORT, length=length), 1e4

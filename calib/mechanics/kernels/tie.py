@@ -264,7 +264,8 @@ def at_elongation(
                     out[curve, member, i], shares[curve] = out[0, member, i], shares[0]
                     continue
                 while True:
-                    lowest = 0.0 if link.bar.teeth else opens[member, stage] * factor / limit
+                    # Cracks often open at one force. Both ends are rounded alike, so that they never cross.
+                    lowest = 0.0 if link.bar.teeth else _end_of_stage(opens[member], stage - 1, factor / limit)
                     highest = _end_of_stage(opens[member], stage, factor / limit)
                     arguments = (link, halves[member, stage], counts[member, stage], memory[curve], elongation + datum)
                     status, share, slope, _ = _pull(arguments, share, slope, lowest, highest, math.inf, link.tolerance)
