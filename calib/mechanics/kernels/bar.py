@@ -64,6 +64,16 @@ class Packed(NamedTuple):
     varies_with_strain: bool
 
 
+class Power(NamedTuple):
+    """The constants of a first piece that is a power of the slip, named as in `closed_form._power`."""
+
+    n: float
+    g: float
+    unit: float  # of distance, at an amplitude of one
+    w_end: float  # where the piece ends
+    joints: tuple[float, float]  # of the series for cosh and for sinh
+
+
 class Link(NamedTuple):
     """One bar with one set of the law's values."""
 
@@ -73,7 +83,7 @@ class Link(NamedTuple):
     segments: Array  # the law's straight pieces; none if it is integrated numerically
     x_corner: float  # where the law stops varying with x
     alpha: float  # near zero slip, tau grows as s^alpha
-    joints: tuple[float, float]  # of that power's series, for cosh and for sinh
+    power: Power
     floor_gradient: float  # s' where a bar that starts from rest has slipped by FLOOR
     step_error: float  # allowed in one Runge-Kutta step
     tolerance: float  # of a root search on this link
@@ -89,6 +99,15 @@ def bond_stress(link: Link, s: float, x: float, strain: float) -> float:
 @inlined
 def room_for_pieces(law: Packed) -> Array:
     return np.empty((law.corners.shape[1], 4))
+
+
+@inner
+def _power_of(law: int, values: Any, chi: float, alpha: float, end: float) -> Power:
+    if alpha == 1 or not end:
+        return Power(0.0, 0.0, 0.0, 0.0, (0.0, 0.0))
+    b, probe = 1 + alpha, min(0.5 * end, 1.0)
+    n, g = (1 - alpha) / b, 2 * chi * call_law(law, probe, 0.0, 0.0, values) / (b * probe**alpha)
+    return Power(n, g, 2 / (b * g ** (1 / b)), math.sqrt(g * end**b), (joint(n, 1.0), joint(n, -1.0)))
 
 
 @inlined
@@ -115,9 +134,9 @@ def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
     gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
     # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
     step_error = 1e-5 if smooth and not (bar.nonlinear or bar.steel_hardening_force) else 2e-8
-    n, tolerance = (1 - alpha) / (1 + alpha), 1e-11 if count and not bar.steel_hardening_force else 2e-7
-    joints = (joint(n, 1.0), joint(n, -1.0)) if count and alpha < 1 else (0.0, 0.0)
-    return Link(bar, address, values, segments[:count], reach, alpha, joints, gradient, step_error, tolerance, strained)
+    tolerance = 1e-11 if count and not bar.steel_hardening_force else 2e-7
+    power = _power_of(address, values, bar.chi, alpha, segments[0, END] if count else 0.0)
+    return Link(bar, address, values, segments[:count], reach, alpha, power, gradient, step_error, tolerance, strained)
 
 
 @inner

@@ -6,7 +6,7 @@ and all the stages of Wu's pull-out relation. Throughout, v is s'.
 
 import math
 
-from calib.mechanics.kernels.bar import END, SLOPE, START, STRESS, Link, bond_stress
+from calib.mechanics.kernels.bar import END, SLOPE, START, STRESS, Link
 from calib.mechanics.kernels.compiler import inner
 from calib.mechanics.kernels.hyperbolic import SPLIT, integral
 
@@ -22,9 +22,7 @@ def march(link: Link, s: float, v: float, length: float) -> tuple[float, float]:
         if s >= piece[END]:
             continue
         if i == 0 and link.alpha < 1:
-            probe = min(0.5 * piece[END], 1.0)
-            strength = chi * bond_stress(link, probe, 0.0, 0.0) / probe**link.alpha
-            s, v, length = _power(link, s, v, length, piece[END], strength)
+            s, v, length = _power(link, s, v, length, piece[END])
         else:
             stress = piece[SLOPE] * s if i == 0 else piece[STRESS] + piece[SLOPE] * (s - piece[START])
             s, v, length = _straight(s, v, length, piece[END], chi * max(stress, 0.0), chi * piece[SLOPE])
@@ -59,40 +57,40 @@ def _straight(s: float, v: float, length: float, end: float, a: float, k: float)
 
 
 @inner
-def _power(link: Link, s: float, v: float, length: float, end: float, k: float) -> tuple[float, float, float]:
+def _power(link: Link, s: float, v: float, length: float, end: float) -> tuple[float, float, float]:
     """The same for s'' = k s^alpha.
 
-    With w^2 = 2 k s^b/b and b = 1 + alpha, v^2 - w^2 is constant, so v and w are the cosh and sinh of one phase
+    With w^2 = g s^b, g = 2 k/b and b = 1 + alpha, v^2 - w^2 is constant, so v and w are the cosh and sinh of one phase
     (or the reverse, in a pull-out test). Distance is then the integral of w^n over the phase, n = (1 - alpha)/b.
     It is Tan's hypergeometric sum, in a form that converges quickly in both of his cases.
     """
-    b = 1 + link.alpha
-    n, g = (1 - link.alpha) / b, 2 * k / b
+    b, (n, g, unit, w_end, joints) = 1 + link.alpha, link.power
     w = math.sqrt(g * s**b)
     sign = -1.0 if v > w else 1.0  # w = amplitude (e^phase + sign e^-phase)/2
     amplitude = max(math.sqrt(abs(v * v - w * w)), 1e-8 * v)
-    scale = amplitude**n / (0.5 * b * g ** (1 / b))
-    joint = link.joints[0 if sign > 0 else 1]
-    goal = integral(math.asinh(min(v, w) / amplitude), n, sign, joint) + length / scale
-    if end < math.inf:
-        w_end = math.sqrt(g * end**b)
+    scale, joint = unit * amplitude**n, joints[0 if sign > 0 else 1]
+    goal = length / scale + (integral(math.asinh(min(v, w) / amplitude), n, sign, joint)[0] if v else 0.0)
+
+    phase = goal if sign > 0 else ((n + 1) * goal) ** (1 / (n + 1))  # the integrand is at least 1, or phase^n
+    if w_end < math.inf:
         v_end = math.sqrt(v * v - w * w + w_end * w_end)
-        left = goal - integral(math.asinh(min(v_end, w_end) / amplitude), n, sign, joint)
+        last = math.asinh(min(v_end, w_end) / amplitude)
+        left = goal - integral(last, n, sign, joint)[0] if last <= phase else -1.0
         if left >= 0:
             return end, v_end, left * scale
-
-    phase = goal if sign > 0 else ((n + 1) * goal) ** (1 / (n + 1))
     if phase > SPLIT:
         phase = max(SPLIT, math.log1p(max(n * 2**n * (goal - joint), 0.0)) / n)
-    for _ in range(30):
+    for _ in range(30):  # Halley's method
         if phase > LARGEST_EXPONENT:
             phase = LARGEST_EXPONENT
             break
-        step = (integral(phase, n, sign, joint) - goal) / (math.cosh(phase) if sign > 0 else math.sinh(phase)) ** n
-        phase -= step
-        if abs(step) <= 1e-7 * min(phase, 1.0):  # Newton's next step would be its square
+        here, integrand, bend = integral(phase, n, sign, joint)
+        step = (here - goal) / integrand
+        phase -= step / max(1 - 0.5 * step * bend, 0.5)
+        if abs(step) <= 5e-5 * min(phase, 1.0):  # the next step would be its cube
             break
-    w, v = amplitude * math.cosh(phase), amplitude * math.sinh(phase)
+    sinh = math.sinh(phase)
+    w, v = amplitude * math.sqrt(1 + sinh * sinh), amplitude * sinh
     if sign < 0:
         w, v = v, w
     return (w * w / g) ** (1 / b), v, 0.0

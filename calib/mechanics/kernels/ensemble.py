@@ -113,24 +113,23 @@ def _weakest(table: Table, bar: Record, strengths: Array, left: int, right: int)
     """Where and at which force a block cracks; cell 0 if it holds. Of equals, the nearest to its centre wins."""
     size, row = right - left, _row(table, right - left)
     found, level, way = 0, len(table.forces) - 2, 1.0
-    centre = _inside(table.concrete, row, _depth(1.0), level + 1)
+    most = math.inf  # that the concrete carries from here to the face, at the lowest cracking force so far
     for inset in range(size // 2, 0, -1):
-        area = concrete_area(bar, inset * bar.length / table.cells)
-        for cell in (left + inset, right - inset):
-            capacity = strengths[cell] * area
-            if capacity >= centre:
-                continue
-            depth = _depth(2 * inset / size)
-            low, high = _inside(table.concrete, row, depth, level), _inside(table.concrete, row, depth, level + 1)
-            if _between(low, high, way) <= capacity * (1 + 1e-9):
-                continue
-            while low > capacity and level > 0:
-                level -= 1
-                low, high = _inside(table.concrete, row, depth, level), low
-            if low >= capacity and level == 0:  # shrinkage alone cracks it
-                return _weakest_unloaded(table, bar, strengths, left, right), 0.0
-            found, way = cell, (capacity - low) / (high - low)
-            centre = _inside(table.concrete, row, _depth(1.0), level + 1)
+        cell = right - inset if strengths[right - inset] < strengths[left + inset] else left + inset
+        capacity = strengths[cell] * concrete_area(bar, inset * bar.length / table.cells)
+        if capacity >= most:
+            continue
+        depth = _depth(2 * inset / size)
+        low, high = _inside(table.concrete, row, depth, level), _inside(table.concrete, row, depth, level + 1)
+        most = _between(low, high, way)
+        if most <= capacity * (1 + 1e-9):
+            continue
+        while low > capacity and level > 0:
+            level -= 1
+            low, high = _inside(table.concrete, row, depth, level), low
+        if low >= capacity and level == 0:  # shrinkage alone cracks it
+            return _weakest_unloaded(table, bar, strengths, left, right), 0.0
+        found, way, most = cell, (capacity - low) / (high - low), capacity
     return found, _between(table.forces[level], table.forces[level + 1], way)
 
 
@@ -185,6 +184,11 @@ def _add(
     if low >= high:
         return
     half, row = (right - left) / 2, _row(table, right - left)
+    if high - low == right - left:  # the whole block, as most are
+        for i in range(len(out)):
+            longer, shorter = table.stretch[row[0], 0, first + i], table.stretch[row[0] + 1, 0, first + i]
+            out[i] += 2 * half * unit * _between(longer, shorter, row[1])
+        return
     for outwards in (left + half - low, high - left - half):
         depth, scale = _depth(1 - abs(outwards) / half), unit * math.copysign(half, outwards)
         for i in range(len(out)):
