@@ -8,7 +8,10 @@ from joblib import Parallel, delayed
 
 import calib
 from benchmarks.cases import CASES, random_starts, starting_at, synthetic
+from calib.fitting.optimisation.least_squares import solve
+from calib.fitting.problem import Problem
 
+SEARCHES = "global", "local", "in a campaign"
 DATA_SETS = 10  # each is fitted from several starts, with a seed of the search for each
 
 
@@ -18,11 +21,14 @@ def badness(study, **options):
 
 
 def reached(case, data_set, fits):
-    """For the global search and for a local one: which fits came within 0.1 in chi-square, or 0.0002 in d_m."""
+    """For each of SEARCHES: which fits came within 0.1 in chi-square, or 0.0002 in d_m."""
     study, _ = synthetic(case, data_set)
     rng = np.random.default_rng(data_set)
     starts = [starting_at(study, random_starts(study, rng)) for _ in range(fits)]
-    found = np.array([[badness(s, seed=i, search=how) for i, s in enumerate(starts)] for how in ("global", "local")])
+    found = np.array([[badness(s, seed=i, search=how) for i, s in enumerate(starts)] for how in SEARCHES[:2]])
+    if study.settings.objective != "dm":
+        members = [Problem(calib.load(s, seed=i), member=True) for i, s in enumerate(starts)]
+        found = np.vstack([found, [-2 * solve(member)[0].log_likelihood for member in members]])
     best = min(found.min(), badness(study, starts=30))  # from the truth too, with a longer search
     return found < best + 0.1
 
@@ -31,5 +37,6 @@ if __name__ == "__main__":
     for case in sys.argv[1:] or list(CASES)[:5]:
         began = time.perf_counter()
         hits = np.hstack(Parallel(-1)(delayed(reached)(case, data_set, 10) for data_set in range(DATA_SETS)))
-        print(f"{case}: global {hits[0].sum()}, local {hits[1].sum()} of {hits.shape[1]}", end="")
+        counts = ", ".join(f"{how} {row.sum()}" for how, row in zip(SEARCHES, hits, strict=False))
+        print(f"{case}: {counts} of {hits.shape[1]}", end="")
         print(f" ({time.perf_counter() - began:.0f} s)", flush=True)

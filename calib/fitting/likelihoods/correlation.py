@@ -6,8 +6,8 @@ residuals, so that a smooth misfit counts as the few independent errors that it 
 """
 
 from bisect import bisect
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax, stdtr
@@ -25,6 +25,8 @@ PRIOR_OF_NONE = 0.8  # that the errors are not correlated at all
 ACROSS = (0.0, 0.7, 0.95)  # share of the variance that comes from the displacement
 PROPORTIONAL = 0.95  # or from errors in proportion to the value
 ABSORBED = 0.8  # a shape of which the fit takes up more than this leaves no trace in the residuals
+REACHES = np.geomspace(0.1, 10, 200)  # in standard deviations: where the end of an interval is sought
+NEGLIGIBLE = 1e-7  # the weight of a pattern that cannot move that end
 
 
 class Patterns(NamedTuple):
@@ -58,7 +60,8 @@ def _profiles(series: Series, model: Array) -> list[Array]:
     """How the errors' size may vary along a curve: with its steepness, if the displacement is noisy, or its value."""
     if "x" in series.at:
         return [np.ones(len(model))]
-    mixes = [(steepness(series, model) ** 2, share) for share in ACROSS] + [(model**2, PROPORTIONAL)]
+    steep = steepness(series, model) ** 2
+    mixes = [(steep, share) for share in ACROSS] + [(model**2, PROPORTIONAL)]
     return [np.sqrt(1 - share + share * squares / (squares.mean() or 1.0)) for squares, share in mixes]
 
 
@@ -105,10 +108,18 @@ def _gram(bases: Array, spectra: Array, columns: Array) -> Array:
 
 def _mixed(weights: Array, matrices: Array, dof: int) -> Array:
     """The one covariance whose 95 % intervals are the mixture's. The mean would follow its least likely members."""
-    mean = np.tensordot(weights, matrices, 1)
-    sizes = np.sqrt(np.trace(matrices, axis1=1, axis2=2) / (np.trace(mean) + 1e-300)) + 1e-150
-    reach = np.geomspace(0.1, 10, 200)
-    above = bisect(reach, 0.975, key=lambda end: stdtr(dof, end / sizes) @ weights)
-    ends = reach[max(above - 1, 0) : above + 1]
-    held = stdtr(dof, ends[:, None] / sizes) @ weights
-    return mean * (np.interp(0.975, held, ends) / np.interp(0.975, stdtr(dof, reach), reach)) ** 2
+    mean, likely = np.tensordot(weights, matrices, 1), weights > NEGLIGIBLE
+    sizes = np.sqrt(np.trace(matrices[likely], axis1=1, axis2=2) / (np.trace(mean) + 1e-300)) + 1e-150
+
+    def held(reach: Array) -> Any:
+        return stdtr(dof, reach[..., None] / sizes) @ weights[likely]
+
+    above = bisect(REACHES, 0.975, key=held)
+    ends = REACHES[max(above - 1, 0) : above + 1]
+    return mean * (np.interp(0.975, held(ends), ends) / _own_reach(dof)) ** 2
+
+
+@cache
+def _own_reach(dof: int) -> float:
+    """Student's t, interpolated like the mixture's, so that a single pattern is left as it is."""
+    return float(np.interp(0.975, stdtr(dof, REACHES), REACHES))

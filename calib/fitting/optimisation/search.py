@@ -31,7 +31,8 @@ def search(problem: Problem, cost: Cost, descend: Callable[[list[Array]], list[M
         costs = cost(points)
         starts = settings.starts or int(costs.min() < cost(problem.start[None])[0])
         return distinct(descend([problem.start, *_best_apart(points, costs, width, starts, 0.2)[:starts]]), cost)
-    points = problem.cheapest_near(problem.low + width * sobol.random_base2(min(5 + 2 * count, 11)))
+    doublings = min(5 + 2 * count, 11) - 2 * problem.member  # docs/methods/fitting.md shows that this is enough
+    points = problem.cheapest_near(problem.low + width * sobol.random_base2(doublings))
     starts = settings.starts or min(1 + 3 * count, 14)
     found = descend([problem.start, *_best_apart(points, cost(points), width, starts, 0.2)])
     # Each cracking stage that comes or goes leaves a step in the objective, and a false minimum beside the true one.
