@@ -8,8 +8,8 @@ import pandas as pd
 
 from calib.data import timing
 from calib.data.headers import Column
-from calib.data.layout import Table
 from calib.data.remarks import Cause
+from calib.data.table import Table
 from calib.data.timing import Array, Channel
 from calib.data.vocabulary import ABSCISSAE, LOADS
 from calib.errors import InputError

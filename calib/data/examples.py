@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.data.layout import Table, spans
 from calib.data.remarks import Cause
+from calib.data.table import Table, spans
 
 WHOLE, PARTLY = "template_example", "template_rows"
 RUN = 3  # values that follow each other as in an example, which chance does not give

@@ -5,8 +5,8 @@ import pandas as pd
 
 from calib.data import units
 from calib.data.headers import Column
-from calib.data.layout import Table
 from calib.data.sheet import Sheet
+from calib.data.table import Table
 from calib.data.timing import clock_seconds
 from calib.data.vocabulary import plain
 from calib.errors import InputError

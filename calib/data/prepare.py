@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.ndimage import find_objects, label
 
 from calib.data import units
-from calib.data.layout import spans
 from calib.data.options import Options
 from calib.data.record.spikes import overflows, spikes
 from calib.data.record.trace import FEW
 from calib.data.record.unloading import behind
 from calib.data.remarks import Cause, Remark
+from calib.data.table import spans
 from calib.data.timing import DATED, Channel, check_clock
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
 from calib.errors import InputError, suggest

@@ -15,11 +15,14 @@ import pandas as pd
 
 from calib.data import columns, examples, fibre, units
 from calib.data.formats import contents, load_sheets
-from calib.data.layout import Table, find_blocks, keep_range, side_by_side, spans
+from calib.data.frame import GAUGE, to_frame
+from calib.data.layout import find_blocks, keep_range
 from calib.data.options import Options, Origin
 from calib.data.prepare import join_load, keep, prepare
 from calib.data.remarks import Cause, code_of
 from calib.data.sheet import Sheet
+from calib.data.side_by_side import side_by_side
+from calib.data.table import Table, spans
 from calib.data.timing import DATED
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
 from calib.errors import InputError, suggest
@@ -67,7 +70,7 @@ def with_units(table: pd.DataFrame) -> pd.DataFrame:
     """The table with headers such as `force [N]`, from which it can be read again."""
 
     def header(name: str) -> str:
-        unit = QUANTITIES[name].unit if name in QUANTITIES else "" if name.startswith(columns.GAUGE) else None
+        unit = QUANTITIES[name].unit if name in QUANTITIES else "" if name.startswith(GAUGE) else None
         return name if unit is None else f"{name} [{unit or '-'}]"
 
     return table.rename(columns=header)
@@ -253,7 +256,7 @@ def _frame(table: Table, options: Options, notes: list[str], needed: Needed) -> 
     notes += [f"The data are in rows {table.rows[0] + 1}-{table.rows[-1] + 1}{where}.", *table.notes]
     table.check_upright()
     table.check_alignment()
-    frame = columns.to_frame(table, options, notes, needed)
+    frame = to_frame(table, options, notes, needed)
     empty = np.logical_and.reduce([frame[name].isna().to_numpy() for name in frame if name != "specimen"])
     if table.digitized and (lacking := [c.name for c in table.columns if np.isnan(table.values(c)).all()]):
         raise InputError(

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from calib.data import columns, fibre
 from calib.data.formats import contents, load_sheets
-from calib.data.layout import Table, find_blocks, side_by_side
+from calib.data.layout import find_blocks
 from calib.data.options import Options
 from calib.data.sheet import Sheet
+from calib.data.side_by_side import side_by_side
+from calib.data.table import Table
 from calib.data.vocabulary import loosely
 from calib.errors import InputError
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.data.columns import GAUGE
-from calib.data.layout import spans
+from calib.data.frame import GAUGE
 from calib.data.options import Options, how
 from calib.data.prepare import keep
 from calib.data.reading import Reading
@@ -15,6 +14,7 @@ from calib.data.record.mending import Mending, Zero, backwards, mend
 from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
 from calib.data.remarks import Cause, Remark
+from calib.data.table import spans
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError
 from calib.mechanics.specimen import Model

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from calib.data.layout import spans
 from calib.data.options import Options
 from calib.data.record import spikes, start, unloading
 from calib.data.record.trace import FEW, Mask, Trace, Values
 from calib.data.remarks import Remark
+from calib.data.table import spans
 from calib.messages import words
 
 # What each step mends, by the option that turns it off.
