@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -79,57 +79,80 @@ def is_heading(text: str) -> bool:
     return unit is not None or units.is_unit(text) or (len(name.split()) < 5 and recognise(name) is not None)
 
 
+@dataclass
+class _Header:
+    """The lines of a header. Each list has an entry for every column."""
+
+    row: int  # of the names
+    names: list[str]
+    headings: list[str]  # above the names
+    units: list[str]  # from a line of their own
+    positions: list[float | None]  # likewise
+    title: str = ""  # of the whole table
+
+
 def read_columns(sheet: Sheet, above: Sequence[int], indices: Sequence[int]) -> tuple[list[Column], str]:
     """The columns at `indices`, from the rows `above` the data, and the table's title if it has one."""
-    rows = _without_filler(sheet, list(above), indices)
-    names = titles = unit_row = [""] * len(indices)
-    positions: list[float | None] = [None] * len(indices)
-    while rows and not any(names):
-        row = rows.pop()
-        cells = [sheet.text(row, i) for i in indices]
-        if not any(unit_row) and is_unit_row(cells):
-            unit_row = [cell.strip("[]() ") for cell in cells]
-        elif found := _positions(sheet, row, indices):
-            positions = found
-        else:
-            names = cells
-    if rows and (found := _positions(sheet, rows[-1], indices)):
-        positions = found
-        rows.pop()
-    title = ""
-    if rows and rows[-1] == row - 1:
-        upper = [sheet.words[rows[-1], i] if sheet.is_word[rows[-1], i] else "" for i in indices]
-        if not np.isnan(sheet.numbers[rows[-1]]).all() and any(map(is_heading, filter(None, upper))):
-            upper = [""] * len(indices)  # a line of the preamble, such as the largest load
-        if sum(map(bool, upper)) > 1 or (any(upper) and not all(names)):
-            titles = _fill_right(upper)
-            names = [name or own for name, own in zip(names, upper, strict=True)]
-        else:
-            title = next(filter(None, upper), "")
-    if any(names) and indices[0]:  # a specimen's number may stand before the names, as Bluehill writes it
-        title = title or sheet.text(row, indices[0] - 1)
-    if sum(map(bool, unit_row)) > sum(map(bool, names)):  # a name merged over several units
-        names = [
-            name or (left if unit else "") for name, left, unit in zip(names, _fill_right(names), unit_row, strict=True)
-        ]
+    header = _header(sheet, _without_filler(sheet, list(above), indices), indices)
+    if sheet.separator in (",", " ") and any(header.names) and not any(header.positions):
+        _check_alignment(sheet, header.row, indices, header.names)
+    return [_column(sheet, header, place, index) for place, index in enumerate(indices)], header.title
 
-    if sheet.separator in (",", " ") and any(names) and not any(positions):
-        _check_alignment(sheet, row, indices, names)
-    columns = []
-    for i, header, heading, unit, position in zip(indices, names, titles, unit_row, positions, strict=True):
-        name, own = split_unit(header)
-        if own and units.is_unit(unit) and unit != "-" and units.factor(own, unit) != 1:
-            if not name[-1:].isdigit() or not header.endswith(own):
-                raise InputError(
-                    f"{sheet.cell(row, i)}: '{header}' has the unit '{unit}' below it. Keep one of the two."
-                )
-            name, own = header, None  # a load cell's capacity or a gauge's position: 'Force 100 kN' over 'N'
-        heading, shared = split_unit(heading) if recognise(heading) else (heading, None)
-        if units.is_unit(name) and heading and not own and name != heading and not recognise(name):
-            name, own = heading, name
-        column = Column(i, name or f"column {i + 1}", own or unit or shared, heading if heading != name else "")
-        columns.append(replace(column, position=_position_in(header) if position is None else position))
-    return columns, title
+
+def _header(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> _Header:
+    """Upwards from the data: units and positions, the names, then perhaps positions, and headings or a title."""
+    blank = [""] * len(indices)
+    header = _Header(0, blank, blank, blank, [None] * len(indices))
+    while rows and not any(header.names):
+        header.row = rows.pop()
+        cells = [sheet.text(header.row, i) for i in indices]
+        if not any(header.units) and is_unit_row(cells):
+            header.units = [cell.strip("[]() ") for cell in cells]
+        elif positions := _positions(sheet, header.row, indices):
+            header.positions = positions
+        else:
+            header.names = cells
+    if rows and (positions := _positions(sheet, rows[-1], indices)):
+        header.positions = positions
+        rows.pop()
+    if rows and rows[-1] == header.row - 1:
+        _add_upper_line(header, sheet, rows[-1], indices)
+    if any(header.names) and indices[0]:  # a specimen's number may stand before the names, as Bluehill writes it
+        header.title = header.title or sheet.text(header.row, indices[0] - 1)
+    if sum(map(bool, header.units)) > sum(map(bool, header.names)):  # a name merged over several units
+        merged = zip(header.names, _fill_right(header.names), header.units, strict=True)
+        header.names = [left if unit else name for name, left, unit in merged]
+    return header
+
+
+def _add_upper_line(header: _Header, sheet: Sheet, row: int, indices: Sequence[int]) -> None:
+    """The line above the names has headings if it has several texts, or one where a name is missing. Else a title."""
+    texts = [sheet.words[row, i] if sheet.is_word[row, i] else "" for i in indices]
+    filled = list(filter(None, texts))
+    if not filled or (not np.isnan(sheet.numbers[row]).all() and any(map(is_heading, filled))):
+        return  # a line of the preamble, such as the largest load
+    if len(filled) > 1 or not all(header.names):
+        header.headings = _fill_right(texts)
+        header.names = [name or text for name, text in zip(header.names, texts, strict=True)]
+    else:
+        header.title = filled[0]
+
+
+def _column(sheet: Sheet, header: _Header, place: int, index: int) -> Column:
+    """Its unit stands in its name, or else below that, or else in its heading."""
+    text, heading, unit_below = header.names[place], header.headings[place], header.units[place]
+    name, unit = split_unit(text)
+    if unit and units.is_unit(unit_below) and unit_below != "-" and units.factor(unit, unit_below) != 1:
+        if not name[-1:].isdigit() or not text.endswith(unit):
+            cell = sheet.cell(header.row, index)
+            raise InputError(f"{cell}: '{text}' has the unit '{unit_below}' below it. Keep one of the two.")
+        name, unit = text, None  # a load cell's capacity or a gauge's position: 'Force 100 kN' over 'N'
+    heading, unit_above = split_unit(heading) if recognise(heading) else (heading, None)
+    if units.is_unit(name) and heading and not unit and name != heading and not recognise(name):
+        name, unit = heading, name  # what was taken for the name is the heading's unit
+    position = _position_in(text) if header.positions[place] is None else header.positions[place]
+    title = heading if heading != name else ""
+    return Column(index, name or f"column {index + 1}", unit or unit_below or unit_above, title, position)
 
 
 def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> list[int]:
@@ -137,7 +160,7 @@ def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> li
     lines = {row: [sheet.text(row, i) for i in indices[:200]] for row in rows[-HEADER_LINES:]}
     lines = {row: cells for row, cells in lines.items() if sum(map(bool, cells)) > 1}
     unit_rows = [row for row, cells in lines.items() if is_unit_row(cells)]
-    named = {
+    named = {  # how many quantities each line names
         row: len({recognise(split_unit(cell)[0]) for cell in cells} - {None})
         for row, cells in lines.items()
         if row not in unit_rows and np.isnan(sheet.numbers[row, indices]).all()
@@ -148,29 +171,21 @@ def _without_filler(sheet: Sheet, rows: list[int], indices: Sequence[int]) -> li
     if best is None:
         return rows
     below = [row for row in rows if row > best]
-    units = [row for row in unit_rows if row > best][:1] or [row for row in unit_rows if row < best - 1][-1:]
-    if not units and not all(split_unit(cell)[1] for cell in lines[best] if recognise(split_unit(cell)[0])):
+    # The first line of units below the names, or else the last one that stands well above them.
+    kept = [row for row in unit_rows if row > best][:1] or [row for row in unit_rows if row < best - 1][-1:]
+    if not kept and not all(split_unit(cell)[1] for cell in lines[best] if recognise(split_unit(cell)[0])):
         return rows
-    if (
-        len(below) <= 1 + bool(units)
-        and below
-        and _continues(lines[best], lines.get(below[0], []), below[0] in unit_rows)
-    ):
+    is_short = 0 < len(below) <= 1 + len(kept)
+    if is_short and below[0] not in unit_rows and _has_names_proper(lines[best], lines.get(below[0], [])):
         return rows
-    return (
-        [row for row in rows if row <= best and row not in units]
-        + units
-        + [row for row in below if _positions(sheet, row, indices)]
-    )
+    positions = [row for row in below if _positions(sheet, row, indices)]
+    return [row for row in rows if row <= best and row not in kept] + kept + positions
 
 
-def _continues(upper: list[str], lower: list[str], is_units: bool) -> bool:
-    """Whether the line below the best names has the names proper, under headings."""
-    return (
-        not is_units
-        and len(set(lower)) > 1
-        and (not all(upper) or len(set(upper)) < len(upper) or any(recognise(split_unit(cell)[0]) for cell in lower))
-    )
+def _has_names_proper(upper: list[str], lower: list[str]) -> bool:
+    """Whether the lower line has the names, and the upper one only headings, which have gaps or repeat."""
+    are_headings = not all(upper) or len(set(upper)) < len(upper)
+    return len(set(lower)) > 1 and (are_headings or any(recognise(split_unit(cell)[0]) for cell in lower))
 
 
 def is_unit_row(cells: list[str]) -> bool:

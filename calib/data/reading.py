@@ -128,20 +128,24 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
         frames = {
             name: join_load(frame, log.table, (started, log.started), options, notes) for name, frame in frames.items()
         }
-    frames = {name: prepare(frame, options, notes) for name, frame in frames.items()}
-    if len(frames) > 1:
-        notes.append(f"The file holds several specimens or curves: {listing(map(repr, frames))}.")
-        frames = {name: frame.assign(specimen=name) for name, frame in frames.items()}
-    table = pd.concat(frames.values()) if len(frames) > 1 else next(iter(frames.values()))
-    order = [name for name in ("specimen", "time", *QUANTITIES) if name in table]
-    synthetic = any(sheet.synthetic for sheet in sheets)
-    origin: Origin = options.origin or ("synthetic" if synthetic else "digitized" if digitized else "measured")
+    table = _stacked({name: prepare(frame, options, notes) for name, frame in frames.items()}, notes)
+    origin: Origin = "synthetic" if any(s.synthetic for s in sheets) else "digitized" if digitized else "measured"
+    origin = options.origin or origin
     if examples.WHOLE in map(code_of, notes):
         if options.origin in (None, "synthetic"):  # then it is marked for what it is, and needs no warning
             notes = [note for note in notes if code_of(note) != examples.WHOLE]
         origin = "synthetic"
-    table = table[list(dict.fromkeys([*order, *table]))]
     return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source, started, _errors(sheets[0]))
+
+
+def _stacked(frames: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    """One table for all specimens, with its columns in the usual order."""
+    table = next(iter(frames.values()))
+    if len(frames) > 1:
+        notes.append(f"The file holds several specimens or curves: {listing(map(repr, frames))}.")
+        table = pd.concat(frame.assign(specimen=name) for name, frame in frames.items())
+    usual = [name for name in ("specimen", "time", *QUANTITIES) if name in table]
+    return table[list(dict.fromkeys([*usual, *table]))]
 
 
 def _errors(sheet: Sheet) -> dict[str, float]:
@@ -177,18 +181,18 @@ def _tables(sheets: list[Sheet], options: Options, notes: list[str]) -> list[Tab
     if len(sheets) > len(found):
         others = listing(repr(sheet.name) for sheet in sheets if sheet.name not in found)
         notes.append(f"Sheets without a record, which were not read: {others}.")
-    return [
-        replace(
-            table,
-            name=name if len(tables) == 1 and name else f"{name} {table.name}" if found.keys() - {name} else table.name,
-        )
-        for name, tables in found.items()
-        for table in tables
-    ]
+
+    def full_name(sheet: str, table: Table) -> str:
+        if sheet and len(found[sheet]) == 1:
+            return sheet
+        return f"{sheet} {table.name}" if len(found) > 1 else table.name
+
+    return [replace(table, name=full_name(sheet, table)) for sheet, tables in found.items() for table in tables]
 
 
 def _blocks(sheet: Sheet, options: Options, notes: list[str]) -> list[Table]:
-    blocks, named = find_blocks(sheet), False  # if they are, they are specimens or curves, one below the other
+    """The sheet's one block of measurements, or several that have one header and a name each."""
+    blocks, named = find_blocks(sheet), False
     if options.block is not None:
         if options.block > len(blocks):
             raise InputError(

@@ -32,50 +32,66 @@ def extract(
     """Every series that this kind of specimen finds in a table."""
     place = f"{options.file} (specimen {specimen})"
     table, raw = kind.completed(reading.table, model, notes, place), reading.origin in ("measured", "synthetic")
-    found: list[Series] = []
-    for signature in (signature for signature in kind.signatures if _holds(table, signature, kind)):
-        if any(series.signature == (*signature, "force") for series in found):
-            continue
-        dense = signature[0] == "steel_strain" and raw and is_dense(table["x"].dropna().to_numpy())
-        rows, mending = (
-            (table[list(signature)].dropna(), None)
-            if dense
-            else _mended(table[list(signature)], options, raw, kind, model, notes)
-        )
-        if len(signature) == 1 and {"elongation", "force"} & {*table} and rows[signature[0]].nunique() == 1:
+
+    def series_of(signature: Signature) -> Series:
+        quantity, rows, mending = signature[0], table[list(signature)], None
+        if is_fibre := quantity == "steel_strain" and raw and is_dense(table["x"].dropna().to_numpy()):
+            rows = rows.dropna()
+        else:
+            rows, mending = _mended(rows, options, raw, kind, model, notes)
+        if len(signature) == 1 and {"elongation", "force"} & {*table} and rows[quantity].nunique() == 1:
             rows = rows[:1]  # it was copied down beside the curve, and is one fact
-        if signature in ALONG[1:] and rows[signature[0]].min() < 0:
-            rows = rows.assign(**{signature[0]: rows[signature[0]].abs()})
-            notes.append(say("{name!k} along the bar is compared by its size, whatever its sign.", name=signature[0]))
+        if signature in ALONG[1:] and rows[quantity].min() < 0:
+            rows = rows.assign(**{quantity: rows[quantity].abs()})
+            notes.append(say("{name!k} along the bar is compared by its size, whatever its sign.", name=quantity))
         unit_warnings, earlier, count = list(causes.wrong_units(rows, kind, model, place)), len(notes), len(rows)
         rows = _usable(rows, kind, model, place, notes, unit_warnings)
-        notes += unit_warnings or causes.lost_points(notes[earlier:], count, len(rows), place)
+        notes.extend(unit_warnings or causes.lost_points(notes[earlier:], count, len(rows), place))
         rising = _before_peak(rows) if kind.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", notes)
-        if reading.errors and signature[0] == "force" and mending is None:
+        if reading.errors and quantity == "force" and mending is None:
             rows, mending = _read_from_a_figure(rows, reading, table, notes)
-        at = {name: rows[name].to_numpy(float) for name in signature[1:]}
-        values, source = rows[signature[0]].to_numpy(float), options.source or reading.source or options.file
-        marks = specimen, reading.origin, source, options.weight, options.relative
-        series = Series(signature[0], at, values, *marks, past_peak=int((~rising).sum()), mending=mending)
-        found.append(_as_fibre(series, options) if dense else series)
-    gauges = [name.removeprefix(GAUGE) for name in table if name.startswith(GAUGE)]
-    if gauges and not found:
-        mend = f"Give {how('positions', 'position', gauges[0], '25 mm')}."
-        raise InputError(say("{place}: the gauges {gauges} have no positions.", mend, place=place, gauges=gauges[:9]))
-    takes = joined((joined(map(key, one.split())) for one in kind.measurements), "; ")
+        series = Series(
+            quantity,
+            {name: rows[name].to_numpy(float) for name in signature[1:]},
+            rows[quantity].to_numpy(float),
+            specimen,
+            reading.origin,
+            options.source or reading.source or options.file,
+            options.weight,
+            options.relative,
+            past_peak=int((~rising).sum()),
+            mending=mending,
+        )
+        return _as_fibre(series, options) if is_fibre else series
+
+    found: list[Series] = []
+    for signature in kind.signatures:
+        has_it_with_forces = any(series.signature == (*signature, "force") for series in found)
+        if _holds(table, signature, kind) and not has_it_with_forces:
+            found.append(series_of(signature))
     if not found:
-        unused = next((f" {note}" for note in reading.notes if note.startswith("Not used")), "")
-        text = "{place}: only {read!k} could be read, but this specimen needs one of: {takes}.{unused}"
-        mend = f"Name the missing column, as in {how('columns', None, kind.signatures[0][1], 'Weg')}."
-        raise InputError(say(text, mend, place=place, read=list(table), takes=takes, unused=unused))
+        raise _nothing_to_compare(table, reading, kind, place)
     used = {name for series in found for name in series.signature} | {*STAND_INS, "time", "stage", "force"}
-    if idle := [
-        name for name in reading.table if name in QUANTITIES and name not in used and table[name].notna().any()
-    ]:
+    measured = [name for name in reading.table if name in QUANTITIES and table[name].notna().any()]
+    if idle := [name for name in measured if name not in used]:
         text = "{place}: {idle!k} was read but not used. This specimen takes {takes}."
-        notes.append(Cause.of("dropped_column", say(text, place=place, idle=idle, takes=takes)))
+        notes.append(Cause.of("dropped_column", say(text, place=place, idle=idle, takes=_taken_by(kind))))
     return found
+
+
+def _nothing_to_compare(table: pd.DataFrame, reading: Reading, kind: Kind, place: str) -> InputError:
+    if gauges := [name.removeprefix(GAUGE) for name in table if name.startswith(GAUGE)]:
+        mend = f"Give {how('positions', 'position', gauges[0], '25 mm')}."
+        return InputError(say("{place}: the gauges {gauges} have no positions.", mend, place=place, gauges=gauges[:9]))
+    unused = next((f" {note}" for note in reading.notes if note.startswith("Not used")), "")
+    text = "{place}: only {read!k} could be read, but this specimen needs one of: {takes}.{unused}"
+    mend = f"Name the missing column, as in {how('columns', None, kind.signatures[0][1], 'Weg')}."
+    return InputError(say(text, mend, place=place, read=list(table), takes=_taken_by(kind), unused=unused))
+
+
+def _taken_by(kind: Kind) -> str:
+    return joined((joined(map(key, columns.split())) for columns in kind.measurements), "; ")
 
 
 def _read_from_a_figure(
@@ -93,17 +109,15 @@ def _read_from_a_figure(
 
 
 def _as_fibre(series: Series, options: Options) -> Series:
+    """With its strains as a profile for each load, cleaned of spikes."""
     if not is_dense(series.at["x"]) or (fibre := Profiles.of(series.loads, series.at["x"], series.values)) is None:
         return series
     fibre, spikes, dropouts = (fibre, 0, 0) if options.spikes is False else fibre.cleaned()
-    steps = [Remark.of("spikes", f"{spikes:,} spikes removed and {dropouts:,} dropouts bridged")] * bool(
-        spikes + dropouts
-    )
+    step = Remark.of("spikes", f"{spikes:,} spikes removed and {dropouts:,} dropouts bridged")
     known = ~np.isnan(fibre.strains)
     at = {"force": fibre.loads.repeat(known.sum(axis=1)), "x": np.broadcast_to(fibre.x, known.shape)[known]}
-    return replace(
-        series, at=at, values=fibre.strains[known], profiles=fibre, mending=Mending(steps) if steps else None
-    )
+    mending = Mending([step]) if spikes or dropouts else None
+    return replace(series, at=at, values=fibre.strains[known], profiles=fibre, mending=mending)
 
 
 def _mended(
@@ -114,8 +128,9 @@ def _mended(
     )
     if "x" in rows and raw and options.spikes is not False and len(rows):
         marked = overflows(rows.iloc[:, 0].to_numpy()) | overflows(rows.iloc[:, 1].to_numpy())
-        text = marked.any() and f"overflow marks left out (line {spans(rows.index[marked], 6)})"
-        return rows[~marked], Mending([Remark.of("spikes", text)]) if text else None
+        if marked.any():
+            text = f"overflow marks left out (line {spans(rows.index[marked], 6)})"
+            return rows[~marked], Mending([Remark.of("spikes", text)])
     if len(rows.columns) != 2 or "force" not in rows or rows.columns.drop("force")[0] not in ABSCISSAE:
         return rows, None
     # Where the force is what is compared, the curve starts at the origin; unless the model has an offset.
@@ -125,6 +140,7 @@ def _mended(
 
 
 def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:
+    """Whether the table has these columns, and they mean this series and not another with like names."""
     if not set(signature) <= set(table) or (rows := table[list(signature)].dropna()).empty:
         return False
     if "x" in table and len(signature) == 2 and "slip" in signature and _along_the_bar(table):
@@ -150,6 +166,31 @@ def _usable(
     rows: pd.DataFrame, kind: Kind, model: Model, place: str, notes: list[str], unit_warnings: list[Cause]
 ) -> pd.DataFrame:
     """The rows that the model can be compared with."""
+    _check_signs(rows, place)
+    if "stage" in rows and not rows["stage"].isin(range(1, 21)).all():
+        raise InputError(f"{place}: cracking stages are counted 1, 2, 3 and so on, up to 20.")
+    # At rest a model has no one force, and the origin would pass for a perfectly fitted point.
+    is_curve, is_profile = rows.columns[0] == "force", "x" in rows and "force" in rows
+    loads = rows[rows.columns.difference([*MAY_BE_ZERO, "slip"] if is_profile else MAY_BE_ZERO)]
+    if is_curve:  # leaving out only the negative half of the noise would bias the rest
+        loads = loads.assign(**{rows.columns[1]: trend(rows.iloc[:, 1].to_numpy(float))})
+    code = "" if is_curve and len(rows) >= 50 else "lost"  # a long record may well rest at zero for a while
+    rows = keep(
+        rows, (loads > 0).all(axis=1).to_numpy(), say("at or below zero in {what!k}", what=list(rows)), notes, code
+    )
+    if "x" in rows:
+        inside = rows["x"].between(0, model.length * (1 + 1e-9)).to_numpy()
+        code = "" if rows["x"].nunique() >= DENSE else "lost"  # and a fibre runs on beyond the concrete
+        rows = keep(rows, inside, f"with x outside the concrete (0 to {model.length:g} mm)", notes, code)
+    rows = kind.covered(rows, model, notes)
+    if rows.empty:
+        text = "{place}: no usable point of {what!k} is left. {last} Check the units, `fy` and `x_offset`."
+        raise InputError(joined([*unit_warnings, say(text, place=place, what=list(rows), last=notes[-1])]))
+    return rows
+
+
+def _check_signs(rows: pd.DataFrame, place: str) -> None:
+    """Refuse a column that an instrument has recorded the wrong way round."""
     for name in rows.columns.difference(["x", "stage", "crack_count", "crack_position"]):
         falls = rows.columns[0] == "force" != name and backwards(rows[name].to_numpy(), rows["force"].to_numpy())
         low, high = rows[name].quantile([0.02, 0.98]) if "x" in rows else (rows[name].min(), rows[name].max())
@@ -159,33 +200,6 @@ def _usable(
             mend = f"To reverse it, give {how('sign', None, name, -1)}."
             text = "{place}: {name!k} {fault} ({where})."
             raise InputError(say(text, mend, place=place, name=name, fault=fault, where=where))
-    if "stage" in rows and not rows["stage"].isin(range(1, 21)).all():
-        raise InputError(f"{place}: cracking stages are counted 1, 2, 3 and so on, up to 20.")
-    # At rest a model has no one force, and the origin would pass for a perfectly fitted point.
-    loads = rows[rows.columns.difference(MAY_BE_ZERO + ["slip"] * ("x" in rows and "force" in rows))]
-    if rows.columns[0] == "force":  # leaving out only the negative half of the noise would bias the rest
-        loads = loads.assign(**{rows.columns[1]: trend(rows.iloc[:, 1].to_numpy(float))})
-    rows = keep(
-        rows,
-        (loads > 0).all(axis=1).to_numpy(),
-        say("at or below zero in {what!k}", what=list(rows)),
-        notes,
-        "lost" * (len(rows) < 50 or rows.columns[0] != "force"),
-    )
-    if "x" in rows:
-        inside = rows["x"].between(0, model.length * (1 + 1e-9)).to_numpy()
-        rows = keep(
-            rows,
-            inside,
-            f"with x outside the concrete (0 to {model.length:g} mm)",
-            notes,
-            "lost" * (rows["x"].nunique() < DENSE),
-        )
-    rows = kind.covered(rows, model, notes)
-    if rows.empty:
-        text = "{place}: no usable point of {what!k} is left. {last} Check the units, `fy` and `x_offset`."
-        raise InputError(joined([*unit_warnings, say(text, place=place, what=list(rows), last=notes[-1])]))
-    return rows
 
 
 def _before_peak(rows: pd.DataFrame) -> Any:

@@ -1,6 +1,7 @@
 """The table [law]: which of the law's values are fitted, which are held, and at what."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from calib.study import powers
 from calib.study.powers import PowerLaw, Terms
 from calib.study.schema import Slips, law_schema
 from calib.study.series import Series
-from calib.study.source import Source, label, names_alone, stated_in
+from calib.study.source import Place, Source, Table, label, names_alone, stated_in
 from calib.study.specimen import Specimen
 from calib.study.unknown import Prior, Unknown
 
@@ -119,51 +120,30 @@ def check_keys(source: Source) -> None:
 
 
 def read(source: Source, specimens: list[Specimen]) -> LawTable:
-    law, place = source.law, source.place("[law]", "law")
+    law, place, table = source.law, source.place("[law]", "law"), source.document["law"]
     series = [series for specimen in specimens for series in specimen.record.series]
-    strengths = {specimen.name: specimen.size("fc") for specimen in specimens}
-    table = source.document["law"]
     given = {key: value for key, value in stated_in(table).items() if key != "name"}
     if "slips" in law.options:
         own = list(law.constants[1:]) if source.own_law else None
         law = piecewise(checked(Slips, {"slips": given.pop("slips", None) or own or _slips(series)}, place).slips)
-    usual = [key for key, parameter in law.parameters.items() if parameter.usual]
-    usual = usual[:1] if series and all(one.is_peak for one in series) else usual  # the strength
+    given = {key: {} for key in _fitted_by_default(law, table, series)} | given
+    powered = {key: entry for key, entry in given.items() if isinstance(entry, dict) and "powers" in entry}
     is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
     parameters = _suited(law, specimens, is_flow)
-    given = {key: {} for key in usual if names_alone(table) or key in table} | given
-    powered = {key: entry for key, entry in given.items() if isinstance(entry, dict) and "powers" in entry}
-    plain: dict[str, Any] = dict.fromkeys(table.keys() - {"name", "slips"} - law.parameters.keys(), {}) | given
-    plain |= dict.fromkeys(powered, {})
+
+    # Keys that are no parameters are checked too, so that a misspelt one is refused even if it is "auto".
+    plain: dict[str, Any] = dict.fromkeys(table.keys() - {"name", "slips"} - law.parameters.keys(), {})
+    plain |= given | dict.fromkeys(powered, {})
     schema = law_schema(tuple(parameters.items()), law.options)
     entries = {key: value for key, value in checked(schema, plain, place) if value is not None}
     conditions = entries.pop("bond", "other" if "bond" in law.options else None)
-    if "bond" in given and "tau_max" not in given and None in strengths.values():
-        lacking = next(name for name, fc in strengths.items() if fc is None)
-        raise InputError(f"{place('bond')}: tau_max follows from fc, which {lacking} lacks. Give fc or tau_max.")
+    without_fc = [specimen.name for specimen in specimens if specimen.size("fc") is None]
+    if "bond" in given and "tau_max" not in given and without_fc:
+        raise InputError(f"{place('bond')}: tau_max follows from fc, which {without_fc[0]} lacks. Give fc or tau_max.")
 
-    stated, unknowns = {}, {}
     coded = _coded(conditions, specimens[0])
-    many = sum(isinstance(value, Unknown) for value in entries.values()) > MANY
-    for key, value in entries.items():
-        if not isinstance(value, Unknown):
-            stated[key] = value
-            continue
-        parameter = law.parameters[key]
-        if many and parameter.spread and "prior" not in given[key]:
-            value = replace(value, prior=Prior("normal", parameter.start, parameter.spread))
-        if key in coded and "start" not in given[key] and value.low <= coded[key] <= value.high:
-            value = replace(value, start=coded[key])
-        else:
-            stated[key] = value.start
-        unknowns[key] = value
-
-    starts = law(**coded | stated).values
-    for first, second in zip(law.ascending, law.ascending[1:], strict=False):
-        if starts[first] > starts[second]:
-            raise InputError(
-                f"{place(None)}: {first} ({starts[first]:g}) must not exceed {second} ({starts[second]:g})."
-            )
+    stated, unknowns = _stated_and_fitted(law, entries, given, coded)
+    _check_order(law, law(**coded | stated).values, place)
     laws, named = {}, dict[str, Unknown]()
     for key, unknown in unknowns.items():
         if key in powered:
@@ -173,6 +153,38 @@ def read(source: Source, specimens: list[Specimen]) -> LawTable:
             named |= {label(specimen.group, key): unknown for specimen in specimens}
     split = conditions and "s2" not in given and all(s.kind.splitting(s.model) for s in specimens)
     return LawTable(law, stated, named, conditions, list(unknowns), parameters, is_flow, ["s2"] if split else [], laws)
+
+
+def _fitted_by_default(law: Law, table: Table, all_series: list[Series]) -> list[str]:
+    """The law's usual parameters, if the table fits none itself or calls them "auto". Peaks give only the strength."""
+    usual = [key for key, parameter in law.parameters.items() if parameter.usual]
+    if all_series and all(series.is_peak for series in all_series):
+        usual = usual[:1]
+    return [key for key in usual if names_alone(table) or key in table]
+
+
+def _stated_and_fitted(
+    law: Law, entries: Table, given: Table, coded: dict[str, float]
+) -> tuple[dict[str, float], dict[str, Unknown]]:
+    """The values and starts that do not come from the Model Code; and the fitted values, ready for a fit."""
+    unknowns = {key: value for key, value in entries.items() if isinstance(value, Unknown)}
+    stated = {key: value.start if key in unknowns else value for key, value in entries.items()}
+    for key, unknown in unknowns.items():
+        parameter = law.parameters[key]
+        if len(unknowns) > MANY and parameter.spread and "prior" not in given[key]:
+            unknown = replace(unknown, prior=Prior("normal", parameter.start, parameter.spread))
+        if key in coded and "start" not in given[key] and unknown.low <= coded[key] <= unknown.high:
+            unknown = replace(unknown, start=coded[key])
+            del stated[key]
+        unknowns[key] = unknown
+    return stated, unknowns
+
+
+def _check_order(law: Law, values: Values, place: Place) -> None:
+    for first, second in pairwise(law.ascending):
+        if values[first] > values[second]:
+            fault = f"{first} ({values[first]:g}) must not exceed {second} ({values[second]:g})."
+            raise InputError(f"{place(None)}: {fault}")
 
 
 def _slips(all_series: list[Series]) -> list[float]:

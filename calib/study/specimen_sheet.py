@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from pydantic import create_model
@@ -46,6 +47,7 @@ LITERAL = (
     "time_offset",
 )
 DATA_KEYS = ("data", "file", "origin", "range", *PAIRED, *SWITCHES, *LITERAL)
+# Keys that are like many a remark's header, so that a near miss of them is no mistake.
 EVERYDAY = (
     "factors",
     "remarks",
@@ -58,7 +60,7 @@ EVERYDAY = (
     "batch",
     "failure",
     "support",
-)  # like many a remark
+)
 NEAR = 0.8  # a header that is this much like a key is taken for a slip of the pen
 
 
@@ -77,55 +79,79 @@ def read(
     common = [row for row in rows if text(row["name"].value).casefold() in for_all]
     if common[1:]:
         mistakes.add(f"{file}, {common[1]['name'].place}: a second row for all specimens. Merge the two.")
-    spelt, continued, checked_headers = spelling(), False, set[str]()
-    specimens, further = list[dict[str, Any]](), {"factors": dict[str, None](), "remarks": dict[str, None]()}
-    for own in (row for row in rows if row not in common):
-        row, index = {**(common[0] if common else {}), **own}, len(specimens)
-        specimen: dict[str, Any] = {"name": text(row.pop("name").value)}
-        about = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
-        specimen["data"] = []
-        with mistakes.gathered():
-            specimen["data"] = list(_entries(specimen["name"], about, file, sheets))
-        earlier = next((one for one in specimens if one["name"] == specimen["name"]), None)
+    reader = _Reader(file, sheets, cells, notes, mistakes)
+    for row in rows:
+        if row not in common:
+            reader.add(row, common[0] if common else {})
+    reader.finish()
+    return reader.specimens
+
+
+class _Reader:
+    """Turns the rows into specimens, one after another. It notes the place of each key in `cells`."""
+
+    def __init__(self, file: str, sheets: list[str], cells: Cells, notes: list[str], mistakes: Mistakes) -> None:
+        self.file, self.sheets, self.cells, self.notes, self.mistakes = file, sheets, cells, notes, mistakes
+        self.specimens: list[dict[str, Any]] = []
+        self.spelt = spelling()
+        self.no_keys = {"factors": dict[str, None](), "remarks": dict[str, None]()}  # the names of such columns
+        self.checked_headers: set[str] = set()
+
+    def add(self, own: Row, common: dict[str, Cell]) -> None:
+        row, index = {**common, **own}, len(self.specimens)
+        specimen: dict[str, Any] = {"name": text(row.pop("name").value), "data": []}
+        # A number under "load" is a test's load, and not the name of its load log.
+        of_data = {key: row.pop(key) for key in DATA_KEYS if key in row and not (key == "load" and row[key].number)}
+        with self.mistakes.gathered():
+            specimen["data"] = list(_entries(specimen["name"], of_data, self.file, self.sheets))
+        earlier = next((one for one in self.specimens if one["name"] == specimen["name"]), None)
         if earlier and specimen["data"] and own.keys() <= {"name", *DATA_KEYS} and specimen["data"] != earlier["data"]:
             earlier["data"] += specimen["data"]  # a row with nothing but a further record
-            continue
-        cells |= {("specimen", index, spelt[header]): place for header, place in own.empty.items() if header in spelt}
-        cells |= {("data", index, key): cell.place for key, cell in about.items()}
-        sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, spelt))}
+            return
+        self.cells |= {("specimen", index, self.spelt[h]): place for h, place in own.empty.items() if h in self.spelt}
+        self.cells |= {("data", index, key): cell.place for key, cell in of_data.items()}
+        sds = {key: row.pop(header) for header in list(row) if (key := _sd_of(header, self.spelt))}
         for header, cell in row.items():
-            key = spelt.get(header)
-            if key and key not in further and (value := _value(key, cell, row)) is not None:
-                specimen[key], cells["specimen", index, key] = value, cell.place
-                continue
-            if key not in (*PEAKS, *CHOICES):
-                if header not in checked_headers:
-                    checked_headers.add(header)
-                    with mistakes.gathered():
-                        _no_near_miss(header, cell, file)
-            elif key == "support" or (key == "failure" and not specimen["data"]):  # it might have changed the result
-                mend = f"Write one of {listing(CHOICES[key])}."
-                notes.append(Cause.of(key, f"{file}, {cell.place}: '{text(cell.value)}' is not understood. {mend}"))
-            part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
-            specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
-            further[part][name] = None
+            key = self.spelt.get(header)
+            if key and key not in self.no_keys and (value := _value(key, cell, row)) is not None:
+                specimen[key], self.cells["specimen", index, key] = value, cell.place
+            else:
+                self._keep_aside(specimen, header, cell)
         for key, cell in sds.items():
             if key in specimen:
                 specimen[key] = {"value": specimen[key], "sd": cell.value}
             else:
-                mistakes.add(f"{file}, {cell.place}: this is the sd of {key}, which has no value here. Give both.")
-        if specimen.keys() & PEAKS:
-            specimen |= {key: _option(key, about[key], file) for key in ("origin", "source") if key in about}
-        if "batch" not in specimen and specimens and "batch" in specimens[-1]:
-            specimen["batch"], continued = specimens[-1]["batch"], True
-        specimens.append(specimen)
-    if continued:
-        notes.append("An empty cell under batch is taken for the batch of the row above.")
-    for part, names in further.items():
-        if names:
-            use = "which the law's powers may name" if part == "factors" else "which change nothing"
-            notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
-    return specimens
+                fault = f"this is the sd of {key}, which has no value here. Give both."
+                self.mistakes.add(f"{self.file}, {cell.place}: {fault}")
+        if specimen.keys() & PEAKS:  # a typed peak has no data entry to hold its marks
+            specimen |= {key: _option(key, of_data[key], self.file) for key in ("origin", "source") if key in of_data}
+        self.specimens.append(specimen)
+
+    def _keep_aside(self, specimen: dict[str, Any], header: str, cell: Cell) -> None:
+        """A cell that gives no key is a factor if it is a number, and else a remark."""
+        key = self.spelt.get(header)
+        if key not in (*PEAKS, *CHOICES) and header not in self.checked_headers:
+            self.checked_headers.add(header)
+            with self.mistakes.gathered():
+                _no_near_miss(header, cell, self.file)
+        if key == "support" or (key == "failure" and not specimen["data"]):  # it might have changed the result
+            fault = f"'{text(cell.value)}' is not understood. Write one of {listing(CHOICES[key])}."
+            self.notes.append(Cause.of(key, f"{self.file}, {cell.place}: {fault}"))
+        part, name = "remarks" if cell.number is None else "factors", header.replace(" ", "_")
+        specimen.setdefault(part, {})[name] = text(cell.value) if cell.number is None else cell.number
+        self.no_keys[part][name] = None
+
+    def finish(self) -> None:
+        """Fill in the batches, and say what was decided."""
+        continued = False
+        for above, specimen in pairwise(self.specimens):
+            if "batch" in above and "batch" not in specimen:
+                specimen["batch"], continued = above["batch"], True
+        if continued:
+            self.notes.append("An empty cell under batch is taken for the batch of the row above.")
+        for part, use in (("factors", "which the law's powers may name"), ("remarks", "which change nothing")):
+            if names := self.no_keys[part]:
+                self.notes.append(f"Columns of Specimens that are no keys are kept as {part}, {use}: {listing(names)}.")
 
 
 def _value(key: str, cell: Cell, row: dict[str, Cell]) -> Any:
@@ -195,9 +221,8 @@ def _entries(name: str, about: dict[str, Cell], file: str, sheets: list[str]) ->
     """A `data` entry for each sheet or file. Without any, the sheet of the specimen's name is its record."""
     options = {key: _option(key, cell, file) for key, cell in about.items() if key not in ("data", "file")}
     named = ";".join(text(about[key].value) for key in ("data", "file") if key in about)
-    if not named and (
-        "sheet" in options or name.casefold() in sheets or [*map(loosely, sheets)].count(loosely(name)) == 1
-    ):
+    has_own_sheet = name.casefold() in sheets or [*map(loosely, sheets)].count(loosely(name)) == 1
+    if not named and ("sheet" in options or has_own_sheet):
         yield {"file": file, "sheet": name} | options
     for source in filter(None, map(str.strip, named.split(";"))):
         yield ({"file": file, "sheet": source} if source.casefold() in sheets else {"file": source}) | options
@@ -219,11 +244,9 @@ def _option(key: str, cell: Cell, file: str) -> Any:
     if key == "range":
         return written if ":" in written else _ends(written)
     word = written.lower()
-    return (
-        re.split(r"\s*[;,]\s*", word)
-        if key == "zero" and word not in ("yes", "no", "true", "false", "1", "0")
-        else word
-    )
+    if key == "zero" and word not in ("yes", "no", "true", "false", "1", "0"):  # the quantities to be zeroed
+        return re.split(r"\s*[;,]\s*", word)
+    return word
 
 
 def pairs(written: str, place: str) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from calib.errors import InputError, Mistakes, meant, suggest
 from calib.mechanics.laws import LAWS
 from calib.messages import listing
 from calib.study import specimen_sheet
-from calib.study.cells import Cell, Cells, listed, rows, text
+from calib.study.cells import Cell, Cells, Row, listed, rows, text
 from calib.study.source import AUTO
 
 CHOICES = ("yes", "no", AUTO)  # under fit
@@ -54,9 +54,8 @@ def read(raw: bytes, path: Path, mistakes: Mistakes) -> tuple[dict[str, Any], Ce
     if idle := [name for name in names.values() if loosely(name) not in used and records(path, name)]:
         mend = "Give it a specimen's name, or name it under data on the sheet Specimens."
         notes.append(Cause.of("unused_sheet", f"No specimen uses the sheet {listing(map(repr, idle))}. {mend}"))
-    if hidden := sorted(
-        row + 1 for row in sheets["specimens"].hidden if sheets["specimens"].is_word[row : row + 1].any()
-    ):
+    sheet = sheets["specimens"]
+    if hidden := sorted(row + 1 for row in sheet.hidden if sheet.is_word[row : row + 1].any()):
         notes.append(specimen_sheet.hidden_rows(hidden, "Specimens"))
     return document, cells, notes
 
@@ -81,33 +80,37 @@ def _read_law(sheet: Sheet, document: dict[str, Any], cells: Cells, mistakes: Mi
     shared = set(specimen_sheet.spelling().values()) - own.keys()
     for row in given_rows:
         key, cell = text(row["parameter"].value), row.get("value", row["parameter"]).place
-        given = {header: one.value for header, one in row.items()}
         if key.lower() == "law":
             cells["law", "name"] = cell
             continue
-        if meant(text(given.get("of law", name)), [name]) != name:
+        if "of law" in row and meant(text(row["of law"].value), [name]) != name:  # a row for another law
             continue
-        choice = text(given.get("fit", "yes" if "powers" in given else "no")).lower()
-        if choice not in CHOICES:
-            mistakes.add(f"{sheet.file}, {row['fit'].place}: {suggest('', CHOICES)}")
-            continue
-        unit = f" {given['unit']}" if "unit" in given else ""
-        amounts = {k: f"{v!r}{unit}" if unit and isinstance(v, float) else v for k, v in given.items()}
-        table = {new: amounts[old] for old, new in (("value", "start"), ("min", "min"), ("max", "max")) if old in given}
-        table |= {"prior": given["prior"]} if "prior" in given else {}
-        holder = document.setdefault("shared", {}) if key in shared else document["law"]
-        if "powers" in given:
-            if choice == "no" or key not in own:
-                mend = "only a fitted value of the law has powers. Set fit to yes, or clear this cell."
-                mistakes.add(f"{sheet.file}, {row['powers'].place}: {mend}")
-                continue
-            # The row's value and range are the parameter's, not those of k.
-            holder[key], cells["law", key] = {"powers": _powers(row["powers"])}, row["powers"].place
-            holder[key] |= {"prior": given["prior"]} if "prior" in given else {}
-        elif choice == "yes" or "value" in given:
-            holder[key], cells["law", key] = table if choice == "yes" else listed(key, amounts["value"]), cell
-        elif choice == AUTO and key in own:
-            holder[key] = AUTO
-        for specimen in document["specimen"] if key in shared else ():
-            if key in specimen:
-                mistakes.add(f"{sheet.file}, {cell}: {key} is also given under Specimens. Clear one of the two.")
+        with mistakes.gathered():
+            entry, table = _entry(row, key in own, sheet.file), "shared" if key in shared else "law"
+            if entry is not None:
+                document.setdefault(table, {})[key] = entry
+                cells["law", key] = row["powers"].place if "powers" in row else cell
+            if key in shared and any(key in specimen for specimen in document["specimen"]):
+                raise InputError(f"{sheet.file}, {cell}: {key} is also given under Specimens. Clear one of the two.")
+
+
+def _entry(row: Row, is_of_law: bool, file: str) -> Any:
+    """A row's value as TOML would have it: a table if it is fitted. None if the row says nothing."""
+    given = {header: cell.value for header, cell in row.items()}
+    choice = text(given.get("fit", "yes" if "powers" in given else "no")).lower()
+    if choice not in CHOICES:
+        raise InputError(f"{file}, {row['fit'].place}: {suggest('', CHOICES)}")
+    prior = {"prior": given["prior"]} if "prior" in given else {}
+    if "powers" in given:
+        if choice == "no" or not is_of_law:
+            mend = "only a fitted value of the law has powers. Set fit to yes, or clear this cell."
+            raise InputError(f"{file}, {row['powers'].place}: {mend}")
+        return {"powers": _powers(row["powers"])} | prior  # the row's value and range are the parameter's, not k's
+    if "unit" in given:
+        given = {header: f"{one!r} {given['unit']}" if isinstance(one, float) else one for header, one in given.items()}
+    if choice == "yes":
+        keys = {"value": "start", "min": "min", "max": "max"}
+        return {key: given[header] for header, key in keys.items() if header in given} | prior
+    if "value" in given:
+        return listed(text(row["parameter"].value), given["value"])
+    return AUTO if choice == AUTO and is_of_law else None

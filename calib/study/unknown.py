@@ -14,6 +14,8 @@ from calib.mechanics.specimen import Key
 from calib.messages import Message, Typed, joined
 
 PLUS_MINUS = re.compile(r"±|\+/?-")
+SMALLEST = 1e-300  # a lower limit between zero and this means "above zero"
+CONFUSED_WITH = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m"}  # the unit in which a bare number may be meant
 _PRIOR = re.compile(r"(log[-_ ]?)?(?:(uniform)|(normal)\s*\((.+)[,;](.+)\))")
 
 
@@ -40,9 +42,7 @@ class Unknown:
     prior: Prior
     implied: bool = False  # fitted without being asked for, so that the other intervals allow for it
     linear: bool = False  # it is searched as it is, not by its logarithm, as an instrument's zero must be
-    small_effect: bool = (
-        False  # it moves an ensemble's mean only a little, so that its effect shows only over long steps
-    )
+    small_effect: bool = False  # it moves an ensemble's mean so little that this shows only over long steps
 
     @property
     def log(self) -> bool:
@@ -106,73 +106,76 @@ def _prior(text: str | None, unit: str, low: float) -> Prior:
 
 
 def value_type(about: Parameter | Key) -> Any:
-    """The pydantic type of a study's value: a number or a text with a unit is fixed, and so is a table
-    of value and sd. Any other table is fitted.
+    """The pydantic type of a study's value.
+
+    A number or a text with a unit is held, and so is a table of value and sd. Any other table is fitted.
     """
-    unit = about.unit
-    least, most = (about.low, about.high) if isinstance(about, Key) else (about.least, about.most)
-
-    def number(given: Any) -> float:
-        value = units.quantity(given, unit)
-        if least <= value <= most and math.isfinite(value):
-            return value
-        floor = "above 0" if 0 < least < 1e-300 else f"at least {least:g}"
-        allowed = f"between {least:g} and {most:g}" if most < math.inf and least > 1e-300 else floor
-        allowed += f" and at most {most:g}" if most < math.inf and least <= 1e-300 else ""
-        larger = {"MPa": "GPa", "mm": "m", "mm^2": "m^2", "N/mm": "N/m"}.get(unit)
-        larger = "um/m" if not unit and most < 0.1 else larger  # a strain
-        slip = larger and least <= value * units.quantity(f"1 {larger}", unit) <= most and math.isfinite(value)
-        meant = f"{value:g} {larger}"
-        hint = (
-            [
-                Message(
-                    Typed(Message(f'Check the unit: for {meant}, write "{meant}".'), f"Check the unit: is it {meant}?")
-                )
-            ]
-            if slip
-            else []
-        )
-        suffix = f" {unit}".rstrip()
-        raise ValueError(joined([f"{value:g}{suffix} is not plausible; it must be {allowed}{suffix}.", *hint]))
-
-    def measured(given: dict[str, Any]) -> Measured:
-        if not isinstance(about, Key):
-            raise ValueError('a value of the law has no sd. Fit it under a prior, as in { prior = "normal(5, 1)" }.')
-        if missing := [name for name in _Measured.model_fields if name not in given]:
-            raise ValueError(f"value and sd go together, and {missing[0]} is missing. Add it.")
-        stated = _Measured.model_validate(given)
-        value, relative = number(stated.value), bool(unit) and str(stated.sd).endswith("%")
-        sd = units.quantity(stated.sd, "") * abs(value) if relative else units.quantity(stated.sd, unit)
-        if not 0 <= sd <= (value / 2 if least > 0 else most - least):
-            raise ValueError(
-                f"an sd of {sd:g} is not plausible for {value:g} {unit}. Check its unit, or fit the value."
-            )
-        return Measured(value, sd)
 
     def parse(given: Any) -> float | Measured | Unknown:
         if stated := with_sd(given):
-            return measured(stated)
-        if not isinstance(given, dict):
-            return number(given)
-        table = _Table.model_validate(given)
-        start, low, high = (None if end is None else number(end) for end in (table.start, table.min, table.max))
-        usual, search = _defaults(about, start)
-        if search is None and (low is None or high is None):
-            raise ValueError("give a start, or both min and max.")
-        low, high = (search[i] if end is None and search else end or 0.0 for i, end in enumerate((low, high)))
-        if low >= high:
-            raise ValueError(f"min ({low:g}) must be below max ({high:g}). Give both.")
-        if start is None:
-            middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
-            start = usual if usual is not None and low <= usual <= high else middle
-        if not low <= start <= high:
-            raise ValueError(f"start = {start:g} lies outside its bounds, {low:g} to {high:g}. Move it, or min or max.")
-        return Unknown(unit, float(start), float(low), float(high), _prior(table.prior, unit, low))
+            return _measured(about, stated)
+        return _unknown(about, given) if isinstance(given, dict) else _number(about, given)
 
     return Annotated[Any, PlainValidator(parse)]
 
 
+def _limits(about: Parameter | Key) -> tuple[float, float]:
+    return (about.low, about.high) if isinstance(about, Key) else (about.least, about.most)
+
+
+def _number(about: Parameter | Key, given: Any) -> float:
+    value, (least, most) = units.quantity(given, about.unit), _limits(about)
+    if least <= value <= most and math.isfinite(value):
+        return value
+    if least > SMALLEST and most < math.inf:
+        allowed = f"between {least:g} and {most:g}"
+    else:
+        allowed = "above 0" if 0 < least < SMALLEST else f"at least {least:g}"
+        allowed += f" and at most {most:g}" if most < math.inf else ""
+    unit = f" {about.unit}".rstrip()
+    fault = f"{value:g}{unit} is not plausible; it must be {allowed}{unit}."
+    is_strain = not about.unit and most < 0.1
+    other = "um/m" if is_strain else CONFUSED_WITH.get(about.unit)
+    if other and math.isfinite(value) and least <= value * units.quantity(f"1 {other}", about.unit) <= most:
+        meant = f"{value:g} {other}"
+        hint = Typed(Message(f'Check the unit: for {meant}, write "{meant}".'), f"Check the unit: is it {meant}?")
+        raise ValueError(joined([fault, Message(hint)]))
+    raise ValueError(fault)
+
+
+def _measured(about: Parameter | Key, given: dict[str, Any]) -> Measured:
+    if not isinstance(about, Key):
+        raise ValueError('a value of the law has no sd. Fit it under a prior, as in { prior = "normal(5, 1)" }.')
+    if missing := [name for name in _Measured.model_fields if name not in given]:
+        raise ValueError(f"value and sd go together, and {missing[0]} is missing. Add it.")
+    stated, unit = _Measured.model_validate(given), about.unit
+    value, relative = _number(about, stated.value), bool(unit) and str(stated.sd).endswith("%")
+    sd = units.quantity(stated.sd, "") * abs(value) if relative else units.quantity(stated.sd, unit)
+    if not 0 <= sd <= (value / 2 if about.low > 0 else about.high - about.low):
+        raise ValueError(f"an sd of {sd:g} is not plausible for {value:g} {unit}. Check its unit, or fit the value.")
+    return Measured(value, sd)
+
+
+def _unknown(about: Parameter | Key, given: dict[str, Any]) -> Unknown:
+    table = _Table.model_validate(given)
+    start, low, high = (None if end is None else _number(about, end) for end in (table.start, table.min, table.max))
+    usual, search = _defaults(about, start)
+    if search:
+        low, high = search[0] if low is None else low, search[1] if high is None else high
+    if low is None or high is None:
+        raise ValueError("give a start, or both min and max.")
+    if low >= high:
+        raise ValueError(f"min ({low:g}) must be below max ({high:g}). Give both.")
+    if start is None:
+        middle = math.sqrt(low * high) if low > 0 else (low + high) / 2
+        start = usual if usual is not None and low <= usual <= high else middle
+    if not low <= start <= high:
+        raise ValueError(f"start = {start:g} lies outside its bounds, {low:g} to {high:g}. Move it, or min or max.")
+    return Unknown(about.unit, float(start), float(low), float(high), _prior(table.prior, about.unit, low))
+
+
 def _defaults(about: Parameter | Key, start: float | None) -> tuple[float | None, tuple[float, float] | None]:
+    """The usual start and the usual range, as far as there are any."""
     if isinstance(about, Parameter):
         return about.start, (about.low, about.high)
     centre = start or about.typical

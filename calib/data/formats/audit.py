@@ -23,6 +23,7 @@ _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*?)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 _REFERENCE = re.compile(rb'\br="([A-Z]+)(\d+)"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)>')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+Formulas = dict[int, dict[int, bool]]  # by column and row: whether the value that a formula has stored is zero
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Audit:
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
     percents: set[tuple[int, int]] = field(default_factory=set)
     hidden: set[int] = field(default_factory=set)
-    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # top, left, and beyond bottom and right
 
 
 def _error(text: str) -> str:
@@ -48,47 +49,62 @@ def xlsx(archive: ZipFile, file: str) -> dict[str, Audit]:
     parts = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:] for link in links}
     percent = _percent_styles(archive)
     audits, book = {}, ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    formulas: dict[tuple[str, int], dict[int, bool]] = {}  # by sheet, column and row: whether each stores a zero
+    formulas: dict[str, Formulas] = {}
     for sheet in map(_attributes, book.iterfind(".//{*}sheet")):
-        xml = archive.read(parts[sheet["id"]])
-        _check_extent(xml, f"{file}, sheet '{sheet['name']}'")
-        found = audits[sheet["name"]] = Audit()
-        for attributes in _HIDDEN.findall(xml) if b'hidden="' in xml else ():
-            found.hidden.update(int(row) - 1 for row in re.findall(rb'\br="(\d+)"', attributes))
-        for left, top, right, bottom in (
-            _MERGED.findall(xml, max(xml.find(b"mergeCells"), 0)) if b"mergeCells" in xml else ()
-        ):
-            found.merged.append(
-                (int(top) - 1, column_index(left.decode()), int(bottom), column_index(right.decode()) + 1)
-            )
-        if not (percent or b't="e"' in xml or b"<f" in xml or b":f>" in xml):
-            continue
-        for attributes, body in _CELL.findall(xml):
-            if not (reference := _REFERENCE.search(attributes)):
-                continue
-            place = int(reference[2]) - 1, column_index(reference[1].decode())
-            value = re.search(rb"v>([^<]+)</", body)
-            is_formula = re.match(rb"\s*<(\w+:)?f\b", body)
-            if is_formula and value:
-                formulas.setdefault((sheet["name"], place[1]), {})[place[0]] = value[1] in (b"0", b"0.0")
-            if b't="e"' in attributes:
-                found.faults[place] = _error(value[1].decode() if value else "#N/A")
-            elif not value and is_formula and b't="str"' not in attributes:
-                found.faults[place] = NO_VALUE
-            elif any(style in attributes for style in percent) and b't="s"' not in attributes:
-                found.percents.add(place)
+        name, xml = sheet["name"], archive.read(parts[sheet["id"]])
+        _check_extent(xml, f"{file}, sheet '{name}'")
+        audits[name] = Audit(hidden=_hidden_rows(xml), merged=_merged_cells(xml))
+        formulas[name] = _audit_cells(xml, percent, audits[name])
     if any(settings.get("fullCalcOnLoad") in ("1", "true") for settings in book.iterfind("{*}calcPr")):
         for name, row, column in _placeholders(formulas):
             audits[name].faults[row, column] = NO_VALUE
     return audits
 
 
-def _placeholders(formulas: dict[tuple[str, int], dict[int, bool]]) -> list[tuple[str, int, int]]:
+# A sheet's XML can be very long. The next three first look for a plain word, which is far quicker than a pattern.
+
+
+def _hidden_rows(xml: bytes) -> set[int]:
+    rows = _HIDDEN.findall(xml) if b'hidden="' in xml else []
+    return {int(number) - 1 for attributes in rows for number in re.findall(rb'\br="(\d+)"', attributes)}
+
+
+def _merged_cells(xml: bytes) -> list[tuple[int, int, int, int]]:
+    start = xml.find(b"mergeCells")
+    return [
+        (int(top) - 1, column_index(left.decode()), int(bottom), column_index(right.decode()) + 1)
+        for left, top, right, bottom in (_MERGED.findall(xml, start) if start >= 0 else [])
+    ]
+
+
+def _audit_cells(xml: bytes, percent: list[bytes], audit: Audit) -> Formulas:
+    """Add the sheet's errors and percentages to its audit, and return its formulas."""
+    formulas: Formulas = {}
+    if not (percent or b't="e"' in xml or b"<f" in xml or b":f>" in xml):
+        return formulas
+    for attributes, body in _CELL.findall(xml):
+        if not (reference := _REFERENCE.search(attributes)):
+            continue
+        row, column = int(reference[2]) - 1, column_index(reference[1].decode())
+        value, is_formula = re.search(rb"v>([^<]+)</", body), re.match(rb"\s*<(\w+:)?f\b", body)
+        if is_formula and value:
+            formulas.setdefault(column, {})[row] = value[1] in (b"0", b"0.0")
+        if b't="e"' in attributes:
+            audit.faults[row, column] = _error(value[1].decode() if value else "#N/A")
+        elif not value and is_formula and b't="str"' not in attributes:
+            audit.faults[row, column] = NO_VALUE
+        elif any(style in attributes for style in percent) and b't="s"' not in attributes:
+            audit.percents.add((row, column))
+    return formulas
+
+
+def _placeholders(formulas: dict[str, Formulas]) -> list[tuple[str, int, int]]:
     """A program that cannot calculate stores 0 for each formula. A true 0 stands among formulas with other values."""
-    nothing_else = all(all(zeros.values()) for zeros in formulas.values())
+    columns = [(name, column, zeros) for name, own in formulas.items() for column, zeros in own.items()]
+    nothing_else = all(all(zeros.values()) for _, _, zeros in columns)
     return [
         (name, row, column)
-        for (name, column), zeros in formulas.items()
+        for name, column, zeros in columns
         if nothing_else or (len(zeros) > 2 and all(zeros.values()))
         for row in zeros
     ]

@@ -45,68 +45,92 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
 
     A specimen that `cracks` has saw teeth and never softens. The start of one that is `zeroed` is left alone.
     """
-    name, done, before = rows.columns.drop("force")[0], Mending(), rows
-
-    def on(step: str) -> bool:
-        return getattr(options, step) is True or (getattr(options, step) is None and raw)
-
-    def columns() -> tuple[Values, Values]:
-        return rows[name].to_numpy(float), rows["force"].to_numpy(float)
-
-    def leave_out(step: str, mask: Mask, what: str) -> None:
-        nonlocal rows
-        if mask.any() and not mask.all():
-            text = f"{what} left out (line{'s' * (int(mask.sum()) > 1)} {spans(rows.index[mask], 6)})"
-            done.steps.append(Remark.of(step, text, int(mask.sum())))
-            rows = rows[~mask]
-
-    changes = (
-        np.r_[True, (np.diff(rows.to_numpy(), axis=0) != 0).any(axis=1)] if len(rows) >= FEW else np.zeros(1, bool)
-    )
-    if changes.sum() < FEW:
-        return rows, done
-    if changes.mean() < 0.5:  # a logger that is faster than its instruments makes a staircase
-        rows = rows[changes]
-    distinct = rows.index
-    if on("spikes"):
-        leave_out("spikes", np.logical_or(*map(spikes.overflows, columns())), "overflow marks")
-        if Trace.of(columns()[0], np.abs(columns()[1])).logged:
-            leave_out("spikes", np.logical_or(*map(spikes.spikes, columns())), "spikes")
-    stray = distinct.difference(rows.index) if done.steps else before.index[:0]
-    if forwards(trace := Trace.of(*columns())):
+    if len(rows) < FEW or (changes := np.r_[True, (np.diff(rows.to_numpy(), axis=0) != 0).any(axis=1)]).sum() < FEW:
+        return rows, Mending()
+    # A logger that is faster than its instruments makes a staircase.
+    record = _Record(rows[changes] if changes.mean() < 0.5 else rows, options, raw)
+    strays = record.remove_spikes()
+    if forwards(trace := record.trace):
         untared = options.zero is None and raw and not zeroed
-        level, error = start.force_zero(trace) if untared else (0.0, 0.0)
-        if level:
-            done.steps.append(Remark.of("zero", f"a zero offset of {level:.0f} N taken off the force"))
-            rows = rows.assign(force=rows["force"] - level)
-        if on("envelope"):
-            leave_out("envelope", unloading.unloading(Trace.of(*columns()), cracks), "unloading")
-        if on("rupture") and len(rows) >= FEW:
-            leave_out("rupture", unloading.broken(Trace.of(*columns()), cracks), "the drop at splitting or rupture")
-        if not zeroed and len(rows) >= FEW:
-            found = start.start(Trace.of(*columns()))
-            offset = found.offset and untared
-            toe = options.toe is True or (found.toe and on("toe"))
-            if offset:
-                at = found.rest if toe else found.origin
-                done.steps.append(Remark.of("zero", f"a zero offset of {at:.3g} mm taken off the {words(name)}"))
-            if toe:
-                text = f"a toe of {found.origin - found.rest * offset:.2g} mm of slack or seating removed"
-                done.steps.append(Remark.of("toe", text, int(found.early.sum())))
-            if toe or (offset and not found.toe):
-                done.zeros[name] = Zero(found.origin, found.doubt / 2)
-                rows = rows[~found.early].assign(**{name: lambda kept: kept[name] - found.origin})
-            elif offset:  # the toe is wanted
-                rows = rows.assign(**{name: rows[name] - found.rest})
-                done.zeros[name] = Zero(found.rest, 0.0)
+        force_zero = record.zero_the_force(trace) if untared else None
+        record.cut_the_end(cracks)
+        if not zeroed and len(record.rows) >= FEW:
+            record.mend_the_start(untared)
         # If one instrument was off zero, the other's zero is uncertain too.
-        if untared and any(step.code == "zero" for step in done.steps):
-            done.zeros["force"] = Zero(level, error)
-    if not done.steps:
-        return before, done
-    drawn = np.arange(len(before)) % (len(before) // DRAWN + 1) == 0
-    done.raw = before[drawn | before.index.isin(stray[:DRAWN])]
-    return rows, done
+        if force_zero and any(step.code == "zero" for step in record.done.steps):
+            record.done.zeros["force"] = force_zero
+    if not record.done.steps:
+        return rows, record.done
+    drawn = np.arange(len(rows)) % (len(rows) // DRAWN + 1) == 0
+    record.done.raw = rows[drawn | rows.index.isin(strays[:DRAWN])]
+    return record.rows, record.done
+
+
+class _Record:
+    """A record while it is mended. Each step changes `rows`, and says in `done` what it did."""
+
+    def __init__(self, rows: pd.DataFrame, options: Options, raw: bool) -> None:
+        self.rows, self.options, self.raw, self.done = rows, options, raw, Mending()
+        self.name = rows.columns.drop("force")[0]  # of the displacement
+
+    @property
+    def columns(self) -> tuple[Values, Values]:
+        return self.rows[self.name].to_numpy(float), self.rows["force"].to_numpy(float)
+
+    @property
+    def trace(self) -> Trace:
+        return Trace.of(*self.columns)
+
+    def _is_on(self, step: str) -> bool:
+        asked = getattr(self.options, step)
+        return asked is True or (asked is None and self.raw)
+
+    def _leave_out(self, step: str, mask: Mask, what: str) -> None:
+        if mask.any() and not mask.all():
+            lines = "lines" if mask.sum() > 1 else "line"
+            text = f"{what} left out ({lines} {spans(self.rows.index[mask], 6)})"
+            self.done.steps.append(Remark.of(step, text, int(mask.sum())))
+            self.rows = self.rows[~mask]
+
+    def remove_spikes(self) -> pd.Index:
+        """Returns the rows that were left out."""
+        before = self.rows.index
+        if self._is_on("spikes"):
+            self._leave_out("spikes", np.logical_or(*map(spikes.overflows, self.columns)), "overflow marks")
+            if Trace.of(self.columns[0], np.abs(self.columns[1])).logged:
+                self._leave_out("spikes", np.logical_or(*map(spikes.spikes, self.columns)), "spikes")
+        return before.difference(self.rows.index) if self.done.steps else before[:0]
+
+    def zero_the_force(self, trace: Trace) -> Zero:
+        zero = Zero(*start.force_zero(trace))
+        if zero.at:
+            self.done.steps.append(Remark.of("zero", f"a zero offset of {zero.at:.0f} N taken off the force"))
+            self.rows = self.rows.assign(force=self.rows["force"] - zero.at)
+        return zero
+
+    def cut_the_end(self, cracks: bool) -> None:
+        """Leave out what follows the first loading: unloading, and the drop when the specimen breaks."""
+        if self._is_on("envelope"):
+            self._leave_out("envelope", unloading.unloading(self.trace, cracks), "unloading")
+        if self._is_on("rupture") and len(self.rows) >= FEW:
+            self._leave_out("rupture", unloading.broken(self.trace, cracks), "the drop at splitting or rupture")
+
+    def mend_the_start(self, untared: bool) -> None:
+        """Take an offset off the displacement if it may have one, and remove a toe."""
+        found, name, steps = start.start(self.trace), self.name, self.done.steps
+        offset, toe = found.offset and untared, self.options.toe is True or (found.toe and self._is_on("toe"))
+        if offset:
+            at = found.rest if toe else found.origin
+            steps.append(Remark.of("zero", f"a zero offset of {at:.3g} mm taken off the {words(name)}"))
+        if toe:
+            text = f"a toe of {found.origin - found.rest * offset:.2g} mm of slack or seating removed"
+            steps.append(Remark.of("toe", text, int(found.early.sum())))
+        if toe or (offset and not found.toe):
+            self.done.zeros[name] = Zero(found.origin, found.doubt / 2)
+            self.rows = self.rows[~found.early].assign(**{name: lambda kept: kept[name] - found.origin})
+        elif offset:  # the toe is wanted
+            self.done.zeros[name] = Zero(found.rest, 0.0)
+            self.rows = self.rows.assign(**{name: self.rows[name] - found.rest})
 
 
 def forwards(trace: Trace) -> bool:

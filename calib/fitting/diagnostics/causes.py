@@ -31,18 +31,26 @@ def likely_causes(optima: list[Optimum]) -> list[Finding]:
     doubtful = [o for o in optima if _with_unnamed_slip(o.problem.study) and _has_trend(o)][:TRIED]
     if doubtful and 2 * sum(map(_fits_as_free_end, doubtful)) > len(doubtful):
         return [sentences.FREE_END(s.name for o in doubtful for s in _with_unnamed_slip(o.problem.study))]
-    rigs = {i: _stretch_of_the_rig(optima[i]) for i in [i for i, o in enumerate(optima) if _has_trend(o)][:TRIED]}
+    trending = [optimum for optimum in optima if _has_trend(optimum)]
+    found, unexplained = _rigs(optima, trending[:TRIED])
+    blamed = [finding for optimum in trending if (finding := _wrong_input(optimum))]
+    if 2 * len(blamed) > len(optima):
+        found.append(blamed[0])
+    if shifts := [shift for optimum in unexplained for shift in _offsets(optimum)]:
+        found.append(sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts))
+    return found
+
+
+def _rigs(optima: list[Optimum], tried: list[Optimum]) -> tuple[list[Finding], list[Optimum]]:
+    """What a rig's stretch explains of the tried fits, and all the fits that it does not explain."""
+    explained = [(optimum, stretch) for optimum in tried if (stretch := _stretch_of_the_rig(optimum))]
     found = []
     for side, sentence in (("more", sentences.BARE_LENGTH), ("less", sentences.LESS_BAR)):
-        if lengths := [one for one in rigs.values() if one and one.facts["side"] == side]:
-            found.append(sentence([name for one in lengths for name in one.subjects], lengths=lengths))
-    everywhere = found and all(rigs.values())  # what holds for all that were tried is taken to hold for the rest
-    shifts = [shift for i, o in enumerate(optima) if not (everywhere or rigs.get(i)) for shift in _offsets(o)]
-    blamed = [one for optimum in optima if _has_trend(optimum) and (one := _wrong_input(optimum))]
-    found += blamed[:1] if 2 * len(blamed) > len(optima) else []
-    return found + (
-        [sentences.OFFSET(dict.fromkeys(shift.subjects[0] for shift in shifts), shifts=shifts)] if shifts else []
-    )
+        if lengths := [stretch for _, stretch in explained if stretch.facts["side"] == side]:
+            found.append(sentence([name for stretch in lengths for name in stretch.subjects], lengths=lengths))
+    if found and len(explained) == len(tried):  # what holds for all that were tried is taken to hold for the rest
+        return found, []
+    return found, [optimum for optimum in optima if not any(optimum is one for one, _ in explained)]
 
 
 def _with_unnamed_slip(study: Study) -> list[Specimen]:
