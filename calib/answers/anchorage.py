@@ -17,6 +17,7 @@ from calib.mechanics.anchorage import SLIPS, Anchored, Tabulated
 from calib.mechanics.codes import aci318, en1992_2004, en1992_2023, model_code_2010
 from calib.mechanics.law import Bond
 from calib.messages import say
+from calib.processes import pool
 from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds.forecast import PREDICTED
@@ -241,7 +242,8 @@ def _row(laws: Laws, state: Anchored, member: Member, limit: float) -> tuple[Any
         lengths = some.anchor(member.stress, member.bar_diameter, member.Es, limit).length
         return np.nan_to_num(band(lengths, share), nan=np.inf)
 
-    return float(state.length[0]), *ends(laws.drawn, 0.95), ends(laws.further, PREDICTED)[1], "median"
+    of_median, of_next = pool().map(ends, (laws.drawn, laws.further), (0.95, PREDICTED))
+    return float(state.length[0]), *of_median, of_next[1], "median"
 
 
 def _not_enough(row: tuple[Any, ...], laws: Laws, member: Member, case: str) -> list[Finding]:

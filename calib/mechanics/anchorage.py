@@ -36,8 +36,8 @@ class Tabulated:
     @cached_property
     def _logs(self) -> tuple[Array, Array]:
         """Of the stress, and of G."""
-        stresses = np.fmax(self.stresses, NONE)
-        return np.log(stresses), np.log(_integrals(SLIPS, stresses))
+        logs = np.log(np.fmax(self.stresses, NONE))
+        return logs, np.log(_pieces(SLIPS, logs).cumsum(axis=-1))
 
     def most(self, d: float, Es: float) -> Array:
         """The bar stress that no length exceeds. It is infinite unless the bond ends."""
@@ -82,7 +82,7 @@ class Tabulated:
         shares = np.r_[np.array([1e-2, 1e-1, 0.4]) / steps**2, np.linspace(1 / steps, 1, steps) ** 2]
         energy = self._energy(free_slips)[..., None] + (shares * stress) ** 2 * d / (8 * Es)
         logs = _each(np.log(energy).reshape(len(energy), -1), self._logs[1], self._logs[0], np.nan)
-        lengths = d / 4 * _integrals(shares * stress, np.exp(-logs).reshape(energy.shape))[..., -1]
+        lengths = d / 4 * _pieces(shares * stress, -logs.reshape(energy.shape)).sum(axis=-1)
         return np.where(np.isnan(lengths), np.inf, lengths)
 
 
@@ -92,11 +92,10 @@ def _each(x: Array, xp: Array, fp: Array, beyond: float) -> Array:
     return np.array([np.interp(*row, right=beyond) for row in zip(x, xp, fp, strict=True)])
 
 
-def _integrals(x: Array, y: Array) -> Array:
-    """From zero to each x, of a function that is a power between its points and before the first."""
-    area, steps = x * y, np.log(x[1:] / x[:-1])
-    growth = np.diff(np.log(area))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pieces = np.where(np.abs(growth) < 1e-6, area[..., 1:], np.diff(area) / growth) * steps
-        first = np.where(growth[..., :1] > 1e-6, area[..., :1] * steps[0] / growth[..., :1], np.inf)
-    return np.cumsum(np.concatenate([first, pieces], axis=-1), axis=-1)
+def _pieces(x: Array, log_y: Array) -> Array:
+    """The integrals up to each x from the one before, or from zero, of a function that is a power in between."""
+    area, steps = x * np.exp(log_y), np.log(x[1:] / x[:-1])
+    growth, pieces = np.diff(log_y) + steps, area.copy()  # of ln(x y); where that is level, a piece is x y ln(x2/x1)
+    np.divide(np.diff(area), growth, out=pieces[..., 1:], where=~(np.abs(growth) < 1e-6))
+    pieces[..., 0] = np.where(growth[..., 0] > 1e-6, area[..., 0] / growth[..., 0].clip(1e-6), np.inf)
+    return pieces * np.r_[steps[0], steps]

@@ -10,6 +10,7 @@ import pandas as pd
 from calib.answers.answer import Answer
 from calib.fitting.comparison import Comparison
 from calib.fitting.result import POPULATION, Result
+from calib.fitting.uncertainty.budget import PRIOR_OF
 from calib.messages import Amount, Message, Name, key, number, say, title, words
 from calib.report import tables
 from calib.report.document import Table
@@ -58,7 +59,7 @@ def source_of_error(name: str, study: Study) -> str:
     if name in study.uncertain:
         return words(study.uncertain[name].key)
     return (
-        Message("prior of ", Name(name.removeprefix("prior of "))) if "prior of " in name else SOURCES.get(name, name)
+        Message(PRIOR_OF, Name(name.removeprefix(PRIOR_OF))) if name.startswith(PRIOR_OF) else SOURCES.get(name, name)
     )
 
 

@@ -43,10 +43,10 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
     def figures(*starts: str) -> list[Plot]:
         return [plot for plot in plots if plot.name.startswith(starts)]
 
-    first = list(summary.blocks(result, shown, *figures("summary")))
+    headline, all_values = shown.headline(summary.ROWS), shown.parameters()
+    first = list(summary.blocks(result, shown, headline, *figures("summary")))
     in_summary = len(curve_panels(result)) <= 2
-    all_values = shown.parameters()
-    repeats = len(study.groups) == 1 and len(all_values.rows) == len(shown.headline(summary.ROWS).rows)
+    repeats = len(study.groups) == 1 and len(all_values.rows) == len(headline.rows)
     sections: dict[str, list[Block]] = {
         "Warnings": warnings(result.findings),
         "Parameters": [

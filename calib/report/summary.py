@@ -8,7 +8,7 @@ from calib.errors import InputError
 from calib.fitting.diagnostics.verdict import by_cause, verdict
 from calib.fitting.result import Result
 from calib.messages import Message, counted, joined, listing, say
-from calib.report.document import Block, Equation, Paragraph
+from calib.report.document import Block, Equation, Paragraph, Table
 from calib.report.notation import Formula, Strong
 from calib.report.readable import Tables
 from calib.report.style import Plot
@@ -18,7 +18,7 @@ ROWS = 7  # of its table
 SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about a specimen
 
 
-def blocks(result: Result, shown: Tables, figure: Plot) -> Iterator[Block]:
+def blocks(result: Result, shown: Tables, headline: Table, figure: Plot) -> Iterator[Block]:
     yield Paragraph(joined([tested(result), _the_law(result, shown)]))
     powers = [
         [Formula(law.formula(result.values)), "in N, mm and MPa", ""] for law in result.study.law_table.powers.values()
@@ -26,7 +26,7 @@ def blocks(result: Result, shown: Tables, figure: Plot) -> Iterator[Block]:
     if rows := equation(result, shown) + powers:
         yield Equation(rows)
     yield figure
-    yield shown.headline(ROWS)
+    yield headline
     if result.study.document.get("anchorage"):
         yield Paragraph(_anchorage(result))
     yield Paragraph(Message(Strong("Verdict. "), verdict(result)), "verdict")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 NOISE, CHANCE, SCATTER, BATCHES = "noise", "crack pattern", "scatter", "batches"
 COLUMNS = ["parameter", "source", "share"]
+PRIOR_OF = "prior of "  # and a value's name: the source that its prior is
 
 
 def sources(problem: Problem, covariance: Array, pulls: Array, known: dict[str, Array]) -> dict[str, Array]:
@@ -28,7 +29,7 @@ def sources(problem: Problem, covariance: Array, pulls: Array, known: dict[str, 
     """
     found = dict(known)
     for (i, _), pull in zip(problem.priors, pulls.T, strict=True):
-        name = problem.names[i] if problem.inputs[i] else NOISE if problem.zeros[i] else f"prior of {problem.names[i]}"
+        name = problem.names[i] if problem.inputs[i] else NOISE if problem.zeros[i] else PRIOR_OF + problem.names[i]
         found[name] = found.get(name, 0.0) + pull**2
     return found | {NOISE: found.get(NOISE, 0.0) + (covariance.diagonal() - sum(found.values())).clip(0)}
 
@@ -78,6 +79,6 @@ def advice(best: Estimate, i: int) -> Finding:
     source, share = next(iter(shares(best, i).items()))
     leading = {SCATTER: sentences.MORE_SPECIMENS, BATCHES: sentences.MORE_BATCHES, CHANCE: sentences.MORE_PATTERNS}
     sentence = leading.get(source, sentences.BETTER_RECORDS if source == NOISE else sentences.NO_ONE_SOURCE)
-    if source.startswith("prior of "):
-        sentence, source = sentences.FROM_A_PRIOR, source.removeprefix("prior of ")
+    if source.startswith(PRIOR_OF):
+        sentence, source = sentences.FROM_A_PRIOR, source.removeprefix(PRIOR_OF)
     return sentence(name, source=source, percent=100 * share, now=now, unit=unit)
