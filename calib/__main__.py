@@ -3,12 +3,11 @@
 import gc
 import os
 
-from calib.processes import allow_forking
+from calib.processes import allow_forking, collect_garbage_rarely
 
 
 def run() -> None:
-    # The libraries' half a million objects live to the end. Searching them for garbage would take a second.
-    gc.set_threshold(200_000, 20)
+    collect_garbage_rarely()
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the matrices are small, and BLAS's idle threads spin
     allow_forking()
     from calib.cli import main
@@ -16,7 +15,7 @@ def run() -> None:
     try:
         main()
     finally:
-        gc.freeze()
+        gc.freeze()  # or else Python would search them once more as it ends
 
 
 if __name__ == "__main__":

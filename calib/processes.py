@@ -1,5 +1,6 @@
 """The cores, and work that is shared among them by threads or by forking."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -46,6 +47,11 @@ class Threads:
         self._seconds = (time.perf_counter() - began) / first.stop
         for other in others:
             other.result()
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of our own. The libraries' half a million objects live to its end, and searching them is slow."""
+    gc.set_threshold(200_000, 20)
 
 
 def allow_forking() -> None:

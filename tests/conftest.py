@@ -5,6 +5,7 @@ import signal
 import pytest
 from hypothesis import settings
 
+from calib.processes import collect_garbage_rarely
 from calib.report import style
 from calib.study.kinds import KINDS
 
@@ -13,9 +14,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # A job that a shell starts in the background ignores Ctrl-C, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-gc.set_threshold(200_000, 20)  # as the command does
+collect_garbage_rarely()
 # Embedding TrueType takes a third of a report's time. Processes of their own still do it.
 style._SETTINGS["pdf.fonttype"] = 3
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # pytest would search all objects for garbage five times over
 
 
 # Laying figures out and writing them is slow. Only these tests do it; so do the first notebook

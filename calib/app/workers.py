@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from calib.errors import ComputationError, InputError
 from calib.fitting.progress import Progress
+from calib.processes import collect_garbage_rarely
 
 Answer = TypeVar("Answer")
 Task = Callable[[Progress], Answer]
@@ -74,6 +75,7 @@ class Workers:
 
 def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's business
+    collect_garbage_rarely()
     import calib.app.live
     import calib.app.running  # noqa: F401
 
