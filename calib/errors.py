@@ -49,7 +49,7 @@ class Mistakes:
         if len(messages) == 1:
             raise InputError(messages[0])
         if messages:
-            more = [f"and {len(messages) - LISTED} more."] * (len(messages) > LISTED)
+            more = [f"and {len(messages) - LISTED} more."] if len(messages) > LISTED else []
             error = InputError(joined([f"There are {len(messages)} mistakes.", *messages[:LISTED], *more], "\n- "))
             error._several = tuple(messages)
             raise error

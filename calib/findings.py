@@ -22,7 +22,7 @@ class Finding:
         """A list of findings among the facts is written as clauses. Its format is how many of them are shown."""
         forms = {name: form for _, name, form, _ in Formatter().parse(self.template)}
         facts = {name: _worded(fact, forms.get(name)) for name, fact in self.facts.items()}
-        specimens = f"specimen{'s' * (len(self.subjects) > 1)}"
+        specimens = f"specimen{'s' if len(self.subjects) > 1 else ''}"
         subjects = self.subjects
         if re.search(r"pecimen}? {subjects", self.template):  # one without a name is called "specimen 1"
             subjects = tuple(name.removeprefix("specimen ") for name in subjects)
@@ -69,7 +69,7 @@ def _worded(fact: Any, most: str | None) -> Any:
         shown = [one.message for one in fact[: int(most or len(fact))]]
         others = len(fact) - len(shown)
         if shown[0].startswith("\n"):  # each has a line of its own
-            return joined([*shown, *[f"\nThere are {others} more."] * bool(others)], "")
+            return joined([*shown, *([f"\nThere are {others} more."] if others else [])], "")
         return joined([*shown, f"and {others} more"] if others else shown, "; ")
     return fact
 

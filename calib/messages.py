@@ -65,7 +65,7 @@ class Amount(NamedTuple):
     shows_unit: bool = True
 
     def __str__(self) -> str:
-        return number(self.value, self.form) + f" {self.unit}" * (self.shows_unit and bool(self.unit))
+        return number(self.value, self.form) + (f" {self.unit}" if self.shows_unit and self.unit else "")
 
 
 class Typed(NamedTuple):
@@ -144,15 +144,25 @@ def listing(items: Iterable[str]) -> Message:
     return Message(joined(first, ", "), " and ", last) if first else Message(last)
 
 
+def with_unit(name: str, unit: str | None) -> str:
+    """'force [kN]', or the name alone."""
+    return f"{name} [{unit}]" if unit else name
+
+
+def numbered(name: str, number: int) -> str:
+    """'fit', then 'fit-2', and so on."""
+    return f"{name}-{number}" if number > 1 else name
+
+
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def advised(text: str, typed: str) -> Message:
     """A text, followed by advice that the page cannot follow. Advice that begins with "or" continues the sentence."""
     *first, last = parts_of(text)
     if typed.startswith("or ") and isinstance(last, str):
-        return Message(*first, last.removesuffix("."), Typed(Message(", ", typed), "." * last.endswith(".")))
+        return Message(*first, last.removesuffix("."), Typed(Message(", ", typed), "." if last.endswith(".") else ""))
     return Message(text, Typed(Message(" ", typed)))
 
 

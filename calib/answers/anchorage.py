@@ -263,7 +263,8 @@ def _governing(table: pd.DataFrame) -> str:
 def _headline(table: pd.DataFrame, member: Member) -> str:
     name = _governing(table)
     row, bar = table.loc[name], "{stress:g MPa} in a bar of {d:g mm}"
-    bar += " at a free-end slip of {slip:g mm}" * (member.free_slip is not None)
+    if member.free_slip is not None:
+        bar += " at a free-end slip of {slip:g mm}"
     if np.isinf(row["length"]):
         text = f"{'Once the cover splits, no' if name == SPLITTING else 'No'} length develops {bar} in this model."
     else:
@@ -313,7 +314,7 @@ def _notes(
         " stirrups, and the Model Code's formula is for good bond."
     )
     covers: dict[str, Any] = {"least": member.covers[0], "largest": member.covers[1]}
-    covers["assumed"] = " (both assumed)" * (member.cover is None)
+    covers["assumed"] = " (both assumed)" if member.cover is None else ""
     yield say(
         text, mean=member.fc, specified=member.fc - MARGIN, key="K_tr", K_tr=member.K_tr, bond=member.bond, **covers
     )

@@ -51,7 +51,7 @@ def _anew(workspace: Workspace) -> Plan:
 
 def _apart(file: Path, folder: Path) -> Path:
     """Under a name that no other record has. Laboratories have a test.csv in each specimen's folder."""
-    names = (file.with_stem(file.stem + f" ({number})" * (number > 1)) for number in itertools.count(1))
+    names = (file.with_stem(file.stem + (f" ({number})" if number > 1 else "")) for number in itertools.count(1))
     free = next(name for name in names if not (there := folder / name.name).exists() or filecmp.cmp(there, file, False))
     return file.rename(free)
 

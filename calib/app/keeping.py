@@ -53,7 +53,7 @@ def earlier(most: int = 30) -> dict[str, str]:
         for state in sorted((home() / "work").glob(f"*/{STATE}"), key=lambda file: -file.stat().st_mtime)[:most]:
             names = sorted(file.name for file in state.with_name("files").glob("*"))
             when = datetime.fromtimestamp(state.stat().st_mtime)
-            found[str(state.parent)] = f"{when:%Y-%m-%d %H:%M}: {', '.join(names[:3])}" + ", …" * bool(names[3:])
+            found[str(state.parent)] = f"{when:%Y-%m-%d %H:%M}: {', '.join(names[:3])}" + (", …" if names[3:] else "")
     return found
 
 

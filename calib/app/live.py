@@ -166,7 +166,7 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
             )
             interval = f"{low} to {high}" if row["identified"] else "not determined by these tests"
             parts.append(f"{''.join(run.text for run in symbol(key))} = {value} {study.unit_of(key)} ({interval})")
-    group = f", group {specimen.group}" * bool(specimen.group)
+    group = f", group {specimen.group}" if specimen.group else ""
     text = f"{study.law.called[0].upper()}{study.law.called[1:]}{group}: {', '.join(parts)}"
     values = {key: float(value) for key, value in bond.values.items()}
     warnings = [words.plain(warning.message) for warning in result.warnings]

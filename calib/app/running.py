@@ -63,7 +63,7 @@ def run(plan: Plan, out: Path, progress: Progress) -> Report:
     page = files.pop(ON_PAGE)
     everything = {f"results/{name}": raw for name, raw in files.items()} | dict(_exports(result)) | _portable(study)
     everything["README.txt"] = GUIDE.format(command=shlex.join(["calib", *command, "--out", "again"])).encode()
-    stored = {f"results/{name}": files["best/" * bool(laws[1:]) + name] for name in STORED}
+    stored = {f"results/{name}": files[("best/" if laws[1:] else "") + name] for name in STORED}
     return _report(result, out, {"report.html": page, ARCHIVE: _zipped(everything), **stored})
 
 
@@ -123,7 +123,7 @@ def _exports(result: Result) -> Iterator[tuple[str, bytes]]:
     """The springs for each group and each bar that it had."""
     yield "exports/paper.tex", api.export(result, "latex").encode()
     for number, (group, members) in enumerate(result.study.groups.items(), 1):
-        prefix = f"group-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', group)[:30]}-" * bool(group)
+        prefix = f"group-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', group)[:30]}-" if group else ""
         for bar in sorted({s.size("bar_diameter", result.values) for s in members if not s.size("perimeter")} - {None}):
             for name, to in EXPORTS.items():
                 text = api.export(result, to, bar_diameter=bar, group=group or None)

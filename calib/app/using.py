@@ -6,6 +6,7 @@ from typing import Any
 
 from calib import api
 from calib.errors import InputError
+from calib.messages import title, with_unit
 from calib.study.specimen_sheet import typed_amount
 
 ANCHORAGE, CRACKS, EXPORT = "Anchorage", "Cracks", "Export"
@@ -20,23 +21,9 @@ INVITATIONS = {
     CRACKS: "Enter the bar stress at a crack, and press Calculate. What you leave empty is as in the tested ties.",
     EXPORT: "Choose a program. Springs need the bar's diameter and the length of bar that each of them stands for.",
 }
-NAMES = {
-    "bar_diameter": ("Bar diameter", "mm"),
-    "stress": ("Bar stress", "MPa"),
-    "free_slip": ("Free-end slip limit", "mm"),
-    "fc": ("Concrete strength", "MPa"),
-    "Es": ("Bar's modulus", "MPa"),
-    "cover": ("Cover", "mm"),
-    "side_cover": ("Side cover", "mm"),
-    "spacing": ("Clear spacing", "mm"),
-    "bars": ("Number of bars", ""),
-    "length": ("Length", "mm"),
-    "width": ("Width", "mm"),
-    "height": ("Height", "mm"),
-    "ft": ("Tensile strength", "MPa"),
-    "Ec": ("Concrete modulus", "MPa"),
-    "element_length": ("Element length", "mm"),
-}
+UNITS = dict.fromkeys(("stress", "fc", "Es", "ft", "Ec"), "MPa") | {"bars": ""}  # the others are in mm
+# Keys whose usual titles would not say enough here.
+TITLES = {"stress": "Bar stress", "free_slip": "Free-end slip limit", "spacing": "Clear spacing"}
 FORMATS = {
     "opensees": ("OpenSees", "bond.tcl"),
     "abaqus": ("Abaqus", "bond.inp"),
@@ -55,9 +42,12 @@ class Question:
     cells: dict[str, str] = field(default_factory=dict)  # as they were typed
 
 
+def _name(key: str) -> str:
+    return TITLES.get(key) or title(key)
+
+
 def label(key: str) -> str:
-    name, unit = NAMES[key]
-    return name + f" [{unit}]" * bool(unit)
+    return with_unit(_name(key), UNITS.get(key, "mm"))
 
 
 def answer(results: Path, question: Question, out: Path) -> Path:
@@ -66,11 +56,11 @@ def answer(results: Path, question: Question, out: Path) -> Path:
     for key in FIELDS[question.topic]:
         if text := question.cells.get(key, "").strip():
             try:
-                given[key] = typed_amount(text, NAMES[key][1])
+                given[key] = typed_amount(text, UNITS.get(key, "mm"))
             except InputError as error:
-                raise InputError(f"{NAMES[key][0]}: {error}") from None
+                raise InputError(f"{_name(key)}: {error}") from None
         elif key in NEEDED[question.topic]:
-            raise InputError(f"Enter the {NAMES[key][0].lower()}.")
+            raise InputError(f"Enter the {_name(key).lower()}.")
     if question.topic == EXPORT:
         file = out / FORMATS[question.to][1]
         api.export(results, question.to, file, **({} if question.to in ("latex", "docx") else given))

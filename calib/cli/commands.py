@@ -13,6 +13,7 @@ from calib.cli import options as o
 from calib.cli.options import amounts, choices, figure_options, items, pairs
 from calib.cli.waiting import status
 from calib.errors import InputError
+from calib.messages import counted
 
 app = typer.Typer(
     help="Calibrate bond-slip laws against tie, pull-out and notched-beam tests. Bare numbers are N, mm and MPa.",
@@ -381,7 +382,7 @@ def datasets(
             raise InputError(f"Name one of the datasets: {', '.join(table.index)}.")
         table = table.loc[[name]]
     for row in table.itertuples():
-        print(f"{row.Index}: {row.title} ({row.specimens} specimen{'s' * (row.specimens > 1)})")
+        print(f"{row.Index}: {row.title} ({counted(row.specimens, 'specimen')})")
         print(
             *(f"  holds   {item}" for item in row.holds), *(f"  missing {item}" for item in row.missing), "", sep="\n"
         )

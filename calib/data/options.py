@@ -176,5 +176,5 @@ def how(key: str, flag: str | None, name: str, value: str | int) -> str:
     written = f'"{value}"' if isinstance(value, str) else value
     return (
         f"{key} = {{ {name} = {written} }} in the study (in a workbook, {name} = {value} under {key} on Specimens)"
-        + f", or --{flag} {name}={written}" * bool(flag)
+        + (f", or --{flag} {name}={written}" if flag else "")
     )

@@ -27,6 +27,9 @@ _FAULT = re.compile(r"#(DIV/0!|N/A|NV|NAME\?|NULL!|NUM!|REF!|VALUE!|[A-ZÀ-Ü¡�
 _LOOKALIKES = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _TYPED = re.compile(r"(?<![\w^.,])[.,]?\d+([.,'’]\d+| \d{3}(?!\d))*([eE][-+]?\d+)?")
+# Said of the data, and not of what the specimen is made of.
+_MATERIALS = "fib|macro|micro|struct|poly|resin|epoxy|aggreg|lightweight|bar|rebar|reinf|textile|yarn|rope|mesh|frc|frp"
+_SYNTHETIC = re.compile(rf"(?<![a-z])(?<!m[ai]cro[ _-])synthetic(?![ _-]+({_MATERIALS}))", re.IGNORECASE)
 _MARKS = {".": "point", ",": "comma"}
 
 
@@ -58,7 +61,7 @@ class Sheet:
 
     @property
     def synthetic(self) -> bool:
-        return not self.digitized and any("synthetic" in str(word).lower() for word in self.words[:5, :5].flat)
+        return not self.digitized and any(_SYNTHETIC.search(str(word)) for word in self.words[:5, :5].flat)
 
     @property
     def digitized(self) -> bool:
@@ -218,8 +221,10 @@ class CellReader:
         tables = dict(zip(rows.tolist(), zip(above.tolist(), labelled.tolist(), strict=True), strict=True))
         counts: dict[Any, Counter[str]] = defaultdict(Counter)
         for row, column, mark in self.evidence:
-            for scope in ((tables[row], column), tables[row], *["plain"] * (not tables[row][1])):
-                counts[scope][mark] += 1
+            counts[tables[row], column][mark] += 1
+            counts[tables[row]][mark] += 1
+            if not tables[row][1]:  # its rows have no labels, as a preamble's have
+                counts["plain"][mark] += 1
 
         @cache
         def shown(scope: Any) -> str | None:

@@ -60,7 +60,8 @@ def records(file: Path, sheet: str | None = None) -> list[tuple[str | None, str]
             kept = [table for table in own or () if not (has_curve and columns.sums_up(table))]
             names = [""] if own is None else [name for table in kept for name in _names(table)]
             apart = len(set(names) - {""}) == len(names) > 1
-            found += [(one.name, name) for name in (names if apart else [""] * bool(names))]
+            if names:
+                found += [(one.name, name) for name in (names if apart else [""])]
     except InputError:
         return []
     return found

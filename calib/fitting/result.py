@@ -190,7 +190,7 @@ class Result:
             note = Message(
                 *(Name(word) if word in self.study.law.parameters else word for word in re.split("( )", note))
             )
-            text = "{name!k} = " + "{low:.4g ~{unit}} to " * int(low < high) + "{high:.4g {unit}} ({note})"
+            text = "{name!k} = " + ("{low:.4g ~{unit}} to " if low < high else "") + "{high:.4g {unit}} ({note})"
             items.append(say(text, name=name, low=low, high=high, unit=unit, note=note))
         return joined(["Held: ", joined(items, ", "), "."], "") if items else ""
 
@@ -198,10 +198,10 @@ class Result:
     def scatter_line(self) -> str:
         usual, count = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %", len(self._own)
         if self._own:
-            pair = self.method != "dm" and self.study.replicates == PAIR
-            return f"Each of the {count} specimens has its own parameters, and the values given are their medians." + (
-                f" Two specimens cannot show how much such tests scatter, so the intervals assume {usual}." * pair
-            )
+            text = f"Each of the {count} specimens has its own parameters, and the values given are their medians."
+            if self.method != "dm" and self.study.replicates == PAIR:
+                text += f" Two specimens cannot show how much such tests scatter, so the intervals assume {usual}."
+            return text
         if self.method == "dm" or not self.study.replicates:
             return ""
         if self.study.replicates >= PAIR:

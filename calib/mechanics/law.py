@@ -75,7 +75,7 @@ class Law:
     @property
     def equation(self) -> str:
         """The formula as plain text."""
-        pieces = (formula.replace("*", " ") + f" for {where}" * bool(where) for formula, where in self.pieces)
+        pieces = (formula.replace("*", " ") + (f" for {where}" if where else "") for formula, where in self.pieces)
         return f"τ = {'; '.join(pieces)}" if self.pieces else ""
 
     def __call__(self, /, **values: Any) -> "Bond":

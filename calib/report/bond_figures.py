@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calib.fitting.result import Result
+from calib.messages import numbered
 from calib.report.data_figures import LEVELS, mark_cracks
 from calib.report.style import GREY, Plot, across, dots, from_zero, label, law_label, line, literal, panels
 from calib.study.specimen import Specimen
@@ -21,10 +22,10 @@ def plots(result: Result) -> Iterator[Plot]:
         specimen for specimen, _ in result.study.active if len(direct) and specimen.name in set(direct["specimen"])
     ]
     for number, specimen in enumerate(shown[:SPECIMENS], 1):
-        rows, suffix = direct[direct["specimen"] == specimen.name], f"-{number}" * (number > 1)
+        rows = direct[direct["specimen"] == specimen.name]
         title = f"{literal(specimen.name, 24)} ({' and '.join(rows['origin'].unique())}), direct method"
-        yield _local_curves(result, specimen, rows, title, "direct" + suffix)
-        yield _along(specimen, rows, title, "direct-profiles" + suffix)
+        yield _local_curves(result, specimen, rows, title, numbered("direct", number))
+        yield _along(specimen, rows, title, numbered("direct-profiles", number))
 
 
 def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
@@ -47,9 +48,8 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
     figure.legend(*both[0].get_legend_handles_labels(), loc="outside lower center", ncols=across(LEVELS, 1.1))
     caption = "Slip and bond stress along the bar, as absolute values. They are"
     caption += " integrated and differentiated from the measured strains, without a bond law."
-    caption += " The 95 % bands cover measurement noise, but not the smoothing of sharp bends." * bool(
-        rows["slip_low"].notna().any()
-    )
+    if rows["slip_low"].notna().any():
+        caption += " The 95 % bands cover measurement noise, but not the smoothing of sharp bends."
     return Plot(name, figure, f"{caption} {specimen.kind.direct_note}".strip())
 
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from calib.fitting.result import Result
-from calib.messages import say
+from calib.messages import numbered, say
 from calib.report.figure_options import current
 from calib.report.style import (
     COLOURS,
@@ -43,7 +43,7 @@ Curves = list[tuple[Specimen, Series]]
 
 def plots(result: Result) -> Iterator[Plot]:
     for number, group in enumerate(result.study.groups, 1):
-        yield from _group(result, group, "group" + f"-{number}" * (number > 1))
+        yield from _group(result, group, numbered("group", number))
     yield from _covariates(result)
     yield from _specimens(result)
 
@@ -72,8 +72,10 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
     bands = {"90 % prediction interval": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._law.effects else {}
     all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
     caption = f"{f'Group {group}: the' if group else 'The'} records, and the model with the median {study.law.called}."
-    caption += " The band is the 90 % prediction interval for a new specimen." * bool(bands)
-    caption += " The specimens differ in size or strength; the model is for the first." * (len(alike) > MOST_PANELS)
+    if bands:
+        caption += " The band is the 90 % prediction interval for a new specimen."
+    if len(alike) > MOST_PANELS:
+        caption += " The specimens differ in size or strength; the model is for the first."
     yield Plot(name, figure, caption)
 
 
@@ -201,4 +203,4 @@ def _specimens(result: Result) -> Iterator[Plot]:
         figure.supxlabel(label(abscissa), fontsize=8.5, y=0.06 / height)
         figure.supylabel(label(quantity), fontsize=8.5, x=0.06 / width)
         caption = "Each specimen's record (dots), and the model with that specimen's own parameters (line)."
-        yield Plot("fit" + f"-{number}" * (number > 1), figure, caption)
+        yield Plot(numbered("fit", number), figure, caption)

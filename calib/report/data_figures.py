@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
 from calib.mechanics.kernels.compiler import Array
-from calib.messages import measured
+from calib.messages import measured, numbered
 from calib.report.style import (
     COLOURS,
     GREY,
@@ -89,26 +89,24 @@ def plots(result: Result) -> Iterator[Plot]:
     """A campaign's curves are too many for this, and have figures of their own."""
     curves = [] if are_many(result) else curve_panels(result)
     study, bands = result.study, about_bands(result)
-    cracks = " Dotted vertical lines are cracks." * any(s.cracks and "x" in own[0].at for s, own in curves)
-    own_values = ", with each specimen's own parameters" * bool(result._own)
+    cracks = " Dotted vertical lines are cracks." if any(s.cracks and "x" in own[0].at for s, own in curves) else ""
+    own_values = ", with each specimen's own parameters" if result._own else ""
     fit = f"The tests (markers), and the model with the {study.law.called}{own_values} (lines).{bands}{cracks}"
     residuals = "Residuals (model minus measurement). Noise scatters about zero; a smooth trend shows a shortcoming of"
-    residuals += " the model" + ", or the chance positions of the cracks." * study.random + "." * (not study.random)
-    for page, first in enumerate(range(0, len(curves), PER_FIGURE)):
-        part, suffix = curves[first : first + PER_FIGURE], (f"-{page + 1}" if page > 0 else "")
+    residuals += " the model, or the chance positions of the cracks." if study.random else " the model."
+    for page, first in enumerate(range(0, len(curves), PER_FIGURE), 1):
+        part = curves[first : first + PER_FIGURE]
+        has_fibre = any(own[0].window for _, own in part)
         for name, draw, caption in (("fit", draw_fit, fit), ("residuals", _draw_residuals, residuals)):
-            figure, axes = (
-                panels(len(part), 1, (6.8, 3.0)) if any(own[0].window for _, own in part) else panels(len(part))
-            )
+            figure, axes = panels(len(part), 1, (6.8, 3.0)) if has_fibre else panels(len(part))
             for one, (specimen, own) in zip(axes, part, strict=True):
                 draw(one, result, specimen, own)
                 one.set_title(f"{literal(specimen.name, 28)} ({origins(own)})")
-            yield Plot(name + suffix, figure, caption)
+            yield Plot(numbered(name, page), figure, caption)
     if any(series.is_peak for series in result.study.series):
         yield _peaks(result)
-    if singles := sorted(
-        (s for s in result.study.series if s.single and not s.is_peak), key=lambda series: series.quantity
-    ):
+    singles = [series for series in study.series if series.single and not series.is_peak]
+    if singles := sorted(singles, key=lambda series: series.quantity):
         groups = [list(group) for _, group in groupby(singles, lambda series: series.quantity)]
         figure, axes = panels(len(groups), 1, (6.8, 2.9))
         for one, group in zip(axes, groups, strict=True):
@@ -137,7 +135,7 @@ def draw_peaks(axes: Any, result: Result) -> str:
             points.setdefault((specimen.name in limited, series.origin), []).extend(pairs)
     for (is_limit, origin), pairs in sorted(points.items()):
         appearance = dots(1) | {"marker": "^"} if is_limit else dots(0)
-        axes.plot(*np.transpose(pairs), label=origin + ", a lower limit" * is_limit, **appearance)
+        axes.plot(*np.transpose(pairs), label=origin + (", a lower limit" if is_limit else ""), **appearance)
     ends = 0, 1.08 * max(axes.dataLim.x1, axes.dataLim.y1)
     axes.plot(ends, ends, color=GREY, linewidth=0.7)
     unit = f"[{study.law_table.stress_unit}]"
@@ -152,9 +150,9 @@ def draw_peaks(axes: Any, result: Result) -> str:
 def _label_axes(axes: Any, own: list[Series], y_name: str | None = None) -> None:
     x = _abscissa(own[0])
     axes.set_xlabel(label(x, "slip" if "slip" in x and (len(own) > 1 or own[0].quantity == "bond_stress") else None))
-    axes.set_ylabel(
-        label(own[0].quantity, y_name or ({"x": "slip"}.get(x, "end slip") if own[0].quantity == "slip" else None))
-    )
+    if y_name is None and own[0].quantity == "slip":
+        y_name = "slip" if x == "x" else "end slip"
+    axes.set_ylabel(label(own[0].quantity, y_name))
 
 
 def draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:

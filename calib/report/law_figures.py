@@ -92,10 +92,13 @@ def draw_law(axes: Any, result: Result) -> str:
     from_zero(axes)
     text = "The {median}{law}, up to the largest slip in the tests ({slip:.3g mm})"
     text += f", with its 95 % {'credible' if result.chain else 'confidence'} band." if banded else "."
-    text += " Peak loads give only its height: its shape is assumed." * study.peaks_only
-    text += " It is shown at {x:g mm} from a face." * (study.law.varies_with_x and not along)
-    text += " It is shown for the geometric mean of {covariates!k}." * bool(study.covariates)
-    fields = {"median": "median " * bool(result._own), "law": study.law.called, "covariates": study.covariates}
+    if study.peaks_only:
+        text += " Peak loads give only its height: its shape is assumed."
+    if study.law.varies_with_x and not along:
+        text += " It is shown at {x:g mm} from a face."
+    if study.covariates:
+        text += " It is shown for the geometric mean of {covariates!k}."
+    fields = {"median": "median " if result._own else "", "law": study.law.called, "covariates": study.covariates}
     return say(text, slip=slip[-1], x=DISTANCES[2], **fields)
 
 
@@ -222,5 +225,5 @@ def comparison(compared: Comparison) -> Plot:
     return Plot(
         "laws",
         figure,
-        f"The fitted laws{f' of group {group}' * bool(group)}, best first, over the slips that the tests reach.",
+        f"The fitted laws{f' of group {group}' if group else ''}, best first, over the slips that the tests reach.",
     )

@@ -80,7 +80,7 @@ def as_text(result: Result) -> str:
 def _data(result: Result) -> Iterator[Part]:
     study = result.study
     specimens = listing(f"{len(tested)} {kind.nouns[len(tested) > 1]}" for kind, tested in study.by_kind)
-    groups = f" in {len(study.groups)} groups" * (len(study.groups) > 1)
+    groups = f" in {len(study.groups)} groups" if len(study.groups) > 1 else ""
     labels = listing(dict.fromkeys(replace(series, copy=1).label for series in study.series))
     yield f"The calibration used {origins(study.series)} data on the {labels} of {specimens}{groups}. "
     dense = sum(len(series.values) for specimen, _ in study.active for series in specimen.record.series)
@@ -92,7 +92,7 @@ def _data(result: Result) -> Iterator[Part]:
 
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
-    pieces = [Formula(formula + f" for {where}" * bool(where)) for formula, where in law.pieces]
+    pieces = [Formula(formula + (f" for {where}" if where else "")) for formula, where in law.pieces]
     source = f" after {law.source}" if pieces else f" ({law.source})"
     formula = Message(", ", Formula("τ = "), joined(pieces, "; ")) if pieces else ""
     yield say("Bond was described by the {law}{source}{formula}. ", law=law.called, source=source, formula=formula)
@@ -115,10 +115,10 @@ def _estimator(result: Result) -> Iterator[Part]:
         text += " above {percent:g} % of each series' largest value{span}. This gives no intervals. "
         low, high = settings.dm_range or (0.0, 0.0)
         span = say(", from {low:g ~mm} to {high:g mm}", low=low, high=high) if high else ""
-        apart = ", for each specimen by itself" * bool(result._own)
+        apart = ", for each specimen by itself" if result._own else ""
         yield say(text, dm="d_m", apart=apart, percent=100 * settings.dm_cutoff, span=span)
         return
-    loss = f" with the robust {settings.loss.replace('_', ' ')} loss" * (settings.loss != "linear")
+    loss = f" with the robust {settings.loss.replace('_', ' ')} loss" if settings.loss != "linear" else ""
     yield f". It used least squares{loss} and a {settings.search} search. "
     yield "" if all(s.kind.random for s, _ in result.study.active) else NOISE[settings.noise]
     if result.study.random:

@@ -91,7 +91,7 @@ class Notation:
         if owner in self.study.law_table.powers:
             part = [Run("k", "variable")] if key == "k" else [Run("exponent of "), *self._key(key)]
             return [*part, Run(" in "), *self._key(owner)]
-        return self._key(key) + [Run(f" ({owner})")] * bool(owner)
+        return self._key(key) + ([Run(f" ({owner})")] if owner else [])
 
     def _key(self, key: str) -> list[Run]:
         """A parameter of the law has a symbol, and so have the materials' constants. Other names are words."""
@@ -132,7 +132,7 @@ class Notation:
             slips = study.law.constants[1:] if "slips" in study.law.options else ()
             return say(study.law.parameters[key].meaning, **others, **{f"at{i}": s for i, s in enumerate(slips, 1)})
         about = next((s.kind.numbers[key] for s in study.specimens if key in s.kind.numbers), None)
-        return Message(about.meaning.removeprefix("the ") if about else "zero of a record" * ("_zero" in key))
+        return Message(about.meaning.removeprefix("the ") if about else ("zero of a record" if "_zero" in key else ""))
 
 
 def symbol(name: str) -> list[Run]:
@@ -143,7 +143,8 @@ def symbol(name: str) -> list[Run]:
         letter, index = found[1], found[2] or ""
     else:
         return [Run(name.replace("_", " "), "variable")]
-    return [Run(GREEK.get(letter, letter), "variable"), *[Run(index.strip("_").replace("_", ","), "sub")] * bool(index)]
+    variable = Run(GREEK.get(letter, letter), "variable")
+    return [variable, Run(index.strip("_").replace("_", ","), "sub")] if index else [variable]
 
 
 def _with_powers(text: str) -> list[Run]:

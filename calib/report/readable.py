@@ -115,7 +115,7 @@ class Tables:
                 shares = budget["share"].groupby(sources).sum()
                 row["Largest share of the variance"] = Message(shares.idxmax(), f", {100 * shares.max():.0f}\u00a0%")
             rows.append(row | {"Remark": row.pop("Remark")})
-        more = f" The other {len(names) - most} follow under Parameters." * (len(names) > most)
+        more = f" The other {len(names) - most} follow under Parameters." if len(names) > most else ""
         return table(f"{medians}, from {self.data}.{more}", rows)
 
     def _by_group(self, medians: str, most: int) -> Table:
@@ -126,10 +126,12 @@ class Tables:
                 own = self._parameter(label(group, name))
                 known = self.result.parameters["identified"][label(group, name)]
                 about = own[self.interval] if known else "not determined"
-                row[f"Group {group}"] = Figures(own["Value"] + f" ({about})" * bool(about))
+                row[f"Group {group}"] = Figures(own["Value"] + (f" ({about})" if about else ""))
             rows.append(row | {"Meaning": self.notation.meaning(name, self.result.held)})
-        more = " Further ones follow under Parameters." * (len(groups) * len(rows) < len(study.law_table.unknowns))
-        intervals = f", each with its {self.interval}" * (self.result.method != "dm")
+        more = (
+            " Further ones follow under Parameters." if len(groups) * len(rows) < len(study.law_table.unknowns) else ""
+        )
+        intervals = f", each with its {self.interval}" if self.result.method != "dm" else ""
         return table(f"{medians} of each group{intervals}, from {self.data}.{more}", rows)
 
     def parameters(self) -> Table:
@@ -170,7 +172,7 @@ class Tables:
                 for one in (row.characteristic, row.characteristic_en1990)
             )
             high = f"{100 * row.cov_high:.1f}" if row.cov_high < 1 else "over 100"
-            cov = f"{100 * row.cov:.1f}" + f" ({100 * row.cov_low:.1f} to {high})" * (row.cov_low >= 0)
+            cov = f"{100 * row.cov:.1f}" + (f" ({100 * row.cov_low:.1f} to {high})" if row.cov_low >= 0 else "")
             rows.append(
                 {"Parameter": self.headed(key(row.Index), unit), "Specimens": int(row.specimens), "Median": median}
                 | {"CoV [%]": Figures(cov * (row.cov >= 0)), "CoV between batches [%]": 100.0 * row.cov_batches}
@@ -180,14 +182,14 @@ class Tables:
         caption = f"Scatter between specimens, from {self.data}. CoV is the coefficient of variation"
         if self.result.method == "dm":
             return table(f"{caption}.", rows)
-        caption += " within a batch" * bool(population["cov_batches"].notna().any())
+        if population["cov_batches"].notna().any():
+            caption += " within a batch"
         caption += (
             ", estimated from all groups together. A new specimen falls below the 5 % (characteristic) value with a"
             " probability of 5 %, and within the prediction interval with 95 %."
         )
-        caption += " EN 1990, Annex D, takes the CoV as at least 10 %; its value is given where that matters." * any(
-            row["By EN 1990"] for row in rows
-        )
+        if any(row["By EN 1990"] for row in rows):
+            caption += " EN 1990, Annex D, takes the CoV as at least 10 %; its value is given where that matters."
         return table(caption, rows)
 
     def own_values(self) -> Table:
@@ -234,7 +236,7 @@ class Tables:
         text = title(name)
         if name.startswith("tau_"):
             slip, _, end = name.removeprefix("tau_").partition("_")
-            text = say("Stress at {slip:g mm}{end}", slip=float(slip), end=", loaded end" * bool(end))
+            text = say("Stress at {slip:g mm}{end}", slip=float(slip), end=", loaded end" if end else "")
         return self.headed(text, unit), self.notation.factor(unit)
 
     def tests(self) -> Table:
@@ -277,7 +279,7 @@ class Tables:
                 elif isinstance(value, float | int) and not isinstance(value, bool):
                     form = ".4g" if self.notation.us else ".6g"
                     value = number(value * self.notation.factor(units.get(name, "")), form) if value == value else ""
-                    value = Figures(value + " (assumed)" * (name in specimen.assumed))
+                    value = Figures(value + (" (assumed)" if name in specimen.assumed else ""))
                 elif name == "kind":
                     value = specimen.kind.nouns[0]
                 row[self.headed(title(name), units.get(name, ""))] = value

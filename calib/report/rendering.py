@@ -21,6 +21,7 @@ from calib.fitting.comparison import Comparison
 from calib.fitting.diagnostics.verdict import verdict
 from calib.fitting.result import FORMAT, Result, versions
 from calib.fitting.storage.reopening import STATE, state
+from calib.messages import numbered
 from calib.report import (
     answer_figures,
     bond_figures,
@@ -62,7 +63,7 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
         law_figures.plots(result),
         budget_figure.plots(result),
         bond_figures.plots(result),
-        (answer_figures.cracks(one, "cracks" + f"-{i}" * (i > 1)) for i, one in enumerate(ties, 1)),
+        (answer_figures.cracks(one, numbered("cracks", i)) for i, one in enumerate(ties, 1)),
         record_figures.plots(result.study),
     ):
         if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it converts its own

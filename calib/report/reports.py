@@ -108,7 +108,7 @@ def _provenance(result: Result, shown: Tables, records: list[Plot], toml: str) -
     yield from (Paragraph(text) for text in (study.about.source, study.about.notes) if text)
     if (chosen := study.settings.specimens) and (others := [s.name for s in study.specimens if s.name not in chosen]):
         reasons = {s.name: s.given.get("remarks", {}).get("left_out") for s in study.specimens}
-        named = [name + f" ({reasons[name]})" * bool(reasons[name]) for name in others]
+        named = [name + (f" ({reasons[name]})" if reasons[name] else "") for name in others]
         yield Paragraph(say("Left out of this fit: {names}.", names=named))
     for table in shown.specimens():
         yield from _shown("The sizes and materials of each specimen", table)

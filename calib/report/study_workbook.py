@@ -12,7 +12,7 @@ from calib.data.options import Options
 from calib.data.reading import path_of
 from calib.data.sheet import Sheet
 from calib.errors import InputError
-from calib.messages import say
+from calib.messages import say, with_unit
 from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.source import AUTO, Table, as_entry, names_alone
 from calib.study.specimen_sheet import DATA_KEYS, LITERAL
@@ -38,7 +38,7 @@ def written(study: Study) -> bytes:
         ]
     names = sorted(dict.fromkeys(key for row in rows for key in row), key=lambda key: (key != "name", key in DATA_KEYS))
     units = {name: key.unit for specimen in study.specimens for name, key in specimen.kind.numbers.items()}
-    header = [name + f" [{units.get(name)}]" * bool(units.get(name)) for name in names]
+    header = [with_unit(name, units.get(name)) for name in names]
     add_sheet(book, "Specimens", header, [[row.get(name) for name in names] for row in rows])
     add_sheet(book, "Law", ["parameter", "value", "fit", "min", "max", "prior", "powers"], _law(study))
     add_sheet(book, "Fit", ["setting", "value"], [(key, _cell(one)) for key, one in document.get("fit", {}).items()])

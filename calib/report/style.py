@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from calib.data.vocabulary import QUANTITIES
-from calib.messages import key, measured
+from calib.messages import key, measured, with_unit
 from calib.processes import shared_out
 from calib.report import font
 from calib.report.figure_options import FigureOptions, current
@@ -176,7 +176,7 @@ def typeset(text: str, study: Study) -> str:
 
 def named(name: str, unit: str, study: Study) -> str:
     """The label of an axis that shows a fitted value."""
-    return typeset(key(name), study) + f" [{unit}]" * bool(unit)
+    return with_unit(typeset(key(name), study), unit)
 
 
 def shown(quantity: str) -> tuple[float, str]:
@@ -189,7 +189,7 @@ def shown(quantity: str) -> tuple[float, str]:
 
 def label(quantity: str, name: str | None = None) -> str:
     name, unit = name or measured(quantity), shown(quantity)[1]
-    return current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}") + f" [{unit}]" * bool(unit)
+    return with_unit(current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}"), unit)
 
 
 def law_label(table: LawTable, average: bool = False) -> str:

@@ -32,7 +32,7 @@ def blocks(result: Result, shown: Tables, headline: Table, figure: Plot) -> Iter
     yield Paragraph(Message(Strong("Verdict. "), verdict(result)), "verdict")
     count = len(by_cause(result.findings))
     warned = f"Read the {counted(count, 'warning').removeprefix('1 ')} below before you quote a number."
-    yield Paragraph(joined(filter(None, [result.held_line, result.scatter_line, warned * bool(count)])), "quiet")
+    yield Paragraph(joined(filter(None, [result.held_line, result.scatter_line, warned if count else ""])), "quiet")
 
 
 def tested(result: Result) -> Message:
@@ -48,9 +48,9 @@ def tested(result: Result) -> Message:
     measurements = listing(dict.fromkeys(re.sub(r" \(\d+\)$", "", series.label) for series in study.series))
     return say(
         "{specimens}{groups}{sizes}, with {origin} data on {measurements}.{others}",
-        others=f" The study has {others} more, not fitted here." * bool(others),
+        others=f" The study has {others} more, not fitted here." if others else "",
         specimens=specimens,
-        groups=f" in {len(study.groups)} groups" * (len(study.groups) > 1),
+        groups=f" in {len(study.groups)} groups" if len(study.groups) > 1 else "",
         sizes=Message(" (", joined(sizes, ", "), ")") if sizes else "",
         origin=Message(Strong(origins(study.series))),
         measurements=measurements,
@@ -85,7 +85,7 @@ def equation(result: Result, shown: Tables) -> list[list[str]]:
         [
             Formula(f"τ = {formula}"),
             Formula(f"= {filled(formula)}" if values else ""),
-            Formula(f"for {filled(where)}" * bool(where)),
+            Formula(f"for {filled(where)}" if where else ""),
         ]
         for formula, where in study.law.pieces
     ]
@@ -98,6 +98,7 @@ def _anchorage(result: Result) -> Message:
     except InputError as error:
         return say("No anchorage length can be given. {error}", error=error)
     codes = {finding.code for finding in answer.findings}
-    caveats = ["it has no safety factor", *["leaves out splitting"] * ("splitting" in codes)]
-    caveats += ["reaches beyond the tests"] * bool(codes & {"extrapolated", "held", "no_peak"})
+    caveats = ["it has no safety factor", *(["leaves out splitting"] if "splitting" in codes else [])]
+    if codes & {"extrapolated", "held", "no_peak"}:
+        caveats.append("reaches beyond the tests")
     return Message(Strong("Anchorage. "), answer.headline, f" This is no design value: {listing(caveats)}.")

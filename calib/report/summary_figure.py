@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from calib.fitting.result import Result
-from calib.messages import Message, measured
+from calib.messages import Message, measured, with_unit
 from calib.report import data_figures, law_figures
 from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, literal, panels, shown
 from calib.study.series import Series, origins
@@ -24,7 +24,7 @@ def plot(result: Result) -> Plot:
     views = list(_views(result))[:2]
     figure, (first, *others) = panels(1 + len(views), 3, (WIDTH / (1 + len(views)), HEIGHT))
     caption = law_figures.draw_law(first, result)
-    first.set_title("(a) Bond-slip law" + ", held" * (not result.study.law_table.fitted))
+    first.set_title("(a) Bond-slip law" if result.study.law_table.fitted else "(a) Bond-slip law, held")
     if len(first.lines) > 1:
         first.legend(title=law_figures.legend_title(result), ncols=1 + (len(first.lines) > 4), labelspacing=0.25)
     texts: dict[str, list[str]] = {}
@@ -52,12 +52,10 @@ def _views(result: Result) -> Iterator[View]:
         first = tested[0][1]
         if first.is_peak:
             yield partial(_peaks, result)
+        elif first.single or "x" in first.at:
+            yield partial(_against_model, tested)
         else:
-            yield (
-                partial(_against_model, tested)
-                if first.single or "x" in first.at
-                else partial(_overlaid, result, tested)
-            )
+            yield partial(_overlaid, result, tested)
 
 
 def _one(result: Result, specimen: Specimen, own: list[Series], axes: Any) -> str:
@@ -87,7 +85,7 @@ def _overlaid(result: Result, tested: Tested, axes: Any) -> str:
     axes.set(xlabel=label(abscissa), ylabel=label(first.quantity))
     axes.set_title(f"{len(tested)} records ({origins(series for _, series, _ in tested)})")
     from_zero(axes)
-    some = " Only some of the records are shown." * (len(tested) >= 60)
+    some = " Only some of the records are shown." if len(tested) >= 60 else ""
     return f"The tests (dots) and {'the fit of each' if result._own else 'the model'} (lines).{some}"
 
 
@@ -98,8 +96,7 @@ def _against_model(tested: Tested, axes: Any) -> str:
         axes.plot(model * scale, series.values * scale, **dots(0))
     ends = min(0, axes.dataLim.x0, axes.dataLim.y0), 1.1 * max(axes.dataLim.x1, axes.dataLim.y1) or 1
     axes.plot(ends, ends, color=GREY, linewidth=0.7)
-    unit = f" [{unit}]" * bool(unit)
-    axes.set(xlim=ends, ylim=ends, xlabel=f"Model{unit}")
+    axes.set(xlim=ends, ylim=ends, xlabel=with_unit("Model", unit))
     axes.set_title(name.capitalize())
-    axes.set_ylabel(f"Test, {origins(series for _, series, _ in tested)}{unit}")
+    axes.set_ylabel(with_unit(f"Test, {origins(series for _, series, _ in tested)}", unit))
     return "Each test against the model. On the line they are equal."

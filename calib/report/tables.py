@@ -159,7 +159,7 @@ def direct(result: Result) -> pd.DataFrame:
 def drawn(plot: Plot, result: Result) -> Iterator[pd.DataFrame]:
     """A figure's lines and the outlines of its bands, unless it only repeats the sheet Curves or the chain."""
     if plot.name.startswith(
-        ("summary", "residuals", "budget", "records", "corner", "trace", *["fit"] * are_many(result))
+        ("summary", "residuals", "budget", "records", "corner", "trace", *(["fit"] if are_many(result) else []))
     ):
         return
     for axes in plot.figure.axes:
@@ -215,7 +215,8 @@ def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
         ]
         before = {series.name: len(series.values) for series in specimen.record.series}
         thinned = [_thinned(series, before[series.name]) for series in own if len(series.values) < before[series.name]]
-        found += [(specimen.name, "before solving", thinned)] * bool(thinned)
+        if thinned:
+            found.append((specimen.name, "before solving", thinned))
     return found
 
 

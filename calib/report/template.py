@@ -136,7 +136,7 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
         "Read me",
         ["item", "meaning"],
         rows,
-        f"A calib study of {kind_name} tests.{' The example in it is synthetic.' * example}",
+        f"A calib study of {kind_name} tests.{' The example in it is synthetic.' if example else ''}",
     )
 
 
@@ -151,7 +151,8 @@ def _specimens(
     units = {name: key.unit for name, key in KINDS[kind_name].numbers.items()}
     units |= {name: QUANTITIES[name].unit or "" for name in about if name in QUANTITIES}
     names = ["name", "kind", "origin", *names, "group", "batch", *_RECORD, "source", "assumed"]
-    names += ["specimen"] * any("specimen" in row for row in rows)
+    if any("specimen" in row for row in rows):
+        names.append("specimen")
     header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
     options = {"kind": KINDS, "origin": get_args(Origin)} | {name: choices_of(pair[0]) for name, pair in about.items()}

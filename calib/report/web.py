@@ -74,12 +74,14 @@ class _Writer:
     def warning(self, messages: list[str]) -> str:
         first, *following = map(self.text, messages)
         related = "".join(f"<li>{message}</li>" for message in following)
-        return f"<li>{first}{f'<p>The following may have the same cause.</p><ul>{related}</ul>' * bool(related)}</li>"
+        if related:
+            first += f"<p>The following may have the same cause.</p><ul>{related}</ul>"
+        return f"<li>{first}</li>"
 
     def table(self, table: Table) -> Iterator[str]:
         yield f'<p class="caption"><b>{self.numbers.next(table)}</b> {self.text(table.caption)}</p>'
         for part in table.parts():
-            classes = [' class="number"' * numeric for numeric in part.numeric]
+            classes = [' class="number"' if numeric else "" for numeric in part.numeric]
 
             def row(tag: str, cells: list[str], classes: list[str] = classes) -> str:
                 pairs = zip(cells, classes, strict=True)

@@ -51,7 +51,7 @@ def below(sheet: Sheet, header: int, mistakes: Mistakes) -> Iterator[tuple[int, 
     for cell, fault in sheet.faults.items():
         mistakes.add(joined([sheet.cell(*cell), fault], ": "))
     headers = [split_unit(sheet.text(header, column)) for column in range(sheet.words.shape[1])]
-    prefix = f"sheet '{sheet.name}', " * bool(sheet.name)
+    prefix = f"sheet '{sheet.name}', " if sheet.name else ""
     second = (
         [sheet.text(header + 1, column) for column in range(len(headers))] if sheet.words[header + 1 :].size else []
     )

@@ -106,7 +106,9 @@ class Series(Points):
     def zeros(self) -> dict[str, tuple[str, Zero]]:
         """Those that are in doubt, by quantity, each with the name under which it is fitted."""
         zeros = self.mending.zeros if self.mending else {}
-        suffix = f"_{self.copy}" * (self.copy > 1) + f"_in_file_{self.zeros_apart}" * bool(self.zeros_apart)
+        suffix = f"_{self.copy}" if self.copy > 1 else ""
+        if self.zeros_apart:
+            suffix += f"_in_file_{self.zeros_apart}"
         return {q: (f"{self.specimen}.{q}_zero{suffix}", zero) for q, zero in zeros.items() if zero.sd}
 
     def shift(self, quantity: str, values: Values) -> Any:
@@ -133,7 +135,7 @@ class Series(Points):
     def label(self) -> str:
         """What it measures, in the field's words."""
         text = _LABELS.get(self.signature) or _LABELS.get(self.signature[:2]) or measured(self.subject)
-        return text + f" ({self.copy})" * (self.copy > 1)
+        return text + (f" ({self.copy})" if self.copy > 1 else "")
 
     @property
     def title(self) -> str:

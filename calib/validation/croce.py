@@ -48,9 +48,8 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     yield Check("Table 4, test 3, Eurocode modulus [MPa]", 33468, en1992_2004.modulus(fcm), chosen, basis=CHOSEN)
     reason = "One column of the table, worked out from another."
     for test, *_, strength, modulus in direct.itertuples(index=False):
-        implied = en1992_2004.tensile_strength(
-            fcm if test == 3 else 10 * (modulus / en1992_2004.modulus(10)) ** (1 / 0.3)
-        )
+        fc = fcm if test == 3 else 10 * (modulus / en1992_2004.modulus(10)) ** (1 / 0.3)  # since E grows as fc^0.3
+        implied = en1992_2004.tensile_strength(fc)
         yield Check(
             f"Table 4, test {test}, Eurocode strength [MPa]", strength, implied, reason, step=0.05, basis=RESTATED
         )
@@ -103,7 +102,7 @@ def _along(number: int, quantity: str, laws: dict[str, Table], campaigns: Campai
     return plot(
         number,
         figure,
-        f"{what} along tie 3, at {'the supplied' if supplied else 'chosen'} loads." + kink * (number == 23),
+        f"{what} along tie 3, at {'the supplied' if supplied else 'chosen'} loads." + (kink if number == 23 else ""),
     )
 
 

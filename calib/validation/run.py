@@ -139,18 +139,17 @@ def _section(name: str, validation: Validation, campaigns: Campaigns, plots: lis
 
 
 def _checks(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.assign(grade=rows["grade"].where(rows["verdict"] != UNEXPECTED, UNEXPECTED))
-    rows = rows.assign(reason=rows["reason"].where(rows["reason"] != rows["reason"].shift(), rows["reason"].str[:0]))
-    return rows[["item", "printed", "ours", "difference [%]", "grade", "basis", "reason"]].rename(
-        columns={"basis": "not counted", "reason": "remark"}
-    )
+    """As the report shows them: an unexpected difference stands out, and a remark is not repeated."""
+    grade = rows["grade"].mask(rows["verdict"] == UNEXPECTED, UNEXPECTED)
+    remark = rows["reason"].where(rows["reason"] != rows["reason"].shift(), "")
+    shown = rows[["item", "printed", "ours", "difference [%]"]]
+    return shown.assign(**{"grade": grade, "not counted": rows["basis"], "remark": remark})
 
 
 def _small_files(plots: list[Plot]) -> dict[str, bytes]:
     def small(plot: Plot) -> bytes:
-        Image.open(io.BytesIO(plot.png(100))).convert("RGB").quantize(48).save(
-            png := io.BytesIO(), "png", optimize=True
-        )
+        image, png = Image.open(io.BytesIO(plot.png(100))), io.BytesIO()
+        image.convert("RGB").quantize(48).save(png, "png", optimize=True)
         return png.getvalue()
 
     drawn = shared_out([partial(small, plot) for plot in plots])

@@ -64,7 +64,8 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     seen: set[tuple[int, int]] = set()  # ties that differ only in their names, or in a cover that does not enter
     for item, (printed, tie) in cases.items():
         ours = _spacing(tie)
-        yield Check(f"{item}, spacing [mm]", printed, ours, basis=RESTATED * ((fact := (printed, round(ours))) in seen))
+        fact = printed, round(ours)
+        yield Check(f"{item}, spacing [mm]", printed, ours, basis=RESTATED if fact in seen else "")
         seen.add(fact)
 
 
@@ -131,7 +132,7 @@ def _square_ties(study: Study) -> Plot:
         axes.set_title(title)
         axes.legend()
     without = " The paper's (b) divides measured widths by these; it is drawn so once they are supplied."
-    return plot(12, figure, "Crack widths of the square ties." + without * (not widths))
+    return plot(12, figure, "Crack widths of the square ties." + ("" if widths else without))
 
 
 def _law() -> Plot:

@@ -331,3 +331,20 @@ def test_a_file_above_the_limit_is_refused_unread(read, monkeypatch):
 def test_a_line_of_too_many_columns_is_named(read, above, end):
     with pytest.raises(calib.InputError, match=f"line {above + 1}: it has 100,000 columns"):
         read("1,2\n" * above + "1," * 100_000 + end)
+
+
+@pytest.mark.parametrize(
+    ("title", "origin"),
+    [
+        ("# synthetic", "synthetic"),
+        ("Synthetic data for a trial", "synthetic"),
+        ("Concrete with synthetic fibres (synthetic record)", "synthetic"),
+        ("Pull-out from concrete with synthetic fibres", "measured"),
+        ("Macro-synthetic FRC", "measured"),
+        ("synthetic_macrofiber_3kg", "measured"),
+        ("Geosynthetic strip", "measured"),
+    ],
+)
+def test_a_synthetic_material_does_not_make_its_record_synthetic(tmp_path, title, origin):
+    (file := tmp_path / "test.csv").write_text(f"{title}\nslip [mm],force [kN]\n0.1,1\n0.2,2\n")
+    assert calib.read(file).origin == origin

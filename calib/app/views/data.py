@@ -6,7 +6,7 @@ from nicegui import ui
 
 from calib.app import actions, keeping
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES
-from calib.app.views.parts import FIELD, drop_zone, footer, forward, other, scale_choices
+from calib.app.views.parts import FIELD, drop_zone, footer, forward, scale_choices, secondary
 from calib.app.workspace import Workspace
 from calib.study.kinds import KINDS
 from calib.study.loading import descriptions
@@ -28,7 +28,7 @@ def view(workspace: Workspace) -> None:
             ui.label("No workbook yet? Download one to fill in:")
             with ui.row().classes("gap-2"):
                 for kind, name in ((name, kind.title) for name, kind in KINDS.items()):
-                    other(name, lambda kind=kind: _template(workspace, kind))  # type: ignore[misc]
+                    secondary(name, lambda kind=kind: _template(workspace, kind))  # type: ignore[misc]
         with ui.column().classes("flex-1 gap-2 items-stretch"):
             ui.label("Or start from published tests:")
             titles = {name: document.about.title for name, document in descriptions().items()}
@@ -45,7 +45,7 @@ def view(workspace: Workspace) -> None:
         with footer():
             here = titles.get(plan.campaign) or ", ".join(sorted(file.name for file in plan.folder.iterdir()))
             ui.label(f"Here so far: {here}").classes("quiet grow truncate")
-            other("Start over", lambda: workspace.do(workspace.start_over)).classes("shrink-0")
+            secondary("Start over", lambda: workspace.do(workspace.start_over)).classes("shrink-0")
             if plan.raw:
                 forward("Continue", lambda: workspace.do(setattr, workspace, "step", "Specimens"))
             else:
@@ -61,7 +61,7 @@ def _pasted(workspace: Workspace) -> None:
     box.bind_value(workspace, "pasted")
     for scale, name in zip(workspace.pasted_scales, ("first", "second"), strict=True):
         scale_choices(workspace, scale, f"Without headers, the {name} column is")
-    other("Use these columns", use)
+    secondary("Use these columns", use)
 
 
 def _template(workspace: Workspace, kind: str) -> None:

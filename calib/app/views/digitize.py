@@ -10,7 +10,7 @@ from calib.app.figures import Page, Scale
 from calib.app.plan import safe_name
 from calib.app.tracing import Marks, Tracing
 from calib.app.views.canvas import canvas
-from calib.app.views.parts import FIELD, drop_zone, forward, other, scale_choices
+from calib.app.views.parts import FIELD, drop_zone, forward, scale_choices, secondary
 from calib.app.workspace import Workspace
 from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
@@ -136,7 +136,7 @@ def _axes(workspace: Workspace) -> None:
         _scale(workspace, name, scale, first)
     forward("Go on to the curve", lambda: workspace.do(_settle_axes, state)).set_enabled(count == 4)
     if count:
-        other("Set the marks again", lambda: workspace.do(state.history.append, Marks()))
+        secondary("Set the marks again", lambda: workspace.do(state.history.append, Marks()))
 
 
 def _scale(workspace: Workspace, name: str, scale: Scale, first: int) -> None:
@@ -175,22 +175,22 @@ def _curve(workspace: Workspace) -> None:
     )
     tools.classes("border").on_value_change(lambda event: workspace.do(setattr, state, "tool", event.value))
     ui.label(TOOLS[state.tool]).classes("instruction")
-    earlier = f" Kept: {', '.join(level for level, _ in marks.earlier)}." * bool(marks.earlier)
-    errors = f" The reading error is one pixel: {' and '.join(state.errors.values())}." * bool(state.errors)
+    earlier = f" Kept: {', '.join(level for level, _ in marks.earlier)}." if marks.earlier else ""
+    errors = f" The reading error is one pixel: {' and '.join(state.errors.values())}." if state.errors else ""
     ui.label(f"{len(marks.points)} points.{errors}{earlier}").classes("quiet")
     if marks.points or marks.earlier:
         if state.levels:
             with ui.row().classes("no-wrap gap-2 items-center"):
                 asked = "Its distance, if any" if state.levels == ("x",) else "Its load, as 20 kN"
                 ui.input(asked).props(FIELD).bind_value(state, "level")
-                other("Keep, trace the next", lambda: workspace.do(state.keep_curve)).classes("shrink-0")
+                secondary("Keep, trace the next", lambda: workspace.do(state.keep_curve)).classes("shrink-0")
         if slot:
             forward("Fill its slot", lambda: workspace.do(actions.fill_slot, workspace, slot))
         else:
             ui.input("Source: paper and figure").props(FIELD).bind_value(state, "source")
             ui.input("Specimen").props(FIELD).bind_value(state, "specimen")
             forward("Use as this specimen's data", lambda: workspace.start("Reading", actions.use_curve(workspace)))
-        other("Save as CSV", lambda: workspace.do(_save, workspace))
+        secondary("Save as CSV", lambda: workspace.do(_save, workspace))
     with ui.row().classes("no-wrap"):
         ui.button("Back to the axes", on_click=lambda: workspace.do(setattr, state, "scaled", False)).props(
             "flat no-caps"

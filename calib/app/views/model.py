@@ -11,11 +11,12 @@ from nicegui import events, ui
 
 from calib.app import actions, live, modelling
 from calib.app.plan import Plan
-from calib.app.views.parts import FIELD, chart_frame, footer, forward, other, save_workbook
+from calib.app.views.parts import FIELD, chart_frame, footer, forward, save_workbook, secondary
 from calib.app.views.sketches import law_outline, sketch_button
 from calib.app.workspace import Workspace
 from calib.errors import ComputationError, InputError
 from calib.mechanics.laws import LAWS
+from calib.messages import counted
 from calib.study.specimen_sheet import typed_amount
 
 MODEL, DATA = "#d55e00", "#0b4f8a"
@@ -113,7 +114,7 @@ def view(workspace: Workspace) -> None:
             ui.checkbox("Sample the posterior (takes longer)").props("dense").bind_value(plan, "sample")
         ui.space()
         save_workbook(workspace)
-        other("Quick fit", lambda: workspace.start("Fitting", modelling.try_fit(workspace)))
+        secondary("Quick fit", lambda: workspace.start("Fitting", modelling.try_fit(workspace)))
         text = f"Compare {len(plan.laws)} laws" if plan.laws[1:] else "Fit and report"
         forward(text, lambda: workspace.start("Fitting, and drawing the report", actions.fit(workspace)))
 
@@ -173,12 +174,9 @@ def _slider(workspace: Workspace, charts: Charts, key: str, parameter: live.Slid
                 ui.label(parameter.symbol[1]).classes("text-xs relative top-1")
             box = number("value", "Value of")
             ui.label(parameter.unit).classes("quiet grow")
-            automatic = (
-                {"auto": "auto"}
-                if parameter.automatic or key in workspace.plan.settings.get(charts.plan.laws[0], {})
-                else {}
-            )
-            mode = ui.toggle(automatic | {"fit": "fit", "hold": "hold"}, value=_mode(parameter)).classes("border")
+            is_set = key in workspace.plan.settings.get(charts.plan.laws[0], {})
+            modes = ["auto", "fit", "hold"] if parameter.automatic or is_set else ["fit", "hold"]
+            mode = ui.toggle(modes, value=_mode(parameter)).classes("border")
             mode.tooltip("auto leaves it to calib, which fits the usual parameters as far as the tests reach them.")
             mode.props("dense no-caps unelevated padding='0 10px'")
             mode.on("update:model-value", lambda: _change(workspace, chosen))
@@ -208,7 +206,7 @@ def _toolbar(workspace: Workspace, shown_model: live.LiveModel) -> None:
         shown = ui.select(used, value=name, label="Specimen shown").props(f"{FIELD} options-dense").classes("w-44")
         shown.on_value_change(lambda event: _change(workspace, lambda _: setattr(workspace, "specimen", event.value)))
         if used[1:]:
-            other("Leave it out", lambda: _change(workspace, lambda _: used.remove(name)))
+            secondary("Leave it out", lambda: _change(workspace, lambda _: used.remove(name)))
         if axis := shown_model.axis:
             ui.label("Drag across the test to choose what is used.").classes("quiet grow text-right")
             end = ui.input(f"Or use it up to [{axis.unit}]").props(FIELD).classes("w-44 shrink-0")
@@ -218,7 +216,7 @@ def _toolbar(workspace: Workspace, shown_model: live.LiveModel) -> None:
 
             end.on("change", lambda: _change(workspace, up_to))
         if name in plan.windows:
-            other("Use all", lambda: _change(workspace, lambda plan: plan.windows.pop(name))).classes("shrink-0")
+            secondary("Use all", lambda: _change(workspace, lambda plan: plan.windows.pop(name))).classes("shrink-0")
     for specimen in workspace.overview.specimens:
         if (specimen.charts or specimen.lines) and specimen.name not in used:
             _left_out(workspace, specimen.name)
@@ -234,7 +232,7 @@ def _left_out(workspace: Workspace, name: str) -> None:
         ui.label(f"{name} is left out.")
         reason = ui.input("Why? The report prints it", value=workspace.plan.reasons.get(name, "")).props(FIELD)
         reason.classes("grow").on_value_change(lambda event: workspace.plan.reasons.update({name: event.value}))
-        other("Take it back", lambda: _change(workspace, take_back))
+        secondary("Take it back", lambda: _change(workspace, take_back))
 
 
 def _trials(workspace: Workspace) -> None:
@@ -253,4 +251,4 @@ def _trials(workspace: Workspace) -> None:
         for warning in trial.warnings if not index else ():
             ui.label(workspace.spoken(warning)).classes("warning")
         if index and trial.warnings:
-            ui.label(f"⚠ It had {len(trial.warnings)} warning{'s' * (len(trial.warnings) > 1)}.").classes("quiet")
+            ui.label(f"⚠ It had {counted(len(trial.warnings), 'warning')}.").classes("quiet")

@@ -45,7 +45,7 @@ def _bar(workspace: Workspace) -> None:
         ui.label("calib").classes("text-xl font-bold mr-4")
         for tab in TABS:
             button = ui.button(tab, on_click=lambda tab=tab: workspace.do(setattr, workspace, "tab", tab), color=None)
-            button.props("flat no-caps role=tab").classes("tab" + " chosen" * (tab == workspace.tab))
+            button.props("flat no-caps role=tab").classes("tab chosen" if tab == workspace.tab else "tab")
         ui.space()
         ui.label("Everything stays on this computer.").classes("text-sm opacity-80")
     if workspace.tab != "Fit":
@@ -54,7 +54,7 @@ def _bar(workspace: Workspace) -> None:
     with ui.row().classes("steps"):
         for number, step in enumerate(steps, 1):
             button = ui.button(f"{number}. {step}", on_click=lambda step=step: actions.go_to(workspace, step))
-            button.props("flat dense no-caps").classes("step" + " chosen" * (step == workspace.step))
+            button.props("flat dense no-caps").classes("step chosen" if step == workspace.step else "step")
             button.set_enabled(number <= steps.index(workspace.step) + 1 or workspace.report is not None)
         if workspace.plan.folder.exists():
             ui.label(f"This work is kept in {workspace.home}").classes("quiet truncate flex-1 text-right self-center")

@@ -3,7 +3,7 @@
 from nicegui import ui
 
 from calib.app import actions
-from calib.app.views.parts import drop_zone, footer, forward, link, other, side_list, unit_name
+from calib.app.views.parts import drop_zone, footer, forward, link, secondary, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.messages import title
 from calib.study.loading import descriptions, own_curves
@@ -45,23 +45,23 @@ def _choose(workspace: Workspace, name: str) -> None:
 
 def _slot(workspace: Workspace, slot: Missing, done: bool, first: bool) -> None:
     axes = " against ".join(f"{title(name).lower()} [{unit_name(unit)}]" for name, unit in (slot.y, slot.x))
-    main = forward if first else other
+    main = forward if first else secondary
     with ui.row().classes("no-wrap items-center border-t pt-2 gap-2 slot"):
         with ui.column().classes("gap-0 grow"):
-            ui.label(f"Specimen {slot.specimen}: {axes}" + " (digitized)" * done)
+            ui.label(f"Specimen {slot.specimen}: {axes}" + (" (digitized)" if done else ""))
             page = workspace.papers[slot.paper].pages[slot.figure] if slot.paper in workspace.papers else None
             where = f", on page {page} of your PDF" if page else ""
             ui.label(f"{slot.paper}, {slot.figure}{where}. {slot.note}").classes("quiet")
         with ui.row().classes("no-wrap gap-2 shrink-0"):
-            (other if done else main)(
+            digitize = secondary if done else main
+            digitize(
                 "Again" if done else "Digitize", lambda: workspace.start("Opening", actions.aim_at(workspace, slot))
             )
             if done:
                 link(workspace, "CSV", own_curves() / f"{slot.name}.csv").props("outline")
-                other("Redraw the figure", lambda: workspace.start("Drawing", actions.redraw(workspace)))
-                main(
-                    "Fit", lambda: workspace.start("Fitting, and drawing the report", actions.fit_slot(workspace, slot))
-                )
+                secondary("Redraw the figure", lambda: workspace.start("Drawing", actions.redraw(workspace)))
+                waiting = "Fitting, and drawing the report"
+                main("Fit", lambda: workspace.start(waiting, actions.fit_slot(workspace, slot)))
 
 
 def _figures(workspace: Workspace) -> None:
@@ -70,5 +70,5 @@ def _figures(workspace: Workspace) -> None:
         image.props.update(src=workspace.url(figure.png), alt=figure.caption)
         ui.label(figure.caption).classes("quiet")
         with footer():
-            other("Back to the curves", lambda: workspace.do(workspace.redrawn.clear))
+            secondary("Back to the curves", lambda: workspace.do(workspace.redrawn.clear))
             link(workspace, "Download as PDF", figure.pdf).classes("next")

@@ -50,7 +50,8 @@ def forward(text: str, action: Callable[[], Any]) -> ui.button:
     return ui.button(text, on_click=action).props("unelevated no-caps").classes("next px-6")
 
 
-def other(text: str, action: Callable[[], Any]) -> ui.button:
+def secondary(text: str, action: Callable[[], Any]) -> ui.button:
+    """Any other action."""
     return ui.button(text, on_click=action).props("outline no-caps")
 
 
@@ -75,7 +76,7 @@ def side_list(items: dict[str, tuple[str, str]], chosen: str, choose: Callable[[
     """`items` has a text and a remark for each key."""
     with ui.list().props("dense separator").classes("w-64 shrink-0 overflow-auto"):
         for key, (text, remark) in items.items():
-            item = ui.item(on_click=lambda key=key: choose(key)).classes("bg-blue-1" * (key == chosen))
+            item = ui.item(on_click=lambda key=key: choose(key)).classes("bg-blue-1" if key == chosen else "")
             with item, ui.item_section().classes("py-1"):
                 ui.item_label(text).style("overflow-wrap: anywhere")
                 ui.item_label(remark).props("caption")
@@ -97,7 +98,7 @@ def save_workbook(workspace: Workspace) -> None:
     async def hand_over() -> None:
         client.download(await workspace.compute(running.workbook, workspace.plan), "study.xlsx")
 
-    other("Save as a workbook", lambda: workspace.start("Writing the workbook", hand_over()))
+    secondary("Save as a workbook", lambda: workspace.start("Writing the workbook", hand_over()))
 
 
 def scale_choices(workspace: Workspace, scale: Scale, name: str) -> ui.select:

@@ -5,7 +5,7 @@ from nicegui import ui
 from calib.app import actions
 from calib.app.overview import Chart, Understood
 from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
-from calib.app.views.parts import chart_frame, choice, footer, forward, other, side_list, unit_name
+from calib.app.views.parts import chart_frame, choice, footer, forward, secondary, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.data.vocabulary import QUANTITIES, STAND_INS
 from calib.messages import title
@@ -56,7 +56,7 @@ def _specimen(workspace: Workspace, specimen: Understood) -> None:
         with ui.expansion(heading, value=bool(specimen.fault)).props("dense").classes("border"):
             _columns(workspace, record, specimen.kind)
             if not specimen.fault:
-                other("Read again", lambda: _read_again(workspace))
+                secondary("Read again", lambda: _read_again(workspace))
 
 
 def _chart(specimen: str, chart: Chart) -> None:
@@ -68,7 +68,7 @@ def _chart(specimen: str, chart: Chart) -> None:
         "color": "#0b4f8a",
         "data": chart.used,
     }
-    series = [raw | {"lineStyle": {"width": 1}}] * bool(chart.raw) + [used | {"z": 5}]
+    series = ([raw | {"lineStyle": {"width": 1}}] if chart.raw else []) + [used | {"z": 5}]
     with ui.column().classes("gap-0 items-stretch min-w-0"):
         ui.label(f"{specimen}: {chart.title}").classes("font-bold truncate")
         ui.echart(chart_frame(chart.axes, series)).classes("h-80")

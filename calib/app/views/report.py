@@ -8,8 +8,9 @@ from nicegui import ui
 from calib.app import actions, using
 from calib.app.running import Report
 from calib.app.views import model
-from calib.app.views.parts import FIELD, choice, footer, forward, link, other, save_workbook
+from calib.app.views.parts import FIELD, choice, footer, forward, link, save_workbook, secondary
 from calib.app.workspace import Workspace
+from calib.messages import counted
 
 
 def _frame(workspace: Workspace, page: Path, title: str) -> None:
@@ -22,9 +23,9 @@ def report(workspace: Workspace) -> None:
     _frame(workspace, found.page, "Report")
     with footer():
         if found.warnings:
-            ui.label(f"⚠ Read its {found.warnings} warning{'s' * (found.warnings > 1)} before you quote a number.")
+            ui.label(f"⚠ Read its {counted(found.warnings, 'warning')} before you quote a number.")
         ui.space()
-        other("Try another law", lambda: actions.go_to(workspace, "Law"))
+        secondary("Try another law", lambda: actions.go_to(workspace, "Law"))
         save_workbook(workspace)
         link(workspace, "Download everything (zip)", found.archive).props("outline")
         forward("Use the law", lambda: actions.go_to(workspace, "Use"))

@@ -23,7 +23,8 @@ def law_outline(name: str) -> str:
 
 
 def sketch_button(text: str, outlines: tuple[str, str, str], chosen: bool, action: Callable[[], object]) -> ui.button:
-    button = ui.button(on_click=action, color=None).props("flat no-caps").classes("sketch" + " chosen" * chosen)
+    button = ui.button(on_click=action, color=None).props("flat no-caps")
+    button.classes("sketch chosen" if chosen else "sketch")
     button.props["aria-pressed"] = str(chosen).lower()
     with button, ui.column().classes("items-center gap-0"):
         with ui.element("svg").props('viewBox="0 0 80 36" aria-hidden=true'):

@@ -10,6 +10,7 @@ from calib.app.plan import Plan
 from calib.app.views.parts import FIELD, footer, forward, unit_name
 from calib.app.views.sketches import sketch_button
 from calib.app.workspace import Workspace
+from calib.messages import with_unit
 from calib.study.kinds import KINDS
 from calib.study.specimen_sheet import ALL
 
@@ -96,10 +97,8 @@ def _header(plan: Plan, keys: list[str]) -> None:
                 if (about := kind.numbers.get(key)) is None:
                     ui.label(grid.heading(plan, key))
                     continue
-                unit = f" [{unit_name(about.unit)}]" * bool(about.unit)
-                ui.label(grid.heading(plan, key) + unit + "\N{NO-BREAK SPACE}*" * kind.needs(key)).tooltip(
-                    about.meaning
-                )
+                heading = with_unit(grid.heading(plan, key), about.unit and unit_name(about.unit))
+                ui.label(f"{heading}\N{NO-BREAK SPACE}*" if kind.needs(key) else heading).tooltip(about.meaning)
                 tick = ui.checkbox("assumed", value=plan.assumed.get(key, False)).props("dense size=xs")
                 tick.classes("quiet").on_value_change(lambda event, key=key: plan.assumed.update({key: event.value}))
         with ui.element("th"):

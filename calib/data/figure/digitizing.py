@@ -100,7 +100,8 @@ def as_csv(table: pd.DataFrame, source: str, errors: dict[str, str]) -> bytes:
     """Under its mark, its source and the reading error of each quantity, such as {"slip": "0.002 mm"}."""
     stream = io.StringIO()
     heading = ["digitized", f"source: {' '.join(source.split()).replace(';', ',')}"]
-    heading += [f"reading error: {' and '.join(f'{name} {error}' for name, error in errors.items())}"] * bool(errors)
+    if errors:
+        heading.append(f"reading error: {' and '.join(f'{name} {error}' for name, error in errors.items())}")
     csv.writer(stream, lineterminator="\n").writerows([f"# {line}"] for line in heading)
     table.to_csv(stream, index=False, float_format="%.6g", lineterminator="\n")
     return stream.getvalue().encode()

@@ -28,7 +28,7 @@ MEMORY, SHORTEST = 18, 10  # steps after which a choice is final; and of a stret
 COVERED, RULED, DECLINED = 0.55, -0.3, -0.5  # in wider ink; under a grid line; beside a stroke that is not read
 GAP, FIRST_LOOK = -0.9, -0.15  # without ink; and the same while it is not known whether the line is dashed
 IN_PATTERN, OUT_OF_PATTERN = 0.5, -0.6  # in a dashed line's usual gap; in a dash that is too long
-ON_MARKER, CLICKED = 2.2, 60.0
+ON_MARKER, CLICKED, VISITED = 2.2, 60.0, -3.0  # the last where the line has been before
 GIVE_UP = 14.0  # a guess ends once it has lost this much
 # The filter counts in steps: the errors of a reading, and the drift of offset, heading and curvature in one step.
 READING, DRIFT = 0.22**2, np.diag([0.03, 0.008, 0.0022]) ** 2
@@ -71,6 +71,17 @@ class Guesses:
     @staticmethod
     def together(parts: Sequence["Guesses"]) -> "Guesses":
         return Guesses(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+class View(NamedTuple):
+    """What the guesses see across their paths."""
+
+    normal: Any  # for each guess: one step to its side
+    has_ink: Any  # right under it
+    guess: Any  # for each stroke that is seen: by which guess,
+    offset: Any  # how many steps to its side,
+    thickness: Any  # how many pixels across,
+    thin: Any  # and whether that is no more than the line's own width
 
 
 def follow(ink: Ink, ruled: Any, clicks: Sequence[Point], turns_back: bool) -> Points:
@@ -240,10 +251,20 @@ class _Tracker:
 
     def _branched(self, guesses: Guesses, visited: Any) -> Guesses:
         """Each guess without a reading, and once more for each stroke that it may take for the line."""
-        pen, (height, width) = self.pen, self.ink.shape
-        at = guesses.at
+        (height, width), at = self.ink.shape, guesses.at
         guesses = guesses[(at.real >= 0) & (at.real < width - 1) & (at.imag >= 0) & (at.imag < height - 1)]
-        normal, spread = 1j * pen.step * np.exp(1j * guesses.heading), guesses.covariance[:, 0, 0] + READING
+        view = self._looked_across(guesses)
+        found = Guesses.together([self._without_a_reading(guesses, view), self._with_a_reading(guesses, view)])
+        row = (found.at.imag // 2).astype(int).clip(0, height // 2)
+        column = (found.at.real // 2).astype(int).clip(0, width // 2)
+        at_click = np.abs(found.at[:, None] - self.clicks[1:]) < 3 * self.pen.step
+        passed = found.clicks | at_click @ (1 << np.arange(len(self.clicks) - 1))
+        score = found.score + CLICKED * (passed != found.clicks) * (self.pen.gap >= 0) + VISITED * visited[row, column]
+        return replace(found, score=score, best=np.maximum(found.best, score), clicks=passed)
+
+    def _looked_across(self, guesses: Guesses) -> View:
+        pen = self.pen
+        normal = 1j * pen.step * np.exp(1j * guesses.heading)
         profiles = self.sample(guesses.at[:, None] + normal[:, None] * ACROSS)
         edges = np.diff((profiles > 0.5).astype(np.int8), prepend=0, append=0)
         (rows, firsts), (_, afters) = np.nonzero(edges > 0), np.nonzero(edges < 0)
@@ -251,30 +272,36 @@ class _Tracker:
         low, high = (firsts - 1).clip(0), (afters + 1).clip(max=len(ACROSS))
         offset = (moment[rows, high] - moment[rows, low]) / (total[rows, high] - total[rows, low])
         thickness = (afters - firsts) * (ACROSS[1] - ACROSS[0]) * pen.step
-        thin = thickness < 1.3 * pen.width + 0.7
+        has_ink = profiles[:, np.abs(ACROSS) < 1.4].max(axis=1) > 0.5
+        return View(normal, has_ink, rows, offset, thickness, thickness < 1.3 * pen.width + 0.7)
 
-        covered = np.zeros(len(guesses.at), bool)
-        covered[rows[~thin & (np.abs(offset) * pen.step < thickness / 2)]] = True
+    def _without_a_reading(self, guesses: Guesses, view: View) -> Guesses:
+        """Each guess keeps its course. It gains or loses by what lies under it."""
+        pen, covered = self.pen, np.zeros(len(guesses.at), bool)
+        covered[view.guess[~view.thin & (np.abs(view.offset) * pen.step < view.thickness / 2)]] = True
         ruled = self.ruled[guesses.at.imag.round().astype(int), guesses.at.real.round().astype(int)]
-        under = profiles[:, np.abs(ACROSS) < 1.4].max(axis=1) > 0.5
         gap = np.minimum(guesses.run, 0) - 1
         in_gap = np.where(-gap <= 1.4 * pen.gap + 1, IN_PATTERN, GAP) if pen.gap else GAP
-        in_gap = FIRST_LOOK if pen.gap < 0 else in_gap
-        gain = np.where(covered, COVERED, np.where(ruled, RULED, np.where(under, DECLINED, in_gap)))
-        gain += {True: ON_MARKER, False: -ON_MARKER, None: 0}[pen.marked] * self.on_marker(guesses.at)
-        run = np.where(
-            covered | under, np.maximum(guesses.run, 0) + under * ~covered, np.where(ruled, guesses.run, gap)
+        gain = np.select(
+            [covered, ruled, view.has_ink], [COVERED, RULED, DECLINED], FIRST_LOOK if pen.gap < 0 else in_gap
         )
-        blind = replace(guesses, score=guesses.score + gain, run=run, inked=covered)
+        gain += {True: ON_MARKER, False: -ON_MARKER, None: 0}[pen.marked] * self.on_marker(guesses.at)
+        in_ink = np.maximum(guesses.run, 0)
+        run = np.select([covered, view.has_ink, ruled], [in_ink, in_ink + 1, guesses.run], gap)
+        return replace(guesses, score=guesses.score + gain, run=run, inked=covered)
 
-        near = thin & (offset**2 < 12 * spread[rows])
-        rows, offset, thickness, read = rows[near], offset[near], thickness[near], guesses[rows[near]]
-        weights, run = read.covariance[:, :, 0] / spread[rows, None], np.maximum(read.run, 0) + 1
-        gain = 1 - 0.3 * offset**2 / spread[rows] - 0.3 * np.log(spread[rows] / READING / 1.6).clip(0)
-        gain += -0.8 * np.log(thickness / pen.width) ** 2 + (OUT_OF_PATTERN - 1) * (run > 1.3 * pen.dash + 2)
-        read = replace(
+    def _with_a_reading(self, guesses: Guesses, view: View) -> Guesses:
+        """The Kalman filter's update, for each thin stroke that lies near enough to a guess."""
+        pen, variance = self.pen, guesses.covariance[view.guess, 0, 0] + READING
+        near = view.thin & (view.offset**2 < 12 * variance)
+        rows, offset, variance = view.guess[near], view.offset[near], variance[near]
+        read = guesses[rows]
+        weights, run = read.covariance[:, :, 0] / variance[:, None], np.maximum(read.run, 0) + 1
+        gain = 1 - 0.3 * offset**2 / variance - 0.3 * np.log(variance / READING / 1.6).clip(0)
+        gain += -0.8 * np.log(view.thickness[near] / pen.width) ** 2 + (OUT_OF_PATTERN - 1) * (run > 1.3 * pen.dash + 2)
+        return replace(
             read,
-            at=read.at + normal[rows] * weights[:, 0] * offset,
+            at=read.at + view.normal[rows] * weights[:, 0] * offset,
             heading=read.heading + weights[:, 1] * offset,
             curvature=read.curvature + weights[:, 2] * offset,
             covariance=read.covariance - weights[:, :, None] * read.covariance[:, None, 0],
@@ -282,16 +309,6 @@ class _Tracker:
             run=run,
             inked=run > 0,
         )
-        found = Guesses.together([blind, read])
-        cells = (
-            (found.at.imag // 2).astype(int).clip(0, height // 2),
-            (found.at.real // 2).astype(int).clip(0, width // 2),
-        )
-        passed = found.clicks | (np.abs(found.at[:, None] - self.clicks[1:]) < 3 * pen.step) @ (
-            1 << np.arange(len(self.clicks) - 1)
-        )
-        score = found.score + CLICKED * (passed != found.clicks) * (pen.gap >= 0) - 3.0 * visited[cells]
-        return replace(found, score=score, best=np.maximum(found.best, score), clicks=passed)
 
     def _pruned(self, guesses: Guesses) -> Guesses:
         """Keep the best of the guesses that are alike, and of these only the best few."""

@@ -105,7 +105,9 @@ def _frame(points: Points, weights: Any) -> Frame | None:
     if not (upright and level):
         return None
     (left, top, _, thick), (bottom, _, right, wide) = upright[0], level[-1]
-    right, top = upright[-1][0] if upright[-1][0] > right - 9 else right, level[0][0] if level[0][0] < top + 9 else top
+    # An open frame ends where its two axes do, and a closed one at its other two lines.
+    right = upright[-1][0] if upright[-1][0] > right - 9 else right
+    top = level[0][0] if level[0][0] < top + 9 else top
     return Frame(skew, (left, top, right, bottom), min(thick, wide)) if min(right - left, bottom - top) > 50 else None
 
 
@@ -125,10 +127,7 @@ def _lines(across: Any, along: Any, weights: Any) -> list[tuple[float, float, fl
         longest = max(np.split(covered, np.flatnonzero(np.diff(covered) > 4) + 1), key=len)
         if len(longest) > 0.75 * np.ptp(along):
             own = (np.abs(across - at[peak]) < 4) & (along >= longest[0]) & (along <= longest[-1])
-            width = (
-                float(np.median(np.bincount((along[own] - longest[0]).astype(int), weights[own]))) / weights[near].max()
-            )
-            found.append(
-                (float(np.average(across[near], weights=weights[near])), longest[0], longest[-1], max(width, 1.0))
-            )
+            ink_across = np.bincount((along[own] - longest[0]).astype(int), weights[own])
+            middle, width = np.average(across[near], weights=weights[near]), np.median(ink_across) / weights[near].max()
+            found.append((float(middle), longest[0], longest[-1], max(float(width), 1.0)))
     return found

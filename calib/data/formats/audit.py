@@ -147,7 +147,8 @@ def ods(archive: ZipFile, file: str) -> dict[str, Audit]:
             for cell in element:
                 attributes = _attributes(cell)
                 spans = [int(attributes.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns")]
-                found.merged += [(row, column, row + spans[0], column + spans[1])] * (max(spans) > 1)
+                if max(spans) > 1:
+                    found.merged.append((row, column, row + spans[0], column + spans[1]))
                 if attributes.get("value-type") == "error":
                     found.faults[row, column] = _error("".join(cell.itertext()).strip())
                 elif "formula" in attributes and "value-type" not in attributes and not len(cell):

@@ -86,7 +86,8 @@ def _guessed(raw: bytes, notes: list[str]) -> str:
             if any(len(word) > 1 for word in EAST_ASIAN.findall(decoded)):
                 notes.append(f"The text was read as {name}.")
                 return raw.decode(encoding, errors="replace")
-            possible += [f'"{encoding}" for {name}'] * bool(re.search("[\u3040-\u9fff]{2}", decoded))
+            if re.search("[\u3040-\u9fff]{2}", decoded):
+                possible.append(f'"{encoding}" for {name}')
     note = "Text that is not UTF-8 was read as Windows-1252 (Latin-1)."
     advice = f" If its names look garbled, give encoding = {' or '.join(possible)}."
     notes.append(Remark.of("encoding", note + advice) if possible else note)

@@ -57,7 +57,8 @@ def load(utf8: bytes, file: str, options: Options) -> Sheet:
             segment.first_row, segment.names, in_header = i + 1, line.decode().split(separator), False
             lines[i] = separator.join(_headers(segment, segments[0])).encode()
         elif in_header or line.startswith(b"Channels"):
-            segments += [Segment(i)] * (not in_header)
+            if not in_header:
+                segments.append(Segment(i))
             cells = line.decode().split(separator)
             segments[-1].header[cells[0]] = cells
             lines[i], in_header = b"", has_names or not line.startswith(b"***End_of_Header")

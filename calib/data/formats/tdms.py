@@ -13,6 +13,7 @@ from calib.data.remarks import Cause
 from calib.data.sheet import Sheet, check_size
 from calib.data.vocabulary import loosely, plain, recognise
 from calib.errors import InputError, suggest
+from calib.messages import with_unit
 
 SIGNATURE = b"TDSm"
 # The kinds of scale that npTDMS applies. It passes over any other, and returns the raw values.
@@ -130,7 +131,7 @@ def _sheet(file: str, name: str, channels: list[Waveform]) -> Sheet:
     started = min((channel.date for channel in channels if channel.date), default=None)
     sheet.started = None if with_times else started
     for column, channel in enumerate(channels):
-        header, count = channel.name + f" [{channel.unit}]" * bool(channel.unit), len(channel.values)
+        header, count = with_unit(channel.name, channel.unit), len(channel.values)
         sheet.words[0, column], sheet.is_word[0, column] = header, True
         sheet.numbers[1 : 1 + count, column] = np.where(np.isfinite(channel.values), channel.values, np.nan)
         if channel.step and count not in with_times:

@@ -71,9 +71,8 @@ def _long_lines(text: bytes) -> Iterator[tuple[int, bytes]]:
 
 def _check_width(text: bytes, file: str) -> None:
     for start, line in _long_lines(text):
-        if (
-            count := max(map(line.count, (b"\t", b";", b"|"))) or line.count(b",") or len(line.split(None, MAX_COLUMNS))
-        ) >= MAX_COLUMNS:
+        count = max(map(line.count, (b"\t", b";", b"|"))) or line.count(b",") or len(line.split(None, MAX_COLUMNS))
+        if count >= MAX_COLUMNS:
             row = text.count(b"\n", 0, start)
             raise InputError(
                 f"{file}, line {row + 1}: it has {count:,} columns or more, above the limit of {MAX_COLUMNS:,}."

@@ -91,7 +91,7 @@ def by_cause(findings: Sequence[Finding]) -> list[list[Finding]]:
 def gist(finding: Finding) -> Message:
     """A finding in a few words, as the verdict names it."""
     names = finding.subjects
-    where = f" of specimen{'s' * (len(names) > 1)} {listing(names)}" if 0 < len(names) <= 3 else ""
+    where = f" of specimen{'s' if len(names) > 1 else ''} {listing(names)}" if 0 < len(names) <= 3 else ""
     what = say("{names!k}", names=names) if 0 < len(names) <= 4 else "some parameters"
     return say(GISTS.get(finding.code, _ANY_OTHER)[0], where=where, what=what)
 
@@ -135,7 +135,7 @@ def _quality(result: Result, ending: str) -> str:
         )
     if result.study.peaks_only and result._own:  # each has its own value, which meets its one peak
         return f"The law is fitted to peak loads alone, which cannot show whether its form is right{ending}."
-    own = ", with each specimen's own parameters," * bool(result._own)
+    own = ", with each specimen's own parameters," if result._own else ""
     return (
         f"The model{own} follows the tests with a typical residual of {percent(np.mean([*errors.values()]))}{ending}."
     )

@@ -34,10 +34,10 @@ class Springs:
         return np.r_[-half[:0:-1], half]
 
     def heading(self, distance: float) -> str:
-        last = " and beyond" * (distance == max(self.curves))
-        return f"at {distance * self.system.per_mm:g} {self.system.length}{last} from a face or crack" * (
-            len(self.curves) > 1
-        )
+        if len(self.curves) == 1:
+            return ""
+        last = " and beyond" if distance == max(self.curves) else ""
+        return f"at {distance * self.system.per_mm:g} {self.system.length}{last} from a face or crack"
 
 
 def polyline(
@@ -103,7 +103,8 @@ def springs(law: Exported, element_length: float | str = 10.0, most: int | None 
 
 def opensees(found: Springs, python: bool, first_tag: int) -> str:
     lines = [*commented(found.comments, "#"), "# Use it in zeroLength elements between the bar and the concrete."]
-    lines += ["import openseespy.opensees as ops"] * python
+    if python:
+        lines.append("import openseespy.opensees as ops")
     for tag, distance in enumerate(found.curves, first_tag):
         slips, forces = ([repr(float(f"{value:.7g}")) for value in column] for column in found.points(distance).T)
         lines += commented([found.heading(distance)], "#")
@@ -150,6 +151,6 @@ def table(found: Springs) -> str:
     lines = [*commented(found.comments, "#"), ",".join(header)]
     for distance in found.curves:
         for slip, force in found.points(distance):
-            row = [distance * system.per_mm] * several + [slip, force, force / found.area / system.per_mm**2]
+            row = ([distance * system.per_mm] if several else []) + [slip, force, force / found.area / system.per_mm**2]
             lines.append(",".join(f"{value:.7g}" for value in row))
     return "\n".join([*lines, ""])

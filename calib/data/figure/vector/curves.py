@@ -171,7 +171,7 @@ def _named(found: list[Curve], entries: list[tuple[Phrase, list[Curve]]]) -> lis
 
     for number, curve in enumerate((curve for curve in named if not repeats(curve)), 1):
         counts[name := curve.name or f"curve {number}"] += 1
-        result.append(replace(curve, name=name + f" ({counts[name]})" * (counts[name] > 1)))
+        result.append(replace(curve, name=name + (f" ({counts[name]})" if counts[name] > 1 else "")))
     return result
 
 

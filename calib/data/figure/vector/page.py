@@ -135,7 +135,8 @@ def strokes(placed: list[Placed]) -> list[Stroke]:
             kind = pdfium.FPDFPathSegment_GetType(segment)
             pieces += [[]] if kind == _MOVE or not pieces else []
             controls, rounded = (controls + 1) % 3 if kind == _BEZIER else 0, rounded or kind == _BEZIER
-            pieces[-1] += [(x.value, y.value)] * (not controls)
+            if not controls:
+                pieces[-1].append((x.value, y.value))
             if pdfium.FPDFPathSegment_GetClose(segment) and pieces[-1][-1] != pieces[-1][0]:
                 pieces[-1].append(pieces[-1][0])
         for piece in (piece for piece in pieces if len(piece) > 1):
@@ -199,7 +200,7 @@ def _link(first: _Piece, second: _Piece, so_far: str) -> str | None:
         return "^"
     if gap > 0.25 * size and so_far[-1].isdigit() and NUMBER.fullmatch(so_far) and NUMBER.fullmatch(second.text):
         return None
-    return " " * bool(gap > 0.28 * size and so_far[-1] not in ".-" and second.text[0] not in ".,")
+    return " " if gap > 0.28 * size and so_far[-1] not in ".-" and second.text[0] not in ".," else ""
 
 
 def _pieces(page: Any, matrix: Points) -> Iterator[_Piece]:
@@ -218,7 +219,7 @@ def _pieces(page: Any, matrix: Points) -> Iterator[_Piece]:
         drawn_by = ctypes.cast(pdfium.FPDFText_GetTextObject(text, index), ctypes.c_void_p).value
         gap: Any = piece and (one.box[0] - piece.box[2] if one.upright else piece.box[1] - one.box[3])
         if piece and drawn_by == owner and -0.3 * size < gap < 0.65 * size:
-            space = " " * (pdfium.FPDFText_GetUnicode(text, index - 1) == 32)
+            space = " " if pdfium.FPDFText_GetUnicode(text, index - 1) == 32 else ""
             box = np.r_[np.minimum(piece.box[:2], one.box[:2]), np.maximum(piece.box[2:], one.box[2:])]
             piece = piece._replace(text=piece.text + space + sign, box=box)
             continue

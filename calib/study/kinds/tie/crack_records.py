@@ -95,13 +95,13 @@ def _cracks(tie: Tie, listed: tuple[Mapped, ...], maps: list[Series]) -> list[Cr
 def _found(tie: Tie, fibre: Profiles, notes: list[str], others: bool) -> list[Crack]:
     bare = fibre.loads / (tie.section.stiffness)
     cracks = [Crack(*pair) for pair in fibre.cracks(bare, bare * tie.xi / (1 + tie.xi)) if 0 < pair[0] < tie.length]
-    where = ", ".join(f"{crack.x:.0f} mm by {crack.force / 1e3:.3g} kN" for crack in cracks[:20]) + ", ..." * bool(
-        cracks[20:]
-    )
-    text = f"{len(cracks)} found from the strains{': ' * bool(cracks)}{where}."
+    places = [f"{crack.x:.0f} mm by {crack.force / 1e3:.3g} kN" for crack in cracks]
+    where = ", ".join([*places[:20], "..."] if places[20:] else places)
+    text = f"{len(cracks)} found from the strains: {where}." if cracks else "0 found from the strains."
     if np.ptp(fibre.x) < tie.length - 4 * tie.nominal_diameter:
         text += f" The fibre covers only {fibre.x[0]:.0f} to {fibre.x[-1]:.0f} mm, and others may lie beyond."
-    text += " The other records take these for the loads at which they opened." * bool(others and cracks)
+    if others and cracks:
+        text += " The other records take these for the loads at which they opened."
     notes.append(Remark.of("found", advised(text, "To overrule this, give cracks or cracking.")))
     return cracks
 
