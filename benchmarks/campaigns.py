@@ -76,6 +76,33 @@ def before_the_peak(folder, seed):
     return result.law_table(0.4)["bond_stress"][0] / own - 1, result.parameters["identified"][["tau_max", "s1"]].any()
 
 
+def unlike_mixes(folder, seed):
+    """Three mixes whose strengths and corners differ severalfold, in tests that end anywhere along the law.
+
+    Returns the largest error of tau_max among the specimens that pass their peak, and whether a misfit is reported.
+    """
+    rng, specimens, truth = np.random.default_rng(seed), [], {}
+    for group in "ABC":
+        medians = np.exp(rng.uniform(np.log([3, 0.1]), np.log([28, 1.5])))
+        for name in (f"{group}{i}" for i in range(4)):
+            (tau_max, s1), diameter = medians * rng.lognormal(0, [0.15, 0.2]), int(rng.choice([10, 16, 25]))
+            end = rng.uniform(0.3, 1) if rng.random() < 0.25 else rng.uniform(4, 9)
+
+            def stress(s, tau_max=tau_max, s1=s1):
+                return tau_max * np.where(s < s1, np.abs(s / s1) ** 0.4, np.interp(s / s1, [2, 5], [1, 0.35]))
+
+            free_slip = end * np.linspace(0, 1, rng.integers(30, 90) + 1)[1:] ** 1.5
+            force = pullout.pulled(stress, free_slip, diameter, 4 * diameter)[0]
+            force += rng.normal(0, 0.01 * force.max(), len(force))
+            file = written(Path(folder, f"{name}.csv"), "free_slip [mm],force [N]", free_slip, force)
+            sizes = {"bar_diameter": diameter, "bond_length": 4 * diameter}
+            specimens.append(CUBE | sizes | {"name": name, "group": group, "data": [file]})
+            truth |= {name: tau_max} if end > 1.5 * s1 else {}
+    result = calib.fit({"law": {"name": "mc2010"}, "specimen": specimens})
+    errors = [result.specimens["value"][name, "tau_max"] / tau_max - 1 for name, tau_max in truth.items()]
+    return np.abs(errors).max(), any(notice.code == "systematic_misfit" for notice in result.warnings)
+
+
 def campaign(folder, case, size, seed):
     """The study, and the true standard deviation of ln tau_max."""
     make, law, median, groups, _ = CASES[case]
@@ -113,6 +140,9 @@ if __name__ == "__main__":
     print(
         f"50 campaigns that stop early: {100 * np.abs(errors).max():.1f} % off at most, {claims.sum():.0f} claim a peak"
     )
+    with tempfile.TemporaryDirectory() as folder:
+        errors, missed = np.transpose([unlike_mixes(folder, seed) for seed in range(200, 300)])
+    print(f"100 campaigns of unlike mixes: {100 * errors.max():.1f} % off at most, {missed.sum():.0f} report a misfit")
     for case in sys.argv[1:] or CASES:
         for size in SIZES:
             trials = Parallel(-1)(delayed(trial)(case, size, seed) for seed in range(CASES[case][-1]))

@@ -33,6 +33,7 @@ def identified(width: Any, scale: Any) -> Any:
 # The fall in deviance that one more fitted value must bring. It is four standard deviations, since a corner that the
 # noise of the last points has made would pass unnoticed, while a missed one earns a warning.
 EVIDENT_CORNER = 16.0
+CERTAIN_CORNER = 64.0  # eight standard deviations
 NEAR_THE_END = 1.5  # a corner within this factor of a test's last slip may be the work of its last few points
 STEP = 0.03  # corners that have crossed make a step in the law. One below this share only means that they coincide
 

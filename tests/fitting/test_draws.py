@@ -161,6 +161,13 @@ def test_campaigns_that_stop_before_the_peak_do_not_claim_one(tmp_path):
     assert max(abs(error) for error, _ in outcomes) < 0.02 and not any(claimed for _, claimed in outcomes)
 
 
+@pytest.mark.parametrize("seed", [138, 167, 163])
+def test_no_specimen_of_unlike_mixes_is_left_in_a_false_minimum(tmp_path, seed):
+    """In turn: one record alone shows its mix's last corner; two corners cross; a corner starts beyond the test."""
+    error, misfit = campaigns.unlike_mixes(tmp_path, seed)
+    assert error < 0.03 and not misfit
+
+
 def test_a_fit_that_is_cut_off_says_so(tmp_path, monkeypatch):
     slip = np.linspace(0.02, 1.9, 30)
     force = pulled(model_code(12.0, 1.0), slip, 16, 80)[0]

@@ -11,7 +11,7 @@ from calib.fitting.likelihoods.noise import Noise
 from calib.fitting.optimisation.least_squares import settle
 from calib.fitting.optimisation.optimum import Optimum, linearise
 from calib.fitting.population.censoring import with_lower_limits
-from calib.fitting.population.individual import corners, first_fits, piloted, with_corner
+from calib.fitting.population.individual import corners, first_fits, is_better, piloted, with_corner
 from calib.fitting.population.layout import Layout
 from calib.fitting.population.levels import with_batches, with_usual_scatter
 from calib.fitting.population.mixed import Mixed, Restricted, Solution
@@ -154,7 +154,7 @@ def estimate(study: Study) -> Campaign:
 def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum], list[str]]:
     """A corner that no test of a group reaches is put at one slip for all of them, well beyond the longest test.
 
-    A corner near the end of a single record does not count, since one record in a few hundred shows one by chance.
+    One record in a few hundred shows a corner near its end by chance, so a single such record must show it for certain.
     Also returns these corners' names, once for each such group.
     """
     optima, unreached, found = list(optima), [], [corners(optimum) for optimum in optima]
@@ -162,12 +162,14 @@ def _beyond_the_tests(study: Study, optima: list[Optimum]) -> tuple[list[Optimum
         members = [i for i, (specimen, _) in enumerate(study.active) if specimen.group == group]
         for name in found[members[0]][0]:
             slips, ends = np.transpose([(found[i][0][name], found[i][1]) for i in members])
-            if (slips < ends).sum() < min(2, len(members)) and (criteria.NEAR_THE_END * slips > ends).all():
+            if (slips < ends).sum() >= min(2, len(members)) or (criteria.NEAR_THE_END * slips <= ends).any():
+                continue
+            start = study.bond({}, study.typical[group]).values[name]
+            slip = max(float(start), criteria.NEAR_THE_END * ends.max())
+            moved = {i: with_corner(optima[i], name, slip) for i in members}
+            if not any(is_better(optima[i], moved[i], criteria.CERTAIN_CORNER) for i in members):
                 unreached.append(name)
-                start = study.bond({}, study.typical[group]).values[name]
-                slip = max(float(start), criteria.NEAR_THE_END * ends.max())
-                for i in members:
-                    optima[i] = with_corner(optima[i], name, slip)
+                optima = [moved.get(i, optimum) for i, optimum in enumerate(optima)]
     return optima, unreached
 
 

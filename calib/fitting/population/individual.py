@@ -1,6 +1,7 @@
 """Each specimen as a study of its own, and its first fit."""
 
 from bisect import insort
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from calib.fitting.batch import Batch, batches
 from calib.fitting.criteria import EVIDENT_CORNER, NEAR_THE_END
 from calib.fitting.optimisation import branches
-from calib.fitting.optimisation.least_squares import solve, solve_near
+from calib.fitting.optimisation.least_squares import settle, solve, solve_near
 from calib.fitting.optimisation.optimum import Optimum, linearise
 from calib.fitting.problem import Problem, likelihood_of
 from calib.fitting.progress import Counter
@@ -54,13 +55,20 @@ def first_fits(study: Study, pilots: list[Optimum], counter: Counter) -> list[Op
         alike = [problem.around(start, problem.scale, keep=True) for problem, start in zip(alike, starts, strict=True)]
         for i, best in zip(indices, solve_near(alike, starts), strict=True):
             problem, specimen = best.problem, study.active[i][0]
-            poor = best.misfit > 2 * median(errors or [0]) + 0.002 and not problem.surface.expensive
-            if poor or specimen.kind.has_steps(specimen.model):
+            poor = best.misfit > 2 * median(errors or [0]) + 0.002 or _has_crossed_corners(best)
+            if (poor and not problem.surface.expensive) or specimen.kind.has_steps(specimen.model):
                 best = min(best, solve(problem)[0], key=lambda optimum: optimum.deviance)
             optima[i] = _evident(best)
             insort(errors, best.misfit)
             counter.step()
     return [optima[i] for i in range(len(problems))]
+
+
+def _has_crossed_corners(optimum: Optimum) -> bool:
+    """Whether a corner within the test lies well before one that it should follow. That is a common false minimum."""
+    values, order = optimum.problem.values(optimum.u), optimum.problem.study.law.ascending
+    crossed = [values[b] for a, b in pairwise(order) if a in values and b in values and values[a] > 1.1 * values[b]]
+    return bool(crossed) and min(crossed) < corners(optimum)[1]
 
 
 def _closest(problems: list[Problem], known: list[Optimum]) -> list[Array]:
@@ -89,10 +97,25 @@ def with_corner(optimum: Optimum, name: str, slip: float) -> Optimum:
 
 
 def _evident(optimum: Optimum) -> Optimum:
-    """With a corner of the law moved beyond the test's end, if the record hardly asks for it."""
+    """With each corner of the law inside the test if the record plainly shows it, and else beyond the test's end.
+
+    A descent cannot tell: a corner beyond the end has no effect, so nothing draws it in.
+    """
     found, end = corners(optimum)
+    outside = [name for name, slip in found.items() if slip >= end]
+    if outside and not optimum.problem.surface.expensive:
+        last = max((slip for slip in found.values() if slip < end), default=0.0)
+        drawn_in = with_corner(optimum, min(outside, key=found.__getitem__), (last + 3 * end) / 4)
+        (inside,) = settle([drawn_in.objective.noise], [drawn_in.u])
+        if is_better(inside, optimum):
+            optimum, (found, end) = inside, corners(inside)
     for name in (name for name, slip in found.items() if end / NEAR_THE_END < slip < end):
-        beyond = with_corner(optimum, name, NEAR_THE_END * end)
-        if optimum.rise(beyond.u[None], np.array([beyond.deviance]))[0] < EVIDENT_CORNER:
+        if not is_better(optimum, beyond := with_corner(optimum, name, NEAR_THE_END * end)):
             return beyond
     return optimum
+
+
+def is_better(optimum: Optimum, other: Optimum, margin: float = EVIDENT_CORNER) -> bool:
+    """Whether the other fit's deviance is higher by this margin, even once correlated errors are allowed for."""
+    plainly = other.deviance - optimum.deviance >= margin  # which is quick to tell, and the allowance only lowers it
+    return plainly and bool(optimum.rise(other.u[None], np.array([other.deviance]))[0] >= margin)
