@@ -8,12 +8,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.stats import t as student
 
 import calib
 from benchmarks import campaigns, nlme
 from benchmarks.cases import RANDOM_TIE
 from benchmarks.peers.pullout import model_code, pulled
 from calib.fitting.population.mixed import Mixed, restricted
+from calib.fitting.population.summary import States, _predictive
+from calib.fitting.uncertainty.draws import normal_scores, variance_factors
 from tests.helpers import codes
 
 LEVEL = {"name": "mc2010", "tau_max": {}, "s1": 1.0, "s2": 2.0, "alpha": 0.4}
@@ -224,3 +227,13 @@ def test_specimens_with_nothing_to_fit_or_only_single_values_are_borne(tmp_path)
     document["specimen"].append(campaigns.CUBE | {"data": [str(tmp_path / "one.csv")]})
     value, low, high = calib.fit(document).specimens.iloc[-1][["value", "low", "high"]]
     assert value == pytest.approx(12, rel=0.02) and 1.05 < high / low < 1.3
+
+
+@pytest.mark.parametrize("count", [2, 3, 24])
+@pytest.mark.parametrize("level", [0.025, 0.05, 0.975])
+def test_a_further_specimens_quantile_is_students_even_with_one_degree_of_freedom(count, level):
+    scores = normal_scores(0, 2)
+    variances = 0.15**2 * variance_factors(scores[:, 0], count - 1)
+    states = States(scores[:, 1] * np.sqrt(variances / count), variances[:, None])
+    expected = 0.15 * np.sqrt(1 + 1 / count) * student.ppf(level, count - 1)
+    assert _predictive(states, level) == pytest.approx(expected, rel=0.01)

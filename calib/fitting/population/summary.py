@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from calib.findings import Finding
@@ -23,7 +24,6 @@ from calib.study.source import label
 from calib.study.study import PAIR
 
 LEAST_COV = 0.10  # EN 1990:2002, D7.1(5)
-SMOOTHING = 1e-4  # of the medians' variance: keeps a distribution smooth where the specimens do not scatter
 
 
 class Entry(NamedTuple):
@@ -80,19 +80,11 @@ def described(layout: Layout, entry: Entry, median: float, variances: Array, sta
 
 
 def _predictive(states: States, level: float) -> float:
-    """A quantile of one more specimen, by Newton's method on its normal score, which is nearly a straight line."""
-    medians, wanted = states.medians, ndtri(level)
-    widths = np.sqrt(states.variances.sum(axis=1) + SMOOTHING * medians.var()) + 1e-12
-    spread = np.sqrt(widths.mean() ** 2 + medians.var())
-    x = medians.mean() + wanted * spread
-    for _ in range(50):
-        z = (x - medians) / widths
-        score = ndtri(ndtr(z).mean())
-        step = np.clip((wanted - score) / (np.exp((score**2 - z**2) / 2) / widths).mean(), -spread, spread)
-        x += step
-        if abs(step) < 3e-3 * spread:  # what is left is about the square of that
-            break
-    return float(x)
+    """A quantile of one more specimen."""
+    widths = np.sqrt(states.variances.sum(axis=1)) + 1e-12
+    low, high = (states.medians - 4 * widths).min(), (states.medians + 4 * widths).max()
+    wanted = ndtri(level)  # as a normal score the distribution is nearly straight, so the search needs few steps
+    return float(brentq(lambda x: ndtri(ndtr((x - states.medians) / widths).mean()) - wanted, low, high, xtol=1e-8))
 
 
 def _population(campaign: Campaign, u: Array, central: Array, draws: Array, variances: Array) -> pd.DataFrame:
