@@ -27,9 +27,9 @@ _FAULT = re.compile(r"#(DIV/0!|N/A|NV|NAME\?|NULL!|NUM!|REF!|VALUE!|[A-ZÀ-Ü¡�
 _LOOKALIKES = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""})
 _LOOKALIKES |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _TYPED = re.compile(r"(?<![\w^.,])[.,]?\d+([.,'’]\d+| \d{3}(?!\d))*([eE][-+]?\d+)?")
-# Said of the data, and not of what the specimen is made of.
+# The word marks the data, unless it describes what the specimen is made of. A comment that begins with it always does.
 _MATERIALS = "fib|macro|micro|struct|poly|resin|epoxy|aggreg|lightweight|bar|rebar|reinf|textile|yarn|rope|mesh|frc|frp"
-_SYNTHETIC = re.compile(rf"(?<![a-z])(?<!m[ai]cro[ _-])synthetic(?![ _-]+({_MATERIALS}))", re.IGNORECASE)
+_SYNTHETIC = re.compile(rf"^#\s*synthetic|(?<![a-z])(?<!m[ai]cro[ _-])synthetic(?![ _-]+({_MATERIALS}))", re.IGNORECASE)
 _MARKS = {".": "point", ",": "comma"}
 
 

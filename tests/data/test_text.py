@@ -337,6 +337,7 @@ def test_a_line_of_too_many_columns_is_named(read, above, end):
     ("title", "origin"),
     [
         ("# synthetic", "synthetic"),
+        ("# synthetic fibre record", "synthetic"),
         ("Synthetic data for a trial", "synthetic"),
         ("Concrete with synthetic fibres (synthetic record)", "synthetic"),
         ("Pull-out from concrete with synthetic fibres", "measured"),
