@@ -87,10 +87,7 @@ def unlike_mixes(folder, seed):
         for name in (f"{group}{i}" for i in range(4)):
             (tau_max, s1), diameter = medians * rng.lognormal(0, [0.15, 0.2]), int(rng.choice([10, 16, 25]))
             end = rng.uniform(0.3, 1) if rng.random() < 0.25 else rng.uniform(4, 9)
-
-            def stress(s, tau_max=tau_max, s1=s1):
-                return tau_max * np.where(s < s1, np.abs(s / s1) ** 0.4, np.interp(s / s1, [2, 5], [1, 0.35]))
-
+            stress = pullout.model_code(tau_max, s1, s2=2 * s1, s3=5 * s1, residual=0.35)
             free_slip = end * np.linspace(0, 1, rng.integers(30, 90) + 1)[1:] ** 1.5
             force = pullout.pulled(stress, free_slip, diameter, 4 * diameter)[0]
             force += rng.normal(0, 0.01 * force.max(), len(force))

@@ -16,6 +16,7 @@ from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, meant, suggest
 from calib.mechanics.laws import LAWS
+from calib.messages import with_unit
 from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.calibrated import CalibratedLaw
 from calib.study.kinds import KINDS
@@ -153,7 +154,7 @@ def _specimens(
     names = ["name", "kind", "origin", *names, "group", "batch", *_RECORD, "source", "assumed"]
     if any("specimen" in row for row in rows):
         names.append("specimen")
-    header = [name + (f" [{units[name]}]" if units.get(name) else "") for name in names]
+    header = [with_unit(name, units.get(name)) for name in names]
     sheet = add_sheet(book, "Specimens", header, [map(row.get, names) for row in rows])
     options = {"kind": KINDS, "origin": get_args(Origin)} | {name: choices_of(pair[0]) for name, pair in about.items()}
     for cell, name in zip(sheet[1], names, strict=True):

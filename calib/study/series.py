@@ -90,7 +90,7 @@ class Series(Points):
     relative: bool | None = None
     past_peak: int = 0  # readings that were left out for that reason
     copy: int = 1  # counts series of one specimen that measure the same
-    zeros_apart: int = 0  # the number of its data entry, if its zeros would else be taken for those of an earlier one
+    zeros_apart: int = 0  # if an earlier file has zeros of the same name: this file's number, to tell them apart
     mending: Mending | None = None
     profiles: Profiles | None = None  # if it is a fibre's
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,21 +57,26 @@ def descend(
 
 
 def _by_lmfit(objective: Objective, start: Array, free: Indices, tolerance: float) -> Minimum:
-    problem, u = objective.problem, start.copy()
-    scale = problem.scale[free]
+    problem, scale = objective.problem, objective.problem.scale[free]
 
-    # lmfit counts from one at the start, in units of a large change. Its first step then has a sane size.
-    def linearised(x: Array) -> tuple[Array, Array]:
-        """A point and its differences cost little more than the point, so they are always solved together."""
-        u[free] = start[free] + (x - 1) * scale
-        stencil, steps = problem.stencil(u, free)
+    def coordinates(x: Sequence[float] | Array) -> Array:
+        """lmfit counts from one at the start, in units of a large change. Its first step then has a sane size."""
+        u = start.copy()
+        u[free] += (np.array(x) - 1) * scale
+        return u
+
+    @lru_cache(maxsize=1)  # lmfit asks for the residuals and the Jacobian in turn, and they are solved together
+    def linearised(*x: float) -> tuple[Array, Array]:
+        stencil, steps = problem.stencil(coordinates(x), free)
         vectors = objective.vector(stencil, problem.residuals_around(stencil))
         return vectors[0], (vectors[1:] - vectors[0]).T * (scale / steps)
 
     low, high = (1 + (bound - start)[free] / scale for bound in (problem.low, problem.high))
-    found = minimisers.within_bounds(lambda x: linearised(x)[0], lambda x: linearised(x)[1], low, high, tolerance)
-    vector = linearised(found)[0]
-    return Minimum(np.clip(u, problem.low, problem.high), float(vector @ vector))
+    found = minimisers.within_bounds(
+        lambda x: linearised(*x)[0], lambda x: linearised(*x)[1].copy(), low, high, tolerance
+    )
+    vector = linearised(*found)[0]
+    return Minimum(np.clip(coordinates(found), problem.low, problem.high), float(vector @ vector))
 
 
 def _in_step(objectives: Sequence[Objective], starts: Array, free: Indices, tolerance: float) -> list[Minimum]:

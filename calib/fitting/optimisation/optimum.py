@@ -93,7 +93,7 @@ class Optimum:
 
     @cached_property
     def score(self) -> Array:
-        """And its slope, which is taken as zero where it pushes against a bound."""
+        """The slope of that log-likelihood, taken as zero where it pushes against a bound."""
         problem, count = self.problem, len(self.residuals)
         pull = -self.slopes[:, :count] @ self.vector[:count]
         room = np.where(pull > 0, problem.high - self.u, self.u - problem.low)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 NOISE, CHANCE, SCATTER, BATCHES = "noise", "crack pattern", "scatter", "batches"
 COLUMNS = ["parameter", "source", "share"]
-PRIOR_OF = "prior of "  # and a value's name: the source that its prior is
+PRIOR_OF = "prior of "  # with a value's name after it, this names that value's prior as a source
 
 
 def sources(problem: Problem, covariance: Array, pulls: Array, known: dict[str, Array]) -> dict[str, Array]:

@@ -113,7 +113,7 @@ def _weakest(table: Table, bar: Record, strengths: Array, left: int, right: int)
     """Where and at which force a block cracks; cell 0 if it holds. Of equals, the nearest to its centre wins."""
     size, row = right - left, _row(table, right - left)
     found, level, way = 0, len(table.forces) - 2, 1.0
-    most = math.inf  # that the concrete carries from here to the face, at the lowest cracking force so far
+    most = math.inf  # bounds the concrete's force from here to the face, at the lowest cracking load so far
     for inset in range(size // 2, 0, -1):
         cell = right - inset if strengths[right - inset] < strengths[left + inset] else left + inset
         capacity = strengths[cell] * concrete_area(bar, inset * bar.length / table.cells)
