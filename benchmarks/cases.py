@@ -47,7 +47,7 @@ def random_starts(study, rng):
     """Anywhere in the default ranges, in the order that the law demands."""
     while True:
         starts = {
-            name: u.low * (u.high / u.low) ** rng.random() if u.log else rng.uniform(u.low, u.high)
+            name: u.low * (u.high / u.low) ** rng.random() if u.is_log else rng.uniform(u.low, u.high)
             for name, u in study.unknowns.items()
         }
         ordered = [starts[name] for name in study.law.ascending]

@@ -60,7 +60,7 @@ def trial(seed, reseed=False, **case):
         "held": low <= truth <= high,
         "error": np.log(value / truth),
         "high/low": high / low,
-        "halving": "halving" in result.study.cracking.values(),
+        "halving": "halving" in result.to_dict()["cracking"].values(),
         "misfit": any(notice.code == "systematic_misfit" for notice in result.warnings),
         "move": abs(calib.fit(study, seed=1).values["tau_max"] - value) / (high - low) if reseed else np.nan,
     }

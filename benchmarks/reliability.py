@@ -8,8 +8,8 @@ from joblib import Parallel, delayed
 
 import calib
 from benchmarks.cases import CASES, random_starts, starting_at, synthetic
-from calib.fitting.optimisation.least_squares import solve
-from calib.fitting.problem import Problem
+from calib.inference.least_squares import fit_globally
+from calib.inference.problem import problem_of
 
 SEARCHES = "global", "local", "in a campaign"
 DATA_SETS = 10  # each is fitted from several starts, with a seed of the search for each
@@ -27,8 +27,8 @@ def reached(case, data_set, fits):
     starts = [starting_at(study, random_starts(study, rng)) for _ in range(fits)]
     found = np.array([[badness(s, seed=i, search=how) for i, s in enumerate(starts)] for how in SEARCHES[:2]])
     if study.settings.objective != "dm":
-        members = [Problem(calib.load(s, seed=i), member=True) for i, s in enumerate(starts)]
-        found = np.vstack([found, [-2 * solve(member)[0].log_likelihood for member in members]])
+        members = [problem_of(calib.load(s, seed=i), in_campaign=True) for i, s in enumerate(starts)]
+        found = np.vstack([found, [-2 * fit_globally(member)[0].log_likelihood for member in members]])
     best = min(found.min(), badness(study, starts=30))  # from the truth too, with a longer search
     return found < best + 0.1
 

@@ -115,10 +115,6 @@ def sampling():
     """The peer's short run gives its time for a step, and a long run of its moves on our model their efficiency."""
     import emcee
 
-    from calib.fitting import sampling
-    from calib.fitting.optimisation import least_squares
-    from calib.fitting.problem import Problem
-
     study, peer = gauges()
     calib.sample(study, max_steps=20)
     began = time.perf_counter()
@@ -131,11 +127,10 @@ def sampling():
     with redirect_stdout(io.StringIO()):  # lmfit prints that the chain is short
         peer.emcee(start.params, steps, walkers, is_weighted=False, progress=False, seed=0)
     step = (time.perf_counter() - began) / (steps + 1)
-    problem = Problem(study)
-    posterior = sampling.Pooled(least_squares.solve(problem)[0]).log_posterior
+    posterior = calib.problem(study).log_probability
     stretch = emcee.EnsembleSampler(walkers, chain.steps.shape[2], posterior, vectorize=True)
     seeded = np.random.RandomState(0).get_state()
-    stretch.run_mcmc(emcee.State(problem.coordinates(chain.steps[-1]), random_state=seeded), 4000)
+    stretch.run_mcmc(emcee.State(chain.steps[-1], random_state=seeded), 4000)
     tau = stretch.get_autocorr_time().max()
     remark = f"autocorrelation {chain.autocorrelation.max():.0f} steps against {tau:.0f}; only ours pays for burn-in"
     show("an effective sample", ours, step * tau / walkers, 300, remark)

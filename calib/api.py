@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from calib.answers.anchorage import Anchorage
     from calib.answers.cracks import Cracks
     from calib.data.reading import Reading
-    from calib.fitting.comparison import Comparison
-    from calib.fitting.result import Result
     from calib.mechanics.law import Law
+    from calib.results.comparison import Comparison
+    from calib.results.open_problem import OpenProblem
+    from calib.results.result import Result
     from calib.study.calibrated import CalibratedLaw
     from calib.study.loading import AnyStudy, PathLike
     from calib.study.prediction import Prediction
@@ -105,10 +106,10 @@ def fit(
     >>> round(result.values["tau_max"], 1)
     6.3
     """
-    from calib.fitting.fit import fit
+    from calib.results import fitting
 
     look = _figure_options(options)
-    return _saved(fit(load(study, **options), progress), out, **look)
+    return _saved(fitting.fit(load(study, **options), progress), out, **look)
 
 
 def sample(
@@ -138,10 +139,39 @@ def sample(
     >>> "short_chain" in [warning.code for warning in posterior.warnings]  # 40 steps are far too few
     True
     """
-    from calib.fitting.sampling import CHAIN, sample
+    from calib.results.sampling import CHAIN, sample
 
-    look, chain = _figure_options(options), None if out is None else Path(out) / CHAIN
+    look = _figure_options(options)
+    chain = None if out is None else Path(out) / CHAIN
     return _saved(sample(load(study, **options), chain, progress), out, **look)
+
+
+def problem(study: AnyStudy, **options: Any) -> OpenProblem:
+    """Hand a study's problem to a minimiser or a sampler of your own, such as any method of lmfit.
+
+    Parameters
+    ----------
+    study : str, path, dict or Study
+        The study, in any form that `load` takes. It is fitted first, which settles how much each series weighs.
+    **options
+        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``.
+
+    Returns
+    -------
+    OpenProblem
+        With ``parameters``, ``residuals`` and ``log_probability``.
+
+    Examples
+    --------
+    >>> import lmfit
+    >>> problem = calib.problem("rilem-pullout", specimens=["d16_lb80"], noise="equal")
+    >>> found = lmfit.minimize(problem.residuals, problem.parameters, method="nelder")
+    >>> round(found.params["alpha"].value, 1)
+    0.4
+    """
+    from calib.results.open_problem import open_problem
+
+    return open_problem(load(study, **options))
 
 
 def compare(
@@ -168,7 +198,8 @@ def compare(
     progress : function, optional
         Called as ``progress(done, expected)`` after each fit.
     **options
-        The keywords of `load`, such as ``law``, ``fix`` or ``specimens``.
+        The keywords of `load`, such as ``fix`` or ``specimens``. A name under ``fix`` or ``free`` applies to each
+        law that has such a parameter. The laws are always fitted by least squares.
 
     Returns
     -------
@@ -180,10 +211,14 @@ def compare(
     >>> compared.table.index.tolist()
     ['power', 'linear']
     """
-    from calib.fitting.comparison import compare
+    from calib.results.comparison import compare
+    from calib.study.loading import source_of
 
     names = laws.split(",") if isinstance(laws, str) else list(laws)
-    return _saved(compare(load(study, **options), names, jobs, progress), out)
+    free = options.pop("free", None)
+    fix = options.pop("fix", None) or {}
+    source = source_of(study, options.pop("data", None)).edited(**options)
+    return _saved(compare(source, names, free, fix, jobs, progress), out)
 
 
 def predict(
@@ -275,7 +310,7 @@ def simulate(
 
     found = _calibrated(study, result, **options)
     wanted = [measure] if isinstance(measure, str) else list(measure) if measure else None
-    return _saved(simulate(found, wanted, scatter, correlation, rows, found.study.settings.seed), out)
+    return _saved(simulate(found, wanted, scatter, correlation, rows), out)
 
 
 def read(file: PathLike, **options: Any) -> Reading:
@@ -514,7 +549,7 @@ def kind(
     >>> calib.kind(short_bar, area=("mm^2", 10, 1e5))
     'short_bar'
     """
-    from calib.study.kinds.own import register
+    from calib.kinds.own import register
 
     return register(function, against, up_to, example or {}, keys)
 
@@ -539,7 +574,7 @@ def reopen(folder: PathLike, *, law: AnyLaw | None = None) -> Result:
     >>> calib.reopen("cube").values == result.values
     True
     """
-    from calib.fitting.storage.reopening import reopen
+    from calib.results.storage.reopening import reopen
 
     return reopen(Path(folder), law)
 
@@ -742,10 +777,10 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
     """
     from calib.answers.anchorage import Anchorage
     from calib.answers.cracks import Cracks
-    from calib.fitting.comparison import Comparison
-    from calib.fitting.result import Result
     from calib.report import folder, rendering
     from calib.report.figure_options import FigureOptions
+    from calib.results.comparison import Comparison
+    from calib.results.result import Result
 
     if isinstance(item, Result):
         return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
@@ -769,7 +804,7 @@ def _figure_options(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _opened(result: Result | PathLike) -> Result:
-    from calib.fitting.result import Result
+    from calib.results.result import Result
 
     return result if isinstance(result, Result) else reopen(result)
 
@@ -788,8 +823,8 @@ def _calibrated(
 
     if result is None:
         return CalibratedLaw(load(study, data=data, **overrides))
-    from calib.fitting.result import Result
-    from calib.fitting.storage.reuse import law_for
+    from calib.results.result import Result
+    from calib.results.reuse import law_for
     from calib.study.loading import source_of
 
     return law_for(source_of(study, data), result if isinstance(result, Result) else Path(result), **overrides)

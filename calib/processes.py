@@ -1,4 +1,4 @@
-"""The cores, and work that is shared among them by threads or by forking."""
+"""Work that takes time: how it is shared among the cores, and how its progress is told."""
 
 import gc
 import multiprocessing
@@ -7,9 +7,11 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
@@ -47,6 +49,18 @@ class Threads:
         self._seconds = (time.perf_counter() - began) / first.stop
         for other in others:
             other.result()
+
+
+def small_matrices() -> AbstractContextManager[Any]:
+    """A context in which the linear algebra stays on one core, and leaves the others to the solvers."""
+    return nullcontext() if os.environ.get("OMP_NUM_THREADS") == "1" else _libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController  # it must see the libraries that have been loaded by then
+
+    return ThreadpoolController()
 
 
 def collect_garbage_rarely() -> None:
@@ -88,3 +102,46 @@ def _begin(tasks: Sequence[Callable[[], Any]]) -> None:
 
 def _work(index: int) -> Any:
     return _tasks[index]()
+
+
+# Progress is told through a context, so that no callback has to be handed down through every function.
+
+Progress = Callable[[int, int], None]  # work done, and work expected
+USUAL_ENSEMBLES = 400  # that a fit of random ties is expected to need
+
+
+@dataclass
+class _Counter:
+    progress: Progress | None = None
+    done: int = 0
+
+
+_ensembles: ContextVar[_Counter | None] = ContextVar("ensembles", default=None)
+
+
+@contextmanager
+def reported_to(progress: Progress | None) -> Iterator[None]:
+    """Within this context, each ensemble that is grown is reported."""
+    counter = _Counter(progress)
+    token = _ensembles.set(counter)
+    try:
+        yield
+    finally:
+        _ensembles.reset(token)
+    if progress and counter.done:
+        progress(counter.done, counter.done)
+
+
+def count_ensemble() -> None:
+    counter = _ensembles.get()
+    if counter and counter.progress:
+        counter.done += 1
+        counter.progress(counter.done, max(USUAL_ENSEMBLES, counter.done + USUAL_ENSEMBLES // 8))
+
+
+@contextmanager
+def counting_specimens(total: int) -> Iterator[Callable[[int], None]]:
+    """Report specimens instead of ensembles. Call what this yields with the number that are done."""
+    progress = (_ensembles.get() or _Counter()).progress
+    with reported_to(None):
+        yield lambda done: progress(done, total) if progress else None

@@ -5,9 +5,9 @@ import signal
 import pytest
 from hypothesis import settings
 
+from calib.kinds.registry import KINDS
 from calib.processes import collect_garbage_rarely
 from calib.report import style
-from calib.study.kinds import KINDS
 
 os.environ["CALIB_HOME"] = os.path.join(os.devnull, "none")  # the curves of whoever runs the tests stay out
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -23,14 +23,10 @@ def pytest_sessionfinish():
     gc.freeze()  # pytest would search all objects for garbage five times over
 
 
-# Laying figures out and writing them is slow. Only these tests do it; so do the first notebook
-# and the page, in processes of their own. Elsewhere each figure is built, and an empty file stands for it.
-DRAWING = ("test_outputs", "test_kinds", "test_waiting", "test_folders", "test_exports", "test_answers")
-
-
 @pytest.fixture(autouse=True)
 def figures_are_only_built(request, monkeypatch):
-    if request.path.stem not in DRAWING and "drawn" not in request.node.name:
+    """Laying figures out and writing them is slow. Unless a test is marked `draws`, empty files stand for them."""
+    if not request.node.get_closest_marker("draws"):
         monkeypatch.setattr(style.Plot, "files", lambda plot: {plot.path(kind): b"" for kind in ("png", "pdf")})
 
 

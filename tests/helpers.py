@@ -12,11 +12,18 @@ import calib
 from calib.cli import main
 from calib.data.reading import with_units
 
+SAMPLES = Path(__file__).parent / "data/samples"
+
 
 class Run(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def sample(folder, name="in.*"):
+    """A file among the small inputs that once went wrong."""
+    return next((SAMPLES / folder).glob(name))
 
 
 def manual(page):

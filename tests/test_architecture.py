@@ -1,4 +1,7 @@
+"""The packages are layers, and no module is part of a circle of imports."""
+
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -7,15 +10,20 @@ import calib
 
 PACKAGE = Path(calib.__file__).parent
 ORDER = [
+    "arrays",
     "messages",
     "findings",
     "errors",
     "files",
     "processes",
+    "unknowns",
     "mechanics",
     "data",
+    "kinds",
     "study",
-    "fitting",
+    "inference",
+    "checks",
+    "results",
     "answers",
     "report",
     "validation",
@@ -23,21 +31,42 @@ ORDER = [
     "app",
     "cli",
 ]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports(part):
-    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                yield from (f"{getattr(node, 'module', '')}.{a.name}".strip(".").split(".") for a in node.names)
+def imports(module):
+    """Also those within functions, and those that are only for type checking."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (name if name in MODULES else node.module for name in names)
 
 
-@pytest.mark.parametrize("part", ORDER)
-def test_imports_point_backwards(part):
-    used = {name[1] for name in imports(part) if name[0] == "calib"}
-    assert used <= set(ORDER[: ORDER.index(part) + 1]) - ({"mechanics"} if part == "data" else set())
+def imports_of_layer(layer):
+    return [name.split(".") for module in MODULES if module.split(".")[1:2] == [layer] for name in imports(module)]
+
+
+def test_every_part_has_its_layer():
+    assert {module.split(".")[1] for module in MODULES if "." in module} == {*ORDER, "__main__"}
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_imports_point_backwards(layer):
+    used = {name[1] for name in imports_of_layer(layer) if name[0] == "calib" and name[1:]}
+    assert used <= set(ORDER[: ORDER.index(layer) + 1]) - ({"mechanics"} if layer == "data" else set())
+
+
+def test_no_imports_go_in_a_circle():
+    graph = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
+    order = list(TopologicalSorter(graph).static_order())  # raises an error that names the circle
+    assert order.index("calib.inference.problem") < order.index("calib.api")
 
 
 def test_mechanics_knows_no_tables_or_plots():
-    libraries = {name[0] for name in imports("mechanics")}
+    libraries = {name[0] for name in imports_of_layer("mechanics")}
     assert "numba" in libraries and not libraries & {"pandas", "matplotlib", "pydantic", "openpyxl"}

@@ -12,8 +12,8 @@ import pytest
 from nbclient import NotebookClient
 
 import calib
-from calib.fitting.comparison import Comparison
-from calib.fitting.result import Result
+from calib.results.comparison import Comparison
+from calib.results.result import Result
 from docs.tools import reference
 from tests.helpers import command
 
@@ -81,7 +81,9 @@ def test_a_docstring_lists_every_argument_and_its_example_runs(item, tmp_path, m
     monkeypatch.chdir(tmp_path)
     listed = re.findall(r"^\**(\w+)(?: : .*)?\n    ", inspect.getdoc(item), re.MULTILINE)
     if inspect.isclass(item):
-        assert listed and all(hasattr(item, name) or name in item.__dataclass_fields__ for name in listed)
+        assert listed and all(
+            hasattr(item, name) or name in item.__annotations__ or name in item.__dataclass_fields__ for name in listed
+        )
     else:
         arguments = [name for name in inspect.signature(item).parameters if name != "self"]
         assert listed[: len(arguments)] == arguments

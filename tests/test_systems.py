@@ -13,7 +13,7 @@ import pytest
 
 import calib
 from calib import cli, files
-from calib.mechanics.kernels import compiler
+from calib.mechanics.kernels import cache, compiler
 from calib.report import font
 
 
@@ -109,7 +109,7 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
 def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch, damage, suffix):
-    monkeypatch.setattr(compiler, "CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "FOLDER", str(tmp_path))
 
     def hits():
         kernel, law = compiler.kernel(_double), compiler.compile_law(_law, True)
@@ -120,6 +120,23 @@ def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch, damage, suffix):
     for file in tmp_path.rglob(f"*{suffix}"):
         file.write_bytes(DAMAGE[damage](file.read_bytes()))
     assert [hits(), hits()] == [0, 2]
+
+
+def test_another_processor_gets_a_cache_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALIB_CACHE", str(tmp_path))
+    here = cache.cache_folder()
+    assert cache.cache_folder() == here
+    monkeypatch.setattr(cache.binding, "get_host_cpu_name", lambda: "another")
+    assert cache.cache_folder() != here
+
+
+def test_a_numba_without_the_private_parts_still_compiles(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "FOLDER", str(tmp_path))
+    monkeypatch.delattr("numba.core.ccallback.CFunc.enable_caching")
+    assert compiler.compile_law(_law, True).ctypes(2.0, 0.0, 0.0, None) == 6
+    monkeypatch.delattr("numba.core.cpu.CPUTargetOptions")
+    assert compiler.inner(_double)(2.0) == 4  # Python can call it, so it has its wrapper
+    assert cache.with_checksums(_double) is _double
 
 
 def test_a_damaged_font_is_made_again(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""Makes tests/figures/programs.pdf: the same synthetic curves, plotted by five programs, on a page among text.
+"""Makes the tests' programs.pdf: the same synthetic curves, plotted by five programs, on a page among text.
 
 It needs pdflatex with pgfplots, gnuplot, R and LibreOffice Calc. Run: python -m benchmarks.figures.vector_page
 """
@@ -82,7 +82,7 @@ def main() -> None:
             ["pdflatex", "-halt-on-error", r"\pdfsuppressptexinfo=-1\input{programs}"],
         ):
             subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        shutil.copy(folder / "programs.pdf", Path(__file__).parents[2] / "tests/figures")
+        shutil.copy(folder / "programs.pdf", Path(__file__).parents[2] / "tests/data/samples/plots-by-five-programs")
 
 
 if __name__ == "__main__":

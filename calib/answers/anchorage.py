@@ -9,19 +9,19 @@ import pandas as pd
 from pydantic import Field
 
 from calib.answers.answer import CALIBRATED, Answer, about_the_law, beyond_the_slips, beyond_the_tests
+from calib.arrays import band
 from calib.data.options import Strict, checked, within
 from calib.errors import InputError
-from calib.findings import Finding, Sentence
-from calib.fitting.result import Result
+from calib.findings import Finding, FindingType
+from calib.kinds.forecast import PREDICTED
+from calib.kinds.kind import Specimen
 from calib.mechanics.anchorage import SLIPS, Anchored, Tabulated
 from calib.mechanics.codes import aci318, en1992_2004, en1992_2023, model_code_2010
 from calib.mechanics.law import Bond
 from calib.messages import say
 from calib.processes import pool
-from calib.study.bands import band
+from calib.results.result import Result
 from calib.study.calibrated import CalibratedLaw
-from calib.study.kinds.forecast import PREDICTED
-from calib.study.specimen import Specimen
 
 SPLITTING = "calibrated, with splitting"
 DRAWS = 1024
@@ -29,36 +29,36 @@ ASSUMED_COVER = 2.0  # bar diameters, for the codes alone
 MARGIN = 8.0  # MPa: the mean strength less the characteristic or specified one
 DISAGREE = 1.3  # the Model Code's characteristic length is 1.65 times its mean, and this lies half way
 COLUMNS = ["length", "low", "high", "characteristic", "level"]
-NO_COVER = Sentence(
+NO_COVER = FindingType(
     "splitting",
     "Splitting was not considered. A short pull-out in a large cube does not split, but a real anchorage does, at a"
     " lower stress. Give the cover to include it.",
 )
-NO_PEAK = Sentence(
+NO_PEAK = FindingType(
     "no_peak",
     "This law rises without end, so it has no peak load. The free-end slip was therefore limited to {slip:.3g mm}, the"
     " largest slip in the tests. Give a limit of your own, or fit a law with a peak.",
 )
-NO_LENGTH = Sentence(
+NO_LENGTH = FindingType(
     "no_length",
     "No length is enough{case}: the bond fails before the bar reaches {stress:g MPa}. The most that any length can"
     " develop is {most:.4g MPa}.",
 )
-BRITTLE = Sentence(
+BRITTLE = FindingType(
     "no_length",
     "That limit comes from the Model Code's falling branch, which leaves no friction once the cover has split. The"
     " stiffer the law, the lower the limit. Tests of whole laps carry more: see the Model Code's mean length.",
 )
-SOME_FAIL = Sentence(
+SOME_FAIL = FindingType(
     "no_length", "For some of the laws that the fit allows, no length is enough{case}, so an interval has no upper end."
 )
-SHORTER = Sentence(
+SHORTER = FindingType(
     "short",
     "The Model Code's mean length, which rests on tests of whole laps and anchorages, is {ratio:.1f} times the"
     " calibrated one. A one-dimensional model follows splitting only roughly: do not rely on the shorter length"
     " without such tests.",
 )
-OUTSIDE_LIMITS = Sentence(
+OUTSIDE_LIMITS = FindingType(
     "code_limits",
     "The Model Code's formulas rest on tests with a cover of 0.5 to 3.5 bar diameters, a ratio of the covers up to 5"
     " and a strength of 15 to 110 MPa. This member lies outside those limits.",
@@ -166,7 +166,7 @@ def anchorage_of(result: Result, group: str | None = None, **keys: Any) -> Ancho
 
 
 def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covariates: Mapping[str, Any]) -> Anchorage:
-    law, study = result._law, result.study
+    law, study = result.calibrated, result.study
     law.require_stress()
     tested = study.groups[law.typical(group).group]
     given = {key: value for key, value in given.items() if value is not None}
@@ -185,7 +185,8 @@ def anchorage(result: Result, given: Mapping[str, Any], group: str | None, covar
     limit = SLIPS[-1] / 2 if member.free_slip is None else member.free_slip
     stresses = laws[CALIBRATED].median.stresses[0]
     if member.free_slip is None and stresses[-1] > 1.01 * stresses[limit > SLIPS].max():
-        findings.append(NO_PEAK(slip=(limit := study.largest_slip(law.values, law.own, specimen.group))))
+        limit = study.largest_slip(law.values, law.specimen_values, specimen.group)
+        findings.append(NO_PEAK(slip=limit))
     if strength := member.splitting_stress:
         laws[SPLITTING] = laws[CALIBRATED].split_at(strength, member.K_tr > 0)
 

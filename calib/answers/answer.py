@@ -9,33 +9,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.findings import Finding, Sentence, clause
-from calib.fitting.diagnostics.sentences import VALUE
-from calib.fitting.result import Notice, Result
+from calib.checks.identification import VALUE
+from calib.findings import Finding, FindingType, Notice, clause, notices
+from calib.kinds.kind import Specimen
+from calib.kinds.series import origins
 from calib.mechanics.law import Bond
 from calib.messages import Message, say
-from calib.study.series import origins
-from calib.study.specimen import Specimen
+from calib.results.result import Result
 
 CALIBRATED = "calibrated"
 RESEARCH = "The calibrated values are research results, not design values: they hold no safety factor."
 NEAR = 1.05  # a value within this factor of the tested ones is no extrapolation
-BEYOND_SLIPS = Sentence(
+BEYOND_SLIPS = FindingType(
     "extrapolated",
     "This answer is an extrapolation: it needs the law up to a slip of {slip:.3g mm}, but the tests end at"
     " {tested:.3g mm}. Tests that reach larger slips would confirm it.",
 )
-BEYOND_TESTS = Sentence(
+BEYOND_TESTS = FindingType(
     "extrapolated",
     "This answer is an extrapolation: it is for {key!k} = {value:g {unit}}, but the tests had {tested}. The law"
     " {follows}.",
 )
 TESTED = clause("{high:.4g {unit}}"), clause("{low:.4g ~{unit}} to {high:.4g {unit}}")
-NEVER_GIVEN = Sentence(
+NEVER_GIVEN = FindingType(
     "extrapolated", "The tests do not state their {key!k}, so their law may not hold for {value:g {unit}}."
 )
-RESTS_ON_HELD = Sentence("held", "This answer depends on parameters that the tests did not determine: {values}.")
-OF_THE_FIT = Sentence("fit", "The fit that this law comes from had warnings. Read them before you quote this answer.")
+RESTS_ON_HELD = FindingType("held", "This answer depends on parameters that the tests did not determine: {values}.")
+OF_THE_FIT = FindingType(
+    "fit", "The fit that this law comes from had warnings. Read them before you quote this answer."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Answer:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [Notice(finding.code, finding.message) for finding in self.findings]
+        return notices(self.findings)
 
     @property
     def lines(self) -> list[str]:
@@ -81,9 +83,9 @@ def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) 
     group = f" of group {specimen.group}" if specimen.group else ""
     source = "was fitted to" if study.law_table.fitted else "was held in a fit to"
     yield f"The {study.law.called}{group} {source} {origins(study.series)} data. {RESEARCH}"
-    if study.law_table.fitted and result.held_line:
-        yield Message(result.held_line, " The interval takes these as exact.")
-    for name, value in result._law.covariates(specimen).items():
+    if study.law_table.fitted and result.statements.held:
+        yield Message(result.statements.held, " The interval takes these as exact.")
+    for name, value in result.calibrated.covariates(specimen).items():
         if name not in given:
             text = "The law depends on {name!k}, which was not given. The tests' geometric mean is used:"
             text += " {value:.4g {unit}}."
@@ -99,7 +101,7 @@ def beyond_the_tests(result: Result, specimen: Specimen, given: Mapping[str, flo
     study = result.study
     for key, value in given.items():
         follows, unit = key in study.covariates, _unit(specimen, key)
-        members = [s for s, _ in study.active] if follows else study.groups[specimen.group]
+        members = study.tested if follows else study.groups[specimen.group]
         tested = [size for s in members if (size := s.covariates.get(key) or s.size(key))]
         if not tested:
             yield NEVER_GIVEN(key=key, value=value, unit=unit)
@@ -113,14 +115,15 @@ def beyond_the_tests(result: Result, specimen: Specimen, given: Mapping[str, flo
 
 def beyond_the_slips(result: Result, specimen: Specimen, slip: float) -> Iterator[Finding]:
     """With the law's values that shape it out there, and that the tests left open."""
-    law, study = result._law, result.study
-    tested = study.largest_slip(law.values, law.own, specimen.group)
+    law, study = result.calibrated, result.study
+    tested = study.largest_slip(law.values, law.specimen_values, specimen.group)
     if not slip > NEAR * tested:
         return
     yield BEYOND_SLIPS(slip=slip, tested=tested)
-    bond, terms = law.median(specimen), study.law_table.terms(specimen)
+    bond = law.median(specimen)
+    terms = {key: study.law_table.predictors[key].terms(specimen) for key in study.law_table.fitted}
     held = [n for n in study.law.parameters if n not in terms and _shapes(bond, n, tested, slip)]
-    loose = [n for n in terms if not result.parameters["identified"][terms[n].level] and not terms[n].logs]
+    loose = [n for n in terms if not result.parameters["identified"][terms[n].level] and not terms[n].slopes]
     names = [n for n in study.law.parameters if n in loose or (n in held and not _is_a_scale(bond, n, terms))]
     if names:
         values = [VALUE(name, value=float(bond.values[name]), unit=study.unit_of(name)) for name in names]

@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from calib.answers.answer import CALIBRATED, Answer, about_the_law, beyond_the_slips, beyond_the_tests
+from calib.arrays import Array, band
 from calib.data import units
 from calib.errors import InputError
-from calib.findings import Sentence
-from calib.fitting.result import Result
+from calib.findings import FindingType
+from calib.kinds.forecast import PREDICTED
+from calib.kinds.kind import Specimen
+from calib.kinds.options import CrackedMember, individual
+from calib.kinds.options import Cracks as CrackingKind
+from calib.kinds.series import Series
 from calib.mechanics.codes.crack_control import CODES, Cracked
-from calib.mechanics.kernels.compiler import Array
+from calib.mechanics.law import Bond
 from calib.messages import joined, say
-from calib.study.bands import band
+from calib.results.result import Result
 from calib.study.build import one_specimen
-from calib.study.kinds.forecast import PREDICTED
-from calib.study.kinds.kind import Cracking
-from calib.study.series import Series
 from calib.study.source import Source
-from calib.study.specimen import Specimen
 
 LAWS, EACH, MEMBERS = 48, 8, 256  # for a band, laws and the members of each; and the members under the median law
 STRESSES = 41
 SERVICE = 0.8  # a tested member is tabulated at this share of its largest force
-UNCRACKED = Sentence("uncracked", "At {stress:g MPa}, {percent:.0f} % of such members have no crack yet.")
+UNCRACKED = FindingType("uncracked", "At {stress:g MPa}, {percent:.0f} % of such members have no crack yet.")
 OF_THE_SECTION = ("bars", "perimeter", "steel_area")
 
 
@@ -56,7 +57,7 @@ class Cracks(Answer):
     """
 
     name: str  # of the member, or of the tested ones that are like it
-    cracking: Cracking
+    cracking: CrackedMember
     stresses: Array  # in the bar at a crack
     model: dict[str, Array]  # by quantity, at those stresses: the mean member under the median law
     bands: dict[str, Array]  # and the range of 90 % of the members
@@ -66,14 +67,14 @@ class Cracks(Answer):
         return _by_codes(self.cracking, self.stresses, with_cover)
 
 
-def _by_codes(cracking: Cracking, stresses: Array, with_cover: bool = True) -> dict[str, Cracked]:
+def _by_codes(cracking: CrackedMember, stresses: Array, with_cover: bool = True) -> dict[str, Cracked]:
     section = cracking.section if with_cover else cracking.section._replace(cover=0.0)
     return {name: code(section, stresses) for name, code in CODES.items()}
 
 
 def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping[str, Any]) -> Cracks:
     """For a member with these keys. Those that it leaves out are as in the group's first test of such a member."""
-    law, study = result._law, result.study
+    law, study = result.calibrated, result.study
     typical = law.typical(group)
     entry = _entry(result, typical, keys)
     document = {"law": study.document["law"], "specimen": [entry | {"name": "of the member", "group": typical.group}]}
@@ -81,7 +82,8 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
     given = {name: value for name, value in specimen.covariates.items() if name in (*keys, *keys.get("factors", ()))}
     followed = {name: value for name, value in specimen.covariates.items() if name in study.covariates}
     specimen = replace(specimen, covariates=law.typical(group, **followed).covariates, fitted={})
-    if not (cracking := specimen.kind.cracking(specimen.model, law.median(specimen))):
+    cracking = _member(specimen, specimen.model, law.median(specimen))
+    if not cracking:
         raise InputError("cracks: this member cannot crack. Give ft, and leave out cracking.")
     try:
         asked, most = units.quantity(stress, "MPa"), specimen.kind.limit(specimen.model) / cracking.bar_area
@@ -90,7 +92,7 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
     if not 0 < asked <= most * (1 + 1e-9):
         raise InputError(f"stress: the model covers bar stresses from 0 to {most:.4g} MPa, and not {asked:g} MPa.")
     specimen.kind.forecast(
-        specimen.kind.individual(specimen.model, 0), law.median(specimen), np.array([asked * cracking.bar_area])
+        individual(specimen.kind, specimen.model, 0), law.median(specimen), np.array([asked * cracking.bar_area])
     )
     found = _answer(result, specimen, cracking, asked, min(1.25 * asked, most), "the member", [])
     sizes = {name: value for name, value in given.items() if name in ("bar_diameter", "fc", *study.covariates)}
@@ -113,25 +115,33 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
 
 def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[str, Any]:
     """From the kind of specimen that has members. The bar is the tested one, unless the keys say otherwise."""
-    result._law.require_stress()
-    tested, values = result.study.groups[typical.group], result._law.values
+    result.calibrated.require_stress()
+    tested, values = result.study.groups[typical.group], result.calibrated.values
     of_the_bar = ("Es", "Ec", "bar_diameter", *(() if keys.keys() & {"bar_diameter", "bars"} else OF_THE_SECTION))
     bar = {key: typical.size(key, values) for key in of_the_bar if key in (*typical.given, *typical.fitted)}
     for kind in result.study.source.kinds.values():
-        like = next((specimen for specimen in tested if specimen.kind.name == kind.name), None)
-        if (entry := kind.member(keys, like, values)) is not None:
+        if isinstance(kind, CrackingKind):
+            like = next((specimen for specimen in tested if specimen.kind.name == kind.name), None)
+            model, known = (like.at(values), [*like.given, *like.fitted]) if like else (None, [])
+            entry = kind.member_entry(keys, model, known)
             return {"kind": kind.name} | bar | entry
     raise InputError("cracks: no kind of specimen that cracks is registered.")
 
 
+def _member(specimen: Specimen, model: Any, bond: Bond) -> CrackedMember | None:
+    """None if it stays uncracked."""
+    return specimen.kind.cracked_member(model, bond) if isinstance(specimen.kind, CrackingKind) else None
+
+
 def of_the_tests(result: Result, most: int) -> list[Cracks]:
     """For the first tested members that crack. Those that differ only in their records go together."""
-    alike: dict[Any, tuple[Specimen, Cracking, list[str], list[Series]]] = {}
-    for specimen, own in result.study.active:
-        if cracking := specimen.kind.cracking(specimen.at(result._law.values), result._law.median(specimen)):
+    alike: dict[Any, tuple[Specimen, CrackedMember, list[str], list[Series]]] = {}
+    law = result.calibrated
+    for specimen in result.study.tested:
+        if cracking := _member(specimen, specimen.at(law.values), law.median(specimen)):
             _, _, names, measured = alike.setdefault(cracking.identity, (specimen, cracking, [], []))
             names.append(specimen.name)
-            measured += own
+            measured += specimen.series
     found = []
     for specimen, cracking, names, measured in list(alike.values())[:most]:
         top = max(series.end or 0.0 for series in measured) / cracking.bar_area
@@ -140,14 +150,20 @@ def of_the_tests(result: Result, most: int) -> list[Cracks]:
 
 
 def _answer(
-    result: Result, specimen: Specimen, cracking: Cracking, stress: float, top: float, name: str, measured: list[Series]
+    result: Result,
+    specimen: Specimen,
+    cracking: CrackedMember,
+    stress: float,
+    top: float,
+    name: str,
+    measured: list[Series],
 ) -> Cracks:
-    law, kind = result._law, specimen.kind
+    law, kind = result.calibrated, specimen.kind
     stresses = np.unique([*np.linspace(0, top, STRESSES), stress])
     at, forces = int(np.searchsorted(stresses, stress)), stresses * cracking.bar_area
 
     def members(model: Any, bond: Any, seed: int, count: int) -> dict[str, Array]:
-        found = kind.cracking(kind.individual(model, seed, count), bond)
+        found = _member(specimen, individual(kind, model, seed, count), bond)
         assert found
         return found.response(forces, forces[-1])
 
@@ -210,8 +226,8 @@ def _headline(table: pd.DataFrame, stress: float) -> str:
     return say(text + " {spacing:.0f mm} apart.", stress=stress, **row)
 
 
-def _notes(result: Result, cracking: Cracking, table: pd.DataFrame) -> Iterator[str]:
-    law, section = result._law, cracking.section
+def _notes(result: Result, cracking: CrackedMember, table: pd.DataFrame) -> Iterator[str]:
+    law, section = result.calibrated, cracking.section
     held = "the law's uncertainty, the scatter between specimens," if law.scatters else "the law's uncertainty"
     if law.has_band:
         yield f"The prediction interval covers {held} and, with random cracking, the chance positions of the cracks."

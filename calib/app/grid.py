@@ -8,20 +8,27 @@ from calib.data.headers import split_unit
 from calib.data.sheet import is_number
 from calib.data.vocabulary import PEAKS, loosely
 from calib.errors import InputError
+from calib.kinds.registry import KINDS
 from calib.messages import listing, title
-from calib.study.kinds import KINDS
-from calib.study.specimen_sheet import ALL, CHOICES, spelling, typed
+from calib.study.sheets.specimen_sheet import ALL, CHOICES, spelling, typed
 
 
 def possible(plan: Plan) -> list[str]:
     kind = KINDS[plan.kind]
     choices = [key for key in (*CHOICES, "cracking", "control") if key in kind.keys]
-    return ["name", "group", *(key for key in kind.numbers if key not in PEAKS), *choices, *kind.final_values, "batch"]
+    return [
+        "name",
+        "group",
+        *(key for key in kind.numbers if key not in PEAKS),
+        *choices,
+        *kind.form.final_values,
+        "batch",
+    ]
 
 
 def usual(plan: Plan) -> list[str]:
     kind = KINDS[plan.kind]
-    return ["name", "group", *kind.example, *kind.also_usual, *kind.final_values]
+    return ["name", "group", *kind.form.example, *kind.form.also_usual, *kind.form.final_values]
 
 
 def columns(plan: Plan) -> list[str]:
@@ -36,7 +43,7 @@ def lines(plan: Plan) -> list[dict[str, str]]:
 
 
 def heading(plan: Plan, key: str) -> str:
-    return {"name": "Specimen", **KINDS[plan.kind].final_values}.get(key) or title(key)
+    return {"name": "Specimen", **KINDS[plan.kind].form.final_values}.get(key) or title(key)
 
 
 def mistake(plan: Plan, key: str, text: str) -> str:

@@ -9,14 +9,16 @@ from calib import api
 from calib.app.overview import Chart, chart_of, columns_of
 from calib.app.plan import Plan
 from calib.errors import InputError
-from calib.fitting.progress import Progress
+from calib.kinds.kind import Specimen
 from calib.mechanics.law import Bond
 from calib.messages import measured
-from calib.report.notation import Notation, decimals, fixed, symbol
+from calib.processes import Progress
+from calib.report.notation import Notation, symbol
 from calib.report.style import shown
+from calib.report.table import decimals, fixed
 from calib.study.build import build
-from calib.study.source import AUTO, Source, names_alone
-from calib.study.specimen import Specimen
+from calib.study.schema import AUTO, names_alone
+from calib.study.source import Source
 from calib.study.study import Study
 
 Line = list[list[float | None]]
@@ -90,7 +92,7 @@ def _study(plan: Plan) -> Study:
 
 def _specimen(study: Study, name: str) -> Specimen:
     study.require_series()
-    return next((specimen for specimen, _ in study.active if specimen.name == name), study.active[0][0])
+    return next((specimen for specimen in study.tested if specimen.name == name), study.tested[0])
 
 
 def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
@@ -99,14 +101,14 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
     specimen, table, words = _specimen(study, name), study.document["law"], Notation(study, on_page=True)
     start, terms, sliders = study.bond({}, specimen).values, study.law_table.terms(specimen), {}
     for key, about in study.law_table.parameters.items():
-        if key not in study.law_table.powers:
+        if key not in study.law_table.regressions:
             span = study.all_unknowns[terms[key].level] if key in terms else about
             letter, *index = (run.text for run in symbol(key))
             automatic = table.get(key) == AUTO or (key not in table and names_alone(table))
             texts = (letter, "".join(index)), about.unit, words.plain(words.meaning(key, {}))
             fitted = key in terms or (automatic and any(key in branch.parameters for branch in study.law.branches))
             sliders[key] = Slider(*texts, values.get(key, float(start[key])), span.low, span.high, fitted, automatic)
-    series = [one for one in dict(study.active)[specimen] if not one.single]
+    series = [one for one in specimen.series if not one.single]
     axis = None
     if series and len(series[0].at) == 1:
         quantity, mending = columns_of(series[0])[0], series[0].mending
@@ -120,7 +122,7 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
 def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
     study = _study(plan)
     specimen = _specimen(study, name)
-    own, bond = dict(study.active)[specimen], study.bond(values, specimen)
+    own, bond = specimen.series, study.bond(values, specimen)
     ordered = [bond.values[key] for key in study.law.ascending]
     if ordered != sorted(ordered):
         raise InputError(f"The law needs {' ≤ '.join(study.law.ascending)}. Move one of them back.")
@@ -146,7 +148,7 @@ def _line(points: np.ndarray) -> Line:
 
 def _law(study: Study, specimen: Specimen, bond: Bond) -> Line:
     """Over the slips that the tests reach, so that the axis stays still while a slider moves."""
-    own = dict(study.active)[specimen]
+    own = specimen.series
     measured_slips = [one.at[key].max() for one in own for key in ("slip", "free_slip") if key in one.at]
     slips = np.linspace(0, 1, 120) ** 2 * max(measured_slips, default=0.5)
     return _line(np.c_[slips, bond.stress(slips, AWAY, 1e-3)[0]])
@@ -157,9 +159,9 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
     result = api.fit(_study(plan), progress=progress)
     study, words = result.study, Notation(result.study, on_page=True)
     specimen = _specimen(study, name)
-    bond, parts = result._law.median(specimen), []
+    bond, parts = result.calibrated.median(specimen), []
     for key, terms in study.law_table.terms(specimen).items():
-        if terms.level in result.parameters.index and not terms.logs:
+        if terms.level in result.parameters.index and key in study.law.parameters and not terms.slopes:
             row = result.parameters.loc[terms.level]
             value, low, high = (
                 fixed(row[end], decimals(*row[["value", "low", "high"]])) for end in ("value", "low", "high")

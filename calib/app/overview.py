@@ -6,13 +6,13 @@ import numpy as np
 
 from calib.app.picks import Headers
 from calib.app.plan import Plan
-from calib.data.remarks import Cause
+from calib.checks.study import reading_warnings
 from calib.errors import InputError
+from calib.findings import is_warning
+from calib.kinds.series import Series, reduced
 from calib.messages import measured, on_page
 from calib.report.style import label, shown
 from calib.study.build import build, one_specimen
-from calib.study.reduction import reduced
-from calib.study.series import Series
 from calib.study.source import Source, kind_of, name_of
 
 POINTS = 300
@@ -60,8 +60,8 @@ def overview(plan: Plan) -> Overview:
     if not found.faulty:
         study = build(source)
         own = {warning for specimen in found.specimens for warning in specimen.warnings}
-        found.law, found.fitted = study.law.name, [specimen.name for specimen, _ in study.active]
-        found.warnings = [cause for cause in study.causes if cause not in own]
+        found.law, found.fitted = study.law.name, [specimen.name for specimen in study.tested]
+        found.warnings = [finding.message for finding in reading_warnings(study) if finding not in own]
     return found
 
 
@@ -85,7 +85,7 @@ def _understood(source: Source, index: int) -> Understood:
         if series.mending and series.mending.steps:
             found.lines.append(f"Mended in {measured(series.subject)}: {', '.join(series.mending.steps)}.")
     for note in dict.fromkeys(note for notes in record.notes.values() for note in notes):
-        (found.warnings if isinstance(note, Cause) else found.notes).append(note)
+        (found.warnings if is_warning(note) else found.notes).append(note)
     return found
 
 

@@ -7,7 +7,7 @@ from calib.data.options import Options, checked
 from calib.data.reading import first_table
 from calib.data.record.mending import STEPS
 from calib.errors import InputError
-from calib.study.source import Table
+from calib.study.schema import Table
 
 Layout = tuple[tuple[str, str | None], ...]  # names and units: the same for all records of one machine
 MOST_COLUMNS = 40

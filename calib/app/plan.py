@@ -10,12 +10,12 @@ from calib.app.picks import Headers, Layout, Picks
 from calib.data.options import Options, checked
 from calib.data.survey import Found
 from calib.errors import InputError
+from calib.kinds.registry import COMMONEST, KINDS
 from calib.messages import say
-from calib.study.kinds import COMMONEST, KINDS
 from calib.study.loading import source_of
-from calib.study.source import AUTO, Source, Table, as_entry, name_of, names_alone
-from calib.study.specimen_sheet import ALL, typed
-from calib.study.unknown import is_fitted
+from calib.study.schema import AUTO, Table, is_fitted, names_alone
+from calib.study.sheets.specimen_sheet import ALL, typed
+from calib.study.source import Source, as_entry, name_of
 
 
 @dataclass
@@ -102,7 +102,7 @@ class Plan:
                 specimen["remarks"] = specimen.get("remarks", {}) | {"left_out": reason}
         if settings := self.settings.get(law or ""):
             table = source.document["law"]
-            left_open = dict.fromkeys(source.law.parameters, AUTO) if names_alone(table) else {}
+            left_open = dict.fromkeys(source.law().parameters, AUTO) if names_alone(table) else {}
             changed = {name: setting.entry(table.get(name)) for name, setting in settings.items()}
             source.document["law"] = {"name": table["name"]} | left_open | table | changed
         return source
@@ -134,7 +134,7 @@ class Plan:
         """Of the cells that are filled, and that this kind of specimen has."""
         kind, found = KINDS[self.kind], {}
         for key, text in cells.items():
-            if text.strip() and key in ("group", "batch", *kind.keys, *kind.final_values):
+            if text.strip() and key in ("group", "batch", *kind.keys, *kind.form.final_values):
                 try:
                     found[key] = typed(kind, key, text)
                 except InputError as error:
@@ -144,13 +144,15 @@ class Plan:
     def _document(self) -> Table:
         kind, specimens = KINDS[self.kind], dict[str, Table]()
         shared = self._values(self.shared, ALL)
-        for_all = {key: shared.pop(key) for key in kind.final_values if key in shared}
+        for_all = {key: shared.pop(key) for key in kind.form.final_values if key in shared}
         for row in self.rows:
             file, sheet, part = row.record
             if not row.name:
                 raise InputError(f"The record {file.name} needs a specimen's name.")
             own = self._values(row.cells, row.name)
-            final = ({} if row.name in specimens else for_all) | {k: own.pop(k) for k in kind.final_values if k in own}
+            final = ({} if row.name in specimens else for_all) | {
+                k: own.pop(k) for k in kind.form.final_values if k in own
+            }
             specimen = specimens.setdefault(row.name, {"name": row.name, "data": []})
             for key, value in own.items():
                 if specimen.setdefault(key, value) != value:
@@ -160,7 +162,7 @@ class Plan:
             specimen["data"].append({key: value for key, value in entry.items() if value})
         assumed = [key for key in kind.numbers if self.assumed.get(key)]
         shared = {"kind": self.kind} | shared | ({"assumed": assumed} if assumed else {})
-        about, law = {"title": "Bond-slip calibration of your tests"}, {"name": kind.usual_law}
+        about, law = {"title": "Bond-slip calibration of your tests"}, {"name": kind.form.usual_law}
         return {"about": about, "law": law, "shared": shared, "specimen": list(specimens.values())}
 
 

@@ -17,11 +17,11 @@ from calib.app.plan import Plan, renamed, safe_name
 from calib.data.reading import path_of
 from calib.errors import InputError
 from calib.files import write
-from calib.fitting.progress import Progress
-from calib.fitting.result import Result
+from calib.processes import Progress
 from calib.report import study_workbook
 from calib.report.rendering import ON_PAGE, as_toml, comparison_files, result_files
 from calib.report.style import files_of, styled
+from calib.results.result import Result
 from calib.study.build import build
 from calib.study.study import Study
 from calib.validation.run import figures_with

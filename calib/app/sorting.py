@@ -9,10 +9,11 @@ from calib.data.formats import contents, workbook
 from calib.data.formats.encoding import PICTURES
 from calib.data.survey import Found
 from calib.errors import InputError, Mistakes
+from calib.kinds.registry import COMMONEST, KINDS
 from calib.messages import listing
-from calib.study import peak_table, template
-from calib.study.kinds import COMMONEST, KINDS
 from calib.study.loading import TABLES
+from calib.study.sheets import peak_table
+from calib.study.sheets.workbook import is_study
 
 
 class Sorted(NamedTuple):
@@ -41,7 +42,7 @@ def sort(files: list[Path]) -> Sorted:
 
 
 def _is_a_study(file: Path) -> bool:
-    if file.suffix.lower() == ".toml" or template.is_study(raw := contents(file), file.name):
+    if file.suffix.lower() == ".toml" or is_study(raw := contents(file), file.name):
         return True
     is_table = workbook.is_workbook(raw) or file.suffix.lower() in TABLES
     return is_table and peak_table.read(raw, file, Mistakes()) is not None

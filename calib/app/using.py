@@ -7,7 +7,7 @@ from typing import Any
 from calib import api
 from calib.errors import InputError
 from calib.messages import title, with_unit
-from calib.study.specimen_sheet import typed_amount
+from calib.study.sheets.specimen_sheet import typed_amount
 
 ANCHORAGE, CRACKS, EXPORT = "Anchorage", "Cracks", "Export"
 FIELDS = {

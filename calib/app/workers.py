@@ -11,8 +11,7 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, TypeVar
 
 from calib.errors import ComputationError, InputError
-from calib.fitting.progress import Progress
-from calib.processes import collect_garbage_rarely
+from calib.processes import Progress, collect_garbage_rarely
 
 Answer = TypeVar("Answer")
 Task = Callable[[Progress], Answer]

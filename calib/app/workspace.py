@@ -25,8 +25,8 @@ from calib.app.using import Question
 from calib.app.workers import Answer, Workers
 from calib.errors import ComputationError, InputError
 from calib.files import write
-from calib.fitting.progress import Progress
 from calib.messages import on_page
+from calib.processes import Progress
 from calib.study.schema import Missing
 
 

@@ -89,7 +89,7 @@ def sample(
         "max_steps": max_steps,
     }
     with status.during("Sampling"):
-        from calib.fitting import sampling
+        from calib.results import sampling
 
         appearance, loaded = (
             figure_options(units, width, style, label, svg),

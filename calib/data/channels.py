@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from calib.data import timing
+from calib.data.faults import UNEQUAL_RATES
 from calib.data.headers import Column
-from calib.data.remarks import Cause
 from calib.data.table import Table
 from calib.data.timing import Array, Channel
 from calib.data.vocabulary import ABSCISSAE, LOADS
 from calib.errors import InputError
+from calib.findings import Finding
 from calib.messages import listing
 
 Taken = dict[str, list[tuple[Column, Any]]]  # for each quantity, the columns that are averaged and their values
@@ -88,7 +89,7 @@ def _joined(table: Table, measured: Taken, clocks: dict[int, Array], loads: list
     return frame
 
 
-def _unequal_lengths(table: Table, cells: dict[str, Any], loads: list[str]) -> Iterator[Cause]:
+def _unequal_lengths(table: Table, cells: dict[str, Any], loads: list[str]) -> Iterator[Finding]:
     """Without times of their own, two rates show only in one column being a whole multiple of the other's length."""
     for name in (name for name in ABSCISSAE if name in cells and loads):
         if not np.isnan(cells[name][-1] + cells[loads[0]][-1]):
@@ -100,4 +101,4 @@ def _unequal_lengths(table: Table, cells: dict[str, Any], loads: list[str]) -> I
                 f" other {short:,}. If they were logged at different rates, the rows do not belong together and the"
                 " result is wrong. Export each channel with a time column of its own."
             )
-            yield Cause.of("unequal_rates", text)
+            yield UNEQUAL_RATES.saying(text)

@@ -12,10 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.data.remarks import Cause
 from calib.data.table import Table, spans
+from calib.findings import Gravity, declare
 
-WHOLE, PARTLY = "template_example", "template_rows"
+WHOLE = declare(
+    "template_example",
+    gist="the data are still the template's synthetic example",
+    remedy="enter your own measurements",
+    gravity=Gravity.GRAVE,
+)
+PARTLY = declare(
+    "template_rows", gist="rows of the template's example were left among the data", remedy="delete those rows"
+)
 RUN = 3  # values that follow each other as in an example, which chance does not give
 DIGIT = 2e-5  # examples have five decimals, the last of which may differ between computers
 
@@ -52,11 +60,11 @@ def without_leftovers(frame: pd.DataFrame, table: Table, notes: list[str]) -> pd
             f"{table.sheet.place}: all its rows are still the template's synthetic example, so the result says nothing"
             " about your test. Replace them with your measurements."
         )
-        notes.append(Cause.of(WHOLE, text))
+        notes.append(WHOLE.saying(text))
         return frame
     text = (
         f"{table.sheet.place}: rows {spans(rows)} are still the template's synthetic example, and were left out."
         " Delete them, and check that your own rows are all there."
     )
-    notes.append(Cause.of(PARTLY, text))
+    notes.append(PARTLY.saying(text))
     return frame[~leftover]

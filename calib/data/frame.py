@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib import findings
 from calib.data.channels import Taken, simultaneous
 from calib.data.columns import (
     has_strain,
@@ -20,12 +21,13 @@ from calib.data.columns import (
     unknown_columns,
 )
 from calib.data.conversion import amount_of, values_of
+from calib.data.faults import DROPPED_COLUMN, UNEQUAL_RATES
 from calib.data.headers import Column
 from calib.data.options import Options, how
-from calib.data.remarks import Cause, Remark
 from calib.data.table import Table
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES, STAND_INS, is_bare, plain
 from calib.errors import InputError, Mistakes
+from calib.findings import Finding
 from calib.messages import advised, listing, say
 
 GAUGE = "strain "  # the prefix of a gauge's column while its position is unknown
@@ -83,7 +85,8 @@ class _Reader:
         times = _times(table, self.cells, self.recognised.get("time", []), options, notes)
         used = {*times, *(gauge.index for gauge in gauges), *(c.index for own in self.cells.values() for c, _ in own)}
         if unused := [column for column in self.others if column.index not in used][:20]:
-            notes.append(f"Not used: {listing(repr(column.label) for column in unused)}.")
+            labels = listing(repr(column.label) for column in unused)
+            notes.append(findings.note("unused_columns", f"Not used: {labels}."))
             notes += _unused_sorting_columns(table, unused, self.cells)
         if not (self.cells.keys() - {"specimen", "time"} or gauges or options.values):
             raise InputError(say("{place}: {fault}", place=table.sheet.place, fault=unknown_columns(table)))
@@ -127,7 +130,7 @@ class _Reader:
         labels, mean = listing(f"'{column.label}'" for column in columns), "the mean of " if len(columns) > 1 else ""
         text = say("{quantity!k} is {mean}{labels}.", quantity=quantity, mean=mean, labels=labels)
         bare = quantity not in self.chosen and is_bare(f"{columns[0].title} {columns[0].name}", quantity)
-        self.notes.append(Remark.of(f"bare_{quantity}" if bare else "", text))
+        self.notes.append(findings.note(f"bare_{quantity}" if bare else "", text))
 
     @contextmanager
     def _unless_spare(self, quantity: str, spare: bool = False) -> Iterator[None]:
@@ -142,7 +145,7 @@ class _Reader:
             if spare:
                 self.notes.append(unread)
             elif chosen & LOADS and chosen - {*LOADS, "time", "specimen"}:  # the user has chosen a whole curve
-                self.notes.append(Cause.of("dropped_column", unread))
+                self.notes.append(DROPPED_COLUMN.saying(unread))
             else:
                 raise
 
@@ -177,11 +180,11 @@ def _times(table: Table, cells: Taken, candidates: list[Column], options: Option
                     "The channels have time columns of their own, but these could not all be read. The rows were"
                     " paired as they stand, which is wrong if the times differ. {error}"
                 )
-                notes.append(Cause.of("unequal_rates", say(text, error=error)))
+                notes.append(UNEQUAL_RATES.saying(say(text, error=error)))
     return {index: time for index, time in found.items() if not np.isnan(time).all()}
 
 
-def _unused_sorting_columns(table: Table, unused: list[Column], cells: Taken) -> Iterator[Cause]:
+def _unused_sorting_columns(table: Table, unused: list[Column], cells: Taken) -> Iterator[Finding]:
     """Columns that sort the rows into several curves, though these are read as one."""
     for column in unused:
         if not (_SORTING.search(plain(column.name)) or column.quantity == "x") or "specimen" in cells:
@@ -193,4 +196,4 @@ def _unused_sorting_columns(table: Table, unused: list[Column], cells: Taken) ->
                 f"{table.sheet.place}: '{column.label}' sorts the rows into {count} sets, but is not used, so they"
                 " are read as one curve. If they are not, keep one set."
             )
-            yield Cause.of("dropped_column", advised(text, f"or give {how('columns', 'column', meant, column.name)}."))
+            yield DROPPED_COLUMN.saying(advised(text, f"or give {how('columns', 'column', meant, column.name)}."))

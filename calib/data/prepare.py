@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import find_objects, label
 
+from calib import findings
 from calib.data import units
+from calib.data.faults import LOST_POINTS
 from calib.data.options import Options
 from calib.data.record.spikes import overflows, spikes
 from calib.data.record.trace import FEW
 from calib.data.record.unloading import behind
-from calib.data.remarks import Cause, Remark
 from calib.data.table import spans
 from calib.data.timing import DATED, Channel, check_clock
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
@@ -26,7 +27,7 @@ def keep(frame: pd.DataFrame, mask: np.ndarray, reason: str, notes: list[str], c
     text = say(
         "Left out {lost:,} of {all:,} points, {why}: row {rows}.", lost=lost, all=len(mask), why=reason, rows=rows
     )
-    notes.append(Remark.of(code, text, lost, reason))
+    notes.append(findings.note(code, text, lost=lost, reason=reason))
     return frame[mask]
 
 
@@ -71,7 +72,7 @@ def _first_loading(frame: pd.DataFrame, abscissa: str, options: Options, notes: 
                     " the load does not fall in them, so that reading may be a stray one. If it is, delete its row."
                 )
                 where = {"rows": spans(frame.index[rows], 6), "row": frame.index[rows.start - 1] + 1}
-                notes.append(Cause.of("lost_points", say(text, file=options.file, name=abscissa, **where)))
+                notes.append(LOST_POINTS.saying(say(text, file=options.file, name=abscissa, **where)))
                 break
     return keep(frame, ~back, f"as unloading and reloading in {abscissa}", notes)
 
@@ -121,7 +122,7 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
                 f"{options.file}: range leaves only {len(frame)} of {len(outside):,} points. Its bare numbers are"
                 " N and mm."
             )
-            notes.append(Cause.of("lost_points", text))
+            notes.append(LOST_POINTS.saying(text))
     if frame.empty:
         mend = "Check range: its bare numbers are N and mm." if ranges else "Check that its columns hold numbers."
         raise InputError(f"{options.file}: no row is left. {mend}")

@@ -14,18 +14,19 @@ import numpy as np
 import pandas as pd
 
 from calib.data import columns, examples, fibre, units
+from calib.data.faults import HIDDEN_ROWS
 from calib.data.formats import contents, load_sheets
 from calib.data.frame import GAUGE, to_frame
 from calib.data.layout import find_blocks, keep_range
 from calib.data.options import Options, Origin
 from calib.data.prepare import join_load, keep, prepare
-from calib.data.remarks import Cause, code_of
 from calib.data.sheet import Sheet
 from calib.data.side_by_side import side_by_side
 from calib.data.table import Table, spans
 from calib.data.timing import DATED
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, loosely
 from calib.errors import InputError, suggest
+from calib.findings import code_of, is_warning
 from calib.messages import advised, joined, listing
 
 Needed = frozenset[str] | None  # the quantities that a specimen can use, if it is known
@@ -123,7 +124,7 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
     started = None if "time" in options.columns else sheet.started
     if options.load is not None:
         log = _read(Options(file=options.load) if isinstance(options.load, str) else options.load, folder, owner)
-        notes += [note if isinstance(note, Cause) else f"Load log: {note}" for note in log.notes]
+        notes += [note if is_warning(note) else f"Load log: {note}" for note in log.notes]
         hashes |= log.hashes
         frames = {
             name: join_load(frame, log.table, (started, log.started), options, notes) for name, frame in frames.items()
@@ -131,9 +132,9 @@ def _read(options: Options, folder: Path, owner: str | None, needed: Needed = No
     table = _stacked({name: prepare(frame, options, notes) for name, frame in frames.items()}, notes)
     origin: Origin = "synthetic" if any(s.synthetic for s in sheets) else "digitized" if digitized else "measured"
     origin = options.origin or origin
-    if examples.WHOLE in map(code_of, notes):
+    if examples.WHOLE.code in map(code_of, notes):
         if options.origin in (None, "synthetic"):  # then it is marked for what it is, and needs no warning
-            notes = [note for note in notes if code_of(note) != examples.WHOLE]
+            notes = [note for note in notes if code_of(note) != examples.WHOLE.code]
         origin = "synthetic"
     return Reading(table, list(dict.fromkeys(notes)), origin, hashes, sheets[0].source, started, _errors(sheets[0]))
 
@@ -286,7 +287,7 @@ def _shown(table: Table, options: Options, notes: list[str]) -> Table:
         return replace(table, rows=table.rows[~hidden])
     mend = "To leave it out, give skip_hidden = true in the study or on the sheet Specimens, or --skip-hidden."
     notes.append(
-        Cause.of("hidden_rows", advised(f"{table.sheet.place}: row {rows} is hidden, and was read all the same.", mend))
+        HIDDEN_ROWS.saying(advised(f"{table.sheet.place}: row {rows} is hidden, and was read all the same.", mend))
     )
     return table
 

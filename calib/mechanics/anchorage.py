@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
-from calib.mechanics.kernels.compiler import Array
 
 # The slips in mm at which a law is tabulated.
 SLIPS = np.r_[np.geomspace(1e-12, 1e-3, 40, endpoint=False), np.geomspace(1e-3, 100, 700)]

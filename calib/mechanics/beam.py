@@ -7,13 +7,28 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array
 from calib.errors import InputError
 from calib.mechanics.embedded import EmbeddedBar
 from calib.mechanics.kernels import beam as kernels
 from calib.mechanics.kernels.bar import Packed
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, Key, Number, in_rising_order, length, records
+from calib.mechanics.specimen import (
+    BAR_DIAMETER,
+    EC,
+    ES,
+    FC,
+    FT,
+    FY,
+    WITHIN_1_MM,
+    WITHIN_2_MM,
+    Key,
+    Number,
+    TypicalError,
+    in_rising_order,
+    length,
+    records,
+)
 from calib.messages import say
 
 PEAKS = ("first_peak", "first_peak_slip", "second_peak", "second_peak_slip", "shoulder", "yield_slip")
@@ -21,18 +36,18 @@ PEAKS = ("first_peak", "first_peak_slip", "second_peak", "second_peak_slip", "sh
 
 @dataclass(frozen=True, kw_only=True)
 class Beam:
-    width: Number = length("width")()
-    depth: Number = length("depth")()
-    span: Number = length("distance between the supports")()
-    notch: Number = length("depth of the notch", 1)()
-    bar_height: Number = length("height of the bar's axis above the tension face", 0.25)()
+    width: Number = length("width", error=WITHIN_1_MM)()
+    depth: Number = length("depth", error=WITHIN_1_MM)()
+    span: Number = length("distance between the supports", error=WITHIN_2_MM)()
+    notch: Number = length("depth of the notch", 1, error=WITHIN_1_MM)()
+    bar_height: Number = length("height of the bar's axis above the tension face", 0.25, error=WITHIN_1_MM)()
     bar_diameter: Number = BAR_DIAMETER()
     Es: Number = ES()
     fy: Number = FY()
     Ec: Number = EC()
     fc: Number = FC(None)
     ft: Number = FT()
-    GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12)()
+    GF: Number = Key("N/mm", 0.005, 20, "fracture energy", 0.12, error=TypicalError(0.20, of_the_mix=True))()
     c_f: bool = False
     """Whether Wu's correction to the bar's stress intensity is applied."""
     whole: ClassVar[bool] = True  # the opening at the bar is integrated over the notch too

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
+from calib.arrays import Array
 from calib.mechanics.embedded import EmbeddedBar
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.patterns import Observed
 from calib.mechanics.tie import Tie
 

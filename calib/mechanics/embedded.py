@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array
 from calib.errors import InputError
 from calib.mechanics import specimen
 from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.section import Section, check_size
 from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Key, Number, area, in_rising_order, records
@@ -24,25 +24,36 @@ CURVE = ("force", "slip", "free_slip")
 COMPLIANCE = Key(
     "mm/N", -0.01, 0.01, "flexibility of the machine and the grips, if it is in the reading", 0, (-1e-4, 1e-4)
 )
+FU = Key(
+    "MPa",
+    50,
+    1e4,
+    "the bar's strength; with it the steel hardens, and its bond falls",
+    600,
+    error=specimen.OF_A_STEEL_STRENGTH,
+)
+COVER = specimen.length(
+    "the least clear cover, for splitting or for a law that follows it", 1, error=specimen.WITHIN_2_MM
+)
 FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
 NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
 
 
 @dataclass(frozen=True, kw_only=True)
 class EmbeddedBar:
-    bond_length: Number = specimen.length("bonded length")()
+    bond_length: Number = specimen.length("bonded length", error=specimen.OF_A_BONDED_LENGTH)()
     bar_diameter: Number = BAR_DIAMETER(None)
     bars: Number = specimen.BARS(1)
     perimeter: Number = specimen.PERIMETER(None)
     steel_area: Number = specimen.BAR_AREA(None)
     Es: Number = ES()
     fy: Number = FY(None)
-    fu: Number = Key("MPa", 50, 1e4, "the bar's strength; with it the steel hardens, and its bond falls", 600)(None)
+    fu: Number = FU(None)
     strain_at_fu: Number = Key("", 0.005, 0.5, "the bar's strain at fu", 0.08)(None)
     concrete_area: Number = area("net concrete area; without it the concrete is rigid")(None)
     Ec: Number = EC(None)
     fc: Number = FC(None)
-    cover: Number = specimen.length("the least clear cover, for splitting or for a law that follows it", 1)(None)
+    cover: Number = COVER(None)
     side_cover: Number = specimen.length("the clear cover at the side, if that is larger", 1)(None)
     K_tr: Number = Key("", 0, 0.2, "the Model Code's ratio of stirrups, for splitting")(0.0)
     failure: Literal["pullout", "splitting", "yield", "rupture"] | None = None

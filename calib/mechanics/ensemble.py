@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array
 from calib.mechanics.kernels import ensemble as kernels
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.prism import Prism
 from calib.mechanics.specimen import in_rising_order

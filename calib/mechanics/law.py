@@ -1,5 +1,6 @@
 """What a bond law is, and how a plain Python function becomes one."""
 
+import dis
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array
 from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.bar import Packed, law_stresses
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.machine_code import OwnFunction, address
 
 Values = Mapping[str, Any]  # numbers, or arrays over a batch
@@ -30,6 +31,7 @@ class Parameter:
     spread: float | None = None  # the width of a normal prior around `start`, for laws with many coefficients
     share: tuple[str, float] | None = None  # if left out, it is this share of that other parameter
     meaning: str = ""  # one line; another parameter may be named in braces, as in "stress at a slip of {u1}"
+    slip: float | None = None  # if it is the stress at a fixed slip; its meaning names that as {slip}
 
 
 class Branch(NamedTuple):
@@ -55,17 +57,31 @@ class Law:
     # Where the law is straight between these slips (the first piece may be a power), it is solved in closed form.
     corners: tuple[str | float, ...] | None = None
     derived: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # corners that are no parameters
-    varies_with_x: bool = False
-    x_corner: str | None = None  # the parameter that says where it stops doing so
-    varies_with_strain: bool = False
+    x_corner: str | None = None  # the parameter that says where it stops varying with x
     smooth: bool = False  # the slope is continuous in s, so that longer steps are safe
     ascending: tuple[str, ...] = ()  # parameters that must come in this order
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
     branches: tuple[Branch, ...] = ()  # in the order of their slips
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
+    # If options shape the law: this makes it from those that are given, and from the largest slip that was measured.
+    configure: Callable[[Mapping[str, Any], float], "Law"] | None = None
+    configuration: Mapping[str, Any] = field(default_factory=dict)  # the options that it was made with
     constants: tuple[float, ...] = ()
     own: OwnFunction | None = None  # a user's function, which `formula` calls
     is_table: bool = False  # it stands in for a function that is not at hand, and its parameters do not move it
+
+    @cached_property
+    def varies_with_x(self) -> bool:
+        return "x" in self.own.state if self.own else _reads_argument(self.formula, 1)
+
+    @cached_property
+    def varies_with_strain(self) -> bool:
+        return "strain" in self.own.state if self.own else _reads_argument(self.formula, 2)
+
+    @property
+    def usual_parameters(self) -> list[str]:
+        """Those that are fitted when a study names the law and nothing else."""
+        return [name for name, parameter in self.parameters.items() if parameter.usual]
 
     @property
     def called(self) -> str:
@@ -141,6 +157,17 @@ class Bond:
         return law_stresses(self.packed.address, self.packed.values, slips, float(x), float(strain))
 
 
+def _reads_argument(function: Callable[..., float], position: int) -> bool:
+    """Whether a function's code mentions the argument at this position."""
+    name = function.__code__.co_varnames[position]
+    for instruction in dis.get_instructions(function):
+        if instruction.opcode in (*dis.haslocal, *dis.hasfree):
+            mentioned = instruction.argval  # from Python 3.13 on, one instruction may load two names
+            if name in (mentioned if isinstance(mentioned, tuple) else (mentioned,)):
+                return True
+    return False
+
+
 def _columns(columns: list[Any], size: int) -> Array:
     table = np.empty((size, len(columns)))
     for i, column in enumerate(columns):
@@ -189,7 +216,5 @@ def from_function(function: Callable[..., float], **ranges: tuple[float, float])
 
     if not 0 <= (probe := stress(0.01, 0.0, 0.0, [p.start for p in parameters.values()])) < math.inf:
         raise InputError(f"The law {name} gives {probe} at a slip of 0.01 mm. It must give a stress of 0 or more.")
-    traits: dict[str, Any] = {f"varies_with_{key}": True for key in state}
-    return Law(
-        name, formula, parameters, "the user's own", own=OwnFunction(function, (*state,), (*parameters,)), **traits
-    )
+    own = OwnFunction(function, tuple(state), tuple(parameters))
+    return Law(name, formula, parameters, "the user's own", own=own)

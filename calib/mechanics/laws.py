@@ -4,12 +4,13 @@ A formula takes the slip s, the bar's state (the distance x from a face or crack
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
+from calib.mechanics.declaration import check_declaration
 from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
 
@@ -23,7 +24,9 @@ class _BuiltIn(Law):
 
 def define(parameters: dict[str, P], **traits: Any) -> Callable[[Callable[..., float]], Law]:
     def register(formula: Callable[..., float]) -> Law:
-        law = LAWS[formula.__name__] = _BuiltIn(formula.__name__, formula, parameters, **traits)
+        law = _BuiltIn(formula.__name__, formula, parameters, **traits)
+        check_declaration(law)
+        LAWS[law.name] = law
         return law
 
     return register
@@ -293,7 +296,6 @@ def _published(
         ("tau_p(x)*(1 − exp(b1(x)*s*(2*s_p(x) − s)))/(1 − exp(b1(x)*s_p(x)^2))", "s ≤ s_p(x)"),
         ("tau_p(x)*(residual + (1 − residual)*exp(−b2(x)*(s − s_p(x))^2))", "s > s_p(x)"),
     ),
-    varies_with_x=True,
     x_corner="x_max",
     smooth=True,
 )
@@ -324,12 +326,29 @@ def _polyline(s: float, x: float, strain: float, p: Any) -> float:
 
 def piecewise(slips: Sequence[float]) -> Law:
     """Straight lines from the origin through the stresses tau1, tau2, ... at these slips, level after the last."""
+    meaning = "bond stress at a slip of {slip:g mm}"
     parameters = {}
     for i, slip in enumerate(slips, start=1):
         start = round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2)
-        parameters[f"tau{i}"] = P("MPa", start, 0.02, 60, least=0, meaning=f"bond stress at a slip of {{at{i}:g mm}}")
-    traits: dict[str, Any] = {"options": ("slips",), "constants": (len(slips), *slips), "corners": tuple(slips)}
-    return Law("piecewise", _polyline, parameters, "straight lines between points", "piecewise linear", **traits)
+        parameters[f"tau{i}"] = P("MPa", start, 0.02, 60, least=0, meaning=meaning, slip=slip)
+    return Law(
+        "piecewise",
+        _polyline,
+        parameters,
+        source="straight lines between points",
+        title="piecewise linear",
+        corners=tuple(slips),
+        constants=(len(slips), *slips),
+        options=("slips",),
+        configure=_piecewise_for,
+        configuration={"slips": list(slips)},
+    )
+
+
+def _piecewise_for(options: Mapping[str, Any], largest_slip: float) -> Law:
+    """By default it has five slips a factor of three apart, up to the largest that was measured."""
+    default = [float(f"{largest_slip / 3**i:.2g}") for i in range(4, -1, -1)]
+    return piecewise(options.get("slips") or default)
 
 
 def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any) -> Law:

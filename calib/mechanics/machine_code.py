@@ -37,7 +37,7 @@ def address(formula: Formula, own: OwnFunction | None) -> int:
 
 @cache
 def _built_in(formula: Formula) -> Any:
-    return compile_law(formula, cache=True)
+    return compile_law(formula, keep=True)
 
 
 @cache
@@ -53,7 +53,7 @@ def _compiled(own: OwnFunction, surroundings: Hashable) -> Any:
     try:
         fast = numba.njit(error_model="numpy")(_with_plain_arguments(own.function))
         # Compiled code cannot unpack an array into arguments, so the call is written out. It holds only identifiers.
-        return compile_law(eval(f"lambda s, x, strain, p: fast(s, {', '.join(arguments)})", {"fast": fast}), False)
+        return compile_law(eval(f"lambda s, x, strain, p: fast(s, {', '.join(arguments)})", {"fast": fast}), keep=False)
     except Exception:  # Numba refuses plain Python with errors of many kinds
         logging.getLogger("calib").warning("Numba cannot compile this law, so it runs as Python: right, but slowly.")
         return None

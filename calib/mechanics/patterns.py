@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.ensemble import Ensemble
 from calib.mechanics.kernels import tie as kernels
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.prism import Prism
 

@@ -6,32 +6,54 @@ from typing import Any, Literal
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.errors import InputError
 from calib.mechanics import specimen
 from calib.mechanics.kernels import tie as kernels
 from calib.mechanics.kernels.bar import BAR
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.section import Section, check_size, circle_area
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FT, FY, NO_YIELD, Key, Number, area, records
+from calib.mechanics.specimen import (
+    BAR_DIAMETER,
+    EC,
+    ES,
+    EXACT,
+    FC,
+    FT,
+    FY,
+    NO_YIELD,
+    WITHIN_1_MM,
+    WITHIN_2_MM,
+    Key,
+    Number,
+    TypicalError,
+    area,
+    records,
+)
 from calib.messages import key, say
 
 ENDLESS = 1e6  # mm: a tie whose ends do not feel each other
 TRANSFERRED = 0.99  # the share of the force that ends the transfer length of a law with a linear start
 
+SHRINKAGE = Key(
+    "", 0, 0.005, "free shrinkage strain, positive", search=(0, 0.001), error=TypicalError(amount=5e-5, of_the_mix=True)
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Prism:
-    length: Number = specimen.length("length of the concrete")()
+    length: Number = specimen.length("length of the concrete", error=WITHIN_2_MM)()
     bar_diameter: Number = BAR_DIAMETER(None)
     bars: Number = specimen.BARS(1)
     perimeter: Number = specimen.PERIMETER(None)
     steel_area: Number = specimen.BAR_AREA(None)
     concrete_area: Number = area("net concrete area")(None)
-    diameter: Number = specimen.length("diameter of a round tie")(None)
-    width: Number = specimen.length("width of a rectangular tie")(None)
-    height: Number = specimen.length("height of a rectangular tie")(None)
-    cover: Number = specimen.length("cover; with it, only the effective area of Eurocode 2 counts", 1)(None)
+    diameter: Number = specimen.length("diameter of a round tie", error=WITHIN_1_MM)(None)
+    width: Number = specimen.length("width of a rectangular tie", error=WITHIN_1_MM)(None)
+    height: Number = specimen.length("height of a rectangular tie", error=WITHIN_1_MM)(None)
+    cover: Number = specimen.length(
+        "cover; with it, only the effective area of Eurocode 2 counts", 1, error=WITHIN_2_MM
+    )(None)
     Es: Number = ES()
     Ec: Number = EC()
     fc: Number = FC(None)
@@ -39,10 +61,12 @@ class Prism:
     fy: Number = FY(None)
     psi: Number = Key("", 0.05, 1, "mean concrete strain over that at the bar")(1.0)
     zeta: Number = Key("", 0.05, 1, "mean bond stress around the bar over the largest")(1.0)
-    shrinkage: Number = Key("", 0, 0.005, "free shrinkage strain, positive", search=(0, 0.001))(0.0)
+    shrinkage: Number = SHRINKAGE(0.0)
     bare_length: Number = specimen.BARE_LENGTH(0.0)
     offset: Number = Key("mm", -50, 50, "the elongation's reading at no load", search=(-1, 1))(0.0)
-    gauge_length: Number = specimen.length("the centred length that is measured, if not the whole")(None)
+    gauge_length: Number = specimen.length("the centred length that is measured, if not the whole", error=WITHIN_1_MM)(
+        None
+    )
     ft_scatter: Number = Key("", 0, 1, "standard deviation of ln ft along the tie", 0.1, (0.01, 1.0))(0.1)
     ft_length: Number = Key("mm", 0.1, 1e5, "correlation length of the tensile strength along the tie", 50)(50.0)
     mean_to_max: Number = Key("", 0.3, 1, "mean crack spacing over the largest")(2 / 3)
@@ -50,7 +74,7 @@ class Prism:
     steel_offset: Number = Key("", 1e-6, 0.02, "plastic strain of the steel at fy")(0.002)
     concrete_exponent: Number = Key("", 1, 30, "Ramberg-Osgood exponent of the concrete")(None)
     concrete_offset: Number = Key("", 1e-8, 0.001, "plastic strain of the concrete at ft")(None)
-    face_area: Number = area("concrete area that acts at a face or crack")(None)
+    face_area: Number = area("concrete area that acts at a face or crack", error=EXACT)(None)
     spread_length: Number = specimen.length("distance over which face_area widens to the full area", 1)(None)
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
     """How the slip equation is solved. The default is a closed form where the law has one."""

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array
 from calib.mechanics import specimen
 from calib.mechanics.kernels import tie as kernels
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.law import Bond
 from calib.mechanics.patterns import Halving, Pattern, Stages
 from calib.mechanics.prism import Prism

@@ -9,14 +9,17 @@ from matplotlib.ticker import MaxNLocator
 from calib.answers.anchorage import SPLITTING, Anchorage
 from calib.answers.answer import CALIBRATED
 from calib.answers.cracks import Cracks
+from calib.arrays import band
+from calib.kinds.series import origins
 from calib.mechanics.anchorage import Tabulated
-from calib.messages import say
+from calib.messages import say, with_unit
 from calib.report.style import (
     COLOURS,
     GREY,
     Plot,
     across,
     dots,
+    drawn_in,
     from_zero,
     label,
     line,
@@ -25,35 +28,40 @@ from calib.report.style import (
     shown,
     typeset,
 )
-from calib.study.bands import band
-from calib.study.series import origins
 
 DRAWS = 256  # for a band
 OF_CRACKS = ("crack_spacing", "max_crack_width", "crack_count", "mean_strain")
-STRESS = "Bar stress [MPa]"
+
+
+def _bar_stress() -> str:
+    return with_unit("Bar stress", drawn_in("MPa").unit)
 
 
 def anchorage(answer: Anchorage) -> Plot:
     member, (figure, (axes,)) = answer.member, panels(1, size=(6.2, 4.0))
     study, stresses = answer.result.study, 1.15 * member.stress * np.linspace(0.02, 1, 25)
+    per_mm, per_mpa = drawn_in("mm").factor, drawn_in("MPa").factor
     for i, (name, laws) in enumerate(answer.laws.items()):
         lengths = [answer.anchor(laws.median, stress).length[0] for stress in stresses]
-        axes.plot([0, *lengths], [0, *stresses], label=name, color=COLOURS[i], linewidth=1.8)
+        axes.plot(np.r_[0, lengths] * per_mm, np.r_[0, stresses] * per_mpa, label=name, color=COLOURS[i], linewidth=1.8)
         if laws.drawn:
             some = Tabulated(laws.drawn.stresses[:DRAWS])
             ends = band(np.transpose([answer.anchor(some, stress).length for stress in stresses[::2]]))
-            axes.fill_betweenx(stresses[::2], *ends, color=COLOURS[i], alpha=0.2, linewidth=0)
+            axes.fill_betweenx(stresses[::2] * per_mpa, *ends * per_mm, color=COLOURS[i], alpha=0.2, linewidth=0)
     dense = np.linspace(stresses[0], stresses[-1], 200)
     by_codes = [member.by_codes(stress) for stress in dense]
     for i, (name, (_, level)) in enumerate(by_codes[0].items(), 1):
         appearance = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
-        axes.plot([one[name][0] for one in by_codes], dense, label=f"{name} ({level})", **appearance)
+        by_code = np.array([one[name][0] for one in by_codes])
+        axes.plot(by_code * per_mm, dense * per_mpa, label=f"{name} ({level})", **appearance)
     if tests := list(_tests(answer)):
-        axes.plot(*np.transpose(tests), label=f"tests ({origins(answer.result.study.series)})", **dots(3))
-    axes.axhline(member.stress, color=GREY, linewidth=0.5)
+        points = np.array(tests) * [per_mm, per_mpa]
+        axes.plot(*points.T, label=f"tests ({origins(answer.result.study.series)})", **dots(3))
+    axes.axhline(member.stress * per_mpa, color=GREY, linewidth=0.5)
     lengths = answer.table[["length", "high"]].to_numpy(float)
     longest = lengths[np.isfinite(lengths)].max(initial=10 * member.bar_diameter)
-    axes.set(xlabel="Bonded length [mm]", ylabel=STRESS, xlim=(0, 1.15 * longest), ylim=(0, stresses[-1]))
+    axes.set(xlabel=label("bond_length"), xlim=(0, 1.15 * longest * per_mm))
+    axes.set(ylabel=_bar_stress(), ylim=(0, stresses[-1] * per_mpa))
     axes.set_title(
         typeset(say("A bar of {d:g mm}; {origin} data", d=member.bar_diameter, origin=origins(study.series)), study)
     )
@@ -71,9 +79,9 @@ def anchorage(answer: Anchorage) -> Plot:
 def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
     """The group's tests that have a bonded length. A limit of the free end's slip needs that slip's record."""
     limit = answer.member.free_slip
-    for specimen, own in answer.result.study.active:
-        area, section = specimen.kind.bond_area(specimen.model), specimen.size("section")
-        curves = [series for series in own if series.quantity == "force" or series.is_peak]
+    for specimen in answer.result.study.tested:
+        area, section = specimen.bond_area, specimen.size("section")
+        curves = [series for series in specimen.series if series.quantity == "force" or series.is_peak]
         if limit is not None:
             forces = [s.values[s.at["free_slip"] <= limit] for s in curves if s.subject == "free_slip"]
         else:
@@ -84,7 +92,9 @@ def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:
 
 
 def cracks(answer: Cracks, name: str) -> Plot:
-    (figure, all_axes), stresses = panels(4), answer.stresses
+    figure, all_axes = panels(4)
+    per_mpa = drawn_in("MPa").factor
+    stresses = answer.stresses * per_mpa
     codes, without_cover = answer.by_codes(), answer.by_codes(with_cover=False)
     for axes, quantity in zip(all_axes, OF_CRACKS, strict=True):
         scale = shown(quantity)[0]
@@ -97,15 +107,17 @@ def cracks(answer: Cracks, name: str) -> Plot:
             if quantity in state._fields:
                 axes.plot(stresses, getattr(state, quantity) * scale, label=code, **line(i))
             if quantity == "crack_spacing":
-                axes.plot(stresses, without_cover[code].crack_spacing, **line(i) | {"linewidth": 0.5})
+                axes.plot(stresses, without_cover[code].crack_spacing * scale, **line(i) | {"linewidth": 0.5})
         for series in (series for series in answer.measured if series.quantity == quantity):
-            axes.plot(series.loads / answer.cracking.bar_area, series.values * scale, label=series.origin, **dots(4))
-        axes.set(xlabel=STRESS, ylabel=label(quantity))
+            tested = series.loads / answer.cracking.bar_area * per_mpa
+            axes.plot(tested, series.values * scale, label=series.origin, **dots(4))
+        axes.set(xlabel=_bar_stress(), ylabel=label(quantity))
         from_zero(axes)
         axes.set_ylim(top=1.08 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
     # The first cracks lie far apart, and would squeeze the final spacings into a corner.
     final = [answer.model["crack_spacing"][-1], *(state.crack_spacing[-1] for state in codes.values())]
-    all_axes[0].set_ylim(top=min(all_axes[0].get_ylim()[1], 1.8 * np.fmax.reduce([*final, 1.0])))
+    top = 1.8 * np.fmax.reduce([*final, 1.0]) * shown("crack_spacing").factor
+    all_axes[0].set_ylim(top=min(all_axes[0].get_ylim()[1], top))
     _label(figure, all_axes, f"{literal(answer.name, 16)} (law from {origins(answer.result.study.series)} data)")
     caption = (
         "Cracking against the bar stress at a crack, by the calibrated model and by the design codes. The thin lines"

@@ -6,11 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.fitting.result import Result
+from calib.kinds.kind import Specimen
+from calib.kinds.options import AlongTheBar
 from calib.messages import numbered
 from calib.report.data_figures import LEVELS, mark_cracks
-from calib.report.style import GREY, Plot, across, dots, from_zero, label, law_label, line, literal, panels
-from calib.study.specimen import Specimen
+from calib.report.style import (
+    GREY,
+    Plot,
+    across,
+    amount,
+    dots,
+    from_zero,
+    label,
+    law_label,
+    law_scales,
+    line,
+    literal,
+    panels,
+    shown,
+)
+from calib.results.result import Result
 
 SPECIMENS = 4  # that get figures; the workbook has all
 DISTANCES, MARKERS = 5, 80  # and at most so many for each
@@ -18,10 +33,10 @@ DISTANCES, MARKERS = 5, 80  # and at most so many for each
 
 def plots(result: Result) -> Iterator[Plot]:
     direct = result.direct
-    shown = [
-        specimen for specimen, _ in result.study.active if len(direct) and specimen.name in set(direct["specimen"])
+    measured = [
+        specimen for specimen in result.study.tested if len(direct) and specimen.name in set(direct["specimen"])
     ]
-    for number, specimen in enumerate(shown[:SPECIMENS], 1):
+    for number, specimen in enumerate(measured[:SPECIMENS], 1):
         rows = direct[direct["specimen"] == specimen.name]
         title = f"{literal(specimen.name, 24)} ({' and '.join(rows['origin'].unique())}), direct method"
         yield _local_curves(result, specimen, rows, title, numbered("direct", number))
@@ -38,34 +53,39 @@ def _along(specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plo
         breaks, appearance = np.searchsorted(x, edges), dots(i) | line(i) if len(x) < 30 else line(i)
         for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
             columns = level[["x", quantity, f"{quantity}_low", f"{quantity}_high"]].to_numpy()
-            at, value, low, high = np.insert(columns, breaks, np.nan, axis=0).T
-            axes.plot(at, value, label=f"{load / 1e3:.3g} kN", **appearance)
+            factors = [shown("x").factor, *[shown(quantity).factor] * 3]
+            at, value, low, high = np.insert(columns * factors, breaks, np.nan, axis=0).T
+            axes.plot(at, value, label=amount(load, "force"), **appearance)
             axes.fill_between(at, low, high, color=appearance["color"], alpha=0.2, linewidth=0)
     for axes, quantity in zip(both, ("slip", "bond_stress"), strict=True):
         mark_cracks(axes, specimen)
-        axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")), xlim=(0, specimen.model.length))
+        axes.set(xlabel=label("x"), ylabel=label(quantity, quantity.replace("_", " ")))
+        axes.set_xlim(0, specimen.model.length * shown("x").factor)
     both[0].set_title(title)
     figure.legend(*both[0].get_legend_handles_labels(), loc="outside lower center", ncols=across(LEVELS, 1.1))
     caption = "Slip and bond stress along the bar, as absolute values. They are"
     caption += " integrated and differentiated from the measured strains, without a bond law."
     if rows["slip_low"].notna().any():
         caption += " The 95 % bands cover measurement noise, but not the smoothing of sharp bends."
-    return Plot(name, figure, f"{caption} {specimen.kind.direct_note}".strip())
+    if isinstance(specimen.kind, AlongTheBar) and specimen.kind.direct_note:
+        caption += f" {specimen.kind.direct_note}"
+    return Plot(name, figure, caption)
 
 
 def _local_curves(result: Result, specimen: Specimen, rows: pd.DataFrame, title: str, name: str) -> Plot:
     figure, (axes,) = panels(1, size=(6.0, 3.6))
-    bond, slip = result._law.tested(specimen)[1], np.linspace(0, rows["slip"].max(), 200)
+    _, bond = result.calibrated.tested(specimen)
+    slip = np.linspace(0, rows["slip"].max(), 200)
+    x_scale, y_scale = law_scales(result.study.law_table)
     for i, (distance, own) in enumerate(_by_distance(rows)):
         appearance: dict[str, Any] = dots(i)
-        axes.plot(own["slip"], own["bond_stress"], label=f"{distance:.3g} mm", **appearance)
-        axes.vlines(
-            own["slip"], own["bond_stress_low"], own["bond_stress_high"], color=appearance["color"], linewidth=0.4
-        )
+        stress, low, high = own[["bond_stress", "bond_stress_low", "bond_stress_high"]].to_numpy().T * y_scale
+        axes.plot(own["slip"] * x_scale, stress, label=amount(distance, "x"), **appearance)
+        axes.vlines(own["slip"] * x_scale, low, high, color=appearance["color"], linewidth=0.4)
         if result.study.law.varies_with_x:
-            axes.plot(slip, bond.stress(slip, distance)[0], **line(i))
+            axes.plot(slip * x_scale, bond.stress(slip, distance)[0] * y_scale, **line(i))
     if not result.study.law.varies_with_x:
-        axes.plot(slip, bond.stress(slip)[0], color=GREY, label="fitted law")
+        axes.plot(slip * x_scale, bond.stress(slip)[0] * y_scale, color=GREY, label="fitted law")
     figure.legend(title="from a face or crack", loc="outside lower center", ncols=across(DISTANCES + 1, 1.1))
     axes.set(xlabel=label("slip", "slip"), ylabel=law_label(result.study.law_table), title=title)
     from_zero(axes)

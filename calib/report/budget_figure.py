@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calib.fitting.result import Result
+from calib.kinds.series import origins
 from calib.messages import key
-from calib.report.readable import source_of_error
 from calib.report.style import COLOURS, Plot, panels, typeset
-from calib.study.series import origins
+from calib.report.tables import source_of_error
+from calib.results.result import Result
 
 PARAMETERS, SOURCES = 4, 6  # that are shown
 SHADES = (COLOURS[0], "#6d9bc3", "#c9dcec", "white")  # that differ in grey too

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from scipy.stats import gmean
 
-from calib.fitting.result import Result
+from calib.kinds.kind import Specimen
+from calib.kinds.series import Points, Series, origins
 from calib.messages import numbered, say
 from calib.report.figure_options import current
 from calib.report.style import (
@@ -19,6 +22,7 @@ from calib.report.style import (
     Plot,
     across,
     dots,
+    drawn_in,
     from_zero,
     label,
     law_label,
@@ -29,10 +33,10 @@ from calib.report.style import (
     shown,
     typeset,
 )
+from calib.results.result import Result
 from calib.study.prediction import next_band
-from calib.study.series import Points, Series, origins
-from calib.study.source import label as owned
-from calib.study.specimen import Specimen
+from calib.study.predictors import Regression
+from calib.unknowns import ValueName
 
 MOST_PANELS = 6  # with more sizes than this in a group, they share a panel
 COLUMNS, ROWS = 4, 6  # of small panels
@@ -51,13 +55,17 @@ def plots(result: Result) -> Iterator[Plot]:
 def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
     study = result.study
     curves = [
-        (s, one) for s, own in study.active if s.group == group for one in own if len(one.at) == 1 and not one.single
+        (specimen, series)
+        for specimen in study.groups[group]
+        for series in specimen.series
+        if len(series.at) == 1 and not series.single
     ]
     alike: dict[Any, Curves] = {}
     merged: dict[Any, Curves] = {}
     for specimen, series in curves:
         sizes = specimen.kind.described(specimen.model) | {"fc": None}
-        size = repr(sorted(sizes.items())), repr(study.law_table.terms(specimen))
+        terms = [study.law_table.predictors[key].terms(specimen) for key in study.law_table.fitted]
+        size = repr(sorted(sizes.items())), repr(terms)
         alike.setdefault((series.signature, size), []).append((specimen, series))
         merged.setdefault(series.signature, []).append((specimen, series))
     parts = list((alike if len(alike) <= MOST_PANELS else merged).values())
@@ -69,7 +77,11 @@ def _group(result: Result, group: str, name: str) -> Iterator[Plot]:
         about = [literal(group, 16), typeset(_size(part, curves), study)]
         axes.set_title(f"{', '.join(filter(None, about)) or 'Records'} ({origins(series for _, series in part)})")
     handles = {"each specimen": Line2D([], [], **RECORD), "median law": Line2D([], [], **line(0))}
-    bands = {"90 % prediction interval": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)} if result._law.effects else {}
+    bands = (
+        {"90 % prediction interval": Patch(color=COLOURS[0], alpha=0.2, linewidth=0)}
+        if result.calibrated.effects
+        else {}
+    )
     all_axes[0].legend([*handles.values(), *bands.values()], [*handles, *bands])
     caption = f"{f'Group {group}: the' if group else 'The'} records, and the model with the median {study.law.called}."
     if bands:
@@ -90,13 +102,14 @@ def _size(part: Curves, curves: Curves) -> str:
 
 
 def _ordinate(result: Result, specimen: Specimen, series: Series) -> tuple[float, str]:
-    if area := specimen.kind.bond_area(specimen.model):
-        return 1 / area, law_label(result.study.law_table, average=True)
+    if area := specimen.bond_area:
+        table = result.study.law_table
+        return drawn_in(table.stress_unit).factor / area, law_label(table, average=True)
     return shown(series.quantity)[0], label(series.quantity)
 
 
 def _draw_group(axes: Any, result: Result, part: Curves) -> None:
-    (first, plan), law = part[0], result._law
+    (first, plan), law = part[0], result.calibrated
     (abscissa,) = plan.at
     stretch = shown(abscissa)[0]
     for specimen, series in part:
@@ -115,14 +128,14 @@ def _draw_group(axes: Any, result: Result, part: Curves) -> None:
 
 def _covariates(result: Result) -> Iterator[Plot]:
     study = result.study
-    specimens = [specimen for specimen, _ in study.active]
+    specimens = study.tested
     names = dict.fromkeys([*COVARIATES, *(name for s in specimens for name in s.given.get("factors", ()))])
     differing = [
         n for n in names if all(n in s.covariates for s in specimens) and len({s.covariates[n] for s in specimens}) > 1
     ]
     pairs: list[tuple[str, str | None]] = []
     for key in study.varying:
-        law = study.law_table.powers.get(key)
+        law = study.law_table.regressions.get(key)
         pairs += [(key, name) for name in (law.covariates if law else differing[:1] or [None])]
     if not pairs:
         return
@@ -134,46 +147,66 @@ def _covariates(result: Result) -> Iterator[Plot]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
         figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))
     caption = "The parameters of each specimen (markers), and their medians or fitted power laws (lines)."
-    if any(len(law.covariates) > 1 for law in study.law_table.powers.values()):
+    if any(len(law.covariates) > 1 for law in study.law_table.regressions.values()):
         caption += " Where a power law has several variables, each marker is adjusted to the mean of the others."
     yield Plot("parameters", figure, caption)
 
 
 def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) -> None:
     """Without a covariate, the groups stand side by side."""
-    study, table = result.study, result.specimens.xs(key, level="parameter")
-    law = study.law_table.powers.get(key)
-    exponents = law.held | {name: result.values[owned(key, name)] for name in law.fitted} if law else {}
-    everyone = [specimen for specimen, _ in study.active]
-    usual = {name: np.exp(np.log([s.covariates[name] for s in everyone]).mean()) for name in exponents}
+    study = result.study
+    table = result.specimens.xs(key, level="parameter")
+    regression = study.law_table.regressions.get(key)
+    y_unit = table["unit"].iloc[0]
+    x_unit = COVARIATES.get(covariate or "", "")
+    x_scale = drawn_in(x_unit).factor
+    y_scale = drawn_in(y_unit).factor
+    everywhere = np.array([specimen.covariates[covariate] for specimen in study.tested] if covariate else [0, 1.2])
+
     for i, (group, members) in enumerate(study.groups.items()):
-        if not (members := [s for s in members if s.name in table.index]):
+        members = [specimen for specimen in members if specimen.name in table.index]
+        if not members:
             continue
-        y = table["value"][[s.name for s in members]].to_numpy()
-        for other in exponents.keys() - {covariate}:
-            y = y * (usual[other] / np.array([s.covariates[other] for s in members])) ** exponents[other]
-        x = np.array([s.covariates[covariate] for s in members]) if covariate else i + np.linspace(-0.25, 0.25, len(y))
-        axes.plot(x, y, **dots(i))
-        if not law and (median := result.values.get(owned(group, key), result.values.get(key))) is not None:
-            wide = np.ptp([s.covariates[covariate] for s in everyone]) / 12 if covariate else 0.1
-            axes.plot([x.min() - wide, x.max() + wide], [median] * 2, color=dots(i)["color"])
-    if law and covariate:
-        x = np.linspace(axes.dataLim.x0, axes.dataLim.x1, 50)
-        at = usual | {covariate: x}
-        axes.plot(x, result.values[owned(key, "k")] * math.prod(at[n] ** exponents[n] for n in at), color=COLOURS[2])
+        y = table["value"][[specimen.name for specimen in members]].to_numpy()
+        if covariate:
+            x = np.array([specimen.covariates[covariate] for specimen in members])
+        else:
+            x = i + np.linspace(-0.25, 0.25, len(y))
+        if regression and covariate:
+            predicted = np.array([regression.value(result.values, specimen) for specimen in members])
+            y = y / predicted * _along(result, regression, covariate, x)
+        axes.plot(x * x_scale, y * y_scale, **dots(i))
+        median = result.values.get(ValueName(key, owner=group), result.values.get(key))
+        if not regression and median is not None:
+            margin = np.ptp(everywhere) / 12
+            ends = np.array([x.min() - margin, x.max() + margin])
+            axes.plot(ends * x_scale, [median * y_scale] * 2, color=dots(i)["color"])
+    if regression and covariate:
+        x = np.linspace(everywhere.min(), everywhere.max(), 50)
+        axes.plot(x * x_scale, _along(result, regression, covariate, x) * y_scale, color=COLOURS[2])
+
     if covariate:
-        axes.set_xlabel(named(covariate, COVARIATES.get(covariate, ""), study))
+        axes.set_xlabel(named(covariate, x_unit, study))
     else:
         axes.set_xticks(range(len(study.groups)), [literal(group, 10) or "specimens" for group in study.groups])
-    unit = table["unit"].iloc[0]
-    axes.set_ylabel(named(key, unit, study))
+    axes.set_ylabel(named(key, y_unit, study))
     if axes.dataLim.y0 > 0:
         axes.set_ylim(0, 1.15 * axes.dataLim.y1)
 
 
+def _along(result: Result, regression: Regression, covariate: str, values: np.ndarray) -> np.ndarray:
+    """A regression at these values of one covariate, with the others at their geometric means."""
+    specimens = result.study.tested
+    means = {name: gmean([specimen.covariates[name] for specimen in specimens]) for name in regression.covariates}
+    imagined = [replace(specimens[0], covariates=means | {covariate: value}) for value in values]
+    return np.array([regression.value(result.values, specimen) for specimen in imagined])
+
+
 def _specimens(result: Result) -> Iterator[Plot]:
     """Laid out by hand, which is several times faster for so many panels."""
-    pairs = [(s, model) for s, model in zip(result.study.series, result._models, strict=True) if not s.single]
+    pairs = [
+        (s, model) for s, model in zip(result.study.series, result.state.model_values, strict=True) if not s.single
+    ]
     pages: dict[Any, list[Any]] = {}
     for series, model in pairs:
         pages.setdefault(series.signature, []).append((series, model))

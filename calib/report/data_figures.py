@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from calib.fitting.result import Result
-from calib.mechanics.kernels.compiler import Array
+from calib.arrays import Array, band
+from calib.kinds.forecast import PREDICTED
+from calib.kinds.kind import Specimen
+from calib.kinds.options import RandomResponse
+from calib.kinds.series import Points, Series, origins
 from calib.messages import measured, numbered
 from calib.report.style import (
     COLOURS,
     GREY,
     Plot,
     across,
+    amount,
     dots,
+    drawn_in,
     from_zero,
     label,
     line,
@@ -25,10 +30,7 @@ from calib.report.style import (
     panels,
     shown,
 )
-from calib.study.bands import band
-from calib.study.kinds.forecast import PREDICTED
-from calib.study.series import Points, Series, origins
-from calib.study.specimen import Specimen
+from calib.results.result import Result
 from calib.study.study import PAIR
 
 PER_FIGURE = 6
@@ -44,24 +46,24 @@ def shade(axes: Any, x: Array, ends: Any, colour: str) -> None:
 
 def modelled(result: Result, specimen: Specimen, points: Points) -> tuple[Array, Array | None]:
     """The model as it is drawn, and the ends of its band: of an ensemble, or of the posterior."""
-    kind, law, scale = specimen.kind, result._law, shown(points.quantity)[0]
-    if kind.random:
+    kind, law, scale = specimen.kind, result.calibrated, shown(points.quantity)[0]
+    if isinstance(kind, RandomResponse):
         members = kind.ensemble(*law.tested(specimen), [points], MEMBERS)[0] * scale
         return members.mean(axis=0), band(members, PREDICTED)
     model = kind.observe(*law.tested(specimen), [points])[0][0] * scale
-    if not result.chain or result._own:
+    if not result.chain or result.is_campaign:
         return model, None
     draws = {name: column[:DRAWS] for name, column in law.draws.items()}
     return model, band(kind.observe(specimen.at(draws), result.study.bond(draws, specimen), [points])[0] * scale)
 
 
 def about_bands(result: Result) -> str:
-    random, text = [specimen.kind.random for specimen, _ in result.study.active], ""
+    random, text = [specimen.is_random for specimen in result.study.tested], ""
     if any(random):
         text = (
             " With random cracking, the model is the mean of many simulated ties, and its band contains 90 % of them."
         )
-    if result.samples is not None and not all(random) and not result._own:
+    if result.samples is not None and not all(random) and not result.is_campaign:
         text += f" {'Other bands' if any(random) else 'Bands'} are 95 % credible bands, without the measurement noise."
     return text
 
@@ -73,16 +75,20 @@ def _abscissa(series: Series) -> str:
 def curve_panels(result: Result) -> list[Panel]:
     """The two ends of a pull-out test share a panel."""
     found: dict[Any, Panel] = {}
-    for specimen, own in result.study.active:
-        for series in (series for series in own if not series.single):
+    for specimen in result.study.tested:
+        for series in (series for series in specimen.series if not series.single):
             key = specimen.name, series.quantity, _abscissa(series).removeprefix("free_"), len(series.at)
             found.setdefault(key, (specimen, []))[1].append(series)
     return list(found.values())
 
 
+def has_curves(result: Result) -> bool:
+    return any(specimen.has_curve for specimen in result.study.tested)
+
+
 def are_many(result: Result) -> bool:
     """Whether the specimens are shown as a campaign, and not one by one."""
-    return len(result._own) > PAIR
+    return len(result.state.specimen_values) > PAIR
 
 
 def plots(result: Result) -> Iterator[Plot]:
@@ -90,10 +96,11 @@ def plots(result: Result) -> Iterator[Plot]:
     curves = [] if are_many(result) else curve_panels(result)
     study, bands = result.study, about_bands(result)
     cracks = " Dotted vertical lines are cracks." if any(s.cracks and "x" in own[0].at for s, own in curves) else ""
-    own_values = ", with each specimen's own parameters" if result._own else ""
+    own_values = ", with each specimen's own parameters" if result.is_campaign else ""
     fit = f"The tests (markers), and the model with the {study.law.called}{own_values} (lines).{bands}{cracks}"
     residuals = "Residuals (model minus measurement). Noise scatters about zero; a smooth trend shows a shortcoming of"
-    residuals += " the model, or the chance positions of the cracks." if study.random else " the model."
+    is_random = any(specimen.is_random for specimen in study.tested)
+    residuals += " the model, or the chance positions of the cracks." if is_random else " the model."
     for page, first in enumerate(range(0, len(curves), PER_FIGURE), 1):
         part = curves[first : first + PER_FIGURE]
         has_fibre = any(own[0].window for _, own in part)
@@ -114,32 +121,31 @@ def plots(result: Result) -> Iterator[Plot]:
         caption = (
             f"Values that were measured once for each specimen, beside the model with the {study.law.called}.{bands}"
         )
-        yield Plot("values" if result.study.curves else "fit", figure, caption)
+        yield Plot("values" if has_curves(result) else "fit", figure, caption)
 
 
 def _peaks(result: Result) -> Plot:
     figure, (axes,) = panels(1, size=(3.4, 3.2))
-    return Plot("values-peaks" if result.study.curves else "fit", figure, draw_peaks(axes, result))
+    return Plot("values-peaks" if has_curves(result) else "fit", figure, draw_peaks(axes, result))
 
 
 def draw_peaks(axes: Any, result: Result) -> str:
     """Returns the caption."""
-    study, law = result.study, result._law
+    study, law = result.study, result.calibrated
     points: dict[tuple[bool, str], list[tuple[float, float]]] = {}
-    limited = study.lower_limits
-    for specimen, own in study.active:
-        for series in (series for series in own if series.is_peak):
-            area, model = specimen.kind.bond_area(specimen.model) or 1.0, specimen.at(law.values)
+    scale, unit = drawn_in(study.law_table.stress_unit)
+    for specimen in study.tested:
+        for series in (series for series in specimen.series if series.is_peak):
+            area, model = specimen.bond_area or 1.0, specimen.at(law.values)
             median = specimen.kind.observe(model, law.median(specimen), [series.points])[0][0, 0]
-            pairs = [(median / area, value / area) for value in series.values]
-            points.setdefault((specimen.name in limited, series.origin), []).extend(pairs)
+            pairs = [(median / area * scale, value / area * scale) for value in series.values]
+            points.setdefault((specimen.is_lower_limit, series.origin), []).extend(pairs)
     for (is_limit, origin), pairs in sorted(points.items()):
         appearance = dots(1) | {"marker": "^"} if is_limit else dots(0)
         axes.plot(*np.transpose(pairs), label=origin + (", a lower limit" if is_limit else ""), **appearance)
     ends = 0, 1.08 * max(axes.dataLim.x1, axes.dataLim.y1)
     axes.plot(ends, ends, color=GREY, linewidth=0.7)
-    unit = f"[{study.law_table.stress_unit}]"
-    axes.set(xlim=ends, ylim=ends, xlabel=f"Bond strength, model {unit}", ylabel=f"Bond strength, test {unit}")
+    axes.set(xlim=ends, ylim=ends, xlabel=f"Bond strength, model [{unit}]", ylabel=f"Bond strength, test [{unit}]")
     axes.legend(loc="lower right")
     return (
         "The average bond stress at each test's peak load, against that which the median law predicts for its specimen."
@@ -163,7 +169,7 @@ def draw_fit(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -
         x = dense.at[x_name] * shown(x_name)[0]
         model, ends = modelled(result, specimen, dense.shifted(result.values).points)
         # A random model has a colour of its own, so that a narrow band shows among the data.
-        appearance = line(i) | ({"color": COLOURS[1]} if specimen.kind.random else {})
+        appearance = line(i) | ({"color": COLOURS[1]} if specimen.is_random else {})
         if ends is not None:
             shade(axes, x, ends, appearance["color"])
         axes.plot(x, model, **appearance)
@@ -202,12 +208,12 @@ def _gauge_traces(specimen: Specimen, own: list[Series]) -> Iterator[tuple[str, 
             own[0], at={name: rows[name].to_numpy() for name in own[0].at}, values=rows[own[0].quantity].to_numpy()
         )
         model = replace(data, at=data.at | {by: np.full(len(dense), level), along: dense}, values=dense, window=0.0)
-        yield f"{level * shown(by)[0]:.3g} {shown(by)[1]}", data, model
+        yield amount(level, by), data, model
 
 
 def mark_cracks(axes: Any, specimen: Specimen) -> None:
     for crack in specimen.cracks if len(specimen.cracks) <= 40 else ():
-        axes.axvline(crack.x, ymax=0.8, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
+        axes.axvline(crack.x * shown("x").factor, ymax=0.8, color=GREY, linewidth=0.5, linestyle=":", zorder=0)
 
 
 def _draw_residuals(axes: Any, result: Result, specimen: Specimen, own: list[Series]) -> None:

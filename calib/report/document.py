@@ -1,13 +1,12 @@
 """A report as a list of blocks, whatever it is then written as."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from calib.report.notation import Notation
 from calib.report.style import Plot
-
-WIDEST = 8  # columns that fit on a printed page
+from calib.report.table import Table
 
 
 @dataclass(frozen=True)
@@ -24,23 +23,6 @@ class Equation:
 @dataclass(frozen=True)
 class Warnings:
     items: list[list[str]]  # each a warning, and those that may follow from it
-
-
-@dataclass(frozen=True)
-class Table:
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]  # for each column
-
-    def parts(self) -> Iterator["Table"]:
-        """A table that is too wide is continued below itself, with its first column."""
-        count = -(-(len(self.header) - 1) // (WIDEST - 1)) or 1
-        each = -(-(len(self.header) - 1) // count) or 1
-        for start in range(1, max(len(self.header), 2), each):
-            chosen = [0, *range(start, min(start + each, len(self.header)))]
-            header, *rows = ([row[i] for i in chosen] for row in (self.header, *self.rows))
-            yield Table(self.caption, header, rows, [self.numeric[i] for i in chosen])
 
 
 @dataclass(frozen=True)
@@ -70,5 +52,6 @@ class Document:
 class Numbering(Counter[str]):
     def next(self, block: Table | Plot) -> str:
         """The label of the next table or figure."""
-        self[kind := "Table" if isinstance(block, Table) else "Figure"] += 1
+        kind = "Table" if isinstance(block, Table) else "Figure"
+        self[kind] += 1
         return f"{kind} {self[kind]}."

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from calib.errors import InputError
 from calib.files import Files, write
-from calib.fitting.storage.reopening import STATE
 from calib.report.web import SIGN
+from calib.results.storage.reopening import STATE
 
 RECORD = ".calib.json"  # for each page, the SHA-256 of the files that were written with it
 PAGES = ("report.html", "comparison.html", "anchorage.html", "cracks.html", "index.html", "README.md")

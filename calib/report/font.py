@@ -17,7 +17,7 @@ from matplotlib.ft2font import FT2Font
 
 from calib.errors import InputError
 from calib.files import write
-from calib.mechanics.kernels.compiler import CACHE
+from calib.mechanics.kernels.cache import FOLDER as CACHE
 
 WHOLE, SHORT = "DejaVu Sans", "DejaVu Sans (short)"
 FILE = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")

@@ -7,28 +7,31 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.fitting.comparison import Comparison
-from calib.fitting.result import Chain, Result
+from calib.inference.chain import Chain
+from calib.kinds.series import origins
 from calib.mechanics.laws import mc2010, model_code
 from calib.messages import say
 from calib.report.data_figures import shade
 from calib.report.figure_options import current
-from calib.report.notation import Notation
 from calib.report.style import (
     COLOURS,
     GREY,
     Plot,
     across,
+    amount,
+    drawn_in,
     from_zero,
     label,
     law_label,
+    law_scales,
     line,
     literal,
     named,
     panels,
     typeset,
 )
-from calib.study.series import origins
+from calib.results.comparison import Comparison
+from calib.results.result import Result
 
 DISTANCES = (0.0, 15.0, 30.0, 45.0, 60.0)  # at which a law that varies along the bar is shown
 IN_CORNER = 7  # parameters
@@ -78,16 +81,17 @@ def legend_title(result: Result) -> str:
 
 def draw_law(axes: Any, result: Result) -> str:
     """Draw the law with its band, for each group or else each distance from a face. Returns the caption."""
-    study, banded = result.study, bool(result._law.has_band and result.study.law_table.fitted)
+    study, banded = result.study, bool(result.calibrated.has_band and result.study.law_table.fitted)
     along = study.law.varies_with_x and len(study.groups) == 1
     distances = DISTANCES if along else [DISTANCES[2] * study.law.varies_with_x]
+    x_scale, y_scale = law_scales(study.law_table)
     for i, (group, x) in enumerate(product(study.groups, distances)):
         table = result.law_table(x=x, group=group)
         slip = table["slip"].to_numpy()
         if banded:
-            shade(axes, slip, table[["low", "high"]].to_numpy().T, line(i)["color"])
-        name = f"{x:g} mm" if along else literal(group or "fitted", 16)
-        axes.plot(slip, table["bond_stress"], label=f" {name}", **line(i))
+            shade(axes, slip * x_scale, table[["low", "high"]].to_numpy().T * y_scale, line(i)["color"])
+        name = amount(x, "x") if along else literal(group or "fitted", 16)
+        axes.plot(slip * x_scale, table["bond_stress"] * y_scale, label=f" {name}", **line(i))
     axes.set(xlabel=label("slip", "slip"), ylabel=law_label(study.law_table))
     from_zero(axes)
     text = "The {median}{law}, up to the largest slip in the tests ({slip:.3g mm})"
@@ -98,7 +102,11 @@ def draw_law(axes: Any, result: Result) -> str:
         text += " It is shown at {x:g mm} from a face."
     if study.covariates:
         text += " It is shown for the geometric mean of {covariates!k}."
-    fields = {"median": "median " if result._own else "", "law": study.law.called, "covariates": study.covariates}
+    fields = {
+        "median": "median " if result.is_campaign else "",
+        "law": study.law.called,
+        "covariates": study.covariates,
+    }
     return say(text, slip=slip[-1], x=DISTANCES[2], **fields)
 
 
@@ -107,14 +115,15 @@ def _model_code(axes: Any, result: Result) -> None:
     study, slip = result.study, result.largest_slip * np.linspace(0, 1, 200) ** 2
     strengths = [[s.size("fc") for s in members if s.size("fc")] for members in study.groups.values()]
     means = [] if study.law_table.is_flow else sorted({float(np.mean(own)) for own in strengths if own})
+    x_scale, y_scale = law_scales(study.law_table)
     stated = study.document["law"].get("bond")
     for i, (bond, fc) in enumerate(
         product([stated] if stated else ["good", "other"][: 1 + (len(means) == 1)], means[:4])
     ):
         name = typeset(say("MC2010, {bond}, {key!k} = {fc:.3g MPa}", bond=bond, key="fc", fc=fc), study)
         axes.plot(
-            slip,
-            mc2010(**model_code(bond, fc)).stress(slip)[0],
+            slip * x_scale,
+            mc2010(**model_code(bond, fc)).stress(slip)[0] * y_scale,
             label=name,
             **line(i + 1) | {"color": GREY, "linewidth": 0.8},
         )
@@ -125,12 +134,13 @@ def sweep(result: Result) -> Plot:
     figure, all_axes = panels(len(result.values))
     for axes, (name, value) in zip(all_axes, result.values.items(), strict=True):
         rows = table[table["parameter"] == name]
-        axes.plot(rows["value"], rows["dm"], **line(0))
+        scale = drawn_in(result.study.unit_of(name)).factor
+        axes.plot(rows["value"] * scale, rows["dm"], **line(0))
         star = "*" if result.parameters["note"][name] == "start of a plateau" else ""
         found = say(
             "{name!k}{star} = {value:.3g {unit}}", name=name, star=star, value=value, unit=result.study.unit_of(name)
         )
-        axes.axvline(value, label=typeset(found, result.study), **line(1))
+        axes.axvline(value * scale, label=typeset(found, result.study), **line(1))
         axes.set(
             xlabel=_parameter(result, name),
             ylabel="Largest relative difference",
@@ -150,17 +160,15 @@ def sweep(result: Result) -> Plot:
 def _corner(result: Result) -> Plot:
     import corner
 
-    notation, drawn = Notation(result.study, current.get().us), result.samples
-    assert drawn is not None
-    units = {name: result.study.unit_of(name) for name in drawn}
-    samples = drawn * [notation.factor(unit) for unit in units.values()]
+    assert result.samples is not None
+    samples = result.samples * [drawn_in(result.study.unit_of(name)).factor for name in result.samples]
     names = sorted(result.values, key=lambda name: not result.parameters["identified"][name])[: across(IN_CORNER, 1.1)]
     side = current.get().width or max(3.4, 1.5 * len(names) + 0.8)
     figure = Figure((side, side))
     corner.corner(
         samples[names].to_numpy(),
         fig=figure,
-        labels=[named(name, notation.unit(units[name]), result.study) for name in names],
+        labels=[_parameter(result, name) for name in names],
         range=[(samples[name].quantile(0.001), samples[name].quantile(0.999) + 1e-12) for name in names],
         color=COLOURS[0],
         levels=(0.68, 0.95),
@@ -195,7 +203,8 @@ def _trace(result: Result, chain: Chain) -> Plot:
     steps = np.arange(0, len(chain.steps), max(len(chain.steps) // 600, 1))
     for i, (axes, name) in enumerate(zip(all_axes, result.values, strict=True)):
         axes.axvspan(0, chain.burn, color="0.9", linewidth=0)
-        axes.plot(steps, chain.steps[steps, :12, i], color=COLOURS[0], alpha=0.35, linewidth=0.5)
+        paths = chain.steps[steps, :12, i] * drawn_in(result.study.unit_of(name)).factor
+        axes.plot(steps, paths, color=COLOURS[0], alpha=0.35, linewidth=0.5)
         axes.set(ylabel=_parameter(result, name), xlabel="Step", xlim=(0, len(chain.steps)))
     all_axes[0].set_title(f"Chain on {_origins(result)} data")
     return Plot(
@@ -211,7 +220,7 @@ def comparison(compared: Comparison) -> Plot:
         where = f" at x = {DISTANCES[2]:g} mm" if result.study.law.varies_with_x else ""
         axes.plot(
             slip,
-            result._law.median(result._law.typical(group)).stress(slip, DISTANCES[2])[0],
+            result.calibrated.median(result.calibrated.typical(group)).stress(slip, DISTANCES[2])[0],
             label=f"{i + 1}. {literal(result.study.law.title or name)}{where}",
             **line(i),
         )

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from calib.fitting.diagnostics.verdict import by_cause, gist
-from calib.fitting.result import Result, versions
+from calib.kinds.series import origins
 from calib.messages import Message, joined, listing, say, words
 from calib.report.notation import Formula
-from calib.study.series import origins
-from calib.study.study import PAIR
+from calib.results.result import Result, versions
+from calib.results.verdict import by_cause, gist
+from calib.study.study import PAIR, Study, by_kind
 
 
 class Reference(NamedTuple):
@@ -77,16 +77,21 @@ def as_text(result: Result) -> str:
     return joined((part if isinstance(part, str) else part.cited for part in paragraph(result)), "")
 
 
+def counted_specimens(study: Study) -> str:
+    """Such as "3 pull-out tests and 1 tie"."""
+    return listing(f"{len(alike)} {alike[0].kind.form.nouns[len(alike) > 1]}" for alike in by_kind(study.tested))
+
+
 def _data(result: Result) -> Iterator[Part]:
     study = result.study
-    specimens = listing(f"{len(tested)} {kind.nouns[len(tested) > 1]}" for kind, tested in study.by_kind)
+    specimens = counted_specimens(study)
     groups = f" in {len(study.groups)} groups" if len(study.groups) > 1 else ""
     labels = listing(dict.fromkeys(replace(series, copy=1).label for series in study.series))
     yield f"The calibration used {origins(study.series)} data on the {labels} of {specimens}{groups}. "
-    dense = sum(len(series.values) for specimen, _ in study.active for series in specimen.record.series)
+    dense = sum(len(series.values) for specimen in study.tested for series in specimen.record.series)
     points = result.metrics["points"]
     yield f"{f'The {dense:,} readings were reduced to' if dense > points else 'There were'} {points:,} points. "
-    if mended := result.mended_line:
+    if mended := result.statements.mended:
         yield f"The raw records were corrected before fitting ({mended.removeprefix('Mended: ').removesuffix('.')}). "
 
 
@@ -101,8 +106,8 @@ def _law(result: Result) -> Iterator[Part]:
     rows = [row for row in result.parameters.itertuples() if "(" in row.prior]
     if priors := [say("{prior} for {name!k}", prior=row.prior, name=row.Index) for row in rows]:
         yield say("The priors, in N, mm and MPa, were {priors}. ", priors=priors)
-    yield from (Message(line, " ") for line in result.model_lines)
-    if assumed := dict.fromkeys(words(key) for specimen, _ in study.active for key in specimen.assumed):
+    yield from (Message(line, " ") for line in result.statements.model)
+    if assumed := dict.fromkeys(words(key) for specimen in study.tested for key in specimen.assumed):
         yield f"The {listing(assumed)} {'were' if len(assumed) > 1 else 'was'} assumed and not measured. "
 
 
@@ -115,19 +120,19 @@ def _estimator(result: Result) -> Iterator[Part]:
         text += " above {percent:g} % of each series' largest value{span}. This gives no intervals. "
         low, high = settings.dm_range or (0.0, 0.0)
         span = say(", from {low:g ~mm} to {high:g mm}", low=low, high=high) if high else ""
-        apart = ", for each specimen by itself" if result._own else ""
+        apart = ", for each specimen by itself" if result.is_campaign else ""
         yield say(text, dm="d_m", apart=apart, percent=100 * settings.dm_cutoff, span=span)
         return
     loss = f" with the robust {settings.loss.replace('_', ' ')} loss" if settings.loss != "linear" else ""
     yield f". It used least squares{loss} and a {settings.search} search. "
-    yield "" if all(s.kind.random for s, _ in result.study.active) else NOISE[settings.noise]
-    if result.study.random:
+    yield "" if all(s.is_random for s in result.study.tested) else NOISE[settings.noise]
+    if any(specimen.is_random for specimen in result.study.tested):
         yield (
             "Each tie was compared with an ensemble of simulated ties, whose tensile strength varies at random along"
             " their length, by the synthetic likelihood of "
         )
         yield from (REFERENCES["wood2010"], ". The intervals thus include the effect of the random crack pattern. ")
-    if result._own:
+    if result.is_campaign:
         yield "Each specimen's parameters had random effects about the medians, in a mixed-effects model after "
         yield REFERENCES["lindstrom1990"]
         yield ", fitted by restricted maximum likelihood with Satterthwaite's degrees of freedom. "
@@ -141,7 +146,7 @@ def _estimator(result: Result) -> Iterator[Part]:
             " were accepted. "
         )
     yield f"Intervals are 95 % {'credible' if result.chain else 'confidence'} intervals. "
-    lines = result.inputs_line, "" if len(result._own) > PAIR else result.scatter_line
+    lines = result.statements.inputs, "" if len(result.state.specimen_values) > PAIR else result.statements.scatter
     yield from (Message(line, " ") for line in lines if line)
 
 

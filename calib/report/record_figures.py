@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
+from calib.kinds.series import Series, origins
 from calib.report.style import COLOURS, Plot, label, literal, panels, shown
-from calib.study.series import Series, origins
 from calib.study.study import Study
 
 APART = 3  # more records than this share their panels

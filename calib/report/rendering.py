@@ -17,10 +17,6 @@ from calib.answers.cracks import Cracks, of_the_tests
 from calib.data.reading import with_units
 from calib.errors import InputError
 from calib.files import Files
-from calib.fitting.comparison import Comparison
-from calib.fitting.diagnostics.verdict import verdict
-from calib.fitting.result import FORMAT, Result, versions
-from calib.fitting.storage.reopening import STATE, state
 from calib.messages import numbered
 from calib.report import (
     answer_figures,
@@ -31,14 +27,18 @@ from calib.report import (
     law_figures,
     record_figures,
     reports,
+    sheets,
     spreadsheet,
     summary_figure,
-    tables,
     web,
 )
-from calib.report.figure_options import FigureOptions, current, in_us_units
+from calib.report.figure_options import FigureOptions
 from calib.report.notation import Notation
 from calib.report.style import Plot, files_of, styled
+from calib.results.comparison import Comparison
+from calib.results.result import FORMAT, Result, versions
+from calib.results.storage.reopening import STATE, state
+from calib.results.verdict import verdict
 from calib.study.study import Study
 
 TIES = 3  # unlike ones, whose cracks a report sets beside the codes'
@@ -53,10 +53,10 @@ def _json(content: Any) -> bytes:
 
 def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
     """Within `styled`."""
-    if result._laws and (result._own or len(result._laws) > 1 or result.chain):
-        raise InputError(f"The figures of this result need its law's function. {result._law.how_to_reopen}")
+    if result.state.law_tables and (result.is_campaign or len(result.state.law_tables) > 1 or result.chain):
+        raise InputError(f"The figures of this result need its law's function. {result.calibrated.how_to_reopen}")
     ties = of_the_tests(result, TIES) if ties is None else ties
-    for plot in chain(
+    yield from chain(
         [summary_figure.plot(result)],
         campaign_figures.plots(result) if data_figures.are_many(result) else (),
         data_figures.plots(result),
@@ -65,10 +65,7 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
         bond_figures.plots(result),
         (answer_figures.cracks(one, numbered("cracks", i)) for i, one in enumerate(ties, 1)),
         record_figures.plots(result.study),
-    ):
-        if current.get().us and plot.name != "corner":  # its inner panels have no labels, and it converts its own
-            in_us_units(plot.figure)
-        yield plot
+    )
 
 
 def figures(result: Result, appearance: FigureOptions) -> dict[str, Figure]:
@@ -82,16 +79,18 @@ def figures(result: Result, appearance: FigureOptions) -> dict[str, Figure]:
 
 def result_files(result: Result, appearance: FigureOptions | None = None, for_page: bool = False) -> Files:
     """With `for_page`, the report also comes as the page words it, under the name ON_PAGE."""
-    study, ties, us = result.study, of_the_tests(result, TIES), bool(appearance and appearance.us)
+    study = result.study
+    ties = of_the_tests(result, TIES)
+    units = (appearance or FigureOptions()).units
 
     def workbook() -> dict[str, bytes]:
-        return {"result.xlsx": spreadsheet.of_tables(tables.sheets(result, ties, drawn, Notation(study, us)))}
+        return {"result.xlsx": spreadsheet.of_tables(sheets.of_result(result, ties, drawn, Notation(study, units)))}
 
     with styled(appearance, text=str(study.document)):
         drawn = list(plots(result, ties))
         files = files_of(drawn, workbook)
-    readers = {"report.html": (Notation(study, us), as_toml(study.document))}
-    readers |= {ON_PAGE: (Notation(study, us, on_page=True), "")} if for_page else {}
+    readers = {"report.html": (Notation(study, units), as_toml(study.document))}
+    readers |= {ON_PAGE: (Notation(study, units, on_page=True), "")} if for_page else {}
     pages = {name: web.page(reports.of_fit(result, drawn, ties, *reader), files) for name, reader in readers.items()}
     return {**pages, "result.json": _json(result.to_dict()), STATE: state(result), **files}
 
@@ -100,7 +99,7 @@ def for_word(result: Result, appearance: FigureOptions) -> tuple[bytes, str]:
     """The report as a Word file, and its verdict."""
     from calib.report.exports import word
 
-    ties, notation = of_the_tests(result, TIES), Notation(result.study, appearance.us)
+    ties, notation = of_the_tests(result, TIES), Notation(result.study, appearance.units)
     with styled(appearance, text=str(result.study.document)):
         document = reports.of_fit(result, list(plots(result, ties)), ties, notation, "")
         return word.written(document), notation.plain(verdict(result))
@@ -132,10 +131,8 @@ def answer_files(answer: Anchorage | Cracks, appearance: FigureOptions) -> Files
             name, plot = "anchorage", answer_figures.anchorage(answer)
         else:
             name, plot = "cracks", answer_figures.cracks(answer, "member-cracks")
-        if appearance.us:
-            in_us_units(plot.figure)
         images = plot.files()
-    page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, appearance.us)), images)
+    page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, appearance.units)), images)
     content = {"format": FORMAT} | answer.to_dict() | {"versions": versions()}
     return {f"{name}.html": page, f"{name}.json": _json(content), **images}
 

@@ -14,10 +14,10 @@ from calib.data.sheet import Sheet
 from calib.errors import InputError
 from calib.messages import say, with_unit
 from calib.report.forms import add_sheet, as_bytes, new_book
-from calib.study.source import AUTO, Table, as_entry, names_alone
-from calib.study.specimen_sheet import DATA_KEYS, LITERAL
+from calib.study.schema import AUTO, Table, is_fitted, names_alone
+from calib.study.sheets.data_cells import DATA_KEYS, LITERAL
+from calib.study.source import as_entry
 from calib.study.study import Study
-from calib.study.unknown import is_fitted
 
 MOST_CELLS = 300_000  # of a record that is copied in; a larger one stays a file beside the workbook
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib import rcParams, rcParamsDefault
@@ -163,7 +163,7 @@ def literal(text: str, most: int = 40) -> str:
 
 def typeset(text: str, study: Study) -> str:
     """A message for a figure, with its symbols and in the reader's units."""
-    runs, forms = Notation(study, current.get().us).runs(text), {"sub": "$_{{{}}}$", "sup": "$^{{{}}}$"}
+    runs, forms = Notation(study, current.get().units).runs(text), {"sub": "$_{{{}}}$", "sup": "$^{{{}}}$"}
     # matplotlib sets a text with a formula in one font alone, which may lack the signs of a user's name.
     simple = all(sign < "\u0400" or sign in "−\u2009" for run in runs for sign in run.text)
     return "".join(
@@ -176,20 +176,47 @@ def typeset(text: str, study: Study) -> str:
 
 def named(name: str, unit: str, study: Study) -> str:
     """The label of an axis that shows a fitted value."""
-    return with_unit(typeset(key(name), study), unit)
+    return with_unit(typeset(key(name), study), drawn_in(unit).unit)
 
 
-def shown(quantity: str) -> tuple[float, str]:
-    """The factor and the unit in which a quantity is drawn."""
+class Scale(NamedTuple):
+    """Numbers are multiplied by the factor before they are drawn, and are then in this unit."""
+
+    factor: float
+    unit: str
+
+
+def drawn_in(unit: str) -> Scale:
+    """For numbers in this unit: that of the reader."""
+    units = current.get().units
+    return Scale(units.factor(unit), units.unit(unit))
+
+
+def shown(quantity: str) -> Scale:
+    """For a measured quantity in N, mm and MPa. Forces are drawn in kN and strains in µm/m."""
     if quantity == "crack_count":
-        return 1.0, ""
+        return Scale(1.0, "")
     unit = _UNITS.get(quantity, "mm")
-    return {"N": (1e-3, "kN"), "": (1e6, "µm/m")}.get(unit or "", (1.0, unit or ""))
+    if unit == "N":
+        kilo = drawn_in("kN")
+        return Scale(kilo.factor / 1000, kilo.unit)
+    return drawn_in(unit) if unit else Scale(1e6, "µm/m")
+
+
+def amount(value: float, quantity: str) -> str:
+    """With its unit, as a legend shows it."""
+    factor, unit = shown(quantity)
+    return f"{value * factor:.3g} {unit}"
 
 
 def label(quantity: str, name: str | None = None) -> str:
     name, unit = name or measured(quantity), shown(quantity)[1]
     return with_unit(current.get().labels.get(quantity, f"{name[0].upper()}{name[1:]}"), unit)
+
+
+def law_scales(table: LawTable) -> tuple[float, float]:
+    """The factors of the law's slips and of its stresses."""
+    return shown("slip").factor, drawn_in(table.stress_unit).factor
 
 
 def law_label(table: LawTable, average: bool = False) -> str:

@@ -5,14 +5,16 @@ from collections.abc import Iterator
 
 from calib.answers.anchorage import Anchorage, anchorage_of
 from calib.errors import InputError
-from calib.fitting.diagnostics.verdict import by_cause, verdict
-from calib.fitting.result import Result
+from calib.kinds.series import origins
 from calib.messages import Message, counted, joined, listing, say
-from calib.report.document import Block, Equation, Paragraph, Table
+from calib.report.document import Block, Equation, Paragraph
+from calib.report.methods import counted_specimens
 from calib.report.notation import Formula, Strong
-from calib.report.readable import Tables
 from calib.report.style import Plot
-from calib.study.series import origins
+from calib.report.table import Table, Unit, estimate, text_of
+from calib.report.tables import Tables
+from calib.results.result import Result
+from calib.results.verdict import by_cause, verdict
 
 ROWS = 7  # of its table
 SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about a specimen
@@ -21,7 +23,8 @@ SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about
 def blocks(result: Result, shown: Tables, headline: Table, figure: Plot) -> Iterator[Block]:
     yield Paragraph(joined([tested(result), _the_law(result, shown)]))
     powers = [
-        [Formula(law.formula(result.values)), "in N, mm and MPa", ""] for law in result.study.law_table.powers.values()
+        [Formula(law.formula(result.values)), "in N, mm and MPa", ""]
+        for law in result.study.law_table.regressions.values()
     ]
     if rows := equation(result, shown) + powers:
         yield Equation(rows)
@@ -32,14 +35,16 @@ def blocks(result: Result, shown: Tables, headline: Table, figure: Plot) -> Iter
     yield Paragraph(Message(Strong("Verdict. "), verdict(result)), "verdict")
     count = len(by_cause(result.findings))
     warned = f"Read the {counted(count, 'warning').removeprefix('1 ')} below before you quote a number."
-    yield Paragraph(joined(filter(None, [result.held_line, result.scatter_line, warned if count else ""])), "quiet")
+    yield Paragraph(
+        joined(filter(None, [result.statements.held, result.statements.scatter, warned if count else ""])), "quiet"
+    )
 
 
 def tested(result: Result) -> Message:
-    study, sizes, others = result.study, [], len(result.study.specimens) - len(result.study.active)
-    specimens = listing(f"{len(own)} {kind.nouns[len(own) > 1]}" for kind, own in study.by_kind)
+    study, sizes, others = result.study, [], len(result.study.specimens) - len(result.study.tested)
+    specimens = counted_specimens(study)
     for name in SIZES:
-        known = [s.size(name, result.values) for s, _ in study.active if name in s.given and name in s.kind.numbers]
+        known = [s.size(name, result.values) for s in study.tested if name in s.given and name in s.kind.numbers]
         if known and min(known) < max(known):
             text = "{name!k} {low:.4g ~mm} " + ("and" if len({*known}) == 2 else "to") + " {high:.4g mm}"
             sizes.append(say(text, name=name, low=min(known), high=max(known)))
@@ -65,18 +70,24 @@ def _the_law(result: Result, shown: Tables) -> Message:
     stress = "bond flow" if study.law_table.is_flow else "bond stress"
     text += ", with the {stress} {tau} in {unit} and the slip {s} in {length}:"
     symbols = {"tau": Message(Formula("τ")), "s": Message(Formula("s"))}
-    units = {"unit": shown.unit(study.law_table.stress_unit), "length": "inches" if shown.notation.us else "mm"}
-    return say(text, law=study.law.called, stress=stress, **symbols, **units)
+    units = shown.notation.units
+    unit = text_of(Unit(units.unit(study.law_table.stress_unit)))
+    return say(
+        text, law=study.law.called, stress=stress, unit=unit, length="inches" if units.is_us else "mm", **symbols
+    )
 
 
 def equation(result: Result, shown: Tables) -> list[list[str]]:
     """Each piece in symbols; and with its values, if all specimens share one law."""
     study, values = result.study, {}
     if len(study.groups) == 1 and not study.covariates and not study.law.varies_with_x:
-        for name, value in result._law.median(result._law.typical()).values.items():
-            row = result.parameters.loc[name] if name in result.values else None
-            scaled = float(value) * shown.notation.factor(unit := study.unit_of(name))
-            values[name] = f"{scaled:.4g}" if row is None else shown.estimate(value, row["low"], row["high"], unit)[0]
+        for name, value in result.calibrated.median(result.calibrated.typical()).values.items():
+            factor = shown.notation.units.factor(study.unit_of(name))
+            if name in result.values:
+                rounded, _ = estimate(value, *result.parameters.loc[name, ["low", "high"]])
+                values[name] = str(rounded.times(factor))
+            else:
+                values[name] = f"{float(value) * factor:.4g}"
 
     def filled(formula: str) -> str:
         return re.sub(r"[A-Za-z]\w*", lambda name: values.get(name[0], name[0]), formula).replace("*", " × ")

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from calib.fitting.result import Result
+from calib.kinds.kind import Specimen
+from calib.kinds.series import Series, origins
 from calib.messages import Message, measured, with_unit
 from calib.report import data_figures, law_figures
 from calib.report.style import COLOURS, GREY, Plot, dots, from_zero, label, literal, panels, shown
-from calib.study.series import Series, origins
-from calib.study.specimen import Specimen
+from calib.results.result import Result
 
 WIDTH, HEIGHT = 7.1, 2.35  # inches
 Tested = list[tuple[Specimen, Series, Any]]  # each series with its model
@@ -43,8 +43,8 @@ def _views(result: Result) -> Iterator[View]:
     if len(curves) <= 2:
         yield from (partial(_one, result, *panel) for panel in curves)
     alike: dict[Any, Tested] = {}
-    specimens = {specimen.name: specimen for specimen, _ in study.active}
-    for series, model in zip(study.series, result._models, strict=True):
+    specimens = {specimen.name: specimen for specimen in study.tested}
+    for series, model in zip(study.series, result.state.model_values, strict=True):
         if series.single or len(curves) > 2:
             kind = series.quantity if series.single else series.signature
             alike.setdefault(kind, []).append((specimens[series.specimen], series, model))
@@ -61,7 +61,7 @@ def _views(result: Result) -> Iterator[View]:
 def _one(result: Result, specimen: Specimen, own: list[Series], axes: Any) -> str:
     data_figures.draw_fit(axes, result, specimen, own)
     axes.set_title(f"{literal(specimen.name, 14)} ({origins(own)})")
-    return f"The test (markers) and {'its own fit' if result._own else 'the model'} (lines)."
+    return f"The test (markers) and {'its own fit' if result.is_campaign else 'the model'} (lines)."
 
 
 def _peaks(result: Result, axes: Any) -> str:
@@ -75,7 +75,7 @@ def _overlaid(result: Result, tested: Tested, axes: Any) -> str:
     for specimen, series, model in tested[:: len(tested) // 60 + 1]:
         x = series.at[abscissa] * scales[0]
         axes.plot(x, series.values * scales[1], color=GREY, linestyle="none", marker="o", markersize=1.8, zorder=1)
-        if specimen.kind.random and specimen.model not in banded:
+        if specimen.is_random and specimen.model not in banded:
             banded.add(specimen.model)
             ends = data_figures.modelled(result, specimen, replace(series, on_steps=False).points)[1]
             data_figures.shade(axes, x, ends, COLOURS[0])
@@ -86,7 +86,7 @@ def _overlaid(result: Result, tested: Tested, axes: Any) -> str:
     axes.set_title(f"{len(tested)} records ({origins(series for _, series, _ in tested)})")
     from_zero(axes)
     some = " Only some of the records are shown." if len(tested) >= 60 else ""
-    return f"The tests (dots) and {'the fit of each' if result._own else 'the model'} (lines).{some}"
+    return f"The tests (dots) and {'the fit of each' if result.is_campaign else 'the model'} (lines).{some}"
 
 
 def _against_model(tested: Tested, axes: Any) -> str:

@@ -1,247 +1,365 @@
-"""A result's tables as the workbook has them: under the names that a study uses, and with all their digits."""
+"""A result's tables as a reader wants them: in words and symbols, and with even digits."""
 
+import math
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import PolyCollection
 
 from calib.answers.answer import Answer
-from calib.answers.cracks import Cracks
-from calib.data.reading import with_units
-from calib.fitting.result import Result
-from calib.mechanics.direct import COLUMNS
-from calib.report.data_figures import are_many
-from calib.report.law_figures import DISTANCES
-from calib.report.notation import Notation, in_us, us_factor
-from calib.report.style import Plot
-from calib.study.series import Series
+from calib.inference.estimate import BATCHES, CHANCE, NOISE, PRIOR_OF, SCATTER
+from calib.kinds.kind import Specimen, is_number
+from calib.kinds.series import origins
+from calib.messages import Amount, Message, Name, key, say, title, words
+from calib.report import sheets
+from calib.report.notation import Notation, Strong
+from calib.report.table import BY_ROW, Label, Numbers, Table, Unit, estimate, figures, six_figures, text_of
+from calib.results.comparison import Comparison
+from calib.results.population import POPULATION
+from calib.results.result import Result
 from calib.study.study import Study
+from calib.unknowns import ValueName
 
-OF_ANSWERS = {
-    "length": "length",
-    "low": "95 % from",
-    "high": "to",
-    "characteristic": "characteristic",
-    "spacing": "largest spacing",
-    "width": "largest width",
-    "width_low": "90 % from",
-    "width_high": "to",
-    "mean_spacing": "mean spacing",
-    "mean_width": "mean width",
-    "cover_term": "cover term of the spacing",
+GROUPS = 4  # that stand side by side in the first table
+SOURCES = {
+    NOISE: "measurement noise and misfit",
+    SCATTER: "scatter between specimens",
+    BATCHES: "scatter between batches",
+    CHANCE: "random crack pattern",
 }
-
-
-_IN_THEIR_ROWS_UNIT = {
-    "value",
-    "low",
-    "high",
-    "min",
-    "max",
-    "sd",
-    "fitted",
-    "rms",
-    "data",
-    "model",
-    "residual",
-    "median",
+ABOUT_A_TEST = {
+    "group": "Group",
+    "origin": "Data",
+    "read_at": "Slip read at",
+    "failure": "Failure",
+    "lower_limit": "Peak is only a lower limit",
 }
-_IN_THEIR_ROWS_UNIT |= {"mean", "characteristic", "characteristic_en1990", "next_low", "next_high"}
+VALUE = Label("Value", BY_ROW)
+Row = dict[Any, Any]  # cells by their labels
 
 
-def sheets(result: Result, ties: list[Cracks], plots: list[Plot], notation: Notation) -> dict[str, pd.DataFrame]:
-    """Those that are not empty, by their titles."""
-    meanings = [notation.plain(notation.meaning(name, result.held)) for name in result.values]
-    found = {
-        "Parameters": result.parameters.assign(meaning=meanings),
-        "Population": result.population,
-        "Ratios": result.ratios.rename_axis("ratio"),
-        "Own values": result.specimens.reset_index(),
-        "Combinations": result.derived.rename_axis("combination").assign(basis="N, mm and MPa"),
-        "Inputs": result.inputs,
-        "Budget": result.budget,
-        "Fixed": result.study.held(result.values),
-        "Warnings": pd.DataFrame([(c, notation.typed(text)) for c, text in result.warnings], None, ["code", "message"]),
-        "Tests": tests(result),
-        "Tests by group": tests_by_group(result),
-        "Series": series(result),
-        "Curves": with_units(result.curves),
-        "Law": law(result),
-        "Direct": direct(result),
-        "Codes": cracks(ties),
-        "Code inputs": code_inputs(ties),
-        "Specimens": specimens(result),
-    }
-    found = {
-        name: in_us_units(table, result.study) if notation.us else table for name, table in found.items() if len(table)
-    }
-    numbers = [table for plot in plots for table in drawn(plot, result)]
-    found["Figures"] = pd.concat(numbers) if numbers else pd.DataFrame()
-    return {name: table for name, table in found.items() if len(table)}
+def source_of_error(name: str, study: Study) -> str:
+    """Each specimen may have its own error in an input, and they are named alike."""
+    if name in study.uncertain_inputs:
+        return words(study.names[name].key)
+    if name.startswith(PRIOR_OF):
+        return Message(PRIOR_OF, Name(name.removeprefix(PRIOR_OF)))
+    return SOURCES.get(name, name)
 
 
-def in_us_units(table: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """A number's unit stands in its header's brackets, or in its row."""
+class Tables:
+    """Of one result."""
 
-    def in_brackets(text: Any) -> str:
-        return found[1] if (found := re.search(r"\[([^]]+)]$", str(text))) else ""
+    def __init__(self, result: Result, notation: Notation) -> None:
+        self.result = result
+        self.study = result.study
+        self.notation = notation
+        self.data = f"{origins(self.study.series)} data"
+        self.interval = Label(f"95 % {'credible' if result.chain else 'confidence'} interval", BY_ROW)
 
-    def renamed(text: str) -> str:
-        return text.removesuffix(f"[{unit}]") + f"[{in_us(unit)}]" if (unit := in_brackets(text)) else text
+    # The fitted values
 
-    table = table.copy()
-    for name in (name for name in table if in_brackets(name)):
-        factor = us_factor(in_brackets(name))
-        table[name] = [cell * factor if isinstance(cell, float | int) else cell for cell in table[name].tolist()]
-    if "unit" in table:
-        # The k of a power law takes its covariates in N, mm and MPa, and stays as it is.
-        stays = np.array([str(name).rpartition(".")[0] in study.law_table.powers for name in table.index], bool)
-        units = table["unit"].fillna("")
-        for name in _IN_THEIR_ROWS_UNIT & {*table}:
-            table[name] = table[name] * units.map(us_factor).mask(stays, 1.0)
-        table["unit"] = units.map(in_us).mask(stays, units)
-    elif {"value", "mean"} <= {*table}:  # each row names what it is the mean of
-        table = table.assign(mean=table["mean"] * table["value"].map(in_brackets).map(us_factor))
-        table["value"] = table["value"].map(renamed)
-    return table.rename(columns=renamed)
-
-
-def series(result: Result) -> pd.DataFrame:
-    table = pd.DataFrame.from_dict(result.metrics["series"], orient="index").rename_axis("series")
-    return table[["origin", "points", "rms", "unit", "dm", "mean_relative_error", "source"]]
-
-
-def specimens(result: Result) -> pd.DataFrame:
-    table = result.study.geometry
-    units, active = table.attrs["units"], [specimen for specimen, _ in result.study.active]
-    table = table.loc[[specimen.name for specimen in active]].astype(object)
-    for specimen in active:
-        table.loc[specimen.name, specimen.asked] = "fitted"
-    return table.dropna(axis=1, how="all").rename(
-        columns={key: f"{key} [{unit}]" for key, unit in units.items() if unit}
-    )
-
-
-def tests(result: Result) -> pd.DataFrame:
-    """With units in its headers, and without the columns that are empty."""
-    table = result.tests.replace("", np.nan).dropna(axis=1, how="all")
-    units = {"slip_at_peak": "mm"} | dict.fromkeys(
-        table.filter(regex="^(tau|bond)"), result.study.law_table.stress_unit
-    )
-    return table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()})
-
-
-def tests_by_group(result: Result) -> pd.DataFrame:
-    """Of groups with several tests. A peak that is only a lower limit is left out."""
-    table, rows = tests(result), []
-    if table.empty:
-        return table
-    numbers = table.select_dtypes("float")
-    at_peak = numbers.filter(regex="^(bond_strength|slip_at_peak)").columns
-    numbers.loc[table["lower_limit"].astype(bool), at_peak] = np.nan
-    for group, own in numbers.groupby(result.tests["group"].replace("", "all"), sort=False):
-        for name, values in own.items():
-            if values.count() > 1:
-                rows.append((group, name, values.count(), values.mean(), 100 * values.std() / values.mean()))
-    return pd.DataFrame(rows, columns=["group", "value", "tests", "mean", "CoV [%]"])
-
-
-def direct(result: Result) -> pd.DataFrame:
-    table = result.direct
-    stress = result.study.law_table.stress_unit
-    units = {name: stress if name.startswith("bond") else "mm" for name in COLUMNS}
-    return with_units(table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
-
-
-def drawn(plot: Plot, result: Result) -> Iterator[pd.DataFrame]:
-    """A figure's lines and the outlines of its bands, unless it only repeats the sheet Curves or the chain."""
-    if plot.name.startswith(
-        ("summary", "residuals", "budget", "records", "corner", "trace", *(["fit"] if are_many(result) else []))
-    ):
-        return
-    for axes in plot.figure.axes:
-        lines = [line for line in axes.lines if line.get_transform() is axes.transData]
-        traces: list[Any] = [
-            ("points" if line.get_linestyle() == "None" else "line", line, line.get_xydata()) for line in lines
+    def headline(self, most: int) -> Table:
+        """The values that were asked for, with their meanings."""
+        study = self.study
+        what = "Medians of the parameters over the specimens" if self.result.is_campaign else "Fitted parameters"
+        if len(study.groups) > 1 and not study.law_table.regressions and study.law_table.fitted:
+            return self._by_group(what, most)
+        asked = [name for name in self.result.values if study.unknowns[study.names[name]].asked]
+        names = asked or list(self.result.values)
+        rows = [
+            self._value(name)
+            | {
+                "Meaning": self.notation.meaning(name, self.result.held),
+                "Largest share of the variance": self._largest_share(name),
+                "Remark": self._remark(name),
+            }
+            for name in names[:most]
         ]
-        traces += [
-            ("band", one, path.vertices)
-            for one in axes.collections
-            if isinstance(one, PolyCollection)
-            for path in one.get_paths()
+        more = f" The other {len(names) - most} follow under Parameters." if len(names) > most else ""
+        return Table.of_rows(f"{what}, from {self.data}.{more}", rows)
+
+    def _value(self, name: str) -> Row:
+        value, interval = estimate(*self.result.parameters.loc[name, ["value", "low", "high"]])
+        return {"Parameter": key(name), VALUE: value, self.interval: interval, "Unit": Unit(self.study.unit_of(name))}
+
+    def _remark(self, name: str) -> Message:
+        """A parameter's note, which may name another."""
+        row = self.result.parameters.loc[name]
+        pieces = re.split(r"(\w+)", row["note"])
+        note = Message(*(Name(piece) if piece in self.study.law.parameters else piece for piece in pieces))
+        if row["identified"]:
+            return note
+        says_more = row["note"] not in ("", "not identified")
+        return Message(Strong("not determined"), *([": ", note] if says_more else []))
+
+    def _largest_share(self, name: str) -> str:
+        budget = self.result.budget[self.result.budget["parameter"] == name]
+        if budget.empty:
+            return ""
+        sources = budget["source"].map(lambda source: source_of_error(source, self.study))
+        shares = budget["share"].groupby(sources).sum()
+        return Message(shares.idxmax(), f", {100 * shares.max():.0f}\u00a0%")
+
+    def _by_group(self, what: str, most: int) -> Table:
+        table = self.study.law_table
+        groups = list(self.study.groups)[:GROUPS]
+        rows = []
+        for name in table.fitted[:most]:
+            row: Row = {"Parameter": Label(key(name), self.study.unit_of(name))}
+            for group in groups:
+                row[Label(f"Group {group}", BY_ROW)] = self._with_its_interval(ValueName(name, owner=group))
+            rows.append(row | {"Meaning": self.notation.meaning(name, self.result.held)})
+        more = " Further ones follow under Parameters." if len(groups) * len(rows) < len(table.unknowns) else ""
+        intervals = f", each with its {self.interval.name}" if self.result.method != "dm" else ""
+        return Table.of_rows(f"{what} of each group{intervals}, from {self.data}.{more}", rows)
+
+    def _with_its_interval(self, name: str) -> Numbers:
+        row = self.result.parameters.loc[name]
+        value, interval = estimate(row["value"], row["low"], row["high"])
+        if not row["identified"]:
+            return value._replace(template="{} (not determined)")
+        return Numbers("{} ({} to {})", value.values + interval.values, value.digits) if interval else value
+
+    def parameters(self) -> Table:
+        rows = []
+        for name in self.result.values:
+            meaning = self.notation.meaning(name, self.result.held) if len(self.study.groups) == 1 else ""
+            rows.append(self._value(name) | {"Remark": self._remark(name), "Meaning": meaning})
+        return Table.of_rows(f"All fitted parameters of the {self.study.law.called}, from {self.data}.", rows)
+
+    def combinations(self) -> Table:
+        rows = []
+        for row in self.result.derived.itertuples():
+            value, interval = estimate(row.value, row.low, row.high)
+            cells: Row = {"Quantity": key(row.Index), VALUE: value, self.interval: interval}
+            if row.Index in self.result.fracture_energies.index:
+                cells["Unit"] = Unit(self.study.law_table.energy_unit)
+                cells["Meaning"] = "fracture energy: the area under the law"
+            else:
+                cells["Unit"] = "from N, mm and MPa"
+                cells["Meaning"] = "determined, though its parts are not"
+            rows.append(cells)
+        return Table.of_rows(f"Quantities that follow from the parameters, from {self.data}.", rows)
+
+    def search(self) -> Table:
+        rows = [
+            {
+                "Parameter": Label(key(row.Index), self.study.unit_of(row.Index)),
+                Label("Search range", BY_ROW): Numbers("{} to {}", (row.min, row.max), ".3g"),
+                "Prior, in N, mm and MPa": None if self.result.method == "dm" else row.prior,
+                "Interval found by": row.interval,
+            }
+            for row in self.result.parameters.itertuples()
         ]
-        for i, (kind, artist, points) in enumerate(traces, 1):
-            name = "" if str(artist.get_label()).startswith("_") else str(artist.get_label()).strip()
-            about = {"figure": plot.name, "panel": axes.get_title("left"), "trace": f"{i}, {kind} {name}".strip()}
-            yield pd.DataFrame(
-                about
-                | dict(zip("xy", np.transpose(points), strict=True))
-                | {"x is": axes.get_xlabel(), "y is": axes.get_ylabel()}
+        return Table.of_rows("The range within which each parameter was sought, and its prior.", rows)
+
+    def minima(self) -> Table:
+        costs = {"chi_square_above_best": "Chi-square above the best", "dm": key("d_m")}
+        rows = []
+        for rank, values in enumerate(self.result.minima.to_dict("records"), 1):
+            row: Row = {"Minimum": rank}
+            for name, value in values.items():
+                row[costs.get(name) or Label(key(name), self.study.unit_of(name))] = value
+            rows.append(row)
+        return Table.of_rows("The separate minima that the search found, the best first.", rows)
+
+    def inputs(self) -> Table:
+        rows = []
+        for row in self.result.inputs.itertuples():
+            fitted, interval = estimate(row.fitted, row.low, row.high)
+            rows.append(
+                {
+                    "Input": key(row.Index),
+                    VALUE: Numbers("{}", (row.value,), ".5g"),
+                    Label("Standard deviation", BY_ROW): Numbers("{}", (row.sd,), ".2g"),
+                    "Unit": Unit(row.unit),
+                    "Basis": row.basis,
+                    Label("Fitted", BY_ROW): fitted,
+                    self.interval: interval,
+                }
             )
+        caption = (
+            "The inputs that are not taken as exact. Specimens with the same value share its error. Where the records"
+            " say something about an input, it is fitted with this standard deviation as its prior."
+        )
+        return Table.of_rows(caption, rows)
 
+    # A campaign
 
-def law(result: Result) -> pd.DataFrame:
-    tables = [_law(result, group) for group in result.study.groups]
-    if len(tables) == 1:
-        return tables[0]
-    return pd.concat(tables, keys=result.study.groups, names=["group"]).droplevel(1)
+    def ratios(self) -> Table:
+        rows = []
+        for row in self.result.ratios.itertuples():
+            value, interval = estimate(row.value, row.low, row.high)
+            rows.append({"Ratio": key(row.Index), VALUE: value, self.interval: interval, "Groups differ": row.differs})
+        caption = (
+            f"Ratios of the parameters between groups, from {self.data}. Two groups differ if the interval still"
+            " excludes 1 after Bonferroni's correction for the number of pairs."
+        )
+        return Table.of_rows(caption, rows)
 
+    def scatter(self) -> Table:
+        population = self.result.population.reindex(columns=POPULATION)
+        rows = [self._scatter_of(row) for row in population.itertuples()]
+        caption = f"Scatter between specimens, from {self.data}. CoV is the coefficient of variation"
+        if self.result.method == "dm":
+            return Table.of_rows(f"{caption}.", rows)
+        if population["cov_batches"].notna().any():
+            caption += " within a batch"
+        caption += (
+            ", estimated from all groups together. A new specimen falls below the 5 % (characteristic) value with a"
+            " probability of 5 %, and within the prediction interval with 95 %."
+        )
+        if any(row.floor_applied is True for row in population.itertuples()):
+            caption += " EN 1990, Annex D, takes the CoV as at least 10 %; its value is given where that matters."
+        return Table.of_rows(caption, rows)
 
-def _law(result: Result, group: str) -> pd.DataFrame:
-    """Slip against bond stress for a finite-element program, on to the law's end or to twice the tested slip."""
-    bond = result._law.median(specimen := result._law.typical(group))
-    tested, corners = result._law.slips(specimen, result.largest_slip), bond.corners
-    end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
-    slip = np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
-    table, name = pd.DataFrame({"slip [mm]": slip}), "bond_flow" if result.study.law_table.is_flow else "bond_stress"
-    for x in DISTANCES if result.study.law.varies_with_x else DISTANCES[:1]:
-        where = f" at x = {x:g} mm" if result.study.law.varies_with_x else ""
-        table[f"{name}{where} [{result.study.law_table.stress_unit}]"] = bond.stress(slip, x)[0]
-    return table.assign(range=np.where(slip <= result.largest_slip, "tested", "extrapolated"))
+    def _scatter_of(self, row: Any) -> Row:
+        median, interval = estimate(row.median, row.next_low, row.next_high)
+        characteristic, _ = estimate(row.characteristic, row.next_low, row.next_high)
+        by_code, _ = estimate(row.characteristic_en1990, row.next_low, row.next_high)
+        cov = f"{100 * row.cov:.1f}" if row.cov >= 0 else ""
+        if cov and row.cov_low >= 0:
+            highest = f"{100 * row.cov_high:.1f}" if row.cov_high < 1 else "over 100"
+            cov += f" ({100 * row.cov_low:.1f} to {highest})"
+        return {
+            "Parameter": Label(key(row.Index), self.study.unit_of(row.Index) or row.unit),
+            "Specimens": int(row.specimens),
+            Label("Median", BY_ROW): median,
+            "CoV [%]": figures(cov),
+            "CoV between batches [%]": 100.0 * row.cov_batches,
+            Label("5 % value", BY_ROW): characteristic,
+            Label("By EN 1990", BY_ROW): by_code if row.floor_applied is True else None,
+            Label("95 % prediction interval", BY_ROW): interval,
+            "Remark": row.note,
+        }
 
+    def own_values(self) -> Table:
+        data = {specimen.name: origins(specimen.series) for specimen in self.study.tested}
+        rows: dict[str, Row] = {}
+        for row in self.result.specimens.itertuples():
+            name, parameter = row.Index
+            cells = rows.setdefault(name, {"Specimen": name, "Group": row.group, "Data": data[name]})
+            cells[Label(key(parameter), row.unit)] = float(row.value)
+        return Table.of_rows("The parameters of each specimen. The workbook has their intervals.", rows.values())
 
-def preparation(result: Result) -> list[tuple[str, str, list[str]]]:
-    """For each specimen and file: what was decided, done and left out."""
-    found = [("Workbook", result.study.name, list(notes))] if (notes := result.study.source.notes) else []
-    for specimen, own in result.study.active:
-        found += [(specimen.name, file, list(dict.fromkeys(notes))) for file, notes in specimen.record.notes.items()]
-        found += [
-            (specimen.name, s.label, [f"Mended: {', '.join(s.mending.steps)}."])
-            for s in own
-            if s.mending and s.mending.steps
+    # The tests
+
+    def series(self) -> Table:
+        rows = []
+        for series in self.study.series:
+            metrics = self.result.metrics["series"][series.name]
+            rows.append(
+                {
+                    "Specimen": series.specimen,
+                    "Measurement": series.label,
+                    "Data": series.origin,
+                    "Points": metrics["points"],
+                    "RMS residual": figures(self.notation.amount(Amount(metrics["rms"], ".3g", metrics["unit"]))),
+                    "Mean error [%]": 100 * (metrics["mean_relative_error"] or math.nan),
+                    "Largest error [%]": 100 * (metrics["dm"] or math.nan),
+                    "Source": series.source,
+                }
+            )
+        caption = "How closely the model meets each series. Errors are relative to the measured values."
+        return Table.of_rows(caption, rows)
+
+    def _test_value(self, name: str) -> Label:
+        """Of one of the numbers that are read from a test's record."""
+        unit = sheets.units_of_tests(self.result)[name]
+        if not name.startswith("tau_"):
+            return Label(title(name), unit)
+        slip, _, end = name.removeprefix("tau_").partition("_")
+        return Label(say("Stress at {slip:g mm}{end}", slip=float(slip), end=", loaded end" if end else ""), unit)
+
+    def tests(self) -> Table:
+        labels = {name: ABOUT_A_TEST.get(name) or self._test_value(name) for name in self.result.tests}
+        rows = [
+            {"Specimen": specimen} | {labels[name]: value for name, value in values.items()}
+            for specimen, values in self.result.tests.to_dict("index").items()
         ]
-        before = {series.name: len(series.values) for series in specimen.record.series}
-        thinned = [_thinned(series, before[series.name]) for series in own if len(series.values) < before[series.name]]
-        if thinned:
-            found.append((specimen.name, "before solving", thinned))
-    return found
+        caption = (
+            "Values read from each record, without a model. Each stress is the force over the bonded area, at the peak"
+            " or at the slips of EN 10080 and ASTM D7913. Any stated stretch of the rig is taken off a loaded-end slip."
+        )
+        return Table.of_rows(caption, rows)
+
+    def tests_by_group(self) -> Table:
+        rows: dict[str, Row] = {}
+        for group, name, count, mean, cov in sheets.means_of_tests(self.result):
+            row = rows.setdefault(name, {"Value": self._test_value(name)})
+            column = Label("All" if group == "all" else f"Group {group}", BY_ROW)
+            row[column] = Numbers(f"{{}} ({cov:.0f} %, n = {count})", (mean,), (mean,))
+        caption = (
+            f"The mean of the average bond stresses that were read from the {self.data}, with its coefficient of"
+            " variation and the number of tests. A peak that is only a lower limit is left out."
+        )
+        return Table.of_rows(caption, rows.values())
+
+    def specimens(self) -> tuple[Table, Table]:
+        """What all have in common, and what differs."""
+        geometry = self.study.geometry
+        described = geometry.drop(columns="assumed").to_dict("index")
+        rows = []
+        for specimen in self.study.tested:
+            row: Row = {Label("Specimen"): specimen.name}
+            for name, value in described[specimen.name].items():
+                row[Label(title(name), geometry.attrs["units"].get(name, ""))] = self._size(specimen, name, value)
+            rows.append(row)
+        common = {label: cell for label, cell in rows[0].items() if all(row.get(label) == cell for row in rows)}
+        alike = [{"Property": label, VALUE: cell} for label, cell in common.items() if text_of(cell)]
+        unlike = [{label: cell for label, cell in row.items() if label not in common} for row in rows]
+        caption = "What the specimens have in common." if len(rows) > 1 else "The specimen."
+        return Table.of_rows(caption, alike), Table.of_rows("What differs between the specimens.", unlike, six_figures)
+
+    def _size(self, specimen: Specimen, name: str, value: Any) -> Any:
+        if name in specimen.asked:
+            return "fitted"
+        if name == "kind":
+            return specimen.kind.form.nouns[0]
+        if not is_number(value):
+            return value
+        if math.isnan(value):
+            return None
+        template = "{} (assumed)" if name in specimen.assumed else "{}"
+        return Numbers(template, (value,), ".4g" if self.notation.units.is_us else ".6g")
 
 
-def _thinned(series: Series, rows: int) -> str:
-    text = f": {rows:,} rows were reduced to {len(series.values)} points."
-    if series.window:
-        text += f" Each is a mean over {series.window:.3g} mm, at one of {len(set(series.loads))} loads."
-    return series.label.capitalize() + text
+def of_answer(answer: Answer, caption: str) -> Table:
+    rows = []
+    for source, values in answer.table.to_dict("index").items():
+        row: Row = {"Source": source}
+        for name, value in values.items():
+            if name in ("low", "width_low") and not math.isnan(value):
+                high, share = (values["high"], 95) if name == "low" else (values["width_high"], 90)
+                row[Label(f"{share} % interval", "mm")] = Numbers("{} to {}", (value, high), (value,))
+            elif name in sheets.OF_ANSWERS and not name.endswith(("low", "high")):
+                length = figures(sheets.NO_LENGTH) if value == np.inf else value
+                row[Label(sheets.OF_ANSWERS[name].capitalize(), "mm")] = length
+        rows.append(row | {"Level": values["level"]})
+    return Table.of_rows(caption, rows)
 
 
-def answer(found: Answer) -> pd.DataFrame:
-    """To be read: with units in its headers, and without the columns that are empty."""
-    table = found.table.dropna(axis=1, how="all").replace(np.inf, "none is enough")
-    return table.rename(columns={name: f"{text} [mm]" for name, text in OF_ANSWERS.items()})
-
-
-def cracks(found: list[Cracks]) -> pd.DataFrame:
-    """For the workbook."""
-    parts = [answer(one).reset_index().assign(**{"bar stress [MPa]": one.inputs["stress"]}) for one in found]
-    return (
-        pd.concat(parts, keys=[one.name for one in found], names=["members"]).droplevel(1) if found else pd.DataFrame()
+def ranking(compared: Comparison, notation: Notation) -> Table:
+    rows = []
+    for row in compared.table.itertuples():
+        result = compared.results[row.Index]
+        rms = "" if pd.isna(row.rms) else notation.amount(Amount(row.rms, ".3g", result.metrics["unit"]))
+        rows.append(
+            {
+                "Law": result.study.law.called.removesuffix(" law"),
+                "Parameters": int(row.parameters),
+                "Not determined": int(row.unidentified),
+                "ΔAICc": figures(f"{row.delta_aicc:.1f}"),
+                "RMS residual": figures(rms),
+                "Error [%]": 100 * row.error,
+                "Cross-validation error [%]": 100 * row.held_out_error,
+            }
+        )
+    caption = (
+        f"The laws on the same {origins(notation.study.series)} data, best first. ΔAICc is the corrected Akaike"
+        " information criterion above that of the best law. The error is each series' RMS residual over its RMS value,"
+        " averaged; for cross-validation, each specimen in turn is predicted from the others."
     )
-
-
-def code_inputs(found: list[Cracks]) -> pd.DataFrame:
-    names = ["cover [mm]", "bar_diameter [mm]", "As / Ac", "Es [MPa]", "Ec [MPa]", "ft [MPa]"]
-    rows = [(one.name, *one.cracking.section, one.cracking.assumed) for one in found]
-    return pd.DataFrame(rows, columns=["Ties", *names, "assumed"])
+    return Table.of_rows(caption, rows)

@@ -15,16 +15,16 @@ from calib.data.options import Origin, choices_of
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, meant, suggest
+from calib.kinds.kind import Example
+from calib.kinds.registry import KINDS
 from calib.mechanics.laws import LAWS
 from calib.messages import with_unit
 from calib.report.forms import add_sheet, as_bytes, new_book
 from calib.study.calibrated import CalibratedLaw
-from calib.study.kinds import KINDS
-from calib.study.kinds.kind import Example
 from calib.study.loading import load
 from calib.study.schema import Settings
+from calib.study.sheets.specimen_sheet import ALL
 from calib.study.simulation import simulate
-from calib.study.specimen_sheet import ALL
 
 ROWS = 500  # that get a drop-down list
 _SETTINGS = {
@@ -57,21 +57,21 @@ def _choices(sheet: Any, cells: str, options: Iterable[str]) -> None:
 
 
 def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
-    tests = {name: (kind, Example(kind.example, kind.example_law)) for name, kind in KINDS.items()}
-    tests |= {name: (kind, example) for kind in KINDS.values() for name, example in kind.variants.items()}
+    tests = {name: (kind, Example(kind.form.example, kind.form.example_law)) for name, kind in KINDS.items()}
+    tests |= {name: (kind, example) for kind in KINDS.values() for name, example in kind.form.variants.items()}
     if (test := meant(kind_name, tests)) not in tests:
         raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, tests)}")
     if file.suffix.lower() != ".xlsx" or file.exists():
         raise InputError(f"{file}: give the name of a new .xlsx file. An existing one is never overwritten.")
     book, (kind, (keys, law)) = new_book(), tests[test]
     given, kind_name = dict(keys), kind.name
-    shared = {key: given.pop(key) for key in kind.example_fitted}
+    shared = {key: given.pop(key) for key in kind.form.example_fitted}
     _guide(book, kind_name, folder is None)
     example = [{"name": "S1", "kind": kind_name, "origin": "synthetic", **given}]
     rig = {key: value for key, value in given.items() if isinstance(value, str)}
     rows = example if folder is None else [{"name": ALL, "kind": kind_name} | rig, *_records(folder, file)]
     _specimens(book, kind_name, rows, given, shared)
-    _law(book, kind_name, kind.usual_law if folder and test == kind_name else law, shared)
+    _law(book, kind_name, kind.form.usual_law if folder and test == kind_name else law, shared)
 
     sheet = add_sheet(
         book, "Fit", ["setting", "value", "meaning"], [(k, getattr(Settings(), k), v) for k, v in _SETTINGS.items()]
@@ -100,7 +100,8 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
 
 
 def _example(book: Any, document: dict[str, Any]) -> None:
-    table = simulate(CalibratedLaw(load(document)), None, 0.01, 0.0, 60, 1).specimens[0].record.series[0].frame()
+    simulated = simulate(CalibratedLaw(load(document, seed=1)), measure=None, noise=0.01, correlation=0.0, rows=60)
+    table = simulated.specimens[0].record.series[0].frame()
     table = with_units(table).rename(columns={"force [N]": "force [kN]"})
     table = (table / [1e3 if name == "force [kN]" else 1 for name in table]).round(5)
     add_sheet(
@@ -123,7 +124,7 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
     ]
     rows = [(f"step {i}", step) for i, step in enumerate(steps, 1)] + [("columns", text) for text in kind.measurements]
     rows += [(name, key.meaning) for name, key in kind.numbers.items()]
-    rows += kind.guide.items()
+    rows += kind.form.guide.items()
     rows += [
         ("group", "specimens of one group share a law"),
         ("batch", "specimens that were cast together; by default the group"),
@@ -167,8 +168,8 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
     rows: list[tuple[Any, ...]] = [("law", chosen)]
     rows += [(key, value, "yes", None, None, None, about[key].unit) for key, value in shared.items()]
     for law in sorted(LAWS.values(), key=lambda law: law.name != chosen):
-        if law.name == "piecewise":
-            rows.append(("slips", None, "no", None, None, None, None, law.name))
+        if law.configure:  # its options decide which values it has
+            rows += [(option, None, "no", None, None, None, None, law.name) for option in law.options]
             continue
         for name, p in law.parameters.items():
             if "bond" in law.options and not shared:

@@ -7,8 +7,9 @@ from html import escape
 from pathlib import Path
 
 from calib.files import Files
-from calib.report.document import Block, Document, Equation, Folded, Listing, Numbering, Paragraph, Table, Warnings
+from calib.report.document import Block, Document, Equation, Folded, Listing, Numbering, Paragraph, Warnings
 from calib.report.style import Plot
+from calib.report.table import Table
 
 SIGN = '<meta name="generator" content="calib">'
 STYLE = Path(__file__).with_name("templates") / "report.css"
@@ -80,7 +81,7 @@ class _Writer:
 
     def table(self, table: Table) -> Iterator[str]:
         yield f'<p class="caption"><b>{self.numbers.next(table)}</b> {self.text(table.caption)}</p>'
-        for part in table.parts():
+        for part in self.notation.grid(table).parts():
             classes = [' class="number"' if numeric else "" for numeric in part.numeric]
 
             def row(tag: str, cells: list[str], classes: list[str] = classes) -> str:

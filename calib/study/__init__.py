@@ -1,1 +1,1 @@
-"""A study: a law, specimens with their measurements, and what is to be fitted."""
+"""A study: its text is checked and resolved once, into a law, specimens and settings."""

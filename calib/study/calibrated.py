@@ -3,19 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.data import units
 from calib.errors import InputError, first_unknown, suggest
-from calib.mechanics.kernels.compiler import Array
+from calib.kinds.kind import Specimen
 from calib.mechanics.law import Bond, Law, Values
-from calib.mechanics.specimen import Key, Model
-from calib.study.specimen import Own, Specimen, values_of
-from calib.study.study import Study
+from calib.mechanics.specimen import Key
+from calib.messages import Message
+from calib.study.study import SpecimenValues, Study, values_of
+from calib.unknowns import ValueName
 
 FURTHEST = 30.0  # the largest factor between a drawn specimen and the median: beyond any band, and still solvable
+
+
+class HeldValue(NamedTuple):
+    name: ValueName  # its owner is the specimen, if the specimens differ in it
+    value: float
+    unit: str
+    basis: Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +34,8 @@ class CalibratedLaw:
 
     study: Study
     values: Values = field(default_factory=dict)  # the best ones; in a campaign, the population's medians
-    own: Own = field(default_factory=dict)  # of the specimens that were tested, if they differ
-    draws: Mapping[str, Array] = field(default_factory=dict)  # of the same values
+    specimen_values: SpecimenValues = field(default_factory=dict)  # of the specimens that were tested, if they differ
+    draws: Mapping[str, Array] = field(default_factory=dict)  # of `values`
     effects: Mapping[str, Array] = field(default_factory=dict)  # by key: how one more specimen differs, in each draw
     logs: Sequence[str] = ()  # the keys whose effects are logarithms of factors
     tables: Mapping[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
@@ -33,7 +43,9 @@ class CalibratedLaw:
     def typical(self, group: str | None = None, **covariates: float | str) -> Specimen:
         """A specimen that stands for a group. A covariate that is not given is at the group's geometric mean."""
         study = self.study
-        if group not in study.typical and (group is not None or len(study.typical) > 1):
+        if group is None and len(study.typical) == 1:
+            (group,) = study.typical
+        if group is None or group not in study.typical:
             hint = suggest(group or "", study.typical) if any(study.typical) else "This study has none: leave it out."
             raise InputError(f"group: each group has its own law, so name one. {hint}")
         if name := first_unknown(covariates, study.covariates):
@@ -41,7 +53,7 @@ class CalibratedLaw:
             raise InputError(f"{name}: the law does not follow such a covariate. {hint}")
         if covariates and self.tables:
             raise InputError(f"The law for other covariates needs its function. {self.how_to_reopen}")
-        specimen = study.typical[next(iter(study.typical)) if group is None else group]
+        specimen = study.typical[group]
         numbers = {name: _covariate(name, value, specimen) for name, value in covariates.items()}
         return replace(specimen, covariates=specimen.covariates | numbers)
 
@@ -64,15 +76,31 @@ class CalibratedLaw:
     @property
     def scatters(self) -> bool:
         """Whether it is known how the law differs from one specimen to the next."""
-        return bool(self.effects) and bool(set(self.study.varying) & set(self.study.law_table.fitted))
+        return bool(self.effects) and any(key in self.study.varying for key in self.study.law_table.fitted)
 
     def covariates(self, specimen: Specimen) -> dict[str, float]:
-        """Those that the law follows."""
+        """Those of a specimen that the law follows."""
         return {name: float(specimen.covariates[name]) for name in self.study.covariates}
 
-    def tested(self, specimen: Specimen) -> tuple[Model, Bond]:
+    @cached_property
+    def held_values(self) -> list[HeldValue]:
+        """The law's values that were not fitted. Each is listed once, or for each specimen where they differ."""
+        table = self.study.law_table
+        bonds = {specimen: table.bond(self.values, specimen) for specimen in self.study.tested}
+        held = []
+        for key, parameter in table.parameters.items():
+            if key in table.fitted or key in self.values:
+                continue
+            by_specimen = {specimen: float(bond.values[key]) for specimen, bond in bonds.items()}
+            all_alike = len(set(by_specimen.values())) == 1
+            for specimen in self.study.tested[:1] if all_alike else self.study.tested:
+                name = ValueName(key, owner="" if all_alike else specimen.name)
+                held.append(HeldValue(name, by_specimen[specimen], parameter.unit, table.basis(key, specimen)))
+        return held
+
+    def tested(self, specimen: Specimen) -> tuple[Any, Bond]:
         """A specimen's model and law, with the values that it has of its own."""
-        values = values_of(specimen, self.values, self.own)
+        values = values_of(specimen, self.values, self.specimen_values)
         return specimen.at(values), self.study.bond(values, specimen)
 
     def median(self, specimen: Specimen) -> Bond:
@@ -81,7 +109,7 @@ class CalibratedLaw:
         return self.tables[specimen.group](**bond.values) if self.tables else bond
 
     def drawn(self, specimen: Specimen) -> Bond | None:
-        """The same as a batch, with a member for each draw."""
+        """The law for specimens like this one, as a batch with a member for each draw."""
         return self.study.bond({**self.values, **self.draws}, specimen) if self.has_band else None
 
     def slips(self, specimen: Specimen, largest: float) -> Array:
@@ -95,44 +123,56 @@ class CalibratedLaw:
             raise InputError(f"The law of further specimens needs its function. {self.how_to_reopen}")
         return self.study.bond({**self.values, **self._next_values(specimen)}, specimen)
 
-    def next_specimens(self, specimen: Specimen, rows: Sequence[int]) -> list[tuple[Model, Bond]]:
-        """The same for these draws, each with its own model. Without a campaign they differ only as the draws do."""
-        drawn, model, found = self._next_values(specimen), specimen.at(self.values), []
+    def next_specimens(self, specimen: Specimen, rows: Sequence[int]) -> list[tuple[Any, Bond]]:
+        """The model and the law of one more such specimen, in each of these draws.
+
+        Without a campaign they differ only as the draws do.
+        """
+        drawn = self._next_values(specimen)
+        model = specimen.at(self.values)
+        parameters = self.study.law.parameters
+        specimens = []
         for row in rows:
-            own: dict[str, Any] = {key: float(column[row]) for key, column in drawn.items()}
-            of_law = {key: own.pop(key) for key in self.study.law.parameters if key in own}
-            found.append((replace(model, **own), self.study.bond({**self.values, **of_law}, specimen)))
-        return found
+            of_law = {key: float(column[row]) for key, column in drawn.items() if key in parameters}
+            of_model = {key: float(column[row]) for key, column in drawn.items() if key not in parameters}
+            specimens.append((replace(model, **of_model), self.study.bond({**self.values, **of_law}, specimen)))
+        return specimens
 
     def _next_values(self, specimen: Specimen) -> dict[str, Array]:
-        """By key. A size that the specimen states for itself is not drawn."""
-        study, everything = self.study, {**self.values, **self.draws}
-        medians = {key: self.median(specimen).values[key] for key in study.law_table.fitted}
-        drawn = {key: study.law_table.at(everything, specimen)[key] for key in medians}
+        """The values of one more specimen in each draw, by key."""
+        values = {}
+        for key, (median, drawn) in self._drawn_medians(specimen).items():
+            effect = self.effects.get(key, np.zeros(1))
+            if key in self.logs:
+                factors = drawn / median * np.exp(effect.clip(-100, 100))
+                values[key] = median * factors.clip(1 / FURTHEST, FURTHEST)
+            else:
+                values[key] = drawn + effect
+            if parameter := self.study.law.parameters.get(key):
+                values[key] = values[key].clip(parameter.least, parameter.most)
+        return values
+
+    def _drawn_medians(self, specimen: Specimen) -> dict[str, tuple[float, Array]]:
+        """The best value and the draws of each key that has draws. A size that the specimen states is not drawn."""
+        table = self.study.law_table
+        best = self.median(specimen).values
+        drawn = table.at({**self.values, **self.draws}, specimen)
+        medians = {key: (best[key], drawn[key]) for key in table.fitted if np.ndim(drawn[key])}
         for key in specimen.kind.numbers:
             name = specimen.fitted.get(key, key)
             if name in self.draws and self.values[name] == specimen.size(key, self.values):
-                medians[key], drawn[key] = self.values[name], self.draws[name]
-        found = {}
-        for key in (key for key in drawn if np.ndim(drawn[key])):
-            effect = self.effects.get(key, np.zeros(1))
-            if key in self.logs:
-                factors = drawn[key] / medians[key] * np.exp(effect.clip(-100, 100))
-                values = medians[key] * factors.clip(1 / FURTHEST, FURTHEST)
-            else:
-                values = drawn[key] + effect
-            parameter = study.law.parameters.get(key)
-            found[key] = values.clip(parameter.least, parameter.most) if parameter else values
-        return found
+                medians[key] = self.values[name], self.draws[name]
+        return medians
 
 
 def _covariate(name: str, given: float | str, specimen: Specimen) -> float:
     """One that is a key of the specimen has that key's unit, and must lie in its plausible range."""
     key = specimen.kind.numbers.get(name) or Key("", 1e-300, math.inf, name)
     try:
-        if key.low <= (value := units.quantity(given, key.unit)) <= key.high and math.isfinite(value):
-            return value
+        value = units.quantity(given, key.unit)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
+    if key.low <= value <= key.high and math.isfinite(value):
+        return value
     allowed = f"from {key.low:g} to {key.high:g} {key.unit}".strip() if key.high < math.inf else "above zero"
     raise InputError(f"{name}: {value:g} is not plausible. Give a value {allowed}.")

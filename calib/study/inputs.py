@@ -1,42 +1,19 @@
 """How well the numbers that describe a specimen are known, and which specimens share an error in them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from calib.study.schema import Settings
-from calib.study.source import label
-from calib.study.specimen import Specimen
-from calib.study.unknown import Prior, Unknown
+from calib.kinds.kind import Specimen
+from calib.mechanics.specimen import Key
+from calib.unknowns import Prior, Role, Unknown, ValueName
 
-
-class Typical(NamedTuple):
-    """A standard deviation, as a share of the value or as an amount in its unit."""
-
-    share: float = 0.0
-    amount: float = 0.0
-
-
-# These are our judgement. docs/methods/inputs.md gives the reasons.
-TYPICAL = {
-    "Es": Typical(0.025),
-    "Ec": Typical(0.10),
-    "ft": Typical(0.15),
-    "GF": Typical(0.20),
-    **dict.fromkeys(("fy", "fu"), Typical(0.05)),
-    "shrinkage": Typical(amount=5e-5),
-    "bar_diameter": Typical(0.01),
-    "perimeter": Typical(0.02),
-    **dict.fromkeys(("bond_length", "other_length"), Typical(amount=1.5)),
-    **dict.fromkeys(("steel_area", "concrete_area"), Typical(0.02)),
-    **dict.fromkeys(("length", "span", "shear_span", "lever_arm", "cover", "bare_length"), Typical(amount=2.0)),
-    **dict.fromkeys(("diameter", "width", "height", "depth", "gauge_length"), Typical(amount=1.0)),
-    **dict.fromkeys(("notch", "bar_height"), Typical(amount=1.0)),
-}
-ASSUMED = 2.0  # times the typical error, for a value that was not measured
+ASSUMED_FACTOR = 2.0  # times the typical error, for a value that was not measured
 ANY_ASSUMED = 0.10  # of such a value, if it has no typical error
-OF_THE_MIX = ("Ec", "ft", "GF", "shrinkage")  # each concrete has its own error in these
+# What a standard deviation rests on
+STATED, TYPICAL, ASSUMED, NOT_GIVEN = "stated", "typical", "assumed", "not given"
 
 
 @dataclass(frozen=True)
@@ -47,75 +24,97 @@ class Input:
     unit: str
     value: float
     sd: float
-    basis: str  # of the standard deviation: stated, typical, assumed, or "not given"
+    basis: str
     unknown: Unknown | None = None  # if the records can inform it, and it is fitted under its prior
 
 
+class _Typed(NamedTuple):
+    """Specimens whose inputs agree in all of this share one error."""
+
+    key: str
+    value: float
+    sd: float
+    mix: str
+
+
 def with_inputs(
-    specimens: list[Specimen], settings: Settings, taken: Mapping[str, Unknown]
-) -> tuple[list[Specimen], dict[str, Input]]:
+    specimens: list[Specimen], typical: bool, taken: Collection[str]
+) -> tuple[list[Specimen], dict[ValueName, Input]]:
     """The specimens with the names of their uncertain inputs, and those inputs by name.
 
     A number that is typed alike for several specimens comes from one source, such as a handbook or one mould. They
-    share its error, which therefore does not average out. `taken` holds the names that are in use already.
+    share its error, which therefore does not average out. Without `typical`, only stated errors count. `taken` holds
+    the names that are in use already.
     """
-    sharing: dict[tuple[str, float, float, str], list[tuple[Specimen, Input]]] = {}
+    sharing: dict[_Typed, list[tuple[Specimen, Input]]] = {}
     for specimen in specimens:
-        for one in _inputs_of(specimen, settings):
-            mix = specimen.group if one.key in OF_THE_MIX else ""
-            sharing.setdefault((one.key, one.value, one.sd, mix), []).append((specimen, one))
-    keys, inputs = [key for key, *_ in sharing], dict[str, Input]()
-    names: dict[str, dict[str, str]] = {specimen.name: {} for specimen in specimens}
-    for (key, _, _, mix), users in sharing.items():
-        alone = keys.count(key) == 1 and key not in taken
-        options = [key] if alone else [label(mix, key)] if mix else []
-        name = next((name for name in options if name not in inputs), label(users[0][0].name, key))
-        inputs[name] = next((one for _, one in users if one.unknown), users[0][1])
+        for uncertain in _inputs_of(specimen, typical):
+            mix = specimen.group if specimen.kind.numbers[uncertain.key].error.of_the_mix else ""
+            typed = _Typed(uncertain.key, uncertain.value, uncertain.sd, mix)
+            sharing.setdefault(typed, []).append((specimen, uncertain))
+
+    versions = Counter(typed.key for typed in sharing)
+    inputs: dict[ValueName, Input] = {}
+    names: dict[str, dict[str, ValueName]] = {specimen.name: {} for specimen in specimens}
+    for typed, users in sharing.items():
+        first_specimen, first_input = users[0]
+        if versions[typed.key] == 1 and typed.key not in taken:
+            name = ValueName(typed.key)
+        elif typed.mix and ValueName(typed.key, owner=typed.mix) not in inputs:
+            name = ValueName(typed.key, owner=typed.mix)
+        else:
+            name = ValueName(typed.key, owner=first_specimen.name)
+        inputs[name] = next((uncertain for _, uncertain in users if uncertain.unknown), first_input)
         for specimen, _ in users:
-            names[specimen.name][key] = name
+            names[specimen.name][typed.key] = name
 
-    def named(specimen: Specimen) -> Specimen:
+    named = []
+    for specimen in specimens:
         fitted = {key: name for key, name in names[specimen.name].items() if inputs[name].unknown}
-        return replace(specimen, inputs=names[specimen.name], fitted=specimen.fitted | fitted)
+        named.append(replace(specimen, inputs=names[specimen.name], fitted=specimen.fitted | fitted))
+    return named, inputs
 
-    return [*map(named, specimens)], inputs
+
+def without_inputs(specimen: Specimen) -> Specimen:
+    return replace(specimen, inputs={}, fitted={key: specimen.fitted[key] for key in specimen.asked})
 
 
-def _inputs_of(specimen: Specimen, settings: Settings) -> Iterator[Input]:
-    inputs = [one for one in _errors_of(specimen, settings.inputs == "typical") if one.sd > 0]
-    chosen = [series for series in specimen.record.series if settings.chooses(series)]
-    informed = specimen.kind.informed_inputs(specimen.model, chosen, {one.key: one.sd for one in inputs})
-    for one in inputs:
+def _inputs_of(specimen: Specimen, typical: bool) -> Iterator[Input]:
+    inputs = [uncertain for uncertain in _errors_of(specimen, typical) if uncertain.sd > 0]
+    informed = specimen.kind.records.informed_inputs(specimen, {uncertain.key: uncertain.sd for uncertain in inputs})
+    for uncertain in inputs:
         # A value that was not given must be fitted, since the model would otherwise be solved at its default.
-        fitted, about = one.key in informed or one.basis == "not given", specimen.kind.numbers[one.key]
-        yield (
-            replace(one, unknown=_under_its_prior(one.unit, one.value, one.sd, about.low, about.high))
-            if fitted
-            else one
-        )
+        if uncertain.key in informed or uncertain.basis == NOT_GIVEN:
+            uncertain = replace(uncertain, unknown=_under_its_prior(uncertain, specimen.kind.numbers[uncertain.key]))
+        yield uncertain
 
 
 def _errors_of(specimen: Specimen, typical: bool) -> Iterator[Input]:
-    """Without `typical`, only those that are stated."""
+    not_given = specimen.kind.records.not_given
     for key, about in specimen.kind.numbers.items():
-        if key in specimen.fitted or (value := specimen.size(key)) is None:
+        value = getattr(specimen.model, key)
+        if key in specimen.fitted or value is None:
             continue
-        share, amount = TYPICAL.get(key, Typical())
-        usual = share * abs(value) + amount
-        if key in specimen.sds:
-            yield Input(key, about.unit, value, specimen.sds[key], "stated")
-        elif typical and key not in specimen.given and key in specimen.kind.not_given:
-            yield Input(key, about.unit, *specimen.kind.not_given[key], "not given")
+        usual_sd = about.error.share * abs(value) + about.error.amount
+        if key in specimen.draft.sds:
+            yield Input(key, about.unit, value, specimen.draft.sds[key], STATED)
+        elif typical and key not in specimen.given and key in not_given:
+            yield Input(key, about.unit, *not_given[key], NOT_GIVEN)
         elif typical and key in specimen.given and key in specimen.assumed:
-            yield Input(key, about.unit, value, ASSUMED * usual or ANY_ASSUMED * abs(value), "assumed")
+            yield Input(key, about.unit, value, ASSUMED_FACTOR * usual_sd or ANY_ASSUMED * abs(value), ASSUMED)
         elif typical and key in specimen.given:
-            yield Input(key, about.unit, value, usual, "typical")
+            yield Input(key, about.unit, value, usual_sd, TYPICAL)
 
 
-def _under_its_prior(unit: str, value: float, sd: float, least: float, most: float) -> Unknown:
+def _under_its_prior(uncertain: Input, about: Key) -> Unknown:
     """Its range is wide enough for the data to contradict it."""
-    if least > 0:
-        reach, prior = math.exp(max(5 * sd / value, 0.199)), Prior("log-normal", value, sd / value)
-        return Unknown(unit, value, max(value / reach, least), min(value * reach, most), prior, implied=True)
-    low, high = max(value - 6 * sd, least), min(value + 6 * sd, most)
-    return Unknown(unit, value, low, high, Prior("normal", value, sd), implied=True, small_effect=True)
+    value = uncertain.value
+    if about.low > 0:
+        relative_sd = uncertain.sd / value
+        factor = math.exp(max(5 * relative_sd, 0.199))
+        low = max(value / factor, about.low)
+        high = min(value * factor, about.high)
+        return Unknown(about.unit, value, low, high, Prior("log-normal", value, relative_sd), Role.INPUT)
+    low = max(value - 6 * uncertain.sd, about.low)
+    high = min(value + 6 * uncertain.sd, about.high)
+    return Unknown(about.unit, value, low, high, Prior("normal", value, uncertain.sd), Role.INPUT, small_effect=True)

@@ -1,6 +1,8 @@
-"""The table [law]: which of the law's values are fitted, which are held, and at what."""
+"""The table [law], resolved: which of the law's values are fitted, which are held, and at what."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -8,16 +10,16 @@ import numpy as np
 
 from calib.data.options import checked
 from calib.errors import InputError, Mistakes, suggest
+from calib.kinds.kind import Specimen
+from calib.kinds.series import Series
 from calib.mechanics.codes.model_code_2010 import tau_bu_split
-from calib.mechanics.law import Law, Parameter, Values
-from calib.mechanics.laws import after_splitting, model_code, model_code_splitting, piecewise
-from calib.study import powers
-from calib.study.powers import PowerLaw, Terms
-from calib.study.schema import Slips, law_schema
-from calib.study.series import Series
-from calib.study.source import Place, Source, Table, label, names_alone, stated_in
-from calib.study.specimen import Specimen
-from calib.study.unknown import Prior, Unknown
+from calib.mechanics.law import Bond, Law, Parameter, Values
+from calib.mechanics.laws import after_splitting, model_code, model_code_splitting
+from calib.messages import Message, say
+from calib.study.predictors import ByGroup, Predictor, Regression, Terms, is_regression, read_regression
+from calib.study.schema import Table, fitted_value, is_auto, law_schema, names_alone
+from calib.study.source import USUAL_SLIP, Place, Source
+from calib.unknowns import Prior, Unknown, ValueName
 
 MANY = 5  # with more free coefficients than this, a law's own priors keep the fit well-posed
 FLOW_UNITS = {"MPa": "N/mm", "MPa/mm": "N/mm^2", "N/mm": "N"}  # times a perimeter
@@ -27,157 +29,215 @@ USUAL_STRESS = 1.5, 40.0  # MPa: the average bond stresses of the tests that the
 @dataclass(frozen=True)
 class LawTable:
     law: Law
-    stated: dict[str, float]  # values and starts that the study gives
-    unknowns: dict[str, Unknown]
-    conditions: str | None  # of bond, if the Model Code's values fill in the rest
-    fitted: list[str]  # the parameters; with groups or powers the unknowns have other names
     parameters: dict[str, Parameter]  # the law's, with the units and the default ranges that these tests call for
+    written: Table  # the table as a study file would have it
+    given: dict[str, float]  # the values that the study holds
+    fitted: list[str]  # the parameters that are fitted; with groups or covariates the unknowns have other names
+    left_open: list[str]  # those of which the tests are to decide whether they are fitted
+    predictors: dict[str, Predictor]  # for each parameter that is fitted or left open
+    starts: dict[str, float]  # of the same, except where the Model Code gives each specimen its own
+    conditions: str | None  # of bond, if the Model Code's values fill in the rest
+    all_split: bool  # every specimen failed by splitting
     is_flow: bool  # the bars' perimeter is unknown, so the law is a force for each mm of length
-    tied: list[str]  # values that follow from fitted ones, and so are neither assumed nor to be fitted
-    powers: dict[str, PowerLaw] = field(default_factory=dict)
 
     @property
     def stress_unit(self) -> str:
         return "N/mm" if self.is_flow else "MPa"
 
+    @property
+    def energy_unit(self) -> str:
+        """Of the area under the law."""
+        return "N" if self.is_flow else "N/mm"
+
+    @cached_property
+    def unknowns(self) -> dict[ValueName, Unknown]:
+        return {name: unknown for key in self.fitted for name, unknown in self.predictors[key].unknowns.items()}
+
+    @cached_property
+    def regressions(self) -> dict[str, Regression]:
+        """The fitted parameters that are functions of covariates."""
+        return {key: predictor for key, predictor in self.predictors.items() if isinstance(predictor, Regression)}
+
+    @property
+    def tied(self) -> list[str]:
+        """The values that follow from fitted ones. After splitting, the Model Code's law has no plateau."""
+        follows_s1 = self.conditions and self.all_split and "s2" not in (*self.given, *self.fitted)
+        return ["s2"] if follows_s1 else []
+
+    @property
+    def assumed(self) -> list[str]:
+        """The parameters that are held only by default."""
+        return [key for key in self.parameters if key not in (*self.given, *self.fitted, *self.tied)]
+
     def terms(self, specimen: Specimen) -> dict[str, Terms]:
-        """For each fitted parameter. A power law runs through all the groups."""
-        return {
-            name: self.powers[name].terms(specimen) if name in self.powers else Terms(label(specimen.group, name))
-            for name in self.fitted
-        }
+        """How each value that is fitted for a specimen follows from the unknowns: the law's, then its own keys."""
+        of_law = {key: self.predictors[key].terms(specimen) for key in self.fitted}
+        return of_law | {key: Terms(name) for key, name in specimen.fitted.items()}
+
+    def felt_by(self, specimen: Specimen) -> list[ValueName]:
+        """The unknowns on which a specimen's response depends."""
+        return [name for terms in self.terms(specimen).values() for name in terms.names]
+
+    def bond(self, values: Values, specimen: Specimen) -> Bond:
+        """The law for a specimen, with these fitted values. They may be a batch."""
+        return self.law(**self.at(values, specimen))
 
     def at(self, values: Values, specimen: Specimen) -> dict[str, Any]:
-        """The law's values for a specimen. One that is given under the parameter's own name wins."""
-        known = {name: unknown.start for name, unknown in self.unknowns.items() if self.powers} | dict(values)
-        implied = {name: terms.value(known) for name, terms in self.terms(specimen).items() if terms.level in known}
-        own = {name: value for name, value in values.items() if name in self.law.parameters}
-        found = _coded(self.conditions, specimen) | self.stated | implied | own
-        if self.conditions and (bar := specimen.kind.splitting(specimen.model)):
-            falling = after_splitting(
-                found.get("tau_max", self.law.parameters["tau_max"].start), found["s1"], bar.K_tr > 0
-            )
-            found |= {name: value for name, value in falling.items() if name not in (*self.stated, *self.fitted)}
-        return found
+        """The law's values for a specimen, except for those that are left at the law's defaults.
 
-    def held(self, specimen: Specimen) -> dict[str, Any]:
-        """Those of its values that are not fitted, as they are while the others are at their start."""
-        starts = {name: unknown.start for name, unknown in self.unknowns.items()}
-        return {name: value for name, value in self.at(starts, specimen).items() if name not in self.fitted}
+        A value that is given under the parameter's own name wins over that of the specimen's group.
+        """
+        law_values: dict[str, Any] = _by_model_code(self.conditions, specimen) | self.given
+        for key in self.fitted:
+            predicted = self.predictors[key].value(values, specimen)
+            if predicted is not None:
+                law_values[key] = predicted
+            elif key in self.starts:
+                law_values[key] = self.starts[key]
+        law_values |= {key: values[key] for key in self.parameters if key in values}
 
-    def basis(self, name: str, specimen: Specimen) -> str:
+        split_bar = specimen.split_bar if self.conditions else None
+        if split_bar:
+            strength = law_values.get("tau_max", self.parameters["tau_max"].start)
+            falling = after_splitting(strength, law_values["s1"], stirrups=split_bar.K_tr > 0)
+            law_values |= {key: value for key, value in falling.items() if key not in (*self.given, *self.fitted)}
+        return law_values
+
+    def basis(self, key: str, specimen: Specimen) -> Message:
         """Where a held value comes from."""
-        if name in self.stated:
-            return "given"
-        if name in self.at({}, specimen):
-            split = ", splitting" if specimen.kind.splitting(specimen.model) else ""
-            return f"assumed: Model Code, {self.conditions} bond{split}"
-        share = self.law.parameters[name].share
-        return f"assumed: {share[1]:g} {share[0]}" if share else "assumed: the default"
+        if key in self.given:
+            return Message("given")
+        if key in self.at({}, specimen):
+            failure = ", splitting" if specimen.split_bar else ""
+            return Message(f"assumed: Model Code, {self.conditions} bond{failure}")
+        if share := self.parameters[key].share:
+            return say("assumed: {share:g} {other!k}", other=share[0], share=share[1])
+        return Message("assumed: the default")
 
+    def with_fitted(self, keys: Collection[str]) -> "LawTable":
+        """Of the values that are left open, these are fitted and the others are held."""
+        chosen = [key for key in self.left_open if key in keys]
+        fitted = [key for key in self.parameters if key in chosen or (key in self.fitted and key not in self.left_open)]
+        written = {key: entry for key, entry in self.written.items() if key not in self.left_open}
+        return replace(self, written=written | {key: {} for key in chosen}, fitted=fitted, left_open=[])
 
-def _coded(conditions: str | None, specimen: Specimen) -> dict[str, float]:
-    """The Model Code's values for a specimen, as far as its keys give them."""
-    if conditions is None:
-        return {}
-    fc, bar = specimen.covariates.get("fc"), specimen.kind.splitting(specimen.model)
-    if not (fc and bar and bar.cover and bar.bar_diameter):
-        return model_code(conditions, fc)
-    strength = tau_bu_split(bar.bar_diameter, fc, *bar.covers, bar.K_tr, conditions == "good")
-    return model_code(conditions, fc) | model_code_splitting(conditions, fc, strength)
-
-
-def _suited(law: Law, specimens: list[Specimen], is_flow: bool) -> dict[str, Parameter]:
-    """The default ranges are widened by powers of ten for tests that are far weaker or stronger than is usual."""
-    stresses, slips = [], [0.0]
-    for specimen in specimens:
-        forces = [series.values.max() for series in specimen.record.series if series.unit == "N"]
-        if forces and (area := specimen.kind.bond_area(specimen.model)):
-            stresses.append(max(forces) / area)
-            slips += [
-                series.at[series.subject].max() for series in specimen.record.series if series.quantity == "force"
-            ]
-    down = 10.0 ** min(np.floor(np.log10(min(stresses, default=10) / USUAL_STRESS[0])), 0)
-    up = 10.0 ** max(np.ceil(np.log10(max(stresses, default=10) / USUAL_STRESS[1])), 0)
-
-    def suited(one: Parameter) -> Parameter:
-        if one.unit.startswith(("MPa", "N/mm")) and one.low >= 0:
-            unit = FLOW_UNITS.get(one.unit, one.unit) if is_flow else one.unit
-            return replace(one, unit=unit, low=one.low * down, high=one.high * up)
-        long = one.unit == "mm" and 2 * one.high < max(slips) and not law.varies_with_x
-        return replace(one, high=float(np.ceil(max(slips)))) if long else one
-
-    return {name: suited(parameter) for name, parameter in law.parameters.items()}
+    def for_one(self, specimen: Specimen) -> "LawTable":
+        """For this specimen alone, which has one plain value of each parameter."""
+        predictors: dict[str, Predictor] = {}
+        for key, predictor in self.predictors.items():
+            predictors[key] = ByGroup.of(key, predictor.plain, [specimen])
+        return replace(self, predictors=predictors, all_split=specimen.split_bar is not None)
 
 
 def check_keys(source: Source) -> None:
     """What can be checked without the specimens: the law's name, and the names of its values."""
-    law = source.law
+    law = source.law()
     known = ["name", *law.parameters, *law.options]
-    unrecognised = [key for key in source.document["law"] if key not in known and not law.constants]
+    place = source.place("[law]", "law")(None)
+    unrecognised = [key for key in source.document["law"] if key not in known]
+    Mistakes(f"{place}: '{key}' is not a key here. {suggest(key, known)}" for key in unrecognised).raise_any()
+
+
+def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
+    """Check the table [law], and resolve it for these specimens."""
+    written = source.document["law"]
     place = source.place("[law]", "law")
-    Mistakes(f"{place(None)}: '{key}' is not a key here. {suggest(key, known)}" for key in unrecognised).raise_any()
-
-
-def read(source: Source, specimens: list[Specimen]) -> LawTable:
-    law, place, table = source.law, source.place("[law]", "law"), source.document["law"]
-    series = [series for specimen in specimens for series in specimen.record.series]
-    given = {key: value for key, value in stated_in(table).items() if key != "name"}
-    if "slips" in law.options:
-        own = list(law.constants[1:]) if source.own_law else None
-        law = piecewise(checked(Slips, {"slips": given.pop("slips", None) or own or _slips(series)}, place).slips)
-    given = {key: {} for key in _fitted_by_default(law, table, series)} | given
-    powered = {key: entry for key, entry in given.items() if isinstance(entry, dict) and "powers" in entry}
+    all_series = [series for specimen in specimens for series in specimen.record.series]
+    law = source.law(_largest_measured_slip(all_series))
     is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
-    parameters = _suited(law, specimens, is_flow)
+    parameters = _suited_parameters(law, specimens, is_flow)
 
-    # Keys that are no parameters are checked too, so that a misspelt one is refused even if it is "auto".
-    plain: dict[str, Any] = dict.fromkeys(table.keys() - {"name", "slips"} - law.parameters.keys(), {})
-    plain |= given | dict.fromkeys(powered, {})
-    schema = law_schema(tuple(parameters.items()), law.options)
-    entries = {key: value for key, value in checked(schema, plain, place) if value is not None}
-    conditions = entries.pop("bond", "other" if "bond" in law.options else None)
-    without_fc = [specimen.name for specimen in specimens if specimen.size("fc") is None]
-    if "bond" in given and "tau_max" not in given and without_fc:
-        raise InputError(f"{place('bond')}: tau_max follows from fc, which {without_fc[0]} lacks. Give fc or tau_max.")
-
-    coded = _coded(conditions, specimens[0])
-    stated, unknowns = _stated_and_fitted(law, entries, given, coded)
-    _check_order(law, law(**coded | stated).values, place)
-    laws, named = {}, dict[str, Unknown]()
-    for key, unknown in unknowns.items():
-        if key in powered:
-            laws[key], own_unknowns = powers.read(key, parameters[key], powered[key], specimens, place)
-            named |= own_unknowns
-        else:
-            named |= {label(specimen.group, key): unknown for specimen in specimens}
-    split = conditions and "s2" not in given and all(s.kind.splitting(s.model) for s in specimens)
-    return LawTable(law, stated, named, conditions, list(unknowns), parameters, is_flow, ["s2"] if split else [], laws)
-
-
-def _fitted_by_default(law: Law, table: Table, all_series: list[Series]) -> list[str]:
-    """The law's usual parameters, if the table fits none itself or calls them "auto". Peaks give only the strength."""
-    usual = [key for key, parameter in law.parameters.items() if parameter.usual]
+    left_open = [key for key in parameters if (is_auto(written[key]) if key in written else names_alone(written))]
+    entries = _checked_entries(law, parameters, written, place)
+    conditions = entries.get("bond", "other") if "bond" in law.options else None
+    if "bond" in entries and "tau_max" not in (*entries, *left_open):
+        _require_fc(specimens, place)
+    given = {key: value for key, value in entries.items() if key in parameters and not isinstance(value, Unknown)}
+    asked = {key: value for key, value in entries.items() if isinstance(value, Unknown)}
+    usual = law.usual_parameters
     if all_series and all(series.is_peak for series in all_series):
-        usual = usual[:1]
-    return [key for key in usual if names_alone(table) or key in table]
+        usual = usual[:1]  # peaks give only the strength
+    fitted = [key for key in parameters if key in asked or (key in left_open and key in usual)]
 
-
-def _stated_and_fitted(
-    law: Law, entries: Table, given: Table, coded: dict[str, float]
-) -> tuple[dict[str, float], dict[str, Unknown]]:
-    """The values and starts that do not come from the Model Code; and the fitted values, ready for a fit."""
-    unknowns = {key: value for key, value in entries.items() if isinstance(value, Unknown)}
-    stated = {key: value.start if key in unknowns else value for key, value in entries.items()}
-    for key, unknown in unknowns.items():
-        parameter = law.parameters[key]
-        if len(unknowns) > MANY and parameter.spread and "prior" not in given[key]:
+    coded = _by_model_code(conditions, specimens[0])
+    predictors: dict[str, Predictor] = {}
+    starts = {}
+    for key in (key for key in parameters if key in asked or key in left_open):
+        parameter = parameters[key]
+        entry = written[key] if key in asked else {}
+        unknown = asked.get(key) or fitted_value(parameter, {})
+        if len(fitted) > MANY and parameter.spread and "prior" not in entry:
             unknown = replace(unknown, prior=Prior("normal", parameter.start, parameter.spread))
-        if key in coded and "start" not in given[key] and unknown.low <= coded[key] <= unknown.high:
+        if key in coded and "start" not in entry and unknown.low <= coded[key] <= unknown.high:
             unknown = replace(unknown, start=coded[key])
-            del stated[key]
-        unknowns[key] = unknown
-    return stated, unknowns
+        else:
+            starts[key] = unknown.start
+        if is_regression(entry):
+            predictors[key] = read_regression(key, parameter, entry, specimens, place(key))
+        else:
+            predictors[key] = ByGroup.of(key, unknown, specimens)
+
+    at_start = coded | given | {key: starts[key] for key in fitted if key in starts}
+    _check_order(law, law(**at_start).values, place)
+    all_split = all(specimen.split_bar for specimen in specimens)
+    return LawTable(
+        law, parameters, written, given, fitted, left_open, predictors, starts, conditions, all_split, is_flow
+    )
+
+
+def _checked_entries(law: Law, parameters: dict[str, Parameter], written: Table, place: Place) -> Table:
+    """The entries that say something: a number for a held value, an `Unknown` for a fitted one, and the options."""
+    entries = {}
+    for key, entry in written.items():
+        # A misspelt key must be refused even if it is "auto". The options that shape the law are already checked.
+        left_to_the_program = is_auto(entry) and key in parameters
+        if key != "name" and key not in law.configuration and not left_to_the_program:
+            entries[key] = {} if key in parameters and is_regression(entry) else entry
+    schema = law_schema(tuple(parameters.items()), law.options)
+    return {key: value for key, value in checked(schema, entries, place) if value is not None}
+
+
+def _require_fc(specimens: Sequence[Specimen], place: Place) -> None:
+    for specimen in specimens:
+        if specimen.size("fc") is None:
+            fault = f"tau_max follows from fc, which {specimen.name} lacks. Give fc or tau_max."
+            raise InputError(f"{place('bond')}: {fault}")
+
+
+def _by_model_code(conditions: str | None, specimen: Specimen) -> dict[str, float]:
+    """The Model Code's values for a specimen, as far as its keys give them."""
+    if conditions is None:
+        return {}
+    fc = specimen.covariates.get("fc")
+    for_pull_out = model_code(conditions, fc)
+    bar = specimen.split_bar
+    if not (fc and bar and bar.cover and bar.bar_diameter):
+        return for_pull_out
+    strength = tau_bu_split(bar.bar_diameter, fc, *bar.covers, bar.K_tr, conditions == "good")
+    return for_pull_out | model_code_splitting(conditions, fc, strength)
+
+
+def _suited_parameters(law: Law, specimens: Sequence[Specimen], is_flow: bool) -> dict[str, Parameter]:
+    """The default ranges are widened by powers of ten for tests that are far weaker or stronger than is usual."""
+    stresses = []
+    longest_slip = 0.0
+    for specimen in specimens:
+        loaded = [series for series in specimen.record.series if series.unit == "N"]
+        if loaded and specimen.bond_area:
+            stresses.append(max(series.values.max() for series in loaded) / specimen.bond_area)
+            longest_slip = max([longest_slip, *(s.abscissa.max() for s in loaded if s.quantity == "force")])
+    weaker = 10.0 ** min(np.floor(np.log10(min(stresses, default=10) / USUAL_STRESS[0])), 0)
+    stronger = 10.0 ** max(np.ceil(np.log10(max(stresses, default=10) / USUAL_STRESS[1])), 0)
+
+    suited = {}
+    for key, parameter in law.parameters.items():
+        if parameter.unit.startswith(("MPa", "N/mm")) and parameter.low >= 0:
+            unit = FLOW_UNITS.get(parameter.unit, parameter.unit) if is_flow else parameter.unit
+            parameter = replace(parameter, unit=unit, low=parameter.low * weaker, high=parameter.high * stronger)
+        elif parameter.unit == "mm" and 2 * parameter.high < longest_slip and not law.varies_with_x:
+            parameter = replace(parameter, high=float(np.ceil(longest_slip)))
+        suited[key] = parameter
+    return suited
 
 
 def _check_order(law: Law, values: Values, place: Place) -> None:
@@ -187,8 +247,11 @@ def _check_order(law: Law, values: Values, place: Place) -> None:
             raise InputError(f"{place(None)}: {fault}")
 
 
-def _slips(all_series: list[Series]) -> list[float]:
-    """Five slips a factor of three apart, up to the largest that was measured."""
-    shares = {"slip": 1.0, "free_slip": 1.0, "crack_width": 0.5}
-    measured = [shares[s.subject] * s.frame()[s.subject].max() for s in all_series if s.subject in shares]
-    return [float(f"{max(measured, default=0.3) / 3**i:.2g}") for i in range(4, -1, -1)]
+def _largest_measured_slip(all_series: Sequence[Series]) -> float:
+    slip_per_reading = {"slip": 1.0, "free_slip": 1.0, "crack_width": 0.5}
+    slips = []
+    for series in all_series:
+        if series.subject in slip_per_reading:
+            readings = series.at.get(series.subject, series.values)
+            slips.append(slip_per_reading[series.subject] * readings.max())
+    return max(slips, default=USUAL_SLIP)

@@ -9,20 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from calib.arrays import Array, band
 from calib.errors import InputError
-from calib.mechanics.kernels.compiler import Array
+from calib.kinds.forecast import OK, PREDICTED, Forecast
+from calib.kinds.kind import Specimen
+from calib.kinds.options import AlongTheBar, RandomResponse, individual
+from calib.kinds.series import Points
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import Model
 from calib.processes import pool
-from calib.study.bands import band
 from calib.study.calibrated import CalibratedLaw
-from calib.study.kinds.forecast import OK, PREDICTED, Forecast
-from calib.study.kinds.kind import ALONG
-from calib.study.series import Points
-from calib.study.specimen import Specimen
 
-# How many specimens are solved for a prediction band, and for a confidence band.
-FOR_PREDICTION, FOR_CONFIDENCE = 512, 128
+FOR_PREDICTION = 512  # specimens that are solved for a prediction band
+FOR_CONFIDENCE = 128  # and for a confidence band
+ENSEMBLE = 8  # random specimens under each law: they cost little more than one
 WITHOUT_SCATTER = "its band is a 90 % confidence interval, which leaves out the scatter between specimens"
 
 
@@ -56,31 +55,29 @@ class Prediction:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each specimen and force. Where a value is missing, `status` says why."""
-        frames = [pd.DataFrame({"specimen": n, **f.columns, "status": f.status}) for n, f in self._forecasts.items()]
+        frames = []
+        for name, forecast in self._forecasts.items():
+            frames.append(pd.DataFrame({"specimen": name, **forecast.columns, "status": forecast.status}))
         return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Cracking forces and peak loads."""
         return pd.DataFrame([forecast.summary for forecast in self._forecasts.values()], list(self._forecasts))
 
     @property
     def profiles(self) -> pd.DataFrame:
-        """The state along the bar, if `x` was given."""
         return pd.concat(self._profiles.values(), ignore_index=True) if self._profiles else pd.DataFrame()
 
     @property
     def warnings(self) -> list[str]:
-        found = []
+        warnings = []
         for name, forecast in self._forecasts.items():
-            status, force = np.array(forecast.status), forecast.columns.get("force", np.empty(0))
+            status = np.array(forecast.status)
             for reason in dict.fromkeys(status[status != OK]):
-                found.append(
-                    f"{name}: no result at {', '.join(f'{f:g}' for f in force[status == reason][:8])} N: {reason}."
-                )
-            found += [f"{name}: {remark}." for remark in forecast.remarks]
-        return found
+                forces = forecast.columns["force"][status == reason][:8]
+                warnings.append(f"{name}: no result at {', '.join(f'{force:g}' for force in forces)} N: {reason}.")
+            warnings += [f"{name}: {remark}." for remark in forecast.remarks]
+        return warnings
 
     @property
     def notes(self) -> list[str]:
@@ -90,10 +87,11 @@ class Prediction:
         """What `calib predict --json` prints."""
         specimens = {}
         for name, forecast in self._forecasts.items():
-            specimens[name] = _lists(forecast.columns) | {"status": forecast.status} | forecast.summary
-            specimens[name] |= {"band": forecast.band} if forecast.band else {}
+            specimens[name] = _as_lists(forecast.columns) | {"status": forecast.status} | forecast.summary
+            if forecast.band:
+                specimens[name]["band"] = forecast.band
             if name in self._profiles:
-                specimens[name]["profiles"] = _lists(dict(self._profiles[name].drop(columns="specimen")))
+                specimens[name]["profiles"] = _as_lists(dict(self._profiles[name].drop(columns="specimen")))
         return {"specimens": specimens, "warnings": self.warnings}
 
     def __repr__(self) -> str:
@@ -104,80 +102,95 @@ class Prediction:
         return warnings + self.table.to_html(index=False, max_rows=20, na_rep="")
 
 
-def _lists(columns: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: [None if np.isnan(v) else int(v) if name == "cracks" and v == int(v) else float(v) for v in values]
-        for name, values in columns.items()
-    }
+def _as_lists(columns: dict[str, Any]) -> dict[str, Any]:
+    return {name: [_as_json(name, value) for value in values] for name, values in columns.items()}
+
+
+def _as_json(name: str, value: float) -> float | None:
+    if np.isnan(value):
+        return None
+    return int(value) if name == "cracks" and value == int(value) else float(value)
 
 
 def predict(
     law: CalibratedLaw, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
 ) -> Prediction:
-    """For the specimens of these names, or else for all."""
+    """For the specimens of these names, or else for all. See `calib.predict`."""
     forces = None if force is None else np.array(force, float, ndmin=1)
     if forces is not None and not (forces.ndim == 1 and len(forces) and (np.isfinite(forces) & (forces >= 0)).all()):
         raise InputError("force: give one or more tensile forces in N, none below zero.")
     if x is not None and forces is None:
         raise InputError("x: give the forces too at which the state along the bar is wanted.")
-    forecasts, profiles = {}, {}
-    for specimen in (specimen for specimen in law.study.specimens if not names or specimen.name in names):
+    forecasts = {}
+    profiles = {}
+    for specimen in law.study.specimens:
+        if names and specimen.name not in names:
+            continue
         model, bond = law.tested(specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
-        if law.has_band and specimen.name not in law.own:
-            along_curve = (forces is None and specimen.kind.softens) or "force" not in forecast.columns
-            forecast = _banded(law, specimen, forecast, along_curve)
+        if law.has_band and specimen.name not in law.specimen_values:
+            along_curve = (forces is None and specimen.kind.records.softens) or "force" not in forecast.columns
+            forecast = _with_band(law, specimen, forecast, along_curve)
         forecasts[specimen.name] = forecast
-        if x is not None and ALONG[0] in specimen.kind.signatures:
-            xs = np.array(x, float, ndmin=1)
-            xs = xs[(xs >= 0) & (xs <= model.length)]
-            grid = np.meshgrid(forecast.columns["force"][np.array(forecast.status) == OK], xs, indexing="ij")
-            at = {"force": grid[0].ravel(), "x": grid[1].ravel()}
-            along = {name: rows.mean(axis=0) for name, rows in specimen.kind.profile(model, bond, **at).items()}
-            profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **at, **along})
+        if x is not None and isinstance(specimen.kind, AlongTheBar):
+            solved = forecast.columns["force"][np.array(forecast.status) == OK]
+            columns = _profile(specimen.kind, model, bond, solved, np.array(x, float, ndmin=1))
+            profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **columns})
     return Prediction(forecasts, profiles)
 
 
-def _rows(law: CalibratedLaw) -> range:
+def _profile(kind: AlongTheBar, model: Any, bond: Bond, forces: Array, positions: Array) -> dict[str, Array]:
+    """The state at each of these forces, and at each of these positions that lies on the bar."""
+    positions = positions[(positions >= 0) & (positions <= model.length)]
+    force, x = (grid.ravel() for grid in np.meshgrid(forces, positions, indexing="ij"))
+    state = {name: members.mean(axis=0) for name, members in kind.profile(model, bond, force, x).items()}
+    return {"force": force, "x": x} | state
+
+
+def _draws_for_band(law: CalibratedLaw) -> range:
     return range(FOR_PREDICTION if law.effects else FOR_CONFIDENCE)
 
 
 def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
-    """The values at these points between which 90 % of further specimens lie."""
+    """The values at these points between which 90 % of further specimens lie: end × point."""
     kind = specimen.kind
-    if kind.random:  # an ensemble for each law costs little more than one member
-        laws = law.next_specimens(specimen, range(FOR_PREDICTION // 8))
-        rows = [kind.ensemble(kind.individual(model, i), bond, [points], 8)[0] for i, (model, bond) in enumerate(laws)]
+    if isinstance(kind, RandomResponse):
+        rows = []
+        for seed, (model, bond) in enumerate(law.next_specimens(specimen, range(FOR_PREDICTION // ENSEMBLE))):
+            rows += kind.ensemble(kind.individual(model, seed), bond, [points], ENSEMBLE)
     else:
-        models, bonds = zip(*law.next_specimens(specimen, _rows(law)), strict=True)
-        rows = list(pool().map(lambda model, bond: kind.observe(model, bond, [points])[0], models, bonds))
+        further = law.next_specimens(specimen, _draws_for_band(law))
+        rows = list(pool().map(lambda drawn: kind.observe(drawn[0], drawn[1], [points])[0], further))
     return band(np.concatenate(rows), PREDICTED)
 
 
-def _banded(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along_curve: bool) -> Forecast:
+def _with_band(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along_curve: bool) -> Forecast:
     """With the band of one more test: of the force along a curve that has a peak, or else of all at each force."""
-    columns, kind = forecast.columns, specimen.kind
+    columns = dict(forecast.columns)
     if along_curve:
-        name, abscissa = kind.signatures[0]
-        bands = {name: next_band(law, specimen, Points(name, {abscissa: columns[abscissa]}))}
+        quantity, abscissa = specimen.kind.signatures[0]
+        bands = {quantity: next_band(law, specimen, Points(quantity, {abscissa: columns[abscissa]}))}
     else:
-        further = enumerate(law.next_specimens(specimen, _rows(law)))
-        found = [_columns(specimen, kind.individual(model, i), bond, columns["force"]) for i, (model, bond) in further]
-        names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
-        bands = {name: band([one.get(name, columns["force"] * np.nan) for one in found], PREDICTED) for name in names}
+        bands = _bands_at_forces(law, specimen, columns)
     for name, (low, high) in bands.items():
-        columns = columns | {f"{name}_low": low, f"{name}_high": high}
-    lost = np.isnan([high for _, high in bands.values()]).any(axis=0) & (np.array(forecast.status) == OK)
-    remarks = (
-        [f"more than 5 % of such specimens would not reach {columns['force'][lost].min():g} N"] if lost.any() else []
-    )
-    return replace(
-        forecast, columns=columns, remarks=forecast.remarks + remarks, band="" if law.effects else WITHOUT_SCATTER
-    )
+        columns[f"{name}_low"] = low
+        columns[f"{name}_high"] = high
+    remarks = list(forecast.remarks)
+    has_no_upper_end = np.isnan([high for _, high in bands.values()]).any(axis=0)
+    often_failed = has_no_upper_end & (np.array(forecast.status) == OK)
+    if often_failed.any():
+        remarks.append(f"more than 5 % of such specimens would not reach {columns['force'][often_failed].min():g} N")
+    return replace(forecast, columns=columns, remarks=remarks, band="" if law.effects else WITHOUT_SCATTER)
 
 
-def _columns(specimen: Specimen, model: Model, bond: Bond, force: Array) -> dict[str, Array]:
-    try:
-        return specimen.kind.forecast(model, bond, force).columns
-    except InputError:  # a draw far out in the tails may be past what can be modelled
-        return {}
+def _bands_at_forces(law: CalibratedLaw, specimen: Specimen, columns: dict[str, Array]) -> dict[str, Array]:
+    force = columns["force"]
+    responses = []
+    for seed, (model, bond) in enumerate(law.next_specimens(specimen, _draws_for_band(law))):
+        try:
+            responses.append(specimen.kind.forecast(individual(specimen.kind, model, seed), bond, force).columns)
+        except InputError:  # a draw far out in the tails may be past what can be modelled
+            responses.append({})
+    names = [name for name in columns if name != "force" and not name.endswith(("_low", "_high"))]
+    unknown = np.full(len(force), np.nan)
+    return {name: band([response.get(name, unknown) for response in responses], PREDICTED) for name in names}

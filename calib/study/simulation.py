@@ -2,129 +2,155 @@
 
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
 
+from calib.arrays import Array, rms
 from calib.data.options import Options
 from calib.data.reading import Reading
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import ComputationError, InputError, first_unknown, suggest
-from calib.mechanics.kernels.compiler import Array
+from calib.kinds.kind import Specimen
+from calib.kinds.options import individual
+from calib.kinds.series import Series, Signature, reduced
 from calib.mechanics.law import Bond
-from calib.mechanics.specimen import Model
 from calib.study.build import build
 from calib.study.calibrated import CalibratedLaw
-from calib.study.reduction import reduced
-from calib.study.series import Series, Signature
-from calib.study.specimen import Specimen
 from calib.study.study import Study
 
-GAUGES, LOADS = 9, 8
+GAUGES = 9
+LOADS = 8
+MOST_ROWS = 10_000_000
 
 
-def simulate(
-    law: CalibratedLaw, measure: list[str] | None, noise: float, correlation: float, points: int, seed: int
-) -> Study:
+def simulate(law: CalibratedLaw, measure: list[str] | None, noise: float, correlation: float, rows: int) -> Study:
     """The study with synthetic data in place of its own, at the same points unless `measure` plans new ones."""
-    if noise < 0 or not 0 <= correlation < 1 or points < 2:
-        raise InputError("scatter must be 0 or more, correlation from 0 to below 1, and rows 2 or more.")
+    if noise < 0 or not 0 <= correlation < 1 or not 2 <= rows <= MOST_ROWS:
+        raise InputError(f"scatter must be 0 or more, correlation from 0 to below 1, and rows from 2 to {MOST_ROWS:,}.")
     study = law.study
     known = {subject for specimen in study.specimens for subject in _measurable(specimen)}
     if name := first_unknown(measure or (), known):
         raise InputError(f"measure: these specimens have no '{name}'. {suggest(name, sorted(known))}")
-    rng, entries, readings = np.random.default_rng(seed), [], {}
-    draws = max(map(len, law.effects.values()), default=0)
-    further = cycle(np.random.default_rng([seed, 1]).permutation(draws).tolist())
+
+    seed = study.settings.seed
+    rng = np.random.default_rng(seed)
+    draw_count = max(map(len, law.effects.values()), default=0)
+    draws = cycle(np.random.default_rng([seed, 1]).permutation(draw_count).tolist())
+    entries = []
+    readings = {}
     for entry, specimen in zip(study.document["specimen"], study.specimens, strict=True):
         model, bond = law.tested(specimen)
-        if law.effects and specimen.name not in law.own:  # one more specimen of the campaign's population
-            ((model, bond),) = law.next_specimens(specimen, [next(further)])
-        sizes = {name: getattr(model, key) for key, name in specimen.fitted.items() if name in law.values}
-        truth = ", ".join(f"{name} = {value:g}" for name, value in (dict(bond.values) | sizes).items())
-        source = f"simulated with the {study.law.name} law ({truth}), noise {100 * noise:g} %, seed {seed}"
-        own = [series for series in specimen.record.series if series.origin != "published model"]
-        plans = [reduced(series, study.settings.points) for series in own if measure is None]
-        wanted = [signature for subject, signature in _measurable(specimen).items() if subject in (measure or ())]
-        if measure is None and not plans:
-            wanted = [specimen.kind.signatures[0]]
-        plans += [_plan(specimen, model, bond, signature, points) for signature in wanted]
-        if specimen.kind.random:  # its seed is one that no fit's ensemble has
-            model = specimen.kind.individual(model, int(rng.integers(2**31, 2**32)))
+        if law.effects and specimen.name not in law.specimen_values:  # one more specimen of the campaign's population
+            model, bond = law.next_specimens(specimen, [next(draws)])[0]
+        source = f"simulated with the {study.law.name} law ({_truth(law, specimen, model, bond)})"
+        source += f", noise {100 * noise:g} %, seed {seed}"
+        plans = _plans(specimen, model, bond, measure, rows, study.settings.points)
+        if specimen.is_random:  # its seed is one that no fit's ensemble has
+            model = individual(specimen.kind, model, int(rng.integers(2**31, 2**32)))
         data = []
-        for exact in _exact(specimen, model, bond, plans) if plans else ():
-            table = _noisy(exact, rng, noise, correlation).frame()
-            data.append(exact.data_entry(f"simulated {exact.name}") | {"origin": "synthetic", "source": source})
-            readings[specimen.name, repr(Options.model_validate(data[-1]))] = Reading(table, [], "synthetic", {})
-        found = {key: float(getattr(model, key)) for key in specimen.inputs if specimen.fitted.get(key) in law.values}
-        entries.append(specimen.kind.as_simulated(model, entry) | found | {"data": data})
-    fit = {key: value for key, value in study.document.get("fit", {}).items() if key != "use" or not measure}
-    fit["inputs"] = "exact"  # as they are in a simulation
-    return build(
-        replace(
-            study.source.with_tables(specimen=entries, fit=fit, missing=[]), readings=readings, records={}, stored=None
-        )
-    )
+        for exact in _without_noise(specimen, model, bond, plans):
+            data_entry = exact.data_entry(f"simulated {exact.name}") | {"origin": "synthetic", "source": source}
+            table = _with_noise(exact, rng, noise, correlation).frame()
+            readings[specimen.name, repr(Options.model_validate(data_entry))] = Reading(table, [], "synthetic", {})
+            data.append(data_entry)
+        inputs = {key: float(getattr(model, key)) for key in specimen.inputs if specimen.fitted.get(key) in law.values}
+        entries.append(specimen.kind.records.as_simulated(model, entry) | inputs | {"data": data})
+
+    settings = study.document.get("fit", {}) | {"inputs": "exact"}  # as they are in a simulation
+    if measure:
+        settings.pop("use", None)
+    document = study.document | {"specimen": entries, "fit": settings, "missing": []}
+    return build(replace(study.source, document=document, readings=readings, stored=None))
 
 
-def _exact(specimen: Specimen, model: Model, bond: Bond, plans: list[Series]) -> list[Series]:
-    """The planned series with the model's values."""
-    found = specimen.kind.record(model, bond, [replace(one, mending=None, window=0.0, on_steps=False) for one in plans])
-    for series in found:
-        if not np.isfinite(series.values).all():
-            raise ComputationError(f"{series.name}: the model has no value at some points. Lower the loads.")
-    return [series for series in found if len(series.values)]
+def _truth(law: CalibratedLaw, specimen: Specimen, model: Any, bond: Bond) -> str:
+    sizes = {name: getattr(model, key) for key, name in specimen.fitted.items() if name in law.values}
+    return ", ".join(f"{name} = {value:g}" for name, value in [*bond.values.items(), *sizes.items()])
 
 
-def _noisy(series: Series, rng: np.random.Generator, noise: float, correlation: float) -> Series:
-    if series.counts:
-        return replace(series, values=series.values.round())
-    level = noise * (series.values if series.single else np.sqrt(np.mean(series.values**2)))
-    return replace(series, values=series.values + level * _errors(rng, series, 0.0 if series.single else correlation))
+def _plans(
+    specimen: Specimen, model: Any, bond: Bond, measure: list[str] | None, rows: int, points: int
+) -> list[Series]:
+    """The series to be simulated. Only where their points lie matters."""
+    if measure is not None:
+        signatures = [signature for subject, signature in _measurable(specimen).items() if subject in measure]
+        return [_planned(specimen, model, bond, signature, rows) for signature in signatures]
+    recorded = [reduced(series, points) for series in specimen.record.series if series.origin != "published model"]
+    return recorded or [_planned(specimen, model, bond, specimen.kind.signatures[0], rows)]
 
 
 def _measurable(specimen: Specimen) -> dict[str, Signature]:
     """By subject. Of a quantity that comes with forces or without, a single value is planned without."""
-    found: dict[str, Signature] = {}
+    signatures: dict[str, Signature] = {}
     for signature in specimen.kind.signatures:
-        if signature[0] != "crack_position" and (_subject(signature) not in found or QUANTITIES[signature[0]].single):
-            found[_subject(signature)] = signature
-    return found
+        quantity = signature[0]
+        subject = signature[1] if quantity == "force" else quantity
+        if quantity != "crack_position" and (subject not in signatures or QUANTITIES[quantity].single):
+            signatures[subject] = signature
+    return signatures
 
 
-def _subject(signature: Signature) -> str:
-    return signature[1] if signature[0] == "force" else signature[0]
-
-
-def _errors(rng: np.random.Generator, plan: Series, correlation: float) -> Array:
-    """Errors of unit variance that follow each other along a curve, or along each gauge's record."""
-    errors = rng.standard_normal(len(plan.values))
-    chains = plan.at.get("x", np.zeros(len(errors)))
-    for chain in np.unique(chains):
-        shocks = errors[chains == chain]
-        shocks[1:] *= np.sqrt(1 - correlation**2)
-        errors[chains == chain] = lfilter([1], [1, -correlation], shocks)
-    return errors
-
-
-def _plan(specimen: Specimen, model: Model, bond: Bond, signature: Signature, points: int) -> Series:
+def _planned(specimen: Specimen, model: Any, bond: Bond, signature: Signature, rows: int) -> Series:
     """Evenly spaced points over most of the specimen's response."""
     forecast = specimen.kind.forecast(model, bond, None)
-    curve, at = forecast.columns, {}
+    curve = forecast.columns
+    quantity = signature[0]
     if "force" not in curve:
-        at["slip"] = np.linspace(0, curve["slip"][-1], points + 1)[1:]
-        return Series(signature[0], at, np.zeros(points), specimen.name, "synthetic", "")
+        at = {"slip": _steps(curve["slip"][-1], rows)}
+        return Series(quantity, at, np.zeros(rows), specimen.name, "synthetic", "")
     limit = specimen.kind.limit(model)
-    usable = curve["force"] <= 0.9 * limit
-    top = min(0.9 * np.nanmax(curve["force"]), 0.8 * limit)
-    if signature[0] == "force":
-        at[signature[1]] = np.linspace(0, np.nanmax(curve[signature[1]][usable]), points + 1)[1:]
+    peak = np.nanmax(curve["force"])
+    top = min(0.9 * peak, 0.8 * limit)
+    if quantity == "force":
+        displacements = curve[signature[1]][curve["force"] <= 0.9 * limit]
+        at = {signature[1]: _steps(np.nanmax(displacements), rows)}
     elif "x" in signature:
-        at["force"] = np.linspace(0, top, LOADS + 1)[1:].repeat(GAUGES)
-        at["x"] = np.tile((np.arange(GAUGES) + 0.5) * model.length / GAUGES, LOADS)
+        positions = (np.arange(GAUGES) + 0.5) * model.length / GAUGES
+        at = {"force": _steps(top, LOADS).repeat(GAUGES), "x": np.tile(positions, LOADS)}
     elif "force" in signature:
-        at["force"] = np.linspace(0, top, points + 1)[1:]
+        at = {"force": _steps(top, rows)}
     elif "stage" in signature:
-        at["stage"] = np.arange(1, max(len(forecast.summary["cracking_forces"]), 1) + 1).astype(float)
-    count, end = max(map(len, at.values()), default=1), np.nanmax(curve["force"])
-    return Series(signature[0], at, np.full(count, end), specimen.name, "synthetic", "", end=end)
+        stages = max(len(forecast.summary["cracking_forces"]), 1)
+        at = {"stage": np.arange(1.0, stages + 1)}
+    else:
+        at = {}
+    count = max(map(len, at.values()), default=1)
+    return Series(quantity, at, np.full(count, peak), specimen.name, "synthetic", "", end=peak)
+
+
+def _steps(end: float, count: int) -> Array:
+    """Equal steps up to the end, without the origin."""
+    return np.linspace(0, end, count + 1)[1:]
+
+
+def _without_noise(specimen: Specimen, model: Any, bond: Bond, plans: list[Series]) -> list[Series]:
+    """The planned series with the model's values."""
+    if not plans:
+        return []
+    ideal = [replace(plan, mending=None, window=0.0, on_steps=False) for plan in plans]
+    simulated = specimen.kind.simulated(model, bond, ideal)
+    for series in simulated:
+        if not np.isfinite(series.values).all():
+            raise ComputationError(f"{series.name}: the model has no value at some points. Lower the loads.")
+    return [series for series in simulated if len(series.values)]
+
+
+def _with_noise(series: Series, rng: np.random.Generator, noise: float, correlation: float) -> Series:
+    if series.counts:
+        return series.with_values(series.values.round())
+    if series.single:
+        return series.with_values(series.values + noise * series.values * _errors(rng, series, 0.0))
+    return series.with_values(series.values + noise * rms(series.values) * _errors(rng, series, correlation))
+
+
+def _errors(rng: np.random.Generator, series: Series, correlation: float) -> Array:
+    """Errors of unit variance that follow each other along a curve, or along each gauge's record."""
+    errors = rng.standard_normal(len(series.values))
+    gauges = series.at.get("x", np.zeros(len(errors)))
+    for gauge in np.unique(gauges):
+        shocks = errors[gauges == gauge]
+        shocks[1:] *= np.sqrt(1 - correlation**2)
+        errors[gauges == gauge] = lfilter([1], [1, -correlation], shocks)
+    return errors

@@ -1,7 +1,6 @@
-"""What a study is built from, and the overrides, each of which is an edit of its document."""
+"""What a study is built from: its text, where that stands, and the overrides that a caller makes to it."""
 
 import copy
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,19 +9,18 @@ from typing import Any
 from calib.data.options import Options, checked
 from calib.data.reading import Reading, read
 from calib.errors import InputError, meant, suggest
+from calib.kinds.kind import Kind, Record
+from calib.kinds.registry import KINDS
 from calib.mechanics.law import Law, from_function
 from calib.mechanics.laws import LAWS
 from calib.messages import WORDS, joined
 from calib.messages import key as as_key
-from calib.study.kinds import KINDS, Kind
-from calib.study.schema import Document, specimen_schema
-from calib.study.specimen import Record
-from calib.study.unknown import is_fitted, with_sd
+from calib.study.schema import Document, Table, is_auto, is_fitted, law_schema, names_alone, specimen_schema, with_sd
+from calib.unknowns import ValueName
 
 AnyLaw = str | Law | Callable[..., float]
-Table = dict[str, Any]
 Place = Callable[[str | None], str]  # names where a key stands
-AUTO = "auto"  # in place of a law's value: fitted if the tests reach it
+USUAL_SLIP = 0.3  # mm: a law that is shaped by the largest slip takes this if none was measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +30,8 @@ class Source:
     path: Path | None = None
     cells: Mapping[tuple[Any, ...], str] = field(default_factory=dict)  # of a workbook's keys
     own_law: Law | None = None  # given as an object, since a document can hold only its name
-    readings: dict[tuple[str, str], Reading] = field(default_factory=dict)  # shared by all edits: a file is read once
-    records: dict[Any, Any] = field(default_factory=dict)  # likewise, what a specimen makes of its files
+    # By specimen and data entry. All overrides of a study share them, so that its files need not be there again.
+    readings: dict[tuple[str, str], Reading] = field(default_factory=dict)
     stored: Mapping[str, Record] | None = None  # by specimen: stands in for the files of a result that is reopened
     notes: tuple[str, ...] = ()  # on how a workbook was understood
     mistakes: tuple[str, ...] = ()  # in a workbook's cells; they are reported with those that building it finds
@@ -44,23 +42,28 @@ class Source:
     def folder(self) -> Path:
         return self.path.parent if self.path else Path()
 
-    @property
-    def law(self) -> Law:
-        name = str(self.document["law"].get("name", ""))
-        if law := self.own_law or LAWS.get(meant(name, LAWS)):
+    def law(self, largest_slip: float = USUAL_SLIP) -> Law:
+        """The law that it names. One that has to be shaped takes its options, and the largest slip of the tests."""
+        table = self.document["law"]
+        name = str(table.get("name", ""))
+        place = self.place("[law]", "law")
+        law = self.own_law or LAWS.get(meant(name, LAWS))
+        if law is None:
+            fault = f"there is no law '{name}'" if name else "it is missing"
+            raise InputError(f"{place('name')}: {fault}. {suggest(name, LAWS)}")
+        if law.configure is None:
             return law
-        fault = f"there is no law '{name}'" if name else "it is missing"
-        raise InputError(f"{self.place('[law]', 'law')('name')}: {fault}. {suggest(name, LAWS)}")
+        options = dict(law.configuration) if self.own_law else {}
+        options |= {key: table[key] for key in law.options if table.get(key) and not is_auto(table[key])}
+        return law.configure(dict(checked(law_schema((), law.options), options, place)), largest_slip)
 
     def place(self, label: str, *path: Any) -> Place:
-        def where(name: str | None) -> str:
-            parts = (
-                self.name,
-                self.cells.get((*path, name)),
-                as_key(label) if label in WORDS else label,
-                name and as_key(name),
-            )
-            return joined(filter(None, parts), ", ")
+        """Names the keys of the table that has this label, and that lies at this path in a workbook's `cells`."""
+
+        def where(key: str | None) -> str:
+            cell = self.cells.get((*path, key))
+            table = as_key(label) if label in WORDS else label
+            return joined(filter(None, (self.name, cell, table, key and as_key(key))), ", ")
 
         return where
 
@@ -70,7 +73,8 @@ class Source:
         return list(specimen_schema(kind).model_fields) if kind else []
 
     def reading(self, specimen: str, options: Options, needed: frozenset[str]) -> Reading:
-        if (key := (specimen, repr(options))) not in self.readings:
+        key = specimen, repr(options)
+        if key not in self.readings:
             self.readings[key] = read(options, self.folder, specimen, needed)
         return self.readings[key]
 
@@ -79,21 +83,22 @@ class Source:
 
     def with_data(self, change: Callable[[str, list[Table]], list[Table]]) -> "Source":
         """With each specimen's data entries changed. `change` gets its name, and its entries as tables."""
-        parts, specimens = checked(Document, self.document, self.place("")), []
+        parts = checked(Document, self.document, self.place(""))
+        specimens = []
         for index, specimen in enumerate(parts.specimen):
-            data = specimen.get("data", parts.shared.get("data", []))
-            entries = [as_entry(entry) for entry in (data if isinstance(data, list) else [data])]
+            entries = [as_entry(entry) for entry in data_of(specimen, parts.shared)]
             specimens.append(specimen | {"data": change(name_of(specimen, index), entries)})
-        return self.with_tables(specimen=specimens, shared={k: v for k, v in parts.shared.items() if k != "data"})
+        shared = {key: value for key, value in parts.shared.items() if key != "data"}
+        return self.with_tables(specimen=specimens, shared=shared)
 
     def with_law(self, law: AnyLaw) -> "Source":
         """Another law comes with its defaults. The study's own keeps its table."""
         table = self.document.get("law")
         if isinstance(law, str) and isinstance(table, dict) and law == str(table.get("name")):
             return self
-        own = None if isinstance(law, str) else as_law(law)
+        own_law = None if isinstance(law, str) else as_law(law)
         cells = {key: cell for key, cell in self.cells.items() if key[0] != "law"}
-        return replace(self.with_tables(law={"name": own.name if own else law}), own_law=own, cells=cells)
+        return replace(self.with_tables(law={"name": own_law.name if own_law else law}), own_law=own_law, cells=cells)
 
     def edited(
         self,
@@ -105,49 +110,72 @@ class Source:
         """With another law, other values free or fixed, or other keys of [fit]."""
         source = self if law is None else self.with_law(law)
         checked(Document, source.document, source.place(""))
-        source = replace(source, document=copy.deepcopy(source.document))
-        if settings := {key: value for key, value in settings.items() if value is not None}:
+        settings = {key: value for key, value in settings.items() if value is not None}
+        pinned = {key: value for key, value in source.pinned.items() if key not in settings}
+        source = replace(source, document=copy.deepcopy(source.document), pinned=pinned)
+        if settings:
             source.document.setdefault("fit", {}).update(settings)
-            source = replace(source, pinned={key: value for key, value in source.pinned.items() if key not in settings})
-        for name in [free] if isinstance(free, str) else free or ():
-            for table, key in source._holders(name, fitted=True):
-                if stated := with_sd(table.get(key)):
-                    table[key] = {"start": stated.get("value")}
-                elif not is_fitted(table.get(key)):
-                    table[key] = {"start": table[key]} if key in stated_in(table) else {}
-        for name, value in (fix or {}).items():
-            for table, key in source._holders(name, fitted=isinstance(value, dict)):
+        fix = fix or {}
+        for name in fix.keys() & source.law().options if fix else ():  # they decide which values the law has
+            source.document["law"][name] = fix[name]
+        for name in as_names(free):
+            for table, key in source._tables_holding(name, to_be_fitted=True):
+                table[key] = _freed(table.get(key))
+        for name, value in fix.items():
+            for table, key in source._tables_holding(name, to_be_fitted=isinstance(value, dict)):
                 table[key] = value
         return source
 
-    def _holders(self, name: str, fitted: bool) -> list[tuple[Table, str]]:
-        """The tables in which a value stands or would stand, and its key there."""
-        law, table, shared = self.law, self.document["law"], self.document.get("shared", {})
-        own = [*law.parameters, *law.options]
-        if name in own or (law.constants and re.fullmatch(r"tau\d+", name)):
-            if fitted and names_alone(table):  # the first table would stop the usual values being fitted
-                table |= {key: {} for key in self._usual() if key not in table}
-            return [(table, name)]
-        parameter, _, covariate = name.partition(".")
-        if isinstance(entry := table.get(parameter), dict) and covariate in entry.get("powers", ()):
-            return [(entry["powers"], covariate)]
+    def is_of_law(self, name: str) -> bool:
+        """Whether `free` or `fix` would find a value of this name in the table [law]."""
+        law = self.law()
+        return name in (*law.parameters, *law.options) or name in self._coefficients()
+
+    def _coefficients(self) -> dict[str, tuple[Table, str]]:
+        """The exponents of the law's power laws by name, each with its table and its key there."""
+        coefficients = {}
+        for key, entry in self.document["law"].items():
+            powers = entry.get("powers") if isinstance(entry, dict) else None
+            for covariate in powers if isinstance(powers, dict) else ():
+                coefficients[str(ValueName(key, coefficient=covariate))] = entry["powers"], covariate
+        return coefficients
+
+    def _tables_holding(self, name: str, to_be_fitted: bool) -> list[tuple[Table, str]]:
+        """The tables in which a value stands or would stand, each with its key there."""
+        law = self.law()
+        law_table = self.document["law"]
+        shared = self.document.get("shared", {})
+        if name in (*law.parameters, *law.options):
+            if to_be_fitted and names_alone(law_table):  # the first table would stop the usual values being fitted
+                law_table |= {key: {} for key in law.usual_parameters if key not in law_table}
+            return [(law_table, name)]
+        if name in self._coefficients():
+            return [self._coefficients()[name]]
         if name in shared:
             return [(shared, name)]
-        found, known = [], [*own, *shared]
+        tables = []
+        known = [*law.parameters, *law.options, *shared]
         for index, specimen in enumerate(self.document["specimen"]):
             for key in self.keys_of(specimen):
                 known.append(key)
-                if name in (key, label(name_of(specimen, index), key)):
-                    found.append((specimen, key))
-        if not found:
+                if name in (key, ValueName(key, owner=name_of(specimen, index))):
+                    tables.append((specimen, key))
+        if not tables:
             raise InputError(f"{self.name}: '{name}' is no key of the law or the specimens. {suggest(name, known)}")
-        return found
+        return tables
 
-    def _usual(self) -> list[str]:
-        slips = self.document["law"].get("slips")
-        if self.law.constants and isinstance(slips, list):
-            return [f"tau{i + 1}" for i in range(len(slips))]
-        return [key for key, parameter in self.law.parameters.items() if parameter.usual]
+
+def _freed(entry: Any) -> Table:
+    """The entry of a fitted value, which starts where it was held."""
+    if is_fitted(entry):
+        return entry
+    if stated := with_sd(entry):
+        return {"start": stated.get("value")}
+    return {} if entry is None or is_auto(entry) else {"start": entry}
+
+
+def as_names(names: Iterable[str] | str | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 def as_law(law: Law | Callable[..., float]) -> Law:
@@ -159,13 +187,10 @@ def as_entry(entry: Any) -> Table:
     return entry if isinstance(entry, dict) else {"file": str(entry)}
 
 
-def names_alone(table: Table) -> bool:
-    """Whether a [law] leaves it to the program which values are fitted."""
-    return not any(isinstance(value, dict) for value in table.values())
-
-
-def stated_in(table: Table) -> Table:
-    return {key: value for key, value in table.items() if not (isinstance(value, str) and value == AUTO)}
+def data_of(specimen: Table, shared: Table) -> list[Any]:
+    """A specimen's data entries. A single one need not be written as a list."""
+    data = specimen.get("data", shared.get("data", []))
+    return data if isinstance(data, list) else [data]
 
 
 def name_of(specimen: Table, index: int) -> str:
@@ -174,8 +199,3 @@ def name_of(specimen: Table, index: int) -> str:
 
 def kind_of(specimen: Table, shared: Table, kinds: Iterable[str] = KINDS) -> str:
     return meant(str(specimen.get("kind", shared.get("kind", ""))).strip(), kinds)
-
-
-def label(owner: str, key: str) -> str:
-    """The name of a value that belongs to one specimen, group or power law."""
-    return f"{owner}.{key}" if owner else key

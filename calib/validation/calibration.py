@@ -8,19 +8,18 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from calib.fitting.comparison import held_out
-from calib.fitting.fit import fit
-from calib.fitting.optimisation.minimax import counted
-from calib.fitting.problem import Problem
-from calib.fitting.result import Result
+from calib.arrays import Array
+from calib.inference.problem import problem_of
+from calib.kinds.series import Points, origins
 from calib.mechanics.codes.crack_control import CODES, EffectiveSection
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.tie import Tie
 from calib.report import data_figures, law_figures
 from calib.report.style import Plot, dots, from_zero, label, line, panels, shown
-from calib.study.build import revise
+from calib.results.comparison import held_out
+from calib.results.fitting import fit
+from calib.results.result import Result
+from calib.study.loading import load
 from calib.study.prediction import next_band
-from calib.study.series import Points, origins
 from calib.study.study import Study
 from calib.validation.common import Campaigns
 from calib.validation.croce import MODEL_CODE
@@ -43,7 +42,7 @@ class Calibration:
     def parameters(self) -> pd.DataFrame:
         table = self.result.parameters[["value", "low", "high", "unit", "note"]]
         unknowns = self.result.study.unknowns.values()
-        table.insert(0, "published", [np.nan if unknown.implied else unknown.start for unknown in unknowns])
+        table.insert(0, "published", [np.nan if unknown.asked is False else unknown.start for unknown in unknowns])
         return table.rename(columns={"value": "calibrated", "low": "95 % from", "high": "to"})
 
     def plots(self) -> Iterator[Plot]:
@@ -68,23 +67,27 @@ def _calibrate(
     yardsticks: Mapping[str, Any] | None = None,
 ) -> Calibration:
     """Fit, and fit again without each fold of specimens. The errors are over the points that enter d_m."""
-    result, problem = fit(study), Problem(study)
-    published = result.curves.assign(model=np.minimum(problem.model(problem.start[None])[0], ceiling))
+    result = fit(study)
+    problem = problem_of(study)
+    counted = np.concatenate([study.settings.enters_dm(series) for series in study.series])
+    published = result.curves.assign(model=np.minimum(problem.model(problem.space.start[None])[0], ceiling))
     rows = {"published values": published, "calibrated, in sample": result.curves}
-    errors = {name: _errors(table[counted(problem)]) for name, table in rows.items()}
+    errors = {name: _errors(table[counted]) for name, table in rows.items()}
     folds: dict[str, list[str]] = {}
-    for specimen, _ in study.active:
+    for specimen in study.tested:
         folds.setdefault(fold(specimen.name), []).append(specimen.name)
     if len(folds) > 1 and not key.startswith("supplied"):
         errors[HELD_OUT] = _errors(pd.concat([held_out(study, names) for names in folds.values()]))
     for name, model in (yardsticks or {}).items():
         errors[name] = _errors(result.curves.assign(model=model))
-    table = pd.DataFrame(errors).T.rename_axis(f"against {len(problem.measured)} {origins(study.series)} values")
+    table = pd.DataFrame(errors).T.rename_axis(
+        f"against {len(problem.measurements.values)} {origins(study.series)} values"
+    )
     return Calibration(key, title, remarks, result, table)
 
 
 def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
-    study = revise(campaigns["tan-ties"], use=["crack_spacing"])
+    study = load(campaigns["tan-ties"], use=["crack_spacing"])
     sections = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
         tie = replace(cast(Tie, specimen.model), concrete_area=None, width=side, height=side, cover=cover)
@@ -103,7 +106,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
         " weigh the same here."
     )
-    pullout = revise(campaigns["rilem-pullout"], noise="equal")
+    pullout = load(campaigns["rilem-pullout"], noise="equal")
     yield replace(
         _calibrate("pullout", "The two 16 mm pull-out tests", remarks, pullout), more=partial(_other_length, pullout)
     )
@@ -140,16 +143,17 @@ def _with_cover_term(found: Calibration, covers: Array, codes: Mapping[str, Arra
 
 def _other_length(study: Study) -> Plot:
     """The longer specimen's free end, as the shorter one's law predicts it with typical errors of the inputs."""
-    law = fit(revise(study, specimens=["d16_lb80"], noise="correlated", inputs="typical"))._law
-    specimen, own = next(pair for pair in study.active if pair[0].name == "d16_lb160")
-    test = next(series for series in own if series.subject == "free_slip")
+    law = fit(load(study, specimens=["d16_lb80"], noise="correlated", inputs="typical")).calibrated
+    specimen = next(specimen for specimen in study.tested if specimen.name == "d16_lb160")
+    model, bond = law.tested(specimen)
+    test = next(series for series in specimen.series if series.subject == "free_slip")
     points = Points("force", {"free_slip": test.at["free_slip"].max() * np.linspace(0.01, 1.05, 80)})
     figure, (axes,) = panels(1, size=(4.4, 3.1))
     slip, kilo = points.at["free_slip"], shown("force")[0]
     data_figures.shade(axes, slip, next_band(law, specimen, points) * kilo, line(0)["color"])
     axes.plot(
         slip,
-        specimen.kind.observe(*law.tested(specimen), [points])[0][0] * kilo,
+        specimen.kind.observe(model, bond, [points])[0][0] * kilo,
         label="predicted from d16_lb80",
         **line(0),
     )
@@ -157,7 +161,7 @@ def _other_length(study: Study) -> Plot:
     axes.set(xlabel=label("free_slip"), ylabel=label("force"))
     axes.legend(loc="lower right")
     from_zero(axes)
-    errors = 100 * (specimen.kind.at_measurements(*law.tested(specimen), [test])[0][0] / test.values - 1)
+    errors = 100 * (specimen.kind.at_measurements(model, bond, [test])[0][0] / test.values - 1)
     caption = (
         "The free end of the 160 mm specimen, predicted by the law of the 80 mm one. The prediction is off by"
         f" {errors.min():+.0f} to {errors.max():+.0f} %. The band holds 90 % of what that fit allows, and no"
@@ -167,7 +171,7 @@ def _other_length(study: Study) -> Plot:
 
 
 def _at_random(study: Study, by_transfer: Calibration) -> Calibration:
-    study = revise(study, fix={"cracking": "random"}, use=["mean_crack_spacing", "crack_spacing"])
+    study = load(study, fix={"cracking": "random"}, use=["mean_crack_spacing", "crack_spacing"])
     rows = pd.concat([held_out(study, [specimen.name]) for specimen in study.specimens], ignore_index=True)
     errors = {"largest spacing, by transfer length (above)": by_transfer.errors.loc[HELD_OUT]}
     columns: dict[str, Any] = {}
@@ -186,7 +190,7 @@ def _at_random(study: Study, by_transfer: Calibration) -> Calibration:
 
 def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
     law = {name: value for name, value in MODEL_CODE.items() if name != "name"} | {"tau_max": {"start": 7.95}}
-    study = revise(campaigns["pisa"], law="mc2010", free=["ft"], fix=law, use=["cracking_force"])
+    study = load(campaigns["pisa"], law="mc2010", free=["ft"], fix=law, use=["cracking_force"])
     remarks = (
         "One tie under the Model Code law, so nothing can be held out. Its six cracks are matched to the halving stages"
         " by their count. With the published values the third stage does not come before yield. It is counted at"
@@ -198,7 +202,7 @@ def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
 
 def _wu(campaigns: Campaigns) -> Iterator[Calibration]:
     remarks = "One series of four beams is left out at a time. The scatter between like beams is most of the error."
-    study = revise(campaigns["yang"], use=SINGLES)
+    study = load(campaigns["yang"], use=SINGLES)
     yield _calibrate("peaks", "The peak loads of Yang's beams", remarks, study, lambda name: name[:4])
 
 
@@ -212,6 +216,4 @@ def calibrations(paper: str, names: tuple[str, ...], campaigns: Campaigns) -> It
     for name in names:
         if curves := sorted({series.subject for series in campaigns[name].series if not series.single}):
             remarks = "The campaign's ready study, on the curves in the data folder."
-            yield _calibrate(
-                f"supplied-{name}", f"Supplied curves: {name}", remarks, revise(campaigns[name], use=curves)
-            )
+            yield _calibrate(f"supplied-{name}", f"Supplied curves: {name}", remarks, load(campaigns[name], use=curves))

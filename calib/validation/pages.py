@@ -6,19 +6,11 @@ import jinja2
 import pandas as pd
 
 from calib.report.style import Plot
-from calib.report.text import number
+from calib.report.table import Grid, Table
 
 
-def grid(table: pd.DataFrame) -> dict[str, Any]:
-    table = table.reset_index() if table.index.name else table
-    numeric = [
-        any(isinstance(v, int | float) and not isinstance(v, bool) for v in table[c].dropna().tolist()) for c in table
-    ]
-    return {
-        "header": list(table),
-        "numeric": numeric,
-        "rows": [list(map(number, row)) for row in table.astype(object).to_numpy()],
-    }
+def grid(frame: pd.DataFrame) -> Grid:
+    return Table.of_frame(frame).as_text()
 
 
 def shown_from(plot: Plot, source: str) -> dict[str, Any]:
@@ -35,5 +27,5 @@ def render(template: str, **context: Any) -> bytes:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"number": number, "grid": grid}
+    environment.filters |= {"grid": grid}
     return environment.get_template(template).render(context).encode()

@@ -15,7 +15,8 @@ from calib.processes import shared_out
 from calib.report.folder import store
 from calib.report.style import Plot, files_of, styled
 from calib.study.loading import PathLike, campaign_names, load
-from calib.study.study import Study, describe
+from calib.study.schema import missing_curves
+from calib.study.study import Study
 from calib.validation import croce, karinski, pages, tan, wu, zabulionis
 from calib.validation.calibration import calibrations
 from calib.validation.common import AGREES, CHOSEN, DIFFERS, KNOWN, NEAR, RESTATED, UNEXPECTED, Campaigns
@@ -95,7 +96,7 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
     ]
     validation = Validation(pd.DataFrame(rows))
     if out is not None:
-        inputs = [path for study in campaigns.values() for path in study.inputs]
+        inputs = [path for study in campaigns.values() for path in study.files]
         plots: list[Plot] = []
         with styled():
             sections = [_section(name, validation, campaigns, plots) for name in names]
@@ -129,7 +130,7 @@ def _section(name: str, validation: Validation, campaigns: Campaigns, plots: lis
         "paper": paper,
         "checks": _checks(validation.table[validation.table["paper"] == name]),
         "table": paper.table(campaigns) if paper.table else None,
-        "missing": [line for campaign in paper.campaigns for line in describe(campaigns[campaign].missing)],
+        "missing": [line for campaign in paper.campaigns for line in missing_curves(campaigns[campaign].missing)],
         "figures": [shown(plot) for plot in paper.plots(campaigns)],
         "calibrations": [
             (calibration, [shown(plot) for plot in calibration.plots()])

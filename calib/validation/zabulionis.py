@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from calib.fitting.fit import fit
 from calib.mechanics.codes import en1992_2004
 from calib.report.style import Plot, dots, from_zero, label, line, panels
-from calib.study.build import revise
+from calib.results.fitting import fit
+from calib.study.loading import load
 from calib.validation import common
 from calib.validation.common import (
     CHOSEN,
@@ -90,7 +90,7 @@ def _curve(axes: Any, beta: float, tie: Table, i: int, name: str, strain: bool =
 
 def _sweeps(campaigns: Campaigns) -> Iterator[Plot]:
     study = campaigns["elfgren"]
-    supplied = [specimen.name for specimen, _ in study.active]
+    supplied = [specimen.name for specimen in study.tested]
     ranges = {f"up to {end:g} mm": ("cover48", end) for end in (0.25, 0.5, 1.0, 2.0) if "cover48" in supplied}
     for number, cases in ((5, ranges), (6, {name: (name, 2.0) for name in supplied})):
         if not cases:
@@ -101,7 +101,7 @@ def _sweeps(campaigns: Campaigns) -> Iterator[Plot]:
             if (
                 (series.at["elongation"] <= end) & (series.values > study.settings.dm_cutoff * series.values.max())
             ).any():
-                sweep: Any = fit(revise(study, specimens=[name], dm_range=[0, end])).sweep
+                sweep: Any = fit(load(study, specimens=[name], dm_range=[0, end])).sweep
                 axes.semilogx(sweep["value"], sweep["dm"], label=text, **line(i))
         axes.set(xlabel="beta", ylabel="$d_m$", title=f"Against {series.origin} curves")
         axes.legend()

@@ -19,13 +19,13 @@ from calib.answers.cracks import Cracks
 from calib.cli.commands import app
 from calib.data.options import Options, choices_of
 from calib.data.reading import Reading
-from calib.findings import Sentence
-from calib.fitting.comparison import Comparison
-from calib.fitting.diagnostics import verdict
-from calib.fitting.result import Result
+from calib.findings import DECLARED, FindingType, Gravity
+from calib.kinds.registry import BUILT_IN
 from calib.mechanics.laws import LAWS
 from calib.report.notation import symbol
-from calib.study.kinds import BUILT_IN
+from calib.results.comparison import Comparison
+from calib.results.open_problem import OpenProblem
+from calib.results.result import Result
 from calib.study.prediction import Prediction
 from calib.study.schema import Settings
 from calib.study.study import Study
@@ -33,7 +33,7 @@ from calib.validation.run import Validation
 
 FOLDER = Path(__file__).parents[1] / "reference"
 NOTICE = "<!-- `make docs` writes this page from the code. Change the code, not the page. -->"
-RETURNED = Study, Result, Result.law_table, Prediction, Comparison, Anchorage, Cracks, Reading, Validation
+RETURNED = Study, Result, Result.law_table, OpenProblem, Prediction, Comparison, Anchorage, Cracks, Reading, Validation
 
 
 def table(header, rows):
@@ -84,12 +84,12 @@ def keys():
             if name in kind.numbers:
                 span = f"{about.low:g} to {about.high:g}".replace("e+0", "e").replace("e-0", "e-")
                 rows.append([shown, about.unit.replace("^2", "²"), as_toml(default), span, sentence(about.meaning)])
-            elif name in kind.further_keys and name in kind.guide:
-                rows.append([shown, "", "", "", sentence(kind.guide[name])])
+            elif name in kind.further_keys and name in kind.form.guide:
+                rows.append([shown, "", "", "", sentence(kind.form.guide[name])])
             else:
                 rows.append([shown, "", as_toml(default), "", with_choices(attribute(kind.model, name), about)])
-        yield f"## {kind.title}"
-        yield f'`kind = "{kind.name}"`. {kind.hint}'.strip()
+        yield f"## {kind.form.title}"
+        yield f'`kind = "{kind.name}"`. {kind.form.hint}'.strip()
         yield table(["Key", "Unit", "Default", "Range", "Meaning"], rows)
     for title, model, text in (
         ("Data entries", Options, "Each entry of a specimen's `data` names a file, and may say how it is read."),
@@ -156,8 +156,8 @@ def _messages(*packages):
     for package in map(importlib.import_module, packages):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             for one in vars(importlib.import_module(module.name)).values():
-                if isinstance(one, Sentence) and one.code:
-                    parts = Formatter().parse(one.template.replace("{specimen}", "specimen"))
+                if isinstance(one, FindingType) and one.code:
+                    parts = Formatter().parse(one.sentence.replace("{specimen}", "specimen"))
                     text = "".join(text + "…" * (name is not None) for text, name, *_ in parts)
                     found.setdefault(one.code, {})[" ".join(re.sub("…( ?…)+", "…", text).split())] = None
     return found
@@ -171,20 +171,21 @@ def warnings():
     )
     yield "## Warnings of a fit"
     yield "After one whose code is in bold, no number of the fit should be quoted."
+    of_fits = _messages("calib.checks", "calib.kinds")  # which also imports all that declare one
     rows = [
         [
-            f"**`{code}`**" if code in verdict.GRAVE else f"`{code}`",
-            sentence(meaning.format(where="", what="a parameter" if code != "input" else "an input")),
-            sentence(step),
+            f"**`{code}`**" if declared.gravity is Gravity.GRAVE else f"`{code}`",
+            sentence(declared.gist.format(where="", what="a parameter" if code != "input" else "an input")),
+            sentence(declared.remedy),
         ]
-        for code, (meaning, step) in verdict.GISTS.items()
+        for code, declared in sorted(DECLARED.items())
     ]
     yield table(["Code", "It means", "What to do"], rows)
     for title, text, messages in (
         (
             "Their messages",
             "Warnings about a file name the file and its rows, and are not listed here.",
-            _messages("calib.fitting.diagnostics", "calib.study.kinds"),
+            of_fits,
         ),
         ("Warnings of an answer", "These come with an anchorage length or with cracks.", _messages("calib.answers")),
     ):

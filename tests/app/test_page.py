@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 
 import calib
 from tests.app.driver import Server, User
-from tests.drawing import Drawing
+from tests.data.drawing import Drawing
 from tests.helpers import command
 
 SLIP = np.linspace(0, 2, 300)

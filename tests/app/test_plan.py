@@ -107,7 +107,7 @@ def test_a_saved_workbook_is_the_same_study(name, tmp_path):
     assert (
         again.unknowns == study.unknowns and again.law_values == study.law_values and again.settings == study.settings
     )
-    assert again.uncertain == study.uncertain
+    assert again.uncertain_inputs == study.uncertain_inputs
     for first, second in zip(study.specimens, again.specimens, strict=True):
         assert (first.model, first.given.get("remarks")) == (second.model, second.given.get("remarks"))
     for first, second in zip(study.series, again.series, strict=True):

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 import calib
 from calib.data.figure.digitizing import as_csv
-from tests.drawing import Drawing
+from tests.data.drawing import Drawing
 from tests.helpers import command
 
 X = np.linspace(0, 2, 400)

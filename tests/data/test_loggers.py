@@ -1,4 +1,4 @@
-"""Each kind of fault in tests/loggers, other than those of timing. A test's docstring is the kind's rule."""
+"""Each kind of fault in a logger's files, other than those of timing. A test's docstring is the kind's rule."""
 
 import json
 import logging
@@ -13,20 +13,17 @@ from hypothesis import strategies as st
 from nptdms import ChannelObject, TdmsWriter
 
 import calib
-from calib.data.remarks import code_of
+from calib.checks.study import reading_warnings
+from calib.findings import code_of
+from calib.kinds.registry import KINDS
 from calib.report import font
-from calib.study.kinds import KINDS
-from tests.data.test_timing import LOGGERS, tdms, waveform
-from tests.helpers import codes, command, workbook
+from tests.data.test_timing import tdms, waveform
+from tests.helpers import SAMPLES, codes, command, sample, workbook
 
-SLIP, FORCE = np.loadtxt(LOGGERS / "24-damaged-cache/in.csv", delimiter=",", skiprows=3).T  # mm and kN
+SLIP, FORCE = np.loadtxt(SAMPLES / "damaged-cache/in.csv", delimiter=",", skiprows=3).T  # mm and kN
 HEADER = ["slip [mm]", "force [kN]"]
 ROWS = np.c_[SLIP, FORCE].tolist()
 CUBE = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5}
-
-
-def logger(number, name="study.*"):
-    return next(LOGGERS.glob(f"{number:02}-*/{name}"))
 
 
 def fitted(study):
@@ -61,14 +58,18 @@ def text(tmp_path_factory):
     return write
 
 
-@pytest.mark.parametrize("study", [logger(n) for n in (12, 15, 17, 20, 21)], ids=str)
-def test_ordinary_files_give_their_law(study):
-    assert is_the_law(result := fitted(study)) and not codes(result)
+@pytest.mark.parametrize(
+    "folder", ["gbk-and-shift-jis", "toa5-usual-header", "helper-sheet", "unit-words", "kind-with-a-hyphen"]
+)
+def test_ordinary_files_give_their_law(folder):
+    assert is_the_law(result := fitted(sample(folder, "study.*"))) and not codes(result)
 
 
-@pytest.mark.parametrize(("number", "name"), [(12, "sjis.toml"), (15, "array.toml"), (20, "named.toml")])
-def test_named_columns_and_units(number, name):
-    assert is_the_law(fitted(logger(number, name)))
+@pytest.mark.parametrize(
+    "study", ["gbk-and-shift-jis/sjis.toml", "toa5-usual-header/array.toml", "unit-words/named.toml"]
+)
+def test_named_columns_and_units(study):
+    assert is_the_law(fitted(SAMPLES / study))
 
 
 @given(st.integers(1, 300))
@@ -84,7 +85,15 @@ def test_a_file_that_was_not_closed(text, lost):
     assert "damaged_file" in map(code_of, reading.notes)
 
 
-@pytest.mark.parametrize(("study", "points"), [(logger(7), 60), (logger(7, "cut.toml"), 54), (logger(25), 56)], ids=str)
+@pytest.mark.parametrize(
+    ("study", "points"),
+    [
+        (sample("tdms-not-closed", "study.*"), 60),
+        (sample("tdms-not-closed", "cut.toml"), 54),
+        (sample("nul-bytes-in-a-log", "study.*"), 56),
+    ],
+    ids=str,
+)
 def test_damaged_files_give_their_law_with_a_warning(study, points):
     assert is_the_law(result := fitted(study)) and result.metrics["points"] == points
     assert codes(result) == {"damaged_file"}
@@ -99,7 +108,7 @@ def test_an_unknown_scale(tmp_path, channel, status, refused):
     channels.append(("T", "Pressure", SLIP, {}))
     channels[channel][3].update({"NI_Scaling_Status": status, "NI_Scale[0]_Scale_Type": "MapRanges"})
     if refused:
-        for file in (tdms(tmp_path / "in.tdms", *channels), logger(8, "in.tdms")):
+        for file in (tdms(tmp_path / "in.tdms", *channels), sample("tdms-unknown-scale", "in.tdms")):
             with pytest.raises(calib.InputError, match="'Force' holds raw values with a scale of the type [MP]"):
                 calib.read(file)
     else:
@@ -119,14 +128,20 @@ def test_an_unknown_scale(tmp_path, channel, status, refused):
 def test_the_same_record_twice(text, copy, same):
     """Specimens with the same readings are named in the first warning, however their files are saved."""
     files = text(lines([HEADER, *ROWS])), text(lines([HEADER, *np.c_[SLIP, 1.2 * FORCE]]), "b.csv"), text(copy, "c.csv")
-    causes = calib.load(cubes(*files)).causes
+    causes = reading_warnings(calib.load(cubes(*files)))
     assert [cause[:44] for cause in causes] == ["Specimens S1 and S3 have identical readings,"] * same
 
 
 def test_the_folder_with_a_copied_record():
-    assert fitted(logger(10)).warnings[0].message.startswith("Specimens C and D have identical")
-    assert calib.load(logger(10, "one-file.toml")).causes[0].startswith("Specimens A, B and C")
-    assert not calib.load(logger(10, "right.toml")).causes
+    assert (
+        fitted(sample("same-record-twice", "study.*"))
+        .warnings[0]
+        .message.startswith("Specimens C and D have identical")
+    )
+    assert reading_warnings(calib.load(sample("same-record-twice", "one-file.toml")))[0].startswith(
+        "Specimens A, B and C"
+    )
+    assert not reading_warnings(calib.load(sample("same-record-twice", "right.toml")))
 
 
 @pytest.mark.parametrize("names", [["1", "2"], ["7", "12"], ["A-1", "A-2"]])
@@ -145,10 +160,10 @@ def test_records_below_each_other(text, names, units_row):
 
 
 def test_bluehills_three_specimens():
-    assert is_the_law(fitted(logger(11, "pick.toml")), 6)
-    assert fitted(logger(11)).specimens.xs("tau_max", level="parameter")["value"].tolist() == pytest.approx(
-        [5, 6, 7], rel=2e-3
-    )
+    assert is_the_law(fitted(sample("bluehill-several-specimens", "pick.toml")), 6)
+    assert fitted(sample("bluehill-several-specimens", "study.*")).specimens.xs("tau_max", level="parameter")[
+        "value"
+    ].tolist() == pytest.approx([5, 6, 7], rel=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +200,7 @@ def test_signs_that_the_usual_font_lacks(monkeypatch, caplog, installed):
 @pytest.mark.parametrize("path", [r"data\t1.csv", r"C:\tests\new.csv", r"raw\batch\file.csv", r"C:\Users\a.csv"])
 def test_backslashes_in_a_study(text, path):
     """The backslash is named as the cause, with the mend."""
-    study = logger(14).read_text().replace(r"data\t1.csv", path)
+    study = sample("backslashes-in-a-study", "study.*").read_text().replace(r"data\t1.csv", path)
     with pytest.raises(calib.InputError, match="(?s)backslash.*forward slashes|forward slashes.*backslash"):
         calib.load(text(study, "study.toml"))
 
@@ -205,10 +220,10 @@ def test_toa5(text, others, load_first):
 @pytest.mark.parametrize(
     ("content", "advice"),
     [
-        (logger(16, "in.DAT").read_bytes(), "DIAdem.*in.ASC"),
-        (logger(16, "in.bin").read_bytes(), "catman"),
+        (sample("formats-not-named", "in.DAT").read_bytes(), "DIAdem.*in.ASC"),
+        (sample("formats-not-named", "in.bin").read_bytes(), "catman"),
         (b"\x92\x13\x10\x02\0\0rest", "catman"),
-        (logger(16, "in.tdms_index").read_bytes(), r"the \.tdms file"),
+        (sample("formats-not-named", "in.tdms_index").read_bytes(), r"the \.tdms file"),
         (b'"TOB1","station"\r\n\0\1', "TOA5"),
         (b"MATLAB 5.0 MAT-file\0\1", "MATLAB"),
     ],
@@ -237,7 +252,7 @@ def test_a_sheet_of_maxima_is_no_specimen(tmp_path, helper):
     ("form", "strain"), [("0.000_%", 5e-4), ("0.0*%", 5e-4), ('0.0"%"', 5e-4), ("0.0%_)", 0.05), ("_-0.0%", 0.05)]
 )
 def test_a_percent_sign_that_scales_nothing(tmp_path, form, strain):
-    book = openpyxl.load_workbook(logger(18, "in.xlsx"))
+    book = openpyxl.load_workbook(sample("percent-as-padding", "in.xlsx"))
     book.active["B4"].number_format = form
     book.save(tmp_path / "in.xlsx")
     assert calib.read(tmp_path / "in.xlsx").table["mean_strain"].tolist() == pytest.approx([strain, 1e-3, 1.5e-3])
@@ -254,7 +269,11 @@ def test_formulas_stored_as_zero(tmp_path, slips, others):
     if slips:
         assert calib.read(tmp_path / "in.xlsx").table["slip"].tolist() == [0, *SLIP[:9]]
         return
-    for study in (cubes(str(tmp_path / "in.xlsx")), logger(19), logger(19, "all.toml")):
+    for study in (
+        cubes(str(tmp_path / "in.xlsx")),
+        sample("formulas-stored-as-zero", "study.*"),
+        sample("formulas-stored-as-zero", "all.toml"),
+    ):
         with pytest.raises(calib.InputError, match="cell [AC][24]: holds a formula with no stored value"):
             calib.load(study)
 
@@ -292,12 +311,12 @@ def test_choices_as_prose_spells_them(text, kind):
 
 
 def test_all_mistakes_of_a_workbook_are_listed(tmp_path):
-    book = openpyxl.load_workbook(logger(22))
+    book = openpyxl.load_workbook(sample("one-error-at-a-time", "study.*"))
     book["S1"]["A9"], book["S3"]["A20"], book["Specimens"]["F2"] = "#DIV/0!", "oops", "soft"
     book.save(tmp_path / "more.xlsx")
     places = ["'Specimens', cell D2", "'Specimens', cell E3", "'S3', cell B11", "'S4', cell B3"]
     more = ["'S1', cell A9", "'S3', cell A20", "'Specimens', cell F2"]
-    for file, expected in ((logger(22), places), (tmp_path / "more.xlsx", places + more)):
+    for file, expected in ((sample("one-error-at-a-time", "study.*"), places), (tmp_path / "more.xlsx", places + more)):
         run = command("fit", file, "--out", tmp_path / "out")
         assert run.status == 2 and f"There are {len(expected)} mistakes." in run.err
         assert [place for place in expected if place not in run.err] == []
@@ -313,7 +332,7 @@ def test_all_mistakes_of_a_study_are_listed_once_each():
     assert len(listed) == 6 and all(word in line for word, line in zip(words, listed, strict=True))
 
 
-@pytest.mark.parametrize("test", [*KINDS, *(name for kind in KINDS.values() for name in kind.variants)])
+@pytest.mark.parametrize("test", [*KINDS, *(name for kind in KINDS.values() for name in kind.form.variants)])
 def test_a_templates_example_is_known_again(tmp_path, test):
     """It never passes for a measurement. If this fails for a new example, add that to calib/data/examples.json."""
     calib.template(test, tmp_path / "new.xlsx")
@@ -326,8 +345,11 @@ def test_a_templates_example_is_known_again(tmp_path, test):
 
 
 def test_the_released_templates_example_is_named_first():
-    assert fitted(logger(23)).warnings[0].code == "template_example"
-    assert is_the_law(result := fitted(logger(23, "partly.xlsx")), 4) and "rows 34-63" in result.warnings[0].message
+    assert fitted(sample("example-left-in-template", "study.*")).warnings[0].code == "template_example"
+    assert (
+        is_the_law(result := fitted(sample("example-left-in-template", "partly.xlsx")), 4)
+        and "rows 34-63" in result.warnings[0].message
+    )
 
 
 @given(st.integers(80, 700), st.integers(1, 200), st.booleans())
@@ -345,14 +367,14 @@ def test_zero_bytes_in_a_log(text, start, count, to_the_end):
 def test_row_names_as_r_writes_them(text, numbers, separator, timed):
     """A header that is a cell short of rows with distinct whole numbers in front is refused."""
     rows = [[number, *[i / 2] * timed, *row] for i, (number, row) in enumerate(zip(numbers, ROWS, strict=False))]
-    for file in (text(lines([["time [s]"] * timed + HEADER, *rows], separator)), logger(26, "in.txt")):
+    for file in (text(lines([["time [s]"] * timed + HEADER, *rows], separator)), sample("r-row-names", "in.txt")):
         with pytest.raises(calib.InputError, match="the header is one cell short, as R writes it"):
             calib.read(file)
 
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_digitized_axis_without_values(text, axis):
-    project = json.loads(logger(28, "in.json").read_text())
+    project = json.loads(sample("digitizer-null-values", "in.json").read_text())
     for i, point in enumerate(project["datasetColl"][0]["data"]):
         point["value"] = [None, i] if axis == 0 else [i, None]
     said = {"columns": {"slip": "x", "force": "y"}, "units": {"slip": "mm", "force": "kN"}}

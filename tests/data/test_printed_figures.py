@@ -13,9 +13,9 @@ import calib
 from benchmarks.figures import scans
 from benchmarks.figures.vector_page import CURVES, SLIP
 from calib.data.figure import captions, digitizing
-from tests.drawing import Drawing
+from tests.data.drawing import Drawing
 
-PROGRAMS = Path(__file__).parents[1] / "figures/programs.pdf"
+PROGRAMS = Path(__file__).parent / "samples/plots-by-five-programs/programs.pdf"
 X = np.linspace(0.1, 1.9, 30)
 Y = 40 * np.tanh(X)
 

@@ -4,7 +4,6 @@ The force and the slip of the generated files are straight lines in time, so tha
 """
 
 from itertools import zip_longest
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +12,19 @@ from hypothesis import strategies as st
 from nptdms import ChannelObject, TdmsWriter
 
 import calib
-from calib.data.remarks import code_of
-from tests.helpers import codes
+from calib.findings import code_of
+from tests.helpers import SAMPLES, codes
 
-LOGGERS = Path(__file__).parents[1] / "loggers"
+FAULTS_OF_TIMING = [
+    "lvm-two-rates",
+    "channels-start-apart",
+    "time-column-for-each-channel",
+    "tdms-two-rates",
+    "tdms-unused-fast-channel",
+    "tdms-two-groups",
+    "lvm-time-restarts",
+    "channels-in-alternate-rows",
+]
 NOON = np.datetime64("2026-01-05T12:00:00")
 CLOCKS = st.tuples(st.sampled_from([0.1, 0.25, 0.4, 1.0]), st.sampled_from([0.0, 1.5, 4.0]))  # step and start
 
@@ -67,7 +75,9 @@ def csv(file, columns, separator=";", decimal="."):
 
 
 @pytest.mark.parametrize(
-    "study", [study for n in (1, 2, 3, 4, 5, 6, 9, 27) for study in sorted(LOGGERS.glob(f"{n:02}-*/*.toml"))], ids=str
+    "study",
+    [study for folder in FAULTS_OF_TIMING for study in sorted(SAMPLES.glob(f"{folder}/*.toml"))],
+    ids=lambda study: f"{study.parent.name}/{study.name}",
 )
 def test_the_loggers_files_give_their_law_without_a_warning(study):
     result = calib.fit(study, inputs="exact", search="local")

@@ -17,7 +17,7 @@ from calib.mechanics.laws import LAWS, bilinear, exponential, linear, mc2010, pi
 from calib.mechanics.patterns import Crack, Halving, Observed, Spacing, Uncracked
 from calib.mechanics.tie import Tie
 
-CASES = json.loads((Path(__file__).parents[1] / "reference/ties.json").read_text())
+CASES = json.loads((Path(__file__).parent / "reference-ties.json").read_text())
 KARINSKI = Tie(length=1500, bar_diameter=10, concrete_area=7775, Es=210000, Ec=30000, ft=2.5, fy=500)
 SHORT = Tie(length=235, bar_diameter=16, diameter=132, Es=200000, Ec=29000, ft=3, fy=500, cracking=Uncracked())
 

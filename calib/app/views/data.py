@@ -8,7 +8,7 @@ from calib.app import actions, keeping
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES
 from calib.app.views.parts import FIELD, drop_zone, footer, forward, scale_choices, secondary
 from calib.app.workspace import Workspace
-from calib.study.kinds import KINDS
+from calib.kinds.registry import KINDS
 from calib.study.loading import descriptions
 
 
@@ -27,7 +27,7 @@ def view(workspace: Workspace) -> None:
         with ui.column().classes("flex-1 gap-2"):
             ui.label("No workbook yet? Download one to fill in:")
             with ui.row().classes("gap-2"):
-                for kind, name in ((name, kind.title) for name, kind in KINDS.items()):
+                for kind, name in ((name, kind.form.title) for name, kind in KINDS.items()):
                     secondary(name, lambda kind=kind: _template(workspace, kind))  # type: ignore[misc]
         with ui.column().classes("flex-1 gap-2 items-stretch"):
             ui.label("Or start from published tests:")

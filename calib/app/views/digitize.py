@@ -16,7 +16,7 @@ from calib.data.figure.ink import Point
 from calib.data.figure.picture import MAX_PAGES, MAX_PIXELS
 from calib.data.figure.raster import Box
 from calib.errors import InputError
-from calib.study.specimen_sheet import typed_amount
+from calib.study.sheets.specimen_sheet import typed_amount
 
 TICKS = (
     "Click a labelled tick at the left of the horizontal axis. A click near a green dot snaps to it. Drag to zoom in.",

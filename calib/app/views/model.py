@@ -17,7 +17,7 @@ from calib.app.workspace import Workspace
 from calib.errors import ComputationError, InputError
 from calib.mechanics.laws import LAWS
 from calib.messages import counted
-from calib.study.specimen_sheet import typed_amount
+from calib.study.sheets.specimen_sheet import typed_amount
 
 MODEL, DATA = "#d55e00", "#0b4f8a"
 EARLIER = ("#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#555555")

@@ -8,8 +8,8 @@ from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
 from calib.app.views.parts import chart_frame, choice, footer, forward, secondary, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.data.vocabulary import QUANTITIES, STAND_INS
+from calib.kinds.registry import KINDS
 from calib.messages import title
-from calib.study.kinds import KINDS
 
 
 def view(workspace: Workspace) -> None:

@@ -10,9 +10,9 @@ from calib.app.plan import Plan
 from calib.app.views.parts import FIELD, footer, forward, unit_name
 from calib.app.views.sketches import sketch_button
 from calib.app.workspace import Workspace
+from calib.kinds.registry import KINDS
 from calib.messages import with_unit
-from calib.study.kinds import KINDS
-from calib.study.specimen_sheet import ALL
+from calib.study.sheets.specimen_sheet import ALL
 
 HELP = (
     f"The row {ALL} fills the empty cells below it, and columns with * are needed. Paste a block from Excel into its"
@@ -34,8 +34,8 @@ def view(workspace: Workspace) -> None:
         ui.label("Describe the specimens").classes("heading mr-4")
         for name, kind in KINDS.items():
             choose = partial(workspace.do, setattr, plan, "kind", name)
-            sketch_button(kind.title, kind.sketch, name == plan.kind, choose)
-    ui.label(f"{HELP} {KINDS[plan.kind].hint}").classes("quiet")
+            sketch_button(kind.form.title, kind.form.sketch, name == plan.kind, choose)
+    ui.label(f"{HELP} {KINDS[plan.kind].form.hint}").classes("quiet")
     with ui.element().classes("sheet"):
         table = ui.element("table")
     mistakes = ui.label().classes("fault").props("role=alert")

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from calib.data.faults import DAMAGED_FILE
 from calib.data.formats import encoding, lvm, tdms, text, webplotdigitizer, workbook
 from calib.data.options import Options
-from calib.data.remarks import Cause
 from calib.data.sheet import MAX_FILE_BYTES, Sheet
 from calib.errors import InputError, suggest
+from calib.findings import Finding
 from calib.messages import listing
 
 
@@ -63,7 +64,7 @@ def _name_toa5_columns(sheet: Sheet) -> None:
             sheet.is_word[3, column] = True
 
 
-def _after_damage(sheet: Sheet, rows: list[int]) -> Cause:
+def _after_damage(sheet: Sheet, rows: list[int]) -> Finding:
     """The row after a gap may have lost its start. It is kept only if it is whole and in line with its neighbours."""
     for row in (row for row in rows if 0 < row < len(sheet.numbers)):
         around = sheet.numbers[row - 1 : row + 2]
@@ -74,4 +75,4 @@ def _after_damage(sheet: Sheet, rows: list[int]) -> Cause:
         f"{sheet.file}, line {listing(str(row + 1) for row in rows[:10])}: zero bytes stand in place of some readings,"
         " as after a power cut. The other rows were read. Check that they belong to one continuous test."
     )
-    return Cause.of("damaged_file", text)
+    return DAMAGED_FILE.saying(text)

@@ -4,7 +4,7 @@ import codecs
 import re
 from contextlib import suppress
 
-from calib.data.remarks import Remark
+from calib import findings
 from calib.data.vocabulary import EAST_ASIAN
 from calib.errors import InputError
 from calib.messages import advised
@@ -90,7 +90,7 @@ def _guessed(raw: bytes, notes: list[str]) -> str:
                 possible.append(f'"{encoding}" for {name}')
     note = "Text that is not UTF-8 was read as Windows-1252 (Latin-1)."
     advice = f" If its names look garbled, give encoding = {' or '.join(possible)}."
-    notes.append(Remark.of("encoding", note + advice) if possible else note)
+    notes.append(findings.note("encoding", note + advice) if possible else note)
     return raw.decode("utf-8", errors="calib-cp1252")
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.data import units
+from calib.data.faults import DAMAGED_FILE
 from calib.data.options import Options
-from calib.data.remarks import Cause
 from calib.data.sheet import Sheet, check_size
 from calib.data.vocabulary import loosely, plain, recognise
 from calib.errors import InputError, suggest
@@ -64,7 +64,7 @@ def load(raw: bytes, file: str, options: Options, prefer: str | None) -> list[Sh
             f"{file}: the logger did not close this file, so its end may be missing. All its whole readings were read."
             " Check that the record reaches the end of the test."
         )
-        sheets[0].notes.append(Cause.of("damaged_file", text))
+        sheets[0].notes.append(DAMAGED_FILE.saying(text))
     return sheets
 
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from calib import findings
 from calib.data.options import Options
 from calib.data.record import spikes, start, unloading
 from calib.data.record.trace import FEW, Mask, Trace, Values
-from calib.data.remarks import Remark
 from calib.data.table import spans
+from calib.findings import Finding
 from calib.messages import words
 
 # What each step mends, by the option that turns it off.
@@ -35,7 +36,7 @@ class Zero(NamedTuple):
 class Mending:
     """What was done to one curve. `raw` is the record for a figure: thinned, but with the spikes."""
 
-    steps: list[Remark] = field(default_factory=list)
+    steps: list[Finding] = field(default_factory=list)
     zeros: dict[str, Zero] = field(default_factory=dict)  # by quantity
     raw: pd.DataFrame | None = None
 
@@ -89,7 +90,7 @@ class _Record:
         if mask.any() and not mask.all():
             lines = "lines" if mask.sum() > 1 else "line"
             text = f"{what} left out ({lines} {spans(self.rows.index[mask], 6)})"
-            self.done.steps.append(Remark.of(step, text, int(mask.sum())))
+            self.done.steps.append(findings.note(step, text, lost=int(mask.sum())))
             self.rows = self.rows[~mask]
 
     def remove_spikes(self) -> pd.Index:
@@ -104,7 +105,7 @@ class _Record:
     def zero_the_force(self, trace: Trace) -> Zero:
         zero = Zero(*start.force_zero(trace))
         if zero.at:
-            self.done.steps.append(Remark.of("zero", f"a zero offset of {zero.at:.0f} N taken off the force"))
+            self.done.steps.append(findings.note("zero", f"a zero offset of {zero.at:.0f} N taken off the force"))
             self.rows = self.rows.assign(force=self.rows["force"] - zero.at)
         return zero
 
@@ -121,10 +122,10 @@ class _Record:
         offset, toe = found.offset and untared, self.options.toe is True or (found.toe and self._is_on("toe"))
         if offset:
             at = found.rest if toe else found.origin
-            steps.append(Remark.of("zero", f"a zero offset of {at:.3g} mm taken off the {words(name)}"))
+            steps.append(findings.note("zero", f"a zero offset of {at:.3g} mm taken off the {words(name)}"))
         if toe:
             text = f"a toe of {found.origin - found.rest * offset:.2g} mm of slack or seating removed"
-            steps.append(Remark.of("toe", text, int(found.early.sum())))
+            steps.append(findings.note("toe", text, lost=int(found.early.sum())))
         if toe or (offset and not found.toe):
             self.done.zeros[name] = Zero(found.origin, found.doubt / 2)
             self.rows = self.rows[~found.early].assign(**{name: lambda kept: kept[name] - found.origin})

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.codes import en1992_2004, en1992_2023
-from calib.mechanics.kernels.compiler import Array
 
 KT = 0.6  # Eurocode 2, eq. 7.9
 BETA, BOND = 0.6, 1.8  # Model Code 2010, Table 7.6-2: the second is the mean bond stress over ft

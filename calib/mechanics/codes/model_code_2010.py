@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.mechanics.kernels.compiler import Array
+from calib.arrays import Array
 
 K_M = 12.0  # for a bar in the corner of a stirrup
 SOFTENED = 1.2  # a cover without stirrups has lost all bond at this multiple of the slip at which it split

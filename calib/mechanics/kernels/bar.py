@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.mechanics.kernels.compiler import Array, Record, call_law, inlined, inner, kernel
+from calib.arrays import Array
+from calib.mechanics.kernels.compiler import Record, call_law, inlined, inner, kernel
 from calib.mechanics.kernels.hyperbolic import joint
 
 BAR = np.dtype(

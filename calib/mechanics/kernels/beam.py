@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.kernels.bar import Link, Packed, make_link, room_for_pieces
-from calib.mechanics.kernels.compiler import Array, Record, inlined, inner, kernel
+from calib.mechanics.kernels.compiler import Record, inlined, inner, kernel
 from calib.mechanics.kernels.pullout import FORCE, SLIP, begin, first_state
 from calib.mechanics.kernels.roots import FAILED, NOTHING, Payload, peak_finder, root_finder
 from calib.mechanics.kernels.weight_function import coefficients, moments

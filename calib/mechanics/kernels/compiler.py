@@ -1,89 +1,45 @@
-"""How kernels are compiled, where they are cached, and how they call a bond law.
+"""How kernels are compiled, and how they call a bond law.
 
-Two things here are not part of Numba's public interface: the options of `inner`, and how the cache is set up.
-pyproject.toml therefore bounds Numba's version; run the tests and the benchmarks to raise it.
+Where this leans on a private part of Numba, it falls back to the public one, which is slower or less guarded.
 """
 
-import hashlib
 import logging
-import os
-import pickle
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import caching, ccallback, event, serialize
+from numba.core import event
 from numba.extending import intrinsic
-from numpy.typing import NDArray
-from platformdirs import user_cache_path
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from calib.mechanics.kernels import cache
+
 Record = Any  # one row of a structured array
 F = TypeVar("F", bound=Callable[..., Any])
 
 LAW_SIGNATURE = types.float64(types.float64, types.float64, types.float64, types.CPointer(types.float64))
 
 
-def _cache_folder() -> str | None:
-    # Numba notices a change only in a kernel's own file, so the folder is named after all the sources.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    folder = Path(os.environ.get("CALIB_CACHE") or user_cache_path("bond-calib"))
-    folder /= hashlib.sha256(sources).hexdigest()[:16]
+def _lean_options() -> dict[str, bool]:
+    """Those that spare a function its wrappers and its reference counting, as far as this Numba knows them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (probe := folder / f"probe-{os.getpid()}").touch()  # tempfile would try for ever on Windows
-        probe.unlink()
-    except OSError:
-        return None
-    return str(folder)
-
-
-CACHE = _cache_folder()
-
-
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Numba's cache files with zlib's checksum. A damaged one counts as missing, and so is compiled again."""
-
-    def load(self, key: Any) -> Any:
-        try:
-            packed = super().load(key)
-            return packed and pickle.loads(zlib.decompress(packed))
-        except Exception:  # a damaged pickle fails with errors of many kinds
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save(self, key: Any, data: Any) -> None:
-        with suppress(Exception):  # a full disk costs only time
-            super().save(key, zlib.compress(serialize.dumps(data), 0))
-
-
-def _with_cache(compiled: Any) -> Any:
-    if CACHE is not None:
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = theirs
-        compiled._cache._cache_file.__class__ = _CheckedFiles
-    return compiled
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    return _with_cache(numba.njit(nogil=True, error_model="numpy")(function))
+    with cache.in_our_folder() as is_cached:
+        return cache.with_checksums(numba.njit(nogil=True, error_model="numpy", cache=is_cached)(function))
 
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It may not allocate, which spares it reference counting."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function)
+    return numba.njit(error_model="numpy", **_lean_options())(function)
 
 
 def inlined(function: F) -> F:
@@ -91,12 +47,21 @@ def inlined(function: F) -> F:
     return numba.njit(inline="always")(function)
 
 
-def compile_law(formula: Callable[..., float], cache: bool) -> Any:
-    """Compile tau(s, x, strain, p) to a C function, so that one cached solver serves every law."""
-    signature = LAW_SIGNATURE.args, LAW_SIGNATURE.return_type
-    compiled = ccallback.CFunc(formula, signature, locals={}, options={"error_model": "numpy"})
-    (_with_cache(compiled) if cache else compiled).compile()
-    return compiled
+def compile_law(formula: Callable[..., float], keep: bool) -> Any:
+    """Compile tau(s, x, strain, p) to a C function, so that one cached solver serves every law. `keep` caches it."""
+    with cache.in_our_folder() as is_cached:
+        if not (keep and is_cached):
+            return numba.cfunc(LAW_SIGNATURE, error_model="numpy")(formula)
+        try:  # the public decorator reads the cache at once, before it could be given its checksums
+            from numba.core.ccallback import CFunc
+
+            signature = LAW_SIGNATURE.args, LAW_SIGNATURE.return_type
+            compiled = CFunc(formula, signature, locals={}, options={"error_model": "numpy"})
+            compiled.enable_caching()
+            cache.with_checksums(compiled).compile()
+        except (ImportError, AttributeError, TypeError):
+            return numba.cfunc(LAW_SIGNATURE, error_model="numpy")(formula)
+        return compiled
 
 
 @intrinsic
@@ -119,7 +84,7 @@ class _Announcer(event.Listener):
         module = getattr(started.data["dispatcher"].py_func, "__module__", None)  # a function made by exec has none
         if not self.said and str(module).startswith(__package__):
             self.said = True
-            later = "later runs start at once" if CACHE else "set CALIB_CACHE to a writable folder to keep it"
+            later = "later runs start at once" if cache.FOLDER else "set CALIB_CACHE to a writable folder to keep it"
             logging.getLogger("calib").warning("Compiling the solver. This takes some seconds; %s.", later)
 
     def on_end(self, ended: Any) -> None:

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.kernels.bar import Packed, concrete_area, make_link, room_for_pieces, steel_strain
-from calib.mechanics.kernels.compiler import Array, Record, inner, kernel
+from calib.mechanics.kernels.compiler import Record, inner, kernel
 from calib.mechanics.kernels.shot import TIE, advance, launch
 from calib.mechanics.kernels.tie import MEMORY, T, rest_forces, solve_block
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.kernels.bar import (
     FLOOR,
     Link,
@@ -15,7 +16,7 @@ from calib.mechanics.kernels.bar import (
     softening_slip,
     steel_strain,
 )
-from calib.mechanics.kernels.compiler import Array, inner, kernel
+from calib.mechanics.kernels.compiler import inner, kernel
 from calib.mechanics.kernels.roots import FAILED, FOUND, TOO_LOW, peak_finder, root_finder
 from calib.mechanics.kernels.runge_kutta import State
 from calib.mechanics.kernels.shot import LOWEST, PULLOUT, advance, first_guess, launch, log_ratio

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.mechanics.kernels.bar import (
     FLOOR,
     Link,
@@ -22,7 +23,7 @@ from calib.mechanics.kernels.bar import (
     softening_slip,
     steel_strain,
 )
-from calib.mechanics.kernels.compiler import Array, Record, inner, kernel
+from calib.mechanics.kernels.compiler import Record, inner, kernel
 from calib.mechanics.kernels.roots import FAILED, FOUND, NOTHING, TOO_LOW, Payload, root_finder
 from calib.mechanics.kernels.runge_kutta import Rest
 from calib.mechanics.kernels.shot import LOWEST, TIE, advance, first_guess, launch, log_ratio

@@ -2,11 +2,11 @@
 
 import unicodedata
 
-from calib.fitting.result import Result
-from calib.report.document import Table
 from calib.report.methods import REFERENCES, Reference, paragraph
 from calib.report.notation import Notation
-from calib.report.readable import Tables
+from calib.report.table import Table
+from calib.report.tables import Tables
+from calib.results.result import Result
 
 _SIGNS = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*"}
 _SIGNS |= {sign: f"${sign}$" for sign in "<>|"}
@@ -51,7 +51,7 @@ def typeset(text: str, notation: Notation) -> str:
 
 def _table(table: Table, notation: Notation) -> list[str]:
     lines = [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{typeset(table.caption, notation)}}}"]
-    for part in table.parts():
+    for part in notation.grid(table).parts():
         header, *rows = (
             " & ".join(typeset(cell, notation) for cell in row) + r" \\" for row in (part.header, *part.rows)
         )
@@ -84,5 +84,5 @@ def document(result: Result) -> str:
 
     shown = Tables(result, notation)
     for table in (shown.parameters(), shown.combinations(), shown.ratios(), shown.scatter()):
-        lines += _table(table, notation) if table.rows else []
+        lines += _table(table, notation) if len(table) else []
     return "\n".join([*lines, r"\bibliographystyle{plain}", r"\bibliography{calib-references}", r"\end{document}", ""])

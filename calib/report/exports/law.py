@@ -6,14 +6,13 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from calib.arrays import Array, band
 from calib.data import units as unit_table
 from calib.errors import InputError, suggest
-from calib.fitting.result import Result
-from calib.mechanics.kernels.compiler import Array
+from calib.kinds.forecast import PREDICTED
+from calib.kinds.series import origins
 from calib.messages import listing
-from calib.study.bands import band
-from calib.study.kinds.forecast import PREDICTED
-from calib.study.series import origins
+from calib.results.result import Result
 
 Stress = Callable[[Array, float], Array]  # at these slips, and this distance from a face
 SIGN = "Bond-slip law from calib, in"
@@ -49,7 +48,7 @@ class Exported:
     ) -> None:
         if not (systems := [system for name, system in SYSTEMS.items() if name.lower() == units.lower()]):
             raise InputError(f"units: {suggest('', SYSTEMS)}")
-        study, law, given = result.study, result._law, dict(covariates or {})
+        study, law, given = result.study, result.calibrated, dict(covariates or {})
         law.require_stress()
         self.members, bar_diameter = study.groups[law.typical(group).group], given.pop("bar_diameter", bar_diameter)
         bars = sorted({specimen.size("bar_diameter", result.values) for specimen in self.members} - {None})
@@ -61,7 +60,7 @@ class Exported:
         self.given = given | ({"bar_diameter": self.bar} if "bar_diameter" in study.covariates else {})
         self.specimen = law.typical(group, **self.given)
         self.median, self.stress = law.median(self.specimen), self._stress()
-        self.tested = study.largest_slip(law.values, law.own, self.specimen.group)
+        self.tested = study.largest_slip(law.values, law.specimen_values, self.specimen.group)
 
     def _stress(self) -> Stress:
         """The characteristic law is the 5 % value of the stress at each slip, for one more specimen."""
@@ -71,12 +70,12 @@ class Exported:
             raise InputError(
                 f"which: there is no '{self.which}' law. {suggest(self.which, ['median', 'characteristic'])}"
             )
-        if not self.result._law.scatters:
+        if not self.result.calibrated.scatters:
             raise InputError(
                 "which: a characteristic law needs a least-squares fit or a posterior of several specimens, best three"
                 " or more, in which the law's values vary."
             )
-        further = self.result._law.next_law(self.specimen)
+        further = self.result.calibrated.next_law(self.specimen)
         return lambda slip, x: band(further.stress(slip, x), PREDICTED)[0]
 
     def comments(self, use: str, accuracy: str) -> list[str]:
@@ -87,7 +86,7 @@ class Exported:
             use,
             f"The median {study.law.name} law{f' of group {group}' if group else ''}, fitted to {origins(study.series)}"
             f" data: {values} (in N, mm and MPa).",
-            *(self._about(name, value) for name, value in self.result._law.covariates(self.specimen).items()),
+            *(self._about(name, value) for name, value in self.result.calibrated.covariates(self.specimen).items()),
             *([CHARACTERISTIC] if self.which == "characteristic" else []),
             f"Source: {study.about.source or study.about.title or study.name}",
             f"The tests covered slips up to {self.tested * system.per_mm:.4g} {system.length}. Extrapolation"
@@ -97,7 +96,7 @@ class Exported:
         ]
 
     def _about(self, name: str, value: float) -> str:
-        tested = [specimen.covariates[name] for specimen, _ in self.result.study.active]
+        tested = [specimen.covariates[name] for specimen in self.result.study.tested]
         if name not in self.given:
             return (
                 f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.answers.anchorage import far_from_a_face
+from calib.arrays import Array
 from calib.errors import InputError
-from calib.mechanics.kernels.compiler import Array
 from calib.mechanics.section import circle_perimeter
 from calib.report.exports.law import Exported, Stress, System, commented, size_of
 

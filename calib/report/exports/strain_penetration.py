@@ -11,11 +11,11 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import minimize_scalar
 
 from calib.answers.anchorage import far_from_a_face
+from calib.arrays import Array
 from calib.data.options import Strict, checked, within
 from calib.errors import InputError
 from calib.mechanics.anchorage import SLIPS, Tabulated
 from calib.mechanics.codes.model_code_2010 import omega_y
-from calib.mechanics.kernels.compiler import Array
 from calib.report.exports.law import Exported, commented
 
 HARDENING, ULTIMATE_STRAIN, PINCHING = 1.2, 0.08, 0.7  # are assumed: fu over fy, the strain at fu, and the material's R

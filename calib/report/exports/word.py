@@ -8,9 +8,10 @@ import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Inches, Mm, Pt, RGBColor
 
-from calib.report.document import Block, Document, Equation, Folded, Numbering, Paragraph, Table, Warnings
+from calib.report.document import Block, Document, Equation, Folded, Numbering, Paragraph, Warnings
 from calib.report.spreadsheet import UNPRINTABLE
 from calib.report.style import Plot
+from calib.report.table import Grid, Table
 
 TEXT_AREA = 6.7, 8.6  # inches, for a figure on A4 with its caption
 
@@ -78,7 +79,7 @@ class _Writer:
                             self.add(message, "List Bullet 2")
                 case Table():
                     self.caption(block).paragraph_format.keep_with_next = True
-                    for part in block.parts():
+                    for part in self.notation.grid(block).parts():
                         self.table(part)
                 case Folded(_, inner):
                     self.blocks(inner)
@@ -89,7 +90,7 @@ class _Writer:
                     self.file.paragraphs[-1].paragraph_format.keep_with_next = True
                     self.caption(block)
 
-    def table(self, table: Table) -> None:
+    def table(self, table: Grid) -> None:
         grid = self.file.add_table(0, len(table.header), "Table Grid")
         # Word does not size the columns itself. A header may wrap between its words, and so may a long cell.
         letters = [

@@ -5,9 +5,9 @@ from typing import Any
 
 from calib import files
 from calib.errors import InputError, first_unknown, suggest
-from calib.fitting.result import Result
 from calib.report.exports import latex, springs, strain_penetration
 from calib.report.exports.law import SIGN, Exported
+from calib.results.result import Result
 
 _OF_THE_LAW = ("bar_diameter", "units", "which", "group", "covariates")
 _OF_SPRINGS = (*_OF_THE_LAW, "element_length", "tag")

@@ -1,0 +1,414 @@
+"""What the data determine, and what they do not."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from calib.arrays import Array, Indices, Mask, band
+from calib.data.faults import OF_A_BAD_FIT
+from calib.findings import Finding, FindingType, Gravity, clause, declare
+from calib.inference import criteria
+from calib.inference.estimate import SCATTER, Estimate
+from calib.inference.parameters import ParameterSpace, is_identified
+from calib.inference.selection import assumed_in, branches_reached
+from calib.mechanics.law import Branch
+from calib.study.inputs import Input
+from calib.study.study import PAIR, Study, grouped
+from calib.unknowns import ValueName
+
+Combination = Callable[[Array], Array]  # a function of the fitted values, for each point of a batch
+FRACTURE_ENERGY = "fracture_energy"
+NOT_IDENTIFIED = "not identified"  # a parameter's note
+
+_ADD_TESTS = "add tests, or hold a parameter at a known value"
+_REMEDIES = "at a known value, give it a prior, or add tests of another kind or length."
+VALUE = clause("{subjects!k} = {value:.4g {unit}}")
+NOT_CONVERGED = declare(
+    "not_converged",
+    "The fit did not converge: its values were still changing when it was stopped, so they and their intervals may be"
+    " wrong. Fit fewer parameters, or give them better start values and narrower ranges.",
+    gist="the fit did not converge",
+    remedy="fit fewer parameters, or give better start values",
+    gravity=Gravity.GRAVE,
+)
+TOO_FEW_POINTS = declare(
+    "too_few_points",
+    "There are no more measurements than fitted parameters, so the uncertainty cannot be estimated. Add measurements,"
+    " or fit fewer parameters.",
+    gist="there are no more measurements than parameters",
+    remedy="add measurements",
+    gravity=Gravity.GRAVE,
+)
+AT_BOUND = declare(
+    "at_bound",
+    "The fit stopped at a limit of the search range: {bounds}. Such a value is set by the limit and not by the data."
+    " Check the units and the specimen's sizes. If they are right, widen the range or try another law.",
+    gist="the fit of {what} stopped at a limit of its search range",
+    remedy="check the units, then widen the range",
+    explains=OF_A_BAD_FIT,
+)
+BOUND = clause("{subjects!k} is at its {side} bound of {bound:g {unit}}")
+UNIDENTIFIED = declare(
+    "unidentified",
+    "The data do not determine {ranges}. Hold such a parameter " + _REMEDIES,
+    gist="the data do not determine {what}",
+    remedy=_ADD_TESTS,
+    explains=("unidentified", "weak", "rival_minimum", "no_count"),
+)
+RANGE = clause("{subjects!k}, which may be anything from {low:.3g ~{unit}} to {high:.3g {unit}}")
+OPEN_RANGE = clause(RANGE.sentence + " or beyond the search range")
+NO_RANGE = clause("{subjects!k}")
+INSEPARABLE = UNIDENTIFIED.reworded(
+    "The data cannot separate {subjects!k}: a change in one is made up for by the rest.{instead} Hold one of them "
+    + _REMEDIES
+)
+ONLY = clause(" They determine only {combination}.")
+COMBINATION = clause("{subjects!k} = {value:.4g} (95 % interval {low:.4g} to {high:.4g}, in N, mm and MPa)")
+SET_BY_PRIORS = declare(
+    "prior",
+    "The data say little about {subjects!k}, so the result there mainly repeats the prior. The other intervals depend"
+    " on that prior too. Check that you can justify it.",
+    gist="the result for {what} mainly repeats the prior",
+    remedy="check that the prior can be justified",
+)
+RESTS_ON_HELD = declare(
+    "held",
+    "The tests reach a part of the law whose parameters were assumed and not fitted: {values}. The result depends on"
+    " them. Fit them, or enter values that you know.",
+    gist="part of the law is assumed, and not measured",
+    remedy="add complete curves that reach larger slips",
+)
+PEAKS_ONLY = RESTS_ON_HELD.reworded(
+    "Peak loads determine the law's strength but not its shape, so {subjects!k} could not be fitted. Any result that"
+    " depends on slip rests on the assumed shape. Add a few complete load-slip curves to fit it."
+)
+RESTATES_HELD = RESTS_ON_HELD.reworded(
+    "The tests end at a slip of {slip:.3g mm}, before the law reaches {corner!k}. The value of {subjects!k} is"
+    " therefore an extrapolation that depends on the held {held}. The data determine only {combination}. To measure"
+    " {subjects!k}, continue a test to larger slips."
+)
+WEAK = declare(
+    "weak",
+    "The data leave a wide 95 % interval for {ranges:6}. Such a parameter is only weakly determined, so quote its"
+    " interval with its value. More tests would narrow it.",
+    gist="the data determine {what} only weakly",
+    remedy="add tests",
+    explains=("no_count",),
+)
+INTERVAL = clause("{subjects!k} ({low:.3g ~{unit}} to {high:.3g {unit}})")
+RIVAL = declare(
+    "rival_minimum",
+    "The best fit is not unique: {others} almost as well. The closest has {values}, and its chi-square is only"
+    " {rise:.1f} higher. Hold a parameter at a known value, or add tests that tell the two apart.",
+    gist="other values fit almost as well",
+    remedy=_ADD_TESTS,
+)
+CONTRADICTED = declare(
+    "input",
+    "The data contradict an input: {subjects!k} was given as {value:g ~{unit}} ± {sd:.4g {unit}}, but the records call"
+    " for about {found:g {unit}}. Check that number and its unit. If it is right, the test shows an effect that the"
+    " model lacks.",
+    gist="the records contradict the value given for {what}",
+    remedy="check that input",
+    explains=OF_A_BAD_FIT,
+)
+
+
+class Identification:
+    """Judges each fitted value of an estimate. The lists and arrays have an entry for each, in the space's order.
+
+    Values that were not asked for get a note, but no warning.
+    """
+
+    def __init__(self, study: Study, estimate: Estimate) -> None:
+        self.study = study
+        self.estimate = estimate
+        self.space = space = estimate.space
+        self.intervals = [None] * len(space) if estimate.too_few_points else estimate.intervals
+        self.ends = self._ends_of_intervals()  # value × (low, high), in the values' own units
+        self.identified = self._by_width()
+        self.notes = [""] * len(space)
+        self.combinations: dict[str, Combination] = {}  # that are reported beside the values, by name
+        self.restated: list[int] = []  # values that only restate a held one
+        self.weak: list[int] = []
+        self.findings: list[Finding] = [] if estimate.converged else [NOT_CONVERGED()]
+        if estimate.too_few_points:
+            self.findings.append(TOO_FEW_POINTS())
+            return
+        self._check_bounds()
+        self._check_trade_offs()
+        self._check_priors()
+        self._check_held_values()
+        self._check_widths()
+        self._check_rivals()
+        self._check_inputs()
+        self._ask_the_kinds()
+        self._derive_fracture_energy()
+
+    def _ends_of_intervals(self) -> Array:
+        ends = np.array([(np.nan, np.nan) if one is None else (one.low, one.high) for one in self.intervals])
+        return self.space.values(ends.T).T
+
+    def _by_width(self) -> Mask:
+        widths = np.array([np.inf if one is None or one.open else one.high - one.low for one in self.intervals])
+        identified = is_identified(widths, self.space.scale)
+        for level, coefficients in self.coefficients_by_level.items():
+            identified[level] = identified[coefficients].all()
+        return identified
+
+    @property
+    def coefficients_by_level(self) -> dict[int, list[int]]:
+        """For each regression with fitted coefficients: the index of its level, and theirs.
+
+        The level is the value at covariates of one, far from any test, so its own width says nothing.
+        """
+        index = self.space.index
+        regressions = self.study.law_table.regressions.values()
+        return {index[one.level]: [index[name] for name in one.coefficients] for one in regressions if one.coefficients}
+
+    def _note(self, i: int, text: str) -> None:
+        """The first note of a value stands."""
+        self.notes[i] = self.notes[i] or text
+
+    def _check_bounds(self) -> None:
+        sides = self.space.at_bounds(self.estimate.point)
+        for i, side in sides.items():
+            self.identified[i] = False
+            self._note(i, f"at its {side} bound")
+        of_the_model = {i: side for i, side in sides.items() if not (self.space.is_zero[i] or self.space.is_input[i])}
+        self.findings += at_bounds(self.study, self.space, of_the_model)
+
+    def _check_trade_offs(self) -> None:
+        """Values that are not identified are named together if they correlate closely."""
+        loose = np.flatnonzero(~self.identified)
+        if not len(loose):
+            return
+        covariance = self.estimate.covariance[np.ix_(loose, loose)]
+        sds = np.sqrt(covariance.diagonal())
+        count, labels = connected_components(np.abs(covariance / np.outer(sds, sds)) > criteria.TRADE_OFF)
+        ranges = []
+        for together in (loose[labels == label] for label in range(count)):
+            for i in together:
+                self._note(i, NOT_IDENTIFIED)
+            if not self.space.is_asked[together].any():
+                continue
+            if len(together) == 1:
+                ranges.append(self._range(together[0]))
+            else:
+                determined = self._determined_combination(together)
+                instead = ONLY(combination=determined) if determined else ""
+                self.findings.append(INSEPARABLE([self.space.names[i] for i in together], instead=instead))
+        if ranges:
+            self.findings.append(UNIDENTIFIED([one.subjects[0] for one in ranges], ranges=ranges))
+
+    def _range(self, i: int) -> Finding:
+        name = self.space.names[i]
+        interval = self.intervals[i]
+        if interval is None:
+            return NO_RANGE(name)
+        sentence = OPEN_RANGE if interval.open else RANGE
+        return sentence(name, low=self.ends[i, 0], high=self.ends[i, 1], unit=self.study.unit_of(name))
+
+    def _determined_combination(self, together: Indices) -> Finding | None:
+        """A combination of the law's own that these values keep fixed; failing that, a product of their powers."""
+        candidates: dict[str, Combination] = {}
+        for group in self.study.groups:
+            for formula in self.study.law.combinations:
+                candidates[ValueName(formula, owner=group)] = self._of_law(formula, group)
+        if self.space.is_log[together].all():
+            candidates.setdefault(*self._best_known_product(together))
+
+        stencil, steps = self.space.stencil(self.estimate.point)
+        for name, combination in candidates.items():
+            values = combination(stencil)
+            if not values[0] > 0:
+                continue
+            log_gradient = np.log(np.abs(values[1:] / values[0]) + 1e-300) / steps
+            involves_several = (np.abs(log_gradient[together]) > 1e-3).sum() > 1
+            if involves_several and is_identified(2 * self.estimate.half_width(log_gradient), 1.0):
+                return self._report_combination(name, combination)
+        return None
+
+    def _best_known_product(self, together: Indices) -> tuple[str, Combination]:
+        _, axes = np.linalg.eigh(self.estimate.covariance[np.ix_(together, together)])
+        tightest = axes[:, 0]
+        exponents = (tightest / tightest[np.abs(tightest).argmax()]).round(2)
+        factors = []
+        for i, exponent in zip(together, exponents, strict=True):
+            if exponent:
+                factors.append(self.space.names[i] + (f"^{exponent:g}" if exponent != 1 else ""))
+        return "*".join(factors), lambda points: np.exp(points[:, together] @ exponents)
+
+    def _of_law(self, formula: str, group: str) -> Combination:
+        function = self.study.law.combinations[formula]
+        typical = self.study.typical[group]
+        return lambda points: function(self.study.bond(self.space.named(points), typical).values) * np.ones(len(points))
+
+    def _report_combination(self, name: str, combination: Combination) -> Finding:
+        self.combinations[name] = combination
+        low, high = band(combination(self.estimate.draws))
+        return COMBINATION(name, value=combination(self.estimate.point[None])[0], low=low, high=high)
+
+    def _check_priors(self) -> None:
+        space = self.space
+        if not space.priors:
+            return
+        widths_without_priors = 4 * np.sqrt(self.estimate.covariance_without_priors.diagonal())
+        for i in np.flatnonzero(self.identified & ~is_identified(widths_without_priors, space.scale)):
+            self.notes[i] = "leans on the priors"
+        # A value's standard deviation over that which its priors would give it, if the other values were known.
+        prior_precisions = np.linalg.norm(space.prior_jacobian(self.estimate.point), axis=0)
+        shares = np.sqrt(self.estimate.covariance.diagonal()) * prior_precisions
+        unmoved = []
+        for i in np.flatnonzero(prior_precisions):
+            is_set_by_prior = shares[i] > criteria.SET_BY_PRIOR
+            verdict = "set by its prior" if is_set_by_prior else "moved by the data"
+            self.notes[i] = f"{verdict}: {shares[i]:.0%} of the prior's spread"
+            self.identified[i] &= not is_set_by_prior
+            if is_set_by_prior and space.is_asked[i]:
+                unmoved.append(space.names[i])
+        if unmoved:
+            self.findings.append(SET_BY_PRIORS(unmoved))
+
+    def _check_held_values(self) -> None:
+        study = self.study
+        if study.peaks_only:
+            shape = [key for key in study.law.parameters if key not in study.law_table.fitted]
+            self.findings += [PEAKS_ONLY(shape)] if shape else []
+            return
+        values = self.estimate.values
+        assumed: dict[str, float] = {}
+        for group, typical in study.typical.items() if study.law.branches else ():
+            slip = study.largest_slip(values, self.estimate.specimen_values, group)
+            reached = branches_reached(study, values, group, slip)
+            assumed |= {key: study.bond(values, typical).values[key] for key in assumed_in(study, reached)}
+            beyond = [branch for branch in study.law.branches if branch not in reached]
+            if beyond:
+                self._check_restated(beyond[0], group, slip)
+        if assumed:
+            held = [VALUE(key, value=value, unit=study.unit_of(key)) for key, value in assumed.items()]
+            self.findings.append(RESTS_ON_HELD(assumed, values=held))
+
+    def _check_restated(self, branch: Branch, group: str, slip: float) -> None:
+        """A test that stops short of a branch cannot separate its pair. If one is held, the other only restates it."""
+        table = self.study.law_table
+        fitted = [key for key in branch.pair if key in table.fitted]
+        if len(fitted) != 1:
+            return
+        (held_key,) = set(branch.pair) - set(fitted)
+        typical = self.study.typical[group]
+        name = table.terms(typical)[fitted[0]].level
+        i = self.space.index[name]
+        self.restated.append(i)
+        self._note(i, f"restates the held {held_key}")
+        self.identified[i] &= held_key in table.given
+
+        value = table.bond(self.estimate.values, typical).values[held_key]
+        held = VALUE(held_key, value=value, unit=self.study.unit_of(held_key))
+        combination = self._of_law(branch.combination, group)
+        determined = self._report_combination(ValueName(branch.combination, owner=group), combination)
+        self.findings.append(RESTATES_HELD(name, held=held, slip=slip, corner=branch.start, combination=determined))
+
+    def _check_widths(self) -> None:
+        levels = self.coefficients_by_level
+        coefficients = {i for indices in levels.values() for i in indices}
+        for i in np.flatnonzero(self.identified).tolist():
+            is_wide = self._width_by_data(i) > criteria.WEAK_EXPONENT if i in coefficients else self._is_wide(i)
+            if corner := self._coinciding_corner(i):
+                self._note(i, f"not told apart from {corner}")
+            elif is_wide and self.space.is_asked[i] and i not in levels:
+                self.weak.append(i)
+                self._note(i, "weakly determined")
+        self.findings += self.weakly_determined(self.ends)
+
+    def weakly_determined(self, ends: Array) -> list[Finding]:
+        """The warning about the weak values, with these ends of all intervals."""
+        names = [self.space.names[i] for i in self.weak]
+        ranges = []
+        for name, (low, high) in zip(names, ends[self.weak], strict=True):
+            ranges.append(INTERVAL(name, low=low, high=high, unit=self.study.unit_of(name)))
+        return [WEAK(names, ranges=ranges)] if ranges else []
+
+    def _width_by_data(self, i: int) -> float:
+        """The width that an interval would have with exact inputs, and without a scatter that is only assumed."""
+        interval = self.intervals[i]
+        if interval is None:
+            return np.inf
+        covariance = self.estimate.covariance
+        inputs = self.space.is_input
+        with_inputs = covariance[i, inputs]
+        variance = covariance[i, i] - with_inputs @ np.linalg.solve(covariance[np.ix_(inputs, inputs)], with_inputs)
+        if self.study.replicates == PAIR and SCATTER in self.estimate.sources:
+            variance -= self.estimate.sources[SCATTER][i]
+        return (interval.high - interval.low) * np.sqrt(max(variance, 0) / self.estimate.total_covariance[i, i])
+
+    def _is_wide(self, i: int) -> bool:
+        low, high = self.ends[i]
+        is_wide = self._width_by_data(i) > np.log(criteria.WEAK) or high > criteria.USELESS * low
+        return bool(self.space.is_log[i] and is_wide)
+
+    def _coinciding_corner(self, i: int) -> str | None:
+        """The law's previous corner, if this one's interval holds it. A law without a plateau is nothing unusual."""
+        name = self.space.names[i]
+        previous = {second: first for first, second in pairwise(self.study.law.ascending)}.get(name.key)
+        if previous is None or name.coefficient or name.owner not in self.study.typical:
+            return None
+        slip = self.study.bond(self.estimate.values, self.study.typical[name.owner]).values[previous]
+        low, high = self.ends[i]
+        return previous if low < slip < high < criteria.USELESS * low else None
+
+    def _check_rivals(self) -> None:
+        close = [(rise, point) for point, rise in self.estimate.rivals if rise < criteria.RIVAL]
+        if close:
+            rise, point = min(close, key=lambda rival: rival[0])
+            others = "another set of values fits" if len(close) == 1 else f"{len(close)} other sets of values fit"
+            self.findings.append(RIVAL(others=others, rise=rise, values=asked_values(self.study, self.space, point)))
+
+    def _check_inputs(self) -> None:
+        """An input that the fit has moved far from its typed value may cause other warnings, so it comes first."""
+        values = self.estimate.values
+        for name, uncertain in self.study.uncertain_inputs.items():
+            if uncertain.unknown and abs(uncertain.unknown.prior.standard_score(values[name])) > criteria.CONTRADICTED:
+                self.findings.insert(0, about_input(CONTRADICTED, name, uncertain, values[name]))
+
+    def _ask_the_kinds(self) -> None:
+        loose = []
+        for i, name in enumerate(self.space.names):
+            if name in self.study.law_table.unknowns and (not self.identified[i] or self._is_wide(i)):
+                loose.append(str(name))
+        for checks, specimens in grouped(self.study.tested, lambda specimen: specimen.kind.checks).items():
+            self.findings += checks.advice(specimens, loose)
+
+    def _derive_fracture_energy(self) -> None:
+        """The area under a law that falls to zero, unless that area is one of its parameters."""
+        for group in self.study.groups if "G_f" not in self.study.law.parameters else ():
+            energy = self._fracture_energy(group)
+            if np.isfinite(energy(self.estimate.point[None])).all():
+                self.combinations[ValueName(FRACTURE_ENERGY, owner=group)] = energy
+
+    def _fracture_energy(self, group: str) -> Combination:
+        typical = self.study.typical[group]
+        return lambda points: self.study.bond(self.space.named(points), typical).fracture_energy * np.ones(len(points))
+
+
+def about_input(sentence: FindingType, name: str, uncertain: Input, found: float) -> Finding:
+    return sentence(name, value=uncertain.value, sd=uncertain.sd, unit=uncertain.unit, found=float(f"{found:.3g}"))
+
+
+def asked_values(study: Study, space: ParameterSpace, point: Array) -> Sequence[Finding]:
+    """The values at a point that the study asked for, as clauses."""
+    values = space.named(point)
+    asked = [name for name, unknown in space.unknowns.items() if unknown.asked]
+    return [VALUE(name, value=values[name], unit=study.unit_of(name)) for name in asked]
+
+
+def at_bounds(study: Study, space: ParameterSpace, sides: dict[int, str]) -> list[Finding]:
+    """One finding for all the values that lie on a bound. `sides` has "lower" or "upper" by their index."""
+    bounds = []
+    for i, side in sides.items():
+        name = space.names[i]
+        bound = space.unknowns[name].low if side == "lower" else space.unknowns[name].high
+        bounds.append(BOUND(name, side=side, bound=bound, unit=study.unit_of(name)))
+    return [AT_BOUND([space.names[i] for i in sides], bounds=bounds)] if bounds else []

@@ -1,0 +1,199 @@
+"""How well the fitted model meets the data: both error measures, and warnings about the misfit."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.arrays import Array, Indices, rms
+from calib.checks.study import reading_warnings
+from calib.data.faults import OF_A_BAD_FIT
+from calib.errors import ComputationError
+from calib.findings import Finding, clause, declare
+from calib.inference import criteria, ensemble
+from calib.inference.misfit import is_systematic, missed_stretches
+from calib.kinds.kind import Misfit, Specimen
+from calib.kinds.series import FEW_POINTS, Series
+from calib.mechanics.law import Bond, Values
+from calib.messages import joined, measured, say
+from calib.study.study import SpecimenValues, Study, grouped, values_of
+
+WHOLE = 0.9  # of a curve's points
+MISFIT = declare(
+    "systematic_misfit",
+    "The model differs from the measurements by clearly more than {allowed} can explain.{stretches:60}\nThe law's form"
+    " or the description of the test may be wrong, and the intervals do not cover that. Look at the residuals, check"
+    " the specimen's sizes and where it was measured, or compare other laws.",
+    gist="the law's form, or the description of the test, does not match the records",
+    remedy="look at the residuals, and compare other laws",
+)
+OFF = clause("\nSpecimen {subjects}: the model's {quantity} is about {percent:.0f} % too {side}{where}.")
+WHOLE_CURVE = clause(" over the whole curve of {curve}")
+STRETCH = clause(" for {spans}")
+SPAN = clause("{what} from {low:.3g ~{unit}} to {high:.3g {unit}}")
+POINT = clause("{what} at {high:.3g {unit}}")
+CYCLES = declare(
+    "unloading",
+    "The record of {what} of specimen {subjects} seems to contain unloading cycles, which the model cannot follow."
+    " Keep only the first loading.",
+    "Set `envelope = true`.",
+    gist="a record{where} contains unloading cycles",
+    remedy="keep only the first loading",
+    explains=OF_A_BAD_FIT,
+)
+CAVEAT = declare(
+    "model",
+    "In {specimen} {subjects}, {caveat}.",
+    gist="the model is used near its limits{where}",
+    remedy="read the warnings",
+)
+OUT_OF_ORDER = clause(
+    "{first!k} has become larger than {second!k}, so the law drops in one step. Give the two search ranges that do"
+    " not overlap"
+)
+
+
+class Quality(NamedTuple):
+    model_values: list[Array]  # for each of the study's series
+    metrics: dict[str, Any]
+    findings: list[Finding]
+
+
+def assess(study: Study, values: Values, specimen_values: SpecimenValues, model_values: list[Array]) -> Quality:
+    """`model_values` are those that the model gives with these values. If some are lacking, the fit has failed."""
+    residuals = {}
+    for series, model in zip(study.series, model_values, strict=True):
+        _require_solution(study, series, model)
+        residuals[series] = model - series.values
+    metrics = _metrics(study, study.series, residuals)
+    metrics["series"] = {
+        series.name: _metrics(study, [series], residuals) | {"origin": series.origin, "source": series.source}
+        for series in study.series
+    }
+    common = {name: float(value) for name, value in values.items()}
+    values_by_specimen = {specimen: values_of(specimen, common, specimen_values) for specimen in study.tested}
+    findings = _causes_known_to_kinds(study, residuals)
+    findings += _misfit(study, values_by_specimen, residuals)
+    findings += _caveats(study, values_by_specimen)
+    return Quality(model_values, metrics, findings)
+
+
+def _require_solution(study: Study, series: Series, model: Array) -> None:
+    unsolved = (~np.isfinite(model)).sum()
+    if unsolved:
+        text = (
+            "{series}: even with the best values found, the bar pulls out or the solve fails at {count} points."
+            " Widen the ranges, cut the data, or try another law."
+        )
+        raise ComputationError(joined([*reading_warnings(study), say(text, series=series.title, count=unsolved)]))
+
+
+def _metrics(study: Study, all_series: Sequence[Series], residuals: dict[Series, Array]) -> dict[str, Any]:
+    """Of these series together. They have no RMS residual unless they share a unit."""
+    relative_errors = []
+    for series in all_series:
+        counted = study.settings.enters_dm(series)
+        relative_errors.append(np.abs(residuals[series][counted] / series.values[counted]))
+    relative = np.concatenate(relative_errors)
+    all_residuals = np.concatenate([residuals[series] for series in all_series])
+    units = {series.unit for series in all_series}
+    unit = units.pop() if len(units) == 1 else None
+    return {
+        "rms": None if unit is None else rms(all_residuals),
+        "unit": unit,
+        "dm": float(relative.max()) if len(relative) else None,
+        "mean_relative_error": float(relative.mean()) if len(relative) else None,
+        "points": len(all_residuals),
+    }
+
+
+def _causes_known_to_kinds(study: Study, residuals: dict[Series, Array]) -> list[Finding]:
+    findings = []
+    for checks, specimens in grouped(study.tested, lambda specimen: specimen.kind.checks).items():
+        misfits = [
+            Misfit(specimen, series, residuals[series], partial(is_systematic, series, residuals[series]))
+            for specimen in specimens
+            for series in specimen.series
+        ]
+        findings += checks.causes(misfits)
+    return findings
+
+
+def _misfit(study: Study, values: dict[Specimen, Values], residuals: dict[Series, Array]) -> list[Finding]:
+    stretches: list[Finding] = []
+    for specimen in study.tested:
+        if specimen.is_random:
+            stretches += _missed_by_ensemble(study, specimen, values[specimen])
+            continue
+        for series in specimen.series:
+            stretches += [_off(series, residuals[series], rows) for rows in missed_stretches(series, residuals[series])]
+    if not stretches:
+        return []
+    allowed = ["measurement noise"]
+    if any(specimen.is_random for specimen in study.tested):
+        allowed.append("random cracking")
+    return [MISFIT(dict.fromkeys(stretch.subjects[0] for stretch in stretches), allowed=allowed, stretches=stretches)]
+
+
+def _missed_by_ensemble(study: Study, specimen: Specimen, values: Values) -> Iterator[Finding]:
+    ensembles = ensemble.members(study.law_table, specimen, specimen.series, ensemble.FOR_COVARIANCE, values)
+    for series, members in zip(specimen.series, ensembles, strict=True):
+        for rows in ensemble.missed_windows(series, members):
+            yield _off(series, members.mean(axis=0) - series.values, rows)
+
+
+def _off(series: Series, residuals: Array, rows: Indices) -> Finding:
+    """The percentage is the mean residual over the mean of the measured values, both within the stretch."""
+    share = residuals[rows].mean() / (np.abs(series.values[rows]).mean() or 1.0)
+    spans = [_span(series, name, rows) for name in series.at if name != "stage"]
+    where = STRETCH(spans=spans) if spans else ""
+    if len(spans) == 1 and len(rows) > max(WHOLE * len(series.values), FEW_POINTS):
+        where = WHOLE_CURVE(curve=series.label)
+    quantity = "force" if series.quantity == "force" else series.label
+    side = "high" if share > 0 else "low"
+    return OFF(series.specimen, quantity=quantity, percent=100 * abs(share), side=side, where=where)
+
+
+def _span(series: Series, name: str, rows: Indices) -> Finding:
+    positions = series.at[name][rows] * (1e-3 if name == "force" else 1.0)
+    unit = "kN" if name == "force" else "mm"
+    abscissa = "slip" if name == "slip" else measured(name)
+    what = series.label if series.quantity == "force" else abscissa
+    sentence = SPAN if positions.min() < positions.max() else POINT
+    return sentence(what=what, low=positions.min(), high=positions.max(), unit=unit)
+
+
+def _caveats(study: Study, values: dict[Specimen, Values]) -> list[Finding]:
+    """A caveat that holds for several specimens is said once."""
+    findings = []
+    names_by_caveat: dict[Finding, list[str]] = {}
+    for specimen in study.tested:
+        bond = study.bond(values[specimen], specimen)
+        caveats = specimen.kind.checks.caveats(specimen, specimen.at(values[specimen]), bond)
+        for caveat in [*caveats, *_crossed_corners(bond)]:
+            names_by_caveat.setdefault(caveat, []).append(specimen.name)
+        findings += [
+            CYCLES(specimen.name, what=series.label) for series in specimen.record.series if _has_cycles(series)
+        ]
+    return findings + [CAVEAT(names, caveat=caveat) for caveat, names in names_by_caveat.items()]
+
+
+def _crossed_corners(bond: Bond) -> Iterator[Finding]:
+    for first, second in pairwise(bond.law.ascending):
+        if bond.values[first] > bond.values[second]:
+            before, after = bond.stress(bond.values[first] * np.array([1, 1 + 1e-9]))[0]
+            if after < (1 - criteria.STEP) * before:
+                yield OUT_OF_ORDER(first=first, second=second)
+
+
+def _has_cycles(series: Series) -> bool:
+    """Whether force and displacement both go back by a fifth or more, in a record that is in the order of time."""
+    if series.single or "x" in series.at:
+        return False
+    x = series.abscissa
+    y = series.values
+    goes_back = (np.maximum.accumulate(x) - x > 0.2 * np.ptp(x)) & (np.maximum.accumulate(y) - y > 0.2 * np.ptp(y))
+    steps = np.diff(x)
+    return bool(goes_back.any() and (steps > 0).mean() > 0.55 and np.median(np.abs(steps)) < 0.1 * np.ptp(x))

@@ -1,1 +1,0 @@
-"""Finding the best values, and saying how far they can be trusted."""

@@ -1,1 +1,0 @@
-"""What the data fix, where the model misses them, and why that may be."""

@@ -1,1 +1,0 @@
-"""How each specimen's records are compared with its model."""

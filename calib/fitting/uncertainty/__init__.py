@@ -1,1 +1,0 @@
-"""How well the fitted values are known: intervals, draws and the posterior."""

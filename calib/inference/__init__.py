@@ -1,0 +1,1 @@
+"""From a study to its best values and their uncertainty. It words no warning, and builds no table."""

@@ -1,0 +1,136 @@
+"""The covariance of a fit whose errors are serially correlated, by a sandwich estimator.
+
+The estimate stays that of weighted least squares, and its covariance is (J'J)^-1 J'CJ (J'J)^-1. The errors'
+covariance C is not fitted. It is averaged over a family of patterns, each weighted by how well it explains the
+residuals, so that a smooth misfit counts as the few independent errors that it is.
+"""
+
+from bisect import bisect
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax, stdtr
+
+from calib.arrays import Array
+from calib.inference.misfit import steepness
+from calib.kinds.series import Series
+
+# Correlation falls as exp(-(gap / length)^power), for a length that is a share of the record.
+# The power 1 describes a drift, and 2 a smooth misfit.
+LENGTHS = ((0.02, 1), (0.06, 1), (0.16, 1), (0.03, 2), (0.07, 2), (0.15, 2))
+GAUGE_LENGTHS = ((2, 0), (8, 0), (40, 0), (0, 2), (0, 8), (3, 2), (20, 2), (20, 8))  # in loads, and in gauges
+INDEPENDENT = np.array([0.0, 0.03, 0.2, 0.6])  # share of the variance
+ROUGHNESS = 0.02  # the least variance of any mode: with less, plain noise passes for the fringe of a huge smooth error
+PRIOR_OF_NONE = 0.8  # that the errors are not correlated at all
+ACROSS = (0.0, 0.7, 0.95)  # share of the variance that comes from the displacement
+PROPORTIONAL = 0.95  # or from errors in proportion to the value
+ABSORBED = 0.8  # a shape of which the fit takes up more than this leaves no trace in the residuals
+REACHES = np.geomspace(0.1, 10, 200)  # in standard deviations: where the end of an interval is sought
+NEGLIGIBLE = 1e-7  # the weight of a pattern that cannot move that end
+
+
+class Patterns(NamedTuple):
+    """Correlation matrices, for each correlation length and each independent share of the variance."""
+
+    eigenvectors: Array  # length × point × mode
+    eigenvalues: Array  # length × share × mode
+    log_weight: Array  # length × share: the prior, less half the log determinant
+
+
+def sandwich(series: Series, model: Array, residuals: Array, jacobian: Array) -> Array:
+    """The middle of the sandwich, J'CJ, for one series: coordinate × coordinate.
+
+    `residuals` are in standard deviations. `jacobian` is theirs, point × coordinate, in a basis in which the whole
+    fit's J'J is the identity.
+    """
+    # The fit takes up part of each shape. That part is restored, or else the shape is left out of the likelihood.
+    shapes, singular_values, _ = np.linalg.svd(jacobian, full_matrices=False)
+    is_lost = singular_values**2 > ABSORBED
+    kept_shapes = shapes[:, ~is_lost]
+    gain = (1 - singular_values[~is_lost] ** 2) ** -0.5 - 1
+    errors = residuals + kept_shapes @ (gain * (residuals @ kept_shapes))
+    dof = len(errors) - is_lost.sum()
+    if dof < 3 or not jacobian.size:
+        return jacobian.T @ jacobian
+
+    patterns = _patterns_of(series)
+    columns = np.column_stack([shapes[:, is_lost], errors])
+    log_weights = []
+    middles = []
+    for sizes in _error_sizes(series, model):
+        # The restricted likelihood of each pattern. The last pivot is the root of the errors' sum of squares.
+        gram = _gram(patterns.eigenvectors, 1 / patterns.eigenvalues, columns / sizes[:, None])
+        pivots = np.linalg.cholesky(gram + 1e-9 * np.eye(gram.shape[-1])).diagonal(axis1=2, axis2=3)
+        log_volume = np.log(pivots[..., :-1]).sum(axis=2) + np.log(sizes).sum()
+        sum_of_squares = pivots[..., -1] ** 2
+        log_weights.append(patterns.log_weight - log_volume - dof / 2 * np.log(sum_of_squares))
+
+        variance = (sum_of_squares / dof)[..., None, None]
+        middles.append(variance * _gram(patterns.eigenvectors, patterns.eigenvalues, jacobian * sizes[:, None]))
+    count = jacobian.shape[1]
+    return _equivalent_covariance(softmax(np.ravel(log_weights)), np.reshape(middles, (-1, count, count)), dof)
+
+
+def _patterns_of(series: Series) -> Patterns:
+    if "x" in series.at:
+        return _patterns(_ranks(series.abscissa), _ranks(series.at["x"]))
+    return _patterns(tuple(range(len(series.values))), ())
+
+
+def _ranks(values: Array) -> tuple[int, ...]:
+    return tuple(np.unique(values, return_inverse=True)[1].tolist())
+
+
+@lru_cache(maxsize=16)
+def _patterns(along_record: tuple[int, ...], along_bar: tuple[int, ...]) -> Patterns:
+    """For points with these ranks along the record and, for gauges, along the bar."""
+    count = len(along_record)
+    gaps = np.abs(np.subtract.outer(along_record, along_record))
+    if along_bar:
+        distances = np.abs(np.subtract.outer(along_bar, along_bar))
+        correlated = [np.exp(-gaps / max(a, 1e-3) - distances / max(b, 1e-3)) for a, b in GAUGE_LENGTHS]
+    else:
+        correlated = [np.exp(-((gaps / (share * count)) ** power)) for share, power in LENGTHS]
+    eigenvalues, eigenvectors = np.linalg.eigh(np.array([np.eye(count), *correlated]))
+    independent = INDEPENDENT[:, None]
+    eigenvalues = np.maximum(eigenvalues, ROUGHNESS)[:, None] * (1 - independent) + independent
+    prior = np.r_[PRIOR_OF_NONE, np.full(len(correlated), (1 - PRIOR_OF_NONE) / len(correlated))]
+    return Patterns(eigenvectors, eigenvalues, np.log(prior)[:, None] - 0.5 * np.log(eigenvalues).sum(axis=2))
+
+
+def _error_sizes(series: Series, model: Array) -> list[Array]:
+    """How the errors' size may vary along a curve: with its steepness, if the displacement is noisy, or its value."""
+    if "x" in series.at:
+        return [np.ones(len(model))]
+    squared_slopes = steepness(series, model) ** 2
+    mixes = [(squared_slopes, share) for share in ACROSS] + [(model**2, PROPORTIONAL)]
+    return [np.sqrt(1 - share + share * squares / (squares.mean() or 1.0)) for squares, share in mixes]
+
+
+def _gram(eigenvectors: Array, eigenvalues: Array, columns: Array) -> Array:
+    """X'MX for each matrix M with these eigenvectors and eigenvalues: length × share × column × column."""
+    rotated = (eigenvectors.swapaxes(1, 2) @ columns)[:, None]
+    return (rotated * eigenvalues[..., None]).swapaxes(2, 3) @ rotated
+
+
+def _equivalent_covariance(weights: Array, covariances: Array, dof: int) -> Array:
+    """The one covariance whose 95 % intervals are the mixture's. The mean would follow its least likely members."""
+    mean = np.tensordot(weights, covariances, 1)
+    likely = weights > NEGLIGIBLE
+    traces = np.trace(covariances[likely], axis1=1, axis2=2)
+    relative_sds = np.sqrt(traces / (np.trace(mean) + 1e-300)) + 1e-150
+
+    def probability(reach: Array) -> Any:
+        return stdtr(dof, reach[..., None] / relative_sds) @ weights[likely]
+
+    above = bisect(REACHES, 0.975, key=probability)
+    bracket = REACHES[max(above - 1, 0) : above + 1]
+    reach = np.interp(0.975, probability(bracket), bracket)
+    return mean * (reach / _reach_of_one_pattern(dof)) ** 2
+
+
+@cache
+def _reach_of_one_pattern(dof: int) -> float:
+    """Student's t, interpolated like the mixture's, so that a single pattern is left as it is."""
+    return float(np.interp(0.975, stdtr(dof, REACHES), REACHES))

@@ -1,0 +1,73 @@
+"""The thresholds behind `identified` and the warnings, each with its reason. They are our judgement.
+
+A width is counted in units of `ParameterSpace.scale`: a factor of e for a positive value, and else a quarter of the
+search range.
+"""
+
+import numpy as np
+
+# Whether the data fix a value
+
+WIDE = np.log(10)  # an interval that spans a factor of ten says nothing of use about a bond law
+WEAK = 1.4  # ends that differ by more than this factor are further apart than replicates usually are
+WEAK_EXPONENT = 1.0  # an exponent's interval that is wider than this holds both a square root and no effect
+AT_BOUND = 1e-4  # of the search range: the optimiser stops about this close to a bound that it runs into
+TRADE_OFF = 0.9  # unidentified values that correlate more than this are named together
+SET_BY_PRIOR = 0.7  # with this share of the prior's spread left, the data have told less than the prior did
+SET_BY_RANGE = 0.3  # a standard deviation of this share of the search range is that of a uniform guess
+RIVAL = 10.0  # a minimum within this deviance of the best would win in some repetitions of the test
+NO_EVIDENCE = 0.2  # standard deviations: a record that changes less, over a large change of the values, tells nothing
+SAME_VALLEY = 0.02  # the squared sine of 8 degrees: valleys that are closer differ only as the specimens' values do
+PLATEAU = np.log(3)  # d_m must stay level over a factor of three, or a wide minimum would pass for a plateau
+
+# Whether a test has reached a corner of the law
+
+# The fall in deviance that one more fitted value must bring. It is four standard deviations, since a corner that the
+# noise of the last points has made would pass unnoticed, while a missed one earns a warning.
+EVIDENT_CORNER = 16.0
+CERTAIN_CORNER = 64.0  # eight standard deviations
+NEAR_THE_END = 1.5  # a corner within this factor of a test's last slip may be the work of its last few points
+STEP = 0.03  # corners that have crossed make a step in the law. One below this share only means that they coincide
+
+# Whether the model misses a record
+
+# A misfit counts if it exceeds both members of either pair: a multiple of the noise, and a share of the series' size.
+# Precise records are thus not faulted for a misfit that no engineer would mind.
+MISFITS = ((3.0, 0.03), (8.0, 0.01))
+UNSEEN_NOISE = 0.03  # of its size, for a series too short to show its own noise: that of an ordinary reading
+UNLIKELY_MEMBER = 4.0  # standard deviations of an ensemble: rare even among all windows of several records
+MISCOUNT = 0.5  # a count that is further off than this would not round to the model's
+EXACT_MODEL = 0.002  # of a record's size: a model that is this close is not given up for another
+SERIAL = 2.6  # standard deviations of the correlation of neighbouring residuals: noise passes in 199 cases of 200
+
+# A curve with this many times another's relative misfit would get a tenth of its weight, and hardly be heard.
+SILENCED = 3.0
+
+# Whether a fault of the record explains a misfit
+
+EXACT_FIT = 0.001  # of a record's size: a smaller misfit needs no explanation
+NOT_NOISE = 0.3  # residuals whose neighbours correlate more than this have a trend
+EXPLAINED = 0.5  # a cause is named if it accounts for most of the squared misfit
+EVIDENT_CAUSE = 25.0  # and lowers the deviance by five standard deviations, since several are tried on every curve
+NEARLY_ALL = 0.8  # an input must explain more, since each of several can mimic part of a wrong law
+CONTRADICTED = 2.5  # standard deviations of an input: one sound input in 80 is this far off
+
+# What to measure next
+
+MEASURED = 0.2  # of its former standard deviation: what is left of an input's error once it has been measured
+WORTH_MEASURING = 0.85  # advice is given if it would narrow an interval to less than this share of its width
+USELESS = 3.0  # an interval whose ends differ by more than this factor earns a warning, whatever has widened it
+
+# Campaigns, chains and comparisons
+
+# Few specimens cannot show that one is unusual, unless it is known how much such tests usually scatter: by about
+# 12 %, which counts for as much as three more specimens.
+USUAL_SCATTER = 0.12
+USUAL_SCATTER_DOF = 3
+BATCH_SCATTER = 0.10  # that is assumed between castings,
+BATCH_DOF = 2  # if fewer degrees of freedom than these are left to estimate it
+FALSE_ALARMS = 0.05  # the chance that a sound campaign has an outlier, or that equal groups are said to differ
+ALL_PAIRS = 4  # more groups than this are set against the first alone, or the ratios would outnumber the specimens
+STEADY = 0.25  # standard deviations: medians that a further round moves by less have converged for every purpose
+LONG_ENOUGH = 50  # autocorrelation times: with fewer, the estimate of that time is itself unsure (as emcee advises)
+CLEAR_RANKING = 4.0  # laws whose AICc differ by less both have support (Burnham and Anderson 2002)

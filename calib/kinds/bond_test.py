@@ -1,0 +1,275 @@
+"""What the tests share in which a bar is pulled out of concrete: their peaks, their failures, their plain numbers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from calib.arrays import Array
+from calib.data.options import how, within
+from calib.data.prepare import keep
+from calib.errors import InputError
+from calib.findings import Finding, clause, code_of, declare
+from calib.kinds.forecast import PULLED_OUT, YIELDED, Forecast
+from calib.kinds.kind import Checks, Draft, Form, Records, Specimen
+from calib.kinds.options import BondTest
+from calib.kinds.plausibility import wrong_units
+from calib.kinds.pulled_bar import STRONGEST_BAR, STRONGEST_BOND, PulledBarKind, PulledBarRecords, lacks_perimeter
+from calib.kinds.series import Points, Series, roughness
+from calib.mechanics.embedded import NO_PEAK, EmbeddedBar
+from calib.mechanics.law import Bond
+from calib.mechanics.specimen import NO_YIELD, PLOT_STRESS
+from calib.messages import say
+
+B = TypeVar("B", bound=EmbeddedBar)
+PEAK = ("peak_force",)
+TYPED = "typed in the study"
+REPORTED_SLIPS = (0.01, 0.05, 0.1, 0.25, 1.0)  # mm: those of EN 10080 and of ASTM D7913
+ENDS = {"free_slip": "free end", "slip": "loaded end", "crack_width": "crack width"}
+BAR_FAILURES = ("yield", "rupture")
+AT_YIELD = 0.98  # of the yield force: a peak this high is the bar's, and not the bond's
+ROUNDING = 0.03  # by which a printed strength may differ from its printed force
+WEAKEST_BOND = 0.02  # MPa
+PEAK_KEYS = {
+    "peak_force": (Annotated[float, within("N", 1e-3, 1e9)] | None, None),
+    "bond_strength": (Annotated[float, within("MPa", WEAKEST_BOND, 3 * STRONGEST_BOND)] | None, None),
+}
+
+HAS_YIELDED = clause(
+    "the model's bar has yielded at {count} of the points, so its force there is the yield force. Check `fy`"
+)
+GAUGES_CUT = clause("the strain gauges are used only up to the peak load, which leaves out {count} later readings")
+RISES = clause(
+    "the law has no peak, so the measured peak load is compared with the force at a free-end slip of {slip:g mm}."
+    " A law with a peak would suit such data better"
+)
+MIXED_FAILURES = declare(
+    "mixed_failures",
+    "Of {count} specimens that share a law, {split} failed by splitting and the others did not. Splitting ends"
+    " the bond early, so one law describes neither set well. Give each kind of `failure` a group of its own.",
+    gist="one law covers both splitting and pull-out",
+    remedy="give each kind of failure its own group",
+)
+
+
+def bond_test_form(**particulars: Any) -> Form:
+    """A `Form` with the defaults of a bond test."""
+    guide = {
+        "peak_force": "the peak load in N, for a test of which only the peak is known",
+        "bond_strength": "in place of that, the peak load over the bonded area, in MPa",
+        "failure": "yield or rupture makes such a peak a lower limit on the bond",
+    }
+    # A test usually goes past its peak, which the example's law has not.
+    defaults: dict[str, Any] = {"guide": guide, "also_needed": ("bar_diameter",), "usual_law": "mc2010"}
+    return Form(**defaults | particulars)
+
+
+def _stressed_area(bar: EmbeddedBar) -> float:
+    return float(bar.section.area / bar.leverage)
+
+
+def _hardens_under(bar: EmbeddedBar, force: float) -> bool:
+    return bar.fu is not None and force > bar.fy * _stressed_area(bar)
+
+
+class BondTestRecords(PulledBarRecords[B]):
+    def stressed_area(self, bar: B) -> float:
+        return _stressed_area(bar)
+
+    def completed(self, table: pd.DataFrame, bar: B, notes: list[str], place: str) -> pd.DataFrame:
+        for stress, force in (("bond_strength", "peak_force"), ("bond_stress", "force")):
+            if force not in table and stress in table and "x" not in table:
+                notes.append(f"{force} is the average bond stress times {bar.bond_area:.5g} mm².")
+                table = table.assign(**{force: table[stress] * bar.bond_area})
+        if "force" not in table and "bare_steel_stress" in map(code_of, notes):
+            _refuse_small_stress(table["steel_stress"].abs().max(), place)
+        return super().completed(table, bar, notes, place)
+
+    def plausible(self, quantity: str, rows: pd.DataFrame, bar: B) -> tuple[float, float] | None:
+        # Without a perimeter, that of a flat yarn: some ten times a round one's.
+        perimeter = 35 * np.sqrt(bar.section.area) if lacks_perimeter(bar) else bar.section.perimeter
+        if quantity in ("force", "peak_force"):
+            area = _stressed_area(bar)
+            strongest_bond = 3 * STRONGEST_BOND * perimeter * bar.length / bar.leverage
+            return min(0.1 * bar.bond_area, 5 * area), min(strongest_bond, STRONGEST_BAR * area)
+        if quantity not in ENDS or "x" in rows:
+            return super().plausible(quantity, rows, bar)
+        peak = rows["force"].max()
+        least = 0.0
+        if quantity != "free_slip":  # the strongest bond still lets the loaded end slip
+            least = peak**2 / (2 * bar.section.stiffness * perimeter * STRONGEST_BOND) / 2
+        late_forces = rows["force"][rows[quantity] > rows[quantity].max() / 2]
+        if late_forces.max() < 0.9 * peak:  # the force falls only once the whole bar has moved
+            least = max(least, 0.03)
+        return least, 60.0
+
+    def covered(self, rows: pd.DataFrame, bar: B, notes: list[str]) -> pd.DataFrame:
+        if rows.columns[0] == "force" and _hardens_under(bar, rows["force"].max()):
+            # The model has no memory, and would take back the plastic stretch.
+            force = rows["force"].to_numpy()
+            rising = (np.arange(len(rows)) <= force.argmax()) | (force > AT_YIELD * force.max())
+            rows = keep(rows, rising, "where the bar unloads after it has yielded", notes)
+        return super().covered(rows, bar, notes)
+
+    def settle(self, draft: Draft[B]) -> Draft[B]:
+        """A typed peak becomes a series, unless a record has it. One at the bar's limit says how the test ended."""
+        bar = draft.model
+        all_series = list(draft.record.series)
+        notes: list[str] = []
+        if not any(series.unit == "N" for series in all_series) and (peak := _typed_peak(draft)):
+            all_series.append(peak)
+            notes += wrong_units(peak.frame(), self, bar, f"Specimen {draft.name}")
+        peaks = [series.values.max() for series in all_series if series.is_peak]
+        if bar.failure is None and max(peaks, default=0) > AT_YIELD * bar.limit:
+            bar = replace(bar, failure="yield" if bar.fu is None else "rupture")
+            notes.append("The peak is at the bar's own limit, and is taken for a lower limit on the bond.")
+        return replace(draft, model=bar).with_series(all_series, TYPED, notes)
+
+    def informed_inputs(self, specimen: Specimen, sds: Mapping[str, float]) -> Sequence[str]:
+        """A curve that goes past yield shows where that is, and how the bar hardens."""
+        forces = [series.values.max() for series in specimen.series if series.quantity == "force"]
+        return ("fy", "fu") if _hardens_under(specimen.model, max(forces, default=0)) else ()
+
+    def as_simulated(self, bar: B, entry: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in entry.items() if key not in PEAK_KEYS}
+
+
+def _refuse_small_stress(largest: float, place: str) -> None:
+    """A column that is only called "stress" is taken for the bar's, unless it could be the bond's."""
+    if largest <= STRONGEST_BOND:
+        text = (
+            "{place}: its stress reaches only {largest:.3g} MPa, which is far too small for the bar. Is it the"
+            ' average bond stress, or the steel stress? Call the column "bond stress" or "steel stress".'
+        )
+        mend = f"or give {how('columns', None, 'bond_stress', 'Stress')}."
+        raise InputError(say(text, mend, place=place, largest=largest))
+
+
+def _typed_peak(draft: Draft[B]) -> Series | None:
+    values = draft.values
+    from_stress = (values["bond_strength"] or 0) * draft.model.bond_area
+    force = values["peak_force"] or from_stress
+    if not force:
+        return None
+    if from_stress and abs(from_stress / force - 1) > ROUNDING:
+        text = "`bond_strength` gives a peak of {force:.5g} N, but `peak_force` is {given:.5g} N. Check both."
+        raise InputError(say(text, force=from_stress, given=force))
+    return Series("peak_force", {}, np.array([force]), draft.name, values["origin"], values["source"] or TYPED)
+
+
+class BondTestChecks(Checks[B]):
+    def before_the_fit(self, specimens: Sequence[Specimen]) -> list[Finding]:
+        split = [specimen.name for specimen in specimens if specimen.split_bar]
+        if 0 < len(split) < len(specimens):
+            return [MIXED_FAILURES(split, split=len(split), count=len(specimens))]
+        return []
+
+    def caveats(self, specimen: Specimen, bar: B, bond: Bond) -> list[Finding]:
+        curves = [series for series in specimen.series if not series.is_peak]
+        yielded = sum((values >= bar.limit).sum() for values in specimen.kind.at_measurements(bar, bond, curves))
+        past_peak = sum(series.past_peak for series in specimen.series)
+        caveats = []
+        if yielded:
+            caveats.append(HAS_YIELDED(count=yielded))
+        if past_peak:
+            caveats.append(GAUGES_CUT(count=past_peak))
+        if len(curves) < len(specimen.series) and bond.rises_for_ever:
+            caveats.append(RISES(slip=NO_PEAK))
+        return caveats
+
+
+class BondTestKind(PulledBarKind[B], BondTest):
+    further_keys = PEAK_KEYS
+    records: Records[B] = BondTestRecords()
+    checks: Checks[B] = BondTestChecks()
+
+    def observe(self, bar: B, bond: Bond, wanted: Sequence[Points]) -> list[Array]:
+        return [self.observe_one(bar, bond, points) for points in wanted]
+
+    def observe_one(self, bar: B, bond: Bond, points: Points) -> Array:
+        if points.is_peak:  # the bond's, whether or not the bar could bear it
+            return bar.peak(bond)["force"][:, None]
+        return np.minimum(self.force_at(bar, bond, points), np.reshape(bar.limit, (-1, 1)))
+
+    def force_at(self, bar: B, bond: Bond, points: Points) -> Array:
+        """The force at these displacements, if the bar had no limit: member × point."""
+        return bar.at(bond, points.subject, points.abscissa)["force"]
+
+    def takes_rows(self, points: Points) -> bool:
+        return points.signature in (("force", "slip"), ("force", "free_slip"))
+
+    def last_free_slip(self, bar: B, bond: Bond) -> float:
+        """Where a whole curve ends: at yield, or else well past the law's last corner."""
+        top = bar.limit
+        if bar.fy is None:
+            top = _stressed_area(bar) * (NO_YIELD if bar.bar_diameter is None else PLOT_STRESS)
+        at_top = bar.at(bond, "force", top)["free_slip"][0, 0]
+        past_corners = max(1.5 * bond.corners.max(initial=0), 1.0)
+        return float(max(min(at_top, past_corners), 1e-6))
+
+    def forecast(self, bar: B, bond: Bond, force: Array | None) -> Forecast:
+        if force is None:
+            curve = bar.curve(bond, self.last_free_slip(bar, bond))
+            covered = curve["force"] <= bar.limit * (1 + 1e-9)
+            return Forecast.of({name: values[covered] for name, values in curve.items()}, {})
+        state = bar.at(bond, "force", force)
+        columns = {"force": force, "slip": state["slip"][0], "free_slip": state["free_slip"][0]}
+        can_yield = bar.fy is not None and np.isfinite(bar.at(bond, "force", bar.limit)["slip"][0, 0])
+        return Forecast.of(columns, {YIELDED: can_yield & (force > bar.limit), PULLED_OUT: np.isinf(columns["slip"])})
+
+    def largest_slip(self, bar: B, bond: Bond, all_series: Sequence[Series]) -> float:
+        slips = []
+        for series in all_series:
+            if series.is_peak:
+                slips.append(bar.peak(bond)["bond_slip"][0])
+            else:
+                slips.append(bar.at(bond, series.level, series.abscissa.max())["bond_slip"][0, 0])
+        return float(max(slips))
+
+    def bond_area(self, bar: B) -> float:
+        return float(bar.bond_area)
+
+    def is_lower_limit(self, bar: B, all_series: Sequence[Series]) -> bool:
+        return bar.failure in BAR_FAILURES and all(series.is_peak for series in all_series)
+
+    def split_bar(self, bar: B) -> B | None:
+        return bar if bar.failure == "splitting" else None
+
+    def test_values(self, bar: B, all_series: Sequence[Series]) -> dict[str, Any]:
+        """The standards read the free end. If the loaded end was read too, its values come beside those."""
+        peaks = [series.values.max() for series in all_series if series.unit == "N"]
+        if not peaks:
+            return {}
+        curves = [series for series in all_series if series.quantity == "force"]
+        numbers: dict[str, Any] = {"bond_strength": max(peaks) / bar.bond_area}
+        ends = [end for end in ENDS if any(series.subject == end for series in curves)]
+        for end in ends:
+            # Of two halves of one specimen, the one that slips more has failed.
+            curve = max((series for series in curves if series.subject == end), key=lambda one: one.abscissa.max())
+            slip = curve.abscissa
+            if end != "free_slip":
+                slip = slip - curve.values * bar.rig_flexibility
+            if end == ends[0]:
+                numbers["slip_at_peak"] = slip[curve.values.argmax()]
+                numbers["read_at"] = ENDS[end]
+            suffix = "" if end == ends[0] else "_loaded_end"
+            for at in REPORTED_SLIPS if end != "crack_width" else ():
+                force = np.interp(at, np.maximum.accumulate(slip), curve.values, np.nan, np.nan)
+                numbers[f"tau_{at:g}{suffix}"] = force / bar.bond_area
+        has_peak = any(series.is_peak for series in all_series) or any(map(_passes_its_peak, curves))
+        numbers["lower_limit"] = bar.failure in BAR_FAILURES or not has_peak
+        if bar.failure:
+            numbers["failure"] = bar.failure
+        return numbers
+
+
+def _passes_its_peak(curve: Series) -> bool:
+    """Whether the force has stopped rising well before the record ends, or the record ends in a sudden drop."""
+    if curve.mending and any(step.code == "rupture" for step in curve.mending.steps):
+        return True
+    slip = curve.abscissa
+    force = curve.values
+    near_the_top = force >= force.max() - max(0.01 * force.max(), 4 * roughness(slip, force))
+    return bool(slip[near_the_top.argmax()] < 0.75 * slip.max() or not near_the_top[-1])

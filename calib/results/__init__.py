@@ -1,0 +1,1 @@
+"""What a fit returns: it is estimated, then checked, and then built once."""

@@ -1,0 +1,122 @@
+"""What a result assumes, in sentences. The terminal, the report and result.json all take them from here."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.checks.study import unused_options
+from calib.data.record.mending import STEPS
+from calib.findings import is_warning
+from calib.inference.criteria import USUAL_SCATTER
+from calib.messages import joined, say, words
+from calib.study.calibrated import CalibratedLaw, HeldValue
+from calib.study.inputs import STATED
+from calib.study.study import PAIR, by_kind
+
+NAMED_INPUTS = 6  # more fitted inputs than this are left to their table
+
+
+@dataclass(frozen=True)
+class Statements:
+    """A sentence that has nothing to say is empty."""
+
+    law: CalibratedLaw
+    method: str
+
+    @property
+    def all(self) -> list[str]:
+        return [line for line in (*self.model, self.mended, self.scatter, self.inputs, *self.idle_options) if line]
+
+    @property
+    def model(self) -> list[str]:
+        """On the law, and on how the specimens were understood."""
+        study = self.law.study
+        lines: list[str] = []
+        if study.law_table.is_flow:
+            lines.append("The perimeter is not given, so the law is a bond flow in N/mm.")
+        for regression in study.law_table.regressions.values():
+            formula = regression.formula(self.law.values)
+            lines.append(say("The fitted power law is {law!k}, in N, mm and MPa.", law=formula))
+        if self.held:
+            lines.append(self.held)
+        for specimens in by_kind(study.tested):
+            lines += specimens[0].kind.checks.assumptions(specimens)
+        limits = sum(specimen.is_lower_limit for specimen in study.tested)
+        if limits and self.law.specimen_values and self.method != "dm":
+            lines.append(
+                f"{limits} of the bars yielded or broke. Their peaks count as lower limits of the bond strength."
+            )
+        return lines
+
+    @property
+    def held(self) -> str:
+        by_key: dict[str, list[HeldValue]] = {}
+        for held in self.law.held_values:
+            by_key.setdefault(held.name.key, []).append(held)
+        items = []
+        for key, all_held in by_key.items():
+            low = min(held.value for held in all_held)
+            high = max(held.value for held in all_held)
+            text = "{key!k} = " + ("{low:.4g ~{unit}} to " if low < high else "") + "{high:.4g {unit}} ({basis})"
+            items.append(say(text, key=key, low=low, high=high, unit=all_held[0].unit, basis=all_held[0].basis))
+        return joined(["Held: ", joined(items, ", "), "."], "") if items else ""
+
+    @property
+    def mended(self) -> str:
+        """A few records are told one by one, and more by the number that each step has changed."""
+        mended = [
+            (one.specimen, one.mending.steps) for one in self.law.study.series if one.mending and one.mending.steps
+        ]
+        if len(mended) <= 2:
+            items = [f"{specimen}: {', '.join(steps)}" for specimen, steps in mended]
+        else:
+            counts = Counter(code for _, steps in mended for code in {step.code for step in steps})
+            items = [f"{what} in {counts[code]} of the records" for code, what in STEPS.items() if counts[code]]
+        return f"Mended: {'; '.join(items)}." if items else ""
+
+    @property
+    def scatter(self) -> str:
+        replicates = self.law.study.replicates
+        usual = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %"
+        if count := len(self.law.specimen_values):
+            text = f"Each of the {count} specimens has its own parameters, and the values given are their medians."
+            if self.method != "dm" and replicates == PAIR:
+                text += f" Two specimens cannot show how much such tests scatter, so the intervals assume {usual}."
+            return text
+        if self.method == "dm" or not replicates:
+            return ""
+        if replicates >= PAIR:
+            return "The specimens are pooled under one law, so the intervals leave out the scatter between specimens."
+        percent = 100 * 1.96 * np.sqrt(2) * USUAL_SCATTER  # between two specimens
+        rounded = 5 * round(percent / 5)
+        return f"This is one specimen's law. At {usual}, another specimen's may differ by up to about {rounded} %."
+
+    @property
+    def inputs(self) -> str:
+        inputs = self.law.study.uncertain_inputs
+        if not inputs:
+            return "" if self.method == "dm" else "The specimens' sizes and materials are taken as exact."
+        stated = dict.fromkeys(words(uncertain.key) for uncertain in inputs.values() if uncertain.basis == STATED)
+        typical = dict.fromkeys(words(uncertain.key) for uncertain in inputs.values() if uncertain.basis != STATED)
+        errors = []
+        if stated:
+            errors.append(say("the stated errors of the {keys}", keys=list(stated)))
+        if typical:
+            errors.append(say("typical errors of the {keys}", keys=list(typical)))
+        fitted = [
+            say("{name!k} to {value:.3g {unit}}", name=name, value=round(self.law.values[name], 9), unit=uncertain.unit)
+            for name, uncertain in inputs.items()
+            if name in self.law.values
+        ]
+        moved = (
+            say(" Within those errors the fit has set {fitted}.", fitted=fitted)
+            if 0 < len(fitted) <= NAMED_INPUTS
+            else ""
+        )
+        return say("The intervals include {errors}.{moved}", errors=joined(errors, ", and "), moved=moved)
+
+    @property
+    def idle_options(self) -> list[str]:
+        """Those that had no effect, and earn no warning."""
+        return [finding.message for finding in unused_options(self.law.study, self.method) if not is_warning(finding)]

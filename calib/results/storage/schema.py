@@ -1,0 +1,181 @@
+"""What result.npz holds, as docs/reference/stored-formats.md describes it. Every stored name is written out here."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.data.record.mending import Mending, Zero
+from calib.data.record.profile import Profiles
+from calib.findings import Finding, is_warning, note, type_of
+from calib.inference.chain import Chain
+from calib.inference.population.random_effects import RandomEffects
+from calib.kinds.kind import Record
+from calib.kinds.series import Series
+from calib.mechanics.law import Law, Parameter
+from calib.mechanics.laws import tabled
+from calib.results.result import FORMAT, Result, State
+from calib.study.build import build
+from calib.study.source import Source
+
+Tree = dict[str, Any]
+# Entries that are stored under the names of their attributes.
+TABLES = ("parameters", "derived", "minima", "draws", "sweep", "samples", "ratios", "population", "specimens", "budget")
+RESULT = ("method", "metrics", "converged", *TABLES)
+CHAIN = ("steps", "burn", "autocorrelation", "acceptance", "converged")
+SERIES = (
+    "specimen",
+    "quantity",
+    "at",
+    "values",
+    "origin",
+    "source",
+    "weight",
+    "relative",
+    "past_peak",
+    "copy",
+    "window",
+)
+PROFILES = ("loads", "x", "strains")
+PARAMETER = ("unit", "start", "low", "high", "usual", "least", "most")
+
+
+def tree_of(result: Result) -> Tree:
+    """All that `reopen` needs beside the study's text in result.json."""
+    study = result.study
+    state = result.state
+    paths = dict(zip(study.file_hashes, result.hashes, strict=False))
+    notes = [_stored_note(text) for text in study.source.notes]
+    return _attributes(result, RESULT) | {
+        "format": FORMAT,
+        "findings": [finding.to_dict() for finding in result.findings],
+        "advice": result.advice.to_dict() if result.advice else None,
+        "models": state.model_values,
+        "chain": _attributes(result.chain, CHAIN) if result.chain else None,
+        "fitted_inputs": state.fitted_inputs,
+        "input_draws": state.input_draws,
+        "own": state.specimen_values,
+        "scatter": state.random_effects.to_dict() if state.random_effects else None,
+        "next_specimen": state.next_specimen,
+        "study": {"name": study.name, "pinned": study.source.pinned, "notes": notes},
+        "records": {specimen.name: _stored_record(specimen.draft.record, paths) for specimen in study.specimens},
+        "own_law": _stored_law(result) if study.source.own_law else None,
+    }
+
+
+def result_from(tree: Tree, document: Tree, function: Law | None) -> Result:
+    """A user's law is its `function` if that is given, and else its stored tables."""
+    own_law, law_tables = _own_law(tree["own_law"], document["law"]["name"], function)
+    source = Source(
+        document,
+        tree["study"]["name"],
+        own_law=own_law,
+        stored={name: _record(record) for name, record in tree["records"].items()},
+        notes=tuple(map(_note, tree["study"]["notes"])),
+        pinned=tree["study"]["pinned"],
+    )
+    state = State(
+        model_values=tree["models"],
+        specimen_values=tree["own"],
+        random_effects=RandomEffects.from_dict(tree["scatter"]) if tree["scatter"] else None,
+        next_specimen=tree["next_specimen"],
+        fitted_inputs=tree["fitted_inputs"],
+        input_draws=tree["input_draws"],
+        law_tables=law_tables,
+    )
+    return Result(
+        study=build(source),
+        state=state,
+        findings=[Finding.from_dict(stored) for stored in tree["findings"]],
+        advice=Finding.from_dict(tree["advice"]) if tree["advice"] else None,
+        chain=Chain(**_entries(tree["chain"], CHAIN)) if tree["chain"] else None,
+        **_entries(tree, RESULT),
+    )
+
+
+def _attributes(item: Any, names: tuple[str, ...]) -> Tree:
+    return {name: getattr(item, name) for name in names}
+
+
+def _entries(tree: Tree, names: tuple[str, ...]) -> Tree:
+    return {name: tree[name] for name in names}
+
+
+def _stored_law(result: Result) -> Tree:
+    """A user's function cannot be stored, so each group's law is tabulated."""
+    slips = 2 * result.largest_slip * np.linspace(0, 1, 201)[1:] ** 3
+    tables = {}
+    for group, typical in result.study.typical.items():
+        tables[group] = np.column_stack([slips, result.calibrated.median(typical).stress(slips)[0]])
+    parameters = {key: _attributes(parameter, PARAMETER) for key, parameter in result.study.law.parameters.items()}
+    return {"parameters": parameters, "tables": tables}
+
+
+def _own_law(stored: Tree | None, name: str, function: Law | None) -> tuple[Law | None, dict[str, Law]]:
+    """The study's law if it is a user's own, and each group's table if the function is not at hand."""
+    if not stored:
+        return None, {}
+    parameters = {key: Parameter(**_entries(entry, PARAMETER)) for key, entry in stored["parameters"].items()}
+    if function:
+        return replace(function, parameters=parameters), {}
+    tables = {group: tabled(name, parameters, *rows.T) for group, rows in stored["tables"].items()}
+    return next(iter(tables.values())), tables
+
+
+def _stored_note(text: str) -> Tree | str:
+    if not isinstance(text, Finding):
+        return text
+    return {"text": text, "code": text.code, "lost": text.facts.get("lost", 0), "warning": is_warning(text)}
+
+
+def _note(stored: Any) -> Any:
+    if isinstance(stored, str):
+        return stored
+    if stored["warning"]:
+        return type_of(stored["code"]).saying(stored["text"])
+    return note(stored["code"], stored["text"], lost=stored["lost"])
+
+
+def _stored_record(record: Record, paths: dict[Path, str]) -> Tree:
+    return {
+        "series": [_stored_series(series) for series in record.series],
+        "notes": {file: [_stored_note(text) for text in notes] for file, notes in record.notes.items()},
+        "hashes": {paths[path]: digest for path, digest in record.hashes.items()},
+    }
+
+
+def _record(stored: Tree) -> Record:
+    return Record(
+        series=[_series(series) for series in stored["series"]],
+        notes={file: [_note(text) for text in notes] for file, notes in stored["notes"].items()},
+        hashes={Path(path): digest for path, digest in stored["hashes"].items()},
+    )
+
+
+def _stored_series(series: Series) -> Tree:
+    stored = _attributes(series, SERIES)
+    stored["profiles"] = _attributes(series.profiles, PROFILES) if series.profiles else None
+    if series.zeros_apart:
+        stored["zeros_apart"] = series.zeros_apart
+    stored["mending"] = _stored_mending(series.mending) if series.mending else None
+    return stored
+
+
+def _series(stored: Tree) -> Series:
+    return Series(
+        **_entries(stored, SERIES),
+        zeros_apart=stored.get("zeros_apart", 0),
+        mending=_mending(stored["mending"]) if stored["mending"] else None,
+        profiles=Profiles(**_entries(stored["profiles"], PROFILES)) if stored["profiles"] else None,
+    )
+
+
+def _stored_mending(mending: Mending) -> Tree:
+    zeros = {quantity: {"at": zero.at, "doubt": zero.sd} for quantity, zero in mending.zeros.items()}
+    return {"steps": [_stored_note(step) for step in mending.steps], "zeros": zeros, "raw": mending.raw}
+
+
+def _mending(stored: Tree) -> Mending:
+    zeros = {quantity: Zero(zero["at"], zero["doubt"]) for quantity, zero in stored["zeros"].items()}
+    return Mending([_note(step) for step in stored["steps"]], zeros, stored["raw"])

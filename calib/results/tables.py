@@ -1,0 +1,94 @@
+"""A result's tables of the fitted values, and of what follows from them."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calib.arrays import Array, band
+from calib.checks.budget import variance_shares
+from calib.checks.identification import Identification
+from calib.inference import criteria
+from calib.inference.parameters import ParameterSpace
+from calib.unknowns import ValueName
+
+ESTIMATE = ["value", "low", "high"]
+BUDGET = ["parameter", "source", "share"]
+
+
+def parameters(
+    space: ParameterSpace,
+    point: Array,
+    identified: Any = False,
+    notes: Sequence[str] | str = "",
+    ends: Array | None = None,
+    methods: Sequence[str] | str = "",
+) -> pd.DataFrame:
+    """A row for each fitted value. `ends` are value × (low, high), and `methods` say how they were found."""
+    unknowns = space.unknowns.values()
+    columns = {
+        "value": space.values(point),
+        "low": np.nan if ends is None else ends[:, 0],
+        "high": np.nan if ends is None else ends[:, 1],
+        "unit": [unknown.unit for unknown in unknowns],
+        "identified": identified,
+        "interval": methods,
+        "note": notes,
+        "min": [unknown.low for unknown in unknowns],
+        "max": [unknown.high for unknown in unknowns],
+        "prior": [str(unknown.prior) for unknown in unknowns],
+    }
+    return pd.DataFrame(columns, pd.Index([str(name) for name in space.names], name="parameter"))
+
+
+def minima(space: ParameterSpace, found: Sequence[tuple[Array, float]], cost_name: str) -> pd.DataFrame:
+    """A row for each minimum, which is given as its point and its cost."""
+    table = pd.DataFrame([space.values(point) for point, _ in found], columns=[str(name) for name in space.names])
+    table[cost_name] = [cost for _, cost in found]
+    return table
+
+
+def derived(judged: Identification, points: Array, draws: Array) -> pd.DataFrame:
+    """The combinations that the data determine: their median over `points`, and their band over `draws`."""
+    rows = [(np.median(function(points)), *band(function(draws))) for function in judged.combinations.values()]
+    return pd.DataFrame(rows, [str(name) for name in judged.combinations], ESTIMATE, float)
+
+
+def ratios(judged: Identification, points: Array, draws: Array) -> pd.DataFrame:
+    """The ratios of parameters between groups. Two differ if the interval excludes 1 after Bonferroni's correction."""
+    space = judged.space
+    table = judged.study.law_table
+    groups = list(judged.study.groups)
+    pairs = list(combinations(groups, 2))
+    if len(groups) > criteria.ALL_PAIRS:
+        pairs = pairs[: len(groups) - 1]  # those with the first group
+    best = space.values(judged.estimate.point)
+    central_values = space.values(points)
+    drawn_values = space.values(draws) if pairs else central_values
+
+    def is_known(i: int) -> bool:
+        return bool(judged.intervals[i] and (judged.identified[i] or i in judged.restated) and best[i] > 0)
+
+    rows = {}
+    for key in (key for key in table.fitted if key not in table.regressions):
+        for first, second in pairs:
+            below = space.index[ValueName(key, owner=first)]
+            above = space.index[ValueName(key, owner=second)]
+            if is_known(below) and is_known(above):
+                central = central_values[:, above] / central_values[:, below].clip(1e-300)
+                drawn = drawn_values[:, above] / drawn_values[:, below].clip(1e-300)
+                low, high = band(drawn, 1 - criteria.FALSE_ALARMS / len(pairs))
+                name = f"{space.names[above]}/{space.names[below]}"
+                rows[name] = np.median(central), *band(drawn), not low <= 1 <= high
+    return pd.DataFrame(rows.values(), list(rows), [*ESTIMATE, "differs"])
+
+
+def budget(judged: Identification) -> pd.DataFrame:
+    """The share of each source in the variance of each value that was asked for, and that has an interval."""
+    rows = []
+    for i, name in enumerate(judged.space.names):
+        if judged.intervals[i] and judged.space.is_asked[i]:
+            rows += [(str(name), str(source), share) for source, share in variance_shares(judged.estimate, i).items()]
+    return pd.DataFrame(rows, columns=BUDGET)

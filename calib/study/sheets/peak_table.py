@@ -1,0 +1,82 @@
+"""A table with a row for each bond test and its peak, as papers print them. It is a study as it stands."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.data.formats import load_sheets
+from calib.data.headers import split_unit
+from calib.data.options import Options
+from calib.data.sheet import Sheet
+from calib.data.vocabulary import PEAKS, is_summary, plain
+from calib.errors import InputError, Mistakes
+from calib.kinds.registry import COMMONEST
+from calib.mechanics.specimen import ES
+from calib.messages import listing
+from calib.study.schema import AUTO
+from calib.study.sheets import specimen_sheet
+from calib.study.sheets.cells import Cell, Places, Row, SheetStudy, below
+
+SPREADS = ("sd", "st dev", "stdev", "standard deviation", "cov", "cv")
+HEAD = 30  # rows within which the header stands
+
+
+def read(raw: bytes, path: Path, mistakes: Mistakes) -> SheetStudy | None:
+    """The study that a file's table of peaks amounts to, or None if it holds no such table."""
+    sheets = load_sheets(raw, path.name, Options(file=path.name))
+    tables = [(sheet, header) for sheet in sheets if (header := _header_row(sheet)) is not None]
+    if not tables:
+        return None
+    if len(tables) > 1:
+        names = listing(repr(sheet.name) for sheet, _ in tables)
+        raise InputError(f"{path.name}: the sheets {names} each hold a table of peaks. Merge them, or keep one.")
+    sheet, header = tables[0]
+    cells: Places = {}
+    notes: list[str] = []
+    rows = _rows_of_tests(sheet, header, path.name, notes, mistakes)
+    titles = [(other.name or "").casefold() for other in sheets]
+    specimens = specimen_sheet.read(rows, path.name, titles, cells, notes, mistakes)
+
+    shared: dict[str, Any] = {"kind": COMMONEST}
+    if not any("Es" in specimen for specimen in specimens):
+        shared |= {"Es": ES.typical, "assumed": ["Es"]}
+        notes.append("The table has no column Es, so the bars are assumed to be of steel.")
+    hidden = [row + 1 for row in sorted(sheet.hidden) if row > header and np.isfinite(sheet.numbers[row]).any()]
+    if hidden:
+        notes.append(specimen_sheet.hidden_rows(hidden, sheet.name))
+    law = {"name": "mc2010", "tau_max": {}} | dict.fromkeys(("alpha", "s1", "s2", "s3", "tau_f"), AUTO)
+    return SheetStudy({"law": law, "shared": shared, "specimen": specimens}, cells, notes)
+
+
+def _header_row(sheet: Sheet) -> int | None:
+    spelling = specimen_sheet.spelling()
+    for row in range(min(HEAD, len(sheet.words))):
+        names = (split_unit(word)[0].casefold() for word in sheet.words[row][sheet.is_word[row]])
+        keys = {spelling.get(name) for name in names}
+        if keys & PEAKS and "bond_length" in keys:
+            return row
+    return None
+
+
+def _rows_of_tests(sheet: Sheet, header: int, file: str, notes: list[str], mistakes: Mistakes) -> list[Row]:
+    """Each with its name and its source. Rows of means and deviations are left out."""
+    filled = [(index, row) for index, row in below(sheet, header, mistakes) if row]
+    name_column = next((key for key in ("name", "specimen") if any(key in row for _, row in filled)), None)
+    rows = []
+    for index, row in filled:
+        place = f"row {index + 1}"
+        label = next(iter(row.values())).value
+        if isinstance(label, str) and (is_summary(label, alone=True) or plain(label) in SPREADS):
+            notes.append(f"Row {index + 1}, '{label}', sums up other rows, and is left out.")
+        elif name_column and name_column not in row:
+            mistakes.add(f"{sheet.place}, {place}: the name is missing. Fill it in, or clear the row.")
+        else:
+            row["name"] = row.pop(name_column) if name_column else Cell(place, place, None)
+            row.setdefault("source", Cell(f"{file}, {place}", place, None))
+            if sheet.synthetic:
+                row.setdefault("origin", Cell("synthetic", place, None))
+            rows.append(row)
+    if not rows:
+        raise InputError(f"{sheet.place}: the table of peaks has no rows. Add one for each specimen.")
+    return rows
