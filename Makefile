@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo app test checks pytest docs bench reports
+.PHONY: demo app test quick checks pytest docs examples bench reports
 
 demo: $(READY)
 	$(BIN)/calib fit rilem-pullout --out out/demo
@@ -12,6 +12,9 @@ app: $(READY)
 
 test: $(READY)
 	$(MAKE) -j2 checks pytest
+
+quick: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
 checks:
 	$(BIN)/ruff check .
@@ -25,6 +28,9 @@ pytest:
 docs: $(READY)
 	$(BIN)/python -m docs.tools.reference
 	$(BIN)/mkdocs build
+
+examples: $(READY)
+	$(BIN)/python -m tools.examples
 
 bench: $(READY)
 	$(BIN)/pip install -q -e ".[bench]"

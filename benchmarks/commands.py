@@ -70,7 +70,7 @@ def show(job, *arguments, report=False):
 
 if __name__ == "__main__":
     trials = Path(__file__).parents[1] / "tests/trials/shrunk-ties"
-    against_imports("the demo", "rilem-pullout", 1.8, 9)
+    against_imports("the demo", "rilem-pullout", 2.4, 9)
     against_imports("its first run", "rilem-pullout", 4.4, 3, first=True)
     against_imports("three ties whose cracks are known", str(trials / "cracks-known.toml"), 4, 3)
     show("calib --help", "--help")

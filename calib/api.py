@@ -258,7 +258,7 @@ def predict(
     """
     from calib.study.prediction import predict
 
-    return predict(_calibrated(study, result, **options), force, x, options.get("specimens"))
+    return predict(_calibrated(study, result, **options), force, x, options)
 
 
 def simulate(

@@ -3,6 +3,7 @@
 import inspect
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import pytest
 import typer
 
 import calib
+from calib.app import keeping, saved_figure, work_file
 from calib.cli import app
+from calib.study.build import build
 from tests.test_manual import run_examples
 
 STORED = Path(__file__).parent / "stored"
@@ -54,14 +57,65 @@ def test_a_digitized_curve_keeps_its_mark():
     assert (reading.origin, reading.source, reading.table["force"].max()) == ("digitized", "made up", 9000)
 
 
-@pytest.mark.parametrize(("release", "report"), [("programs-1", "trial/fit"), ("programs-2", "journal")])
+def test_the_pages_work_opens_whole_wherever_it_was_moved(tmp_path):
+    folder = shutil.copytree(STORED / "page-campaign-3", tmp_path / "moved")
+    plan, ((reported, report),), (trial,), question = work = keeping.reopened(folder)
+    assert reported == plan and report.page.is_file() and report.archive.is_file() and report.warnings == 2
+    assert plan.reasons == {"A-12-4": "the bar was not centred"} and plan.windows["A-12-1"].high == 3.66
+    assert all(row.record.file.is_file() for row in plan.rows) and trial.values["s2"] == 2
+    assert question.cells == json.loads((folder / "work.json").read_text())["question"]["cells"]
+    assert calib.fit(build(plan.chosen())).values == pytest.approx(calib.reopen(report.results).values, rel=0.002)
+    assert work_file.from_json(work_file.as_json(work), folder) == work
+
+
+def test_a_comparison_on_the_page_opens():
+    plan, ((_, report),), *_ = keeping.reopened(STORED / "page-comparison-3")
+    assert plan.laws == ["power", "linear"] and calib.reopen(report.results).study.law.name == "power"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": 3}', "later release"),
+        *((text, "drop them again") for text in ("{}", "[]", "3", '{"format": 2}', "{")),
+    ],
+)
+def test_work_that_cannot_be_opened_is_refused_and_kept(content, message, tmp_path):
+    (tmp_path / "work.json").write_text(content)
+    with pytest.raises(calib.InputError, match=message):
+        keeping.reopened(tmp_path)
+    assert (tmp_path / "work.json").read_text() == content
+
+
+def test_the_pages_zip_and_its_workbook_give_its_result_again(tmp_path):
+    with zipfile.ZipFile(next(STORED.glob("page-campaign-3/*/*.zip"))) as archive:
+        archive.extractall(tmp_path)
+    stored = calib.reopen(tmp_path / "results").values
+    for study in (tmp_path / "study.toml", STORED / "page-workbook-3/study.xlsx"):
+        assert calib.fit(study).values == pytest.approx(stored, rel=0.002)
+
+
+def test_a_saved_figure_opens_with_its_marks(tmp_path):
+    stored = json.loads((STORED / "figure-3/line.json").read_text())
+    tracing = saved_figure.reopened(STORED / "figure-3/line.json", tmp_path)
+    assert json.loads(saved_figure.saved(tracing, tracing.page)) == stored
+
+
+def test_a_filled_slot_is_taken_by_its_campaign():
+    study = calib.load("elfgren", data=STORED / "slot-3")
+    assert len(study.missing) == len(calib.load("elfgren").missing) - 1 and "digitized" in set(study.data["origin"])
+
+
+@pytest.mark.parametrize(
+    ("release", "report"), [("programs-1", "trial/fit"), ("programs-2", "journal"), ("programs-3", "report")]
+)
 def test_a_releases_examples_run(release, report, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples((STORED / release / "examples.md").read_text(encoding="utf-8"))
     assert (tmp_path / report / "report.html").exists()
 
 
-@pytest.mark.parametrize("release", ["programs-1", "programs-2"])
+@pytest.mark.parametrize("release", ["programs-1", "programs-2", "programs-3"])
 def test_a_releases_arguments_and_flags_are_kept(release):
     released = json.loads((STORED / release / "interface.json").read_text())
     for name, arguments in released["functions"].items():

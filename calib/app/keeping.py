@@ -2,48 +2,19 @@
 
 import secrets
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
-
-from calib.app.live import Trial
-from calib.app.picks import Layout, Picks
-from calib.app.plan import Plan
-from calib.app.running import Report
-from calib.app.using import Question
+from calib.app.work_file import FILES, LaterFormat, Work, from_json
 from calib.errors import InputError
 from calib.files import home
 
 STATE = "work.json"
 
 
-class KeptPlan(BaseModel):
-    """JSON has no keys like those of its picks."""
-
-    plan: Plan
-    picks: list[tuple[Layout, Picks]]
-
-    @classmethod
-    def of(cls, plan: Plan) -> "KeptPlan":
-        return cls(plan=replace(plan, picks={}), picks=list(plan.picks.items()))
-
-    @property
-    def whole(self) -> Plan:
-        return replace(self.plan, picks=dict(self.picks))
-
-
-class Kept(BaseModel):
-    present: KeptPlan
-    reports: list[tuple[KeptPlan, Report]]
-    trials: list[Trial]
-    question: Question
-
-
 def new_folder() -> Path:
     """For dropped files. It is made only when the first one comes."""
-    return home() / "work" / f"{datetime.now():%Y-%m-%d %H.%M} {secrets.token_hex(2)}" / "files"
+    return home() / "work" / f"{datetime.now():%Y-%m-%d %H.%M} {secrets.token_hex(2)}" / FILES
 
 
 def earlier(most: int = 30) -> dict[str, str]:
@@ -51,19 +22,19 @@ def earlier(most: int = 30) -> dict[str, str]:
     found = {}
     with suppress(OSError):
         for state in sorted((home() / "work").glob(f"*/{STATE}"), key=lambda file: -file.stat().st_mtime)[:most]:
-            names = sorted(file.name for file in state.with_name("files").glob("*"))
+            names = sorted(file.name for file in state.with_name(FILES).glob("*"))
             when = datetime.fromtimestamp(state.stat().st_mtime)
             found[str(state.parent)] = f"{when:%Y-%m-%d %H:%M}: {', '.join(names[:3])}" + (", …" if names[3:] else "")
     return found
 
 
-def reopened(folder: Path) -> Kept:
+def reopened(folder: Path) -> Work:
     try:
-        kept = Kept.model_validate_json((folder / STATE).read_bytes())
-    except (OSError, ValidationError):
+        work = from_json((folder / STATE).read_bytes(), folder)
+    except LaterFormat:
+        raise InputError(f"The work in {folder} was kept by a later release of calib. Upgrade to reopen it.") from None
+    except (OSError, ValueError):
         raise InputError(
             f"The work in {folder} cannot be reopened. Its files are still there: drop them again."
         ) from None
-    if kept.present.plan.folder != folder / "files":  # the folder was moved, and the reports' paths are void
-        kept.present.plan.folder, kept.reports = folder / "files", []
-    return kept
+    return work._replace(reports=[(plan, report) for plan, report in work.reports if report.page.is_file()])

@@ -46,6 +46,10 @@ class Report(NamedTuple):
     results: Path  # the folder of the result, or of the best one
     groups: list[str]
 
+    @classmethod
+    def within(cls, folder: Path, warnings: int, groups: list[str]) -> "Report":
+        return cls(folder / "report.html", folder / ARCHIVE, warnings, folder / "results", groups)
+
 
 def run(plan: Plan, out: Path, progress: Progress) -> Report:
     laws = plan.laws
@@ -69,7 +73,7 @@ def run(plan: Plan, out: Path, progress: Progress) -> Report:
 
 def _report(result: Result, out: Path, files: dict[str, bytes]) -> Report:
     write(out, files)
-    return Report(out / "report.html", out / ARCHIVE, len(result.warnings), out / "results", list(result.study.groups))
+    return Report.within(out, len(result.warnings), list(result.study.groups))
 
 
 def is_archive(file: Path) -> bool:

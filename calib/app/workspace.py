@@ -14,7 +14,6 @@ from urllib.parse import quote
 
 from calib.app import keeping
 from calib.app.figures import Paper, Scale
-from calib.app.keeping import Kept, KeptPlan
 from calib.app.live import LiveModel, Trial
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
@@ -22,6 +21,7 @@ from calib.app.plan import Plan
 from calib.app.running import Redrawn, Report
 from calib.app.tracing import Tracing
 from calib.app.using import Question
+from calib.app.work_file import Work, as_json
 from calib.app.workers import Answer, Workers
 from calib.errors import ComputationError, InputError
 from calib.files import write
@@ -77,9 +77,8 @@ class Workspace:
         """Write what has changed since the last time."""
         if self.job or (self.plan.raw and not self.plan.rows):
             return
-        reports = [(KeptPlan.of(plan), report) for plan, report in self.reports]
-        kept = Kept(present=KeptPlan.of(self.plan), reports=reports, trials=self.trials, question=self.question)
-        if (state := kept.model_dump_json().encode()) != self._kept:
+        state = as_json(Work(self.plan, self.reports, self.trials, self.question))
+        if state != self._kept:
             self._kept = state
             try:
                 write(self.home, {keeping.STATE: state})
@@ -89,8 +88,8 @@ class Workspace:
     def resume(self, folder: Path) -> None:
         kept = keeping.reopened(folder)
         self.start_over()
-        self.plan, self.trials, self.question = kept.present.whole, kept.trials, kept.question
-        self.picks, self.reports = deepcopy(self.plan.picks), [(plan.whole, report) for plan, report in kept.reports]
+        self.plan, self.reports, self.trials, self.question = kept
+        self.picks = deepcopy(self.plan.picks)
 
     @property
     def report(self) -> Report | None:

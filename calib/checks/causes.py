@@ -13,8 +13,8 @@ from calib.findings import Finding, Gravity, clause, declare
 from calib.inference import criteria
 from calib.inference.criteria import EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL, NOT_NOISE
 from calib.inference.least_squares import Fit, fit_near
-from calib.inference.misfit import steepness
 from calib.inference.problem import problem_of
+from calib.inference.residuals import steepness
 from calib.inference.selection import StudyFit
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Series

@@ -13,7 +13,7 @@ from calib.data.faults import OF_A_BAD_FIT
 from calib.errors import ComputationError
 from calib.findings import Finding, clause, declare
 from calib.inference import criteria, ensemble
-from calib.inference.misfit import is_systematic, missed_stretches
+from calib.inference.residuals import is_systematic, missed_stretches
 from calib.kinds.kind import Misfit, Specimen
 from calib.kinds.series import FEW_POINTS, Series
 from calib.mechanics.law import Bond, Values

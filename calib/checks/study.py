@@ -19,7 +19,7 @@ LISTED = 3  # warnings of one code; a campaign often has one fault in every reco
 MORE_CASES = "{text} The same was found in {others} more cases."
 NO_DATA = declare(
     "no_data",
-    "The fit leaves out {specimen} {subjects}, for which there are no data. Name a file or a sheet under data.",
+    "There are no data for {subjects}, so the fit is without. Name a file or a sheet under data.",
     gist="some specimens have no data",
     remedy="name their records",
 )
@@ -132,7 +132,9 @@ def unused_options(study: Study, method: str) -> list[Finding]:
         findings.append(UNUSED_OPTION(option='The objective "dm"', reason=reason))
     if method != "emcee":
         findings += idle({"walkers", "max_steps"}, "it is for sampling the posterior")
-    if method != "dm":
+    if method == "dm":
+        findings += idle({"inputs"}, "d_m always takes the inputs as exact")
+    else:
         findings += idle({"plateau"}, "it is for a fit by d_m")
         findings += idle({"dm_range"}, "it only limits where d_m is taken. To fit a stretch, give the data a range")
         if all(specimen.is_random for specimen in study.tested):

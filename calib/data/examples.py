@@ -1,6 +1,7 @@
 """Knowing a template's synthetic example again, so that it never passes for a user's measurements.
 
-examples.json has the noisy column of each example that a released template was written with.
+examples.json has the noisy column of each example that a released template was written with. `make examples` adds
+the current ones.
 """
 
 import json

@@ -5,7 +5,6 @@ import html
 import os
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -107,10 +106,8 @@ def path_of(file: str, folder: Path) -> Path:
 def _read(options: Options, folder: Path, owner: str | None, needed: Needed = None) -> Reading:
     path = path_of(options.file, folder)
     raw = contents(path)
-    with ThreadPoolExecutor(1) as pool:  # hashing takes a tenth of the time, and needs no GIL
-        digest = pool.submit(hashlib.sha256, raw)
-        sheets = load_sheets(raw, options.file, options, options.specimen or owner)
-    hashes = {path: digest.result().hexdigest()}
+    sheets = load_sheets(raw, options.file, options, options.specimen or owner)
+    hashes = {path: hashlib.sha256(raw).hexdigest()}
     notes = list(dict.fromkeys(note for sheet in sheets for note in sheet.notes))
     digitized = any(sheet.digitized for sheet in sheets)
     if len(sheets) == 1 and fibre.is_fibre(sheets[0]):

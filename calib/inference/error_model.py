@@ -17,9 +17,8 @@ import numpy as np
 
 from calib.arrays import Array, Indices, rms
 from calib.inference import criteria
-from calib.inference.correlation import sandwich
-from calib.inference.misfit import is_systematic
 from calib.inference.parameters import ParameterSpace
+from calib.inference.residuals import is_systematic, sandwich
 from calib.kinds.series import FEW_POINTS, MEDIAN_DEVIATION, Series
 from calib.study.schema import Settings
 

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from calib.arrays import Array
-from calib.inference.draws import Shape, Student, common_student, draw
-from calib.inference.intervals import Interval, intervals, student_quantile
 from calib.inference.parameters import ParameterSpace
 from calib.inference.selection import StudyFit
+from calib.inference.uncertainty import Interval, Shape, Student, common_student, draw, intervals, student_quantile
 from calib.study.study import SpecimenValues, Study
 from calib.unknowns import Role, ValueName
 

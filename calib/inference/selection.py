@@ -14,9 +14,9 @@ import numpy as np
 from calib.arrays import Array, rms
 from calib.inference import criteria
 from calib.inference.least_squares import Fit, fit_globally, tempered
-from calib.inference.misfit import is_systematic, neighbouring_order
 from calib.inference.parameters import is_identified
 from calib.inference.problem import ROUGH, SMOOTH, problem_of, readings
+from calib.inference.residuals import is_systematic, neighbouring_order
 from calib.kinds.kind import Specimen
 from calib.kinds.options import HasFallback
 from calib.kinds.series import Series

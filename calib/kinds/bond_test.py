@@ -13,9 +13,8 @@ from calib.data.prepare import keep
 from calib.errors import InputError
 from calib.findings import Finding, clause, code_of, declare
 from calib.kinds.forecast import PULLED_OUT, YIELDED, Forecast
-from calib.kinds.kind import Checks, Draft, Form, Records, Specimen
+from calib.kinds.kind import Checks, Draft, Form, Records, Specimen, wrong_units
 from calib.kinds.options import BondTest
-from calib.kinds.plausibility import wrong_units
 from calib.kinds.pulled_bar import STRONGEST_BAR, STRONGEST_BOND, PulledBarKind, PulledBarRecords, lacks_perimeter
 from calib.kinds.series import Points, Series, roughness
 from calib.mechanics.embedded import NO_PEAK, EmbeddedBar

@@ -8,8 +8,7 @@ import pandas as pd
 
 from calib.data.prepare import keep
 from calib.kinds.kind import Kind, Records
-from calib.mechanics.section import Section
-from calib.mechanics.specimen import ES, Model, Number
+from calib.mechanics.specimen import ES, Model, Number, Section
 from calib.messages import say
 from calib.unknowns import Unknown
 

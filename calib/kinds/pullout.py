@@ -11,8 +11,8 @@ from calib.kinds.kind import Example, Specimen
 from calib.kinds.options import AlongTheBar
 from calib.kinds.series import ALONG, Points, Series, roughness
 from calib.mechanics.direct import along_pullout
+from calib.mechanics.embedded import Pullout
 from calib.mechanics.law import Bond
-from calib.mechanics.pullout import Pullout
 from calib.messages import listing
 
 COMPARED = np.linspace(0.4, 0.9, 11)  # shares of the peak at which the two ends are compared

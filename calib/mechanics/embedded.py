@@ -14,8 +14,21 @@ from calib.mechanics import specimen
 from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
 from calib.mechanics.law import Bond
-from calib.mechanics.section import Section, check_size
-from calib.mechanics.specimen import BAR_DIAMETER, EC, ES, FC, FY, Key, Number, area, in_rising_order, records
+from calib.mechanics.specimen import (
+    BAR_DIAMETER,
+    BARE_LENGTH,
+    EC,
+    ES,
+    FC,
+    FY,
+    Key,
+    Number,
+    Section,
+    area,
+    check_size,
+    in_rising_order,
+    records,
+)
 from calib.messages import say
 
 # In the kernels' order. The slip is the loaded end's as it is read, and `bond_slip` is that without the rig's stretch.
@@ -171,3 +184,20 @@ class EmbeddedBar:
         out = kernels.profile(bond.packed, self.record, np.ascontiguousarray(state["shot"]), xs)
         out[:, ~np.isfinite(state["slip"])] = np.nan
         return dict(zip(("slip", "bond_stress", "steel_strain"), out, strict=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pullout(EmbeddedBar):
+    """The pull-out test: a bar drawn from a block."""
+
+    bare_length: Number = BARE_LENGTH(0.0)
+    compliance: Number = COMPLIANCE(0.0)
+    shortening: bool = False
+    """Whether the bar ends inside the concrete, so that the bonded length falls as it slips."""
+    support: Literal["loaded_end", "far_end"] = "loaded_end"
+    """Where the concrete is held. At the far end it is in tension, as in a beam-end test."""
+
+    def check(self) -> None:
+        super().check()
+        if self.support == "far_end" and self.Ec is None:
+            raise InputError(say("`support` matters only if the concrete strains. Give `concrete_area` and `Ec` too."))

@@ -12,7 +12,6 @@ from calib.mechanics import specimen
 from calib.mechanics.kernels import tie as kernels
 from calib.mechanics.kernels.bar import BAR
 from calib.mechanics.law import Bond
-from calib.mechanics.section import Section, check_size, circle_area
 from calib.mechanics.specimen import (
     BAR_DIAMETER,
     EC,
@@ -26,8 +25,11 @@ from calib.mechanics.specimen import (
     WITHIN_2_MM,
     Key,
     Number,
+    Section,
     TypicalError,
     area,
+    check_size,
+    circle_area,
     records,
 )
 from calib.messages import key, say

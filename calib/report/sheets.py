@@ -42,7 +42,7 @@ def of_result(result: Result, ties: list[Cracks], plots: list[Plot], notation: N
     warnings = [{"code": code, "message": notation.typed(message)} for code, message in result.warnings]
     sheets = {
         "Parameters": _parameters(result, notation),
-        "Population": Table.of_frame(result.population, _by_row(*_OF_POPULATION)),
+        "Population": _of_values(result, result.population, *_OF_POPULATION),
         "Ratios": Table.of_frame(result.ratios.rename_axis("ratio")),
         "Own values": Table.of_frame(result.specimens.reset_index(), _by_row(*_ESTIMATE)),
         "Combinations": Table.of_frame(result.derived.rename_axis("combination").assign(basis="N, mm and MPa")),
@@ -70,11 +70,16 @@ def _by_row(*names: str) -> dict[str, str]:
 
 def _parameters(result: Result, notation: Notation) -> Table:
     meanings = [notation.plain(notation.meaning(name, result.held)) for name in result.values]
-    table = Table.of_frame(result.parameters.assign(meaning=meanings), _by_row(*_ESTIMATE, "min", "max"))
-    units = table.columns[Label("unit")]
-    for row, name in enumerate(result.values):
-        if result.study.names[name].coefficient:  # its covariates are in N, mm and MPa, so it is not converted
-            units[row] = units[row].unit
+    return _of_values(result, result.parameters.assign(meaning=meanings), *_ESTIMATE, "min", "max")
+
+
+def _of_values(result: Result, frame: pd.DataFrame, *in_row_units: str) -> Table:
+    """With a row for each value. A regression takes its covariates in N, mm and MPa, so its rows are not converted."""
+    table = Table.of_frame(frame, _by_row(*in_row_units))
+    levels = [regression.level for regression in result.study.law_table.regressions.values()]
+    for row, name in enumerate(frame.index):
+        if name in levels:
+            table.columns[Label("unit")][row] = frame["unit"].iloc[row]  # as plain text
     return table
 
 

@@ -13,7 +13,7 @@ from calib.data.reading import path_of
 from calib.data.sheet import Sheet
 from calib.errors import InputError
 from calib.messages import say, with_unit
-from calib.report.forms import add_sheet, as_bytes, new_book
+from calib.report.spreadsheet import add_sheet, as_bytes, new_book
 from calib.study.schema import AUTO, Table, is_fitted, names_alone
 from calib.study.sheets.data_cells import DATA_KEYS, LITERAL
 from calib.study.source import as_entry

@@ -16,8 +16,8 @@ from calib.report import sheets
 from calib.report.notation import Notation, Strong
 from calib.report.table import BY_ROW, Label, Numbers, Table, Unit, estimate, figures, six_figures, text_of
 from calib.results.comparison import Comparison
-from calib.results.population import POPULATION
 from calib.results.result import Result
+from calib.results.tables import POPULATION
 from calib.study.study import Study
 from calib.unknowns import ValueName
 

@@ -5,6 +5,7 @@ from dataclasses import MISSING
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+import pandas as pd
 from openpyxl.formatting.rule import FormulaRule
 from openpyxl.styles import Font
 from openpyxl.worksheet.datavalidation import DataValidation
@@ -15,11 +16,11 @@ from calib.data.options import Origin, choices_of
 from calib.data.reading import with_units
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError, meant, suggest
-from calib.kinds.kind import Example
+from calib.kinds.kind import Example, Kind
 from calib.kinds.registry import KINDS
 from calib.mechanics.laws import LAWS
 from calib.messages import with_unit
-from calib.report.forms import add_sheet, as_bytes, new_book
+from calib.report.spreadsheet import add_sheet, as_bytes, new_book
 from calib.study.calibrated import CalibratedLaw
 from calib.study.loading import load
 from calib.study.schema import Settings
@@ -56,14 +57,18 @@ def _choices(sheet: Any, cells: str, options: Iterable[str]) -> None:
     rule.add(cells)
 
 
+def tests() -> dict[str, tuple[Kind, Example]]:
+    """Those that have a template, by name: each kind, and its variants."""
+    usual = {name: (kind, Example(kind.form.example, kind.form.example_law)) for name, kind in KINDS.items()}
+    return usual | {name: (kind, example) for kind in KINDS.values() for name, example in kind.form.variants.items()}
+
+
 def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
-    tests = {name: (kind, Example(kind.form.example, kind.form.example_law)) for name, kind in KINDS.items()}
-    tests |= {name: (kind, example) for kind in KINDS.values() for name, example in kind.form.variants.items()}
-    if (test := meant(kind_name, tests)) not in tests:
-        raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, tests)}")
+    if (test := meant(kind_name, tests())) not in tests():
+        raise InputError(f"There is no kind of specimen '{kind_name}'. {suggest(kind_name, tests())}")
     if file.suffix.lower() != ".xlsx" or file.exists():
         raise InputError(f"{file}: give the name of a new .xlsx file. An existing one is never overwritten.")
-    book, (kind, (keys, law)) = new_book(), tests[test]
+    book, (kind, (keys, law)) = new_book(), tests()[test]
     given, kind_name = dict(keys), kind.name
     shared = {key: given.pop(key) for key in kind.form.example_fitted}
     _guide(book, kind_name, folder is None)
@@ -80,7 +85,9 @@ def write(kind_name: str, file: Path, folder: Path | None = None) -> None:
         if get_origin(annotation := Settings.model_fields[key].annotation) is Literal:
             _choices(sheet, f"B{row}", get_args(annotation))
     if folder is None:
-        _example(book, {"law": {"name": law}, "specimen": [{"name": "S1", "kind": kind_name, **given, **shared}]})
+        table = example_table(test)
+        note = "Example values, synthetic. Replace them and this line."
+        add_sheet(book, "S1", table.columns, table.itertuples(index=False), note)
     files.write(file.parent, {file.name: as_bytes(book)})
 
 
@@ -99,18 +106,13 @@ def _records(folder: Path, workbook: Path) -> list[dict[str, Any]]:
     return rows
 
 
-def _example(book: Any, document: dict[str, Any]) -> None:
-    simulated = simulate(CalibratedLaw(load(document, seed=1)), measure=None, noise=0.01, correlation=0.0, rows=60)
-    table = simulated.specimens[0].record.series[0].frame()
-    table = with_units(table).rename(columns={"force [N]": "force [kN]"})
-    table = (table / [1e3 if name == "force [kN]" else 1 for name in table]).round(5)
-    add_sheet(
-        book,
-        "S1",
-        table.columns,
-        table.itertuples(index=False),
-        "Example values, synthetic. Replace them and this line.",
-    )
+def example_table(test: str) -> pd.DataFrame:
+    """The synthetic record in a test's template."""
+    kind, (keys, law) = tests()[test]
+    study = load({"law": {"name": law}, "specimen": [{"name": "S1", "kind": kind.name, **keys}]}, seed=1)
+    simulated = simulate(CalibratedLaw(study), measure=None, noise=0.01, correlation=0.0, rows=60)
+    table = with_units(simulated.specimens[0].record.series[0].frame()).rename(columns={"force [N]": "force [kN]"})
+    return (table / [1e3 if name == "force [kN]" else 1 for name in table]).round(5)
 
 
 def _guide(book: Any, kind_name: str, example: bool) -> None:

@@ -18,8 +18,9 @@ from calib.inference.population.campaign import Campaign, fit_population
 from calib.inference.selection import StudyFit, fit_pooled, select_model
 from calib.processes import Progress, reported_to, small_matrices
 from calib.results import minimax, tables
-from calib.results.population import Population, population_of
+from calib.results.population import population_of
 from calib.results.result import Result, result_of
+from calib.results.tables import Population
 from calib.study.study import Study
 
 Fitted = StudyFit | Campaign  # specimens that share their values, or that each have their own

@@ -1,6 +1,7 @@
 """A study's problem in the terms of lmfit and emcee, for a researcher's own minimiser or sampler."""
 
 import keyword
+import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calib.arrays import Array
+from calib.checks.study import unused_options
 from calib.errors import InputError
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.campaign import Campaign
@@ -19,6 +21,11 @@ from calib.processes import small_matrices
 from calib.results.fitting import select_and_fit
 from calib.study.study import Study
 
+OFF_A_BOUND = 1e-3  # of a range
+ROUGH = (
+    "Ties that crack at random have residuals with small kinks, at which lmfit's default method may never stop. Pass"
+    ' method="least_squares" or method="nelder".'
+)
 OfPoints = Callable[[Array], Array]  # of a batch of coordinates
 
 
@@ -52,15 +59,12 @@ class OpenProblem:
         self._weighted_residuals = weighted_residuals
         self._log_posterior = log_posterior
         self._identifiers = _identifiers(space.names)
+        # lmfit's default method cannot leave a bound, and then stalls in all the other values too.
+        margin = OFF_A_BOUND * (space.high - space.low)
+        starts = space.values(np.clip(best, space.low + margin, space.high - margin))
         self.parameters = lmfit.Parameters()
-        for identifier, value, unknown in zip(
-            self._identifiers, space.values(best), space.unknowns.values(), strict=True
-        ):
-            low, high = unknown.low, unknown.high
-            # lmfit's default method counts from the middle of the bounds, and cannot take a step from right there.
-            if abs(value - (low + high) / 2) < 0.01 * (high - low):
-                low += 0.1 * (high - low)
-            self.parameters.add(identifier, float(value), min=low, max=high)
+        for identifier, start, unknown in zip(self._identifiers, starts, space.unknowns.values(), strict=True):
+            self.parameters.add(identifier, float(start), min=unknown.low, max=unknown.high)
 
     def values(self, parameters: Mapping[str, Any]) -> dict[str, float]:
         missing = [identifier for identifier in self._identifiers if identifier not in parameters]
@@ -98,6 +102,10 @@ def open_problem(study: Study) -> OpenProblem:
         raise InputError(f'{study.name}, [fit]: d_m is no sum of squares. Pass objective="least_squares".')
     with small_matrices():
         fitted = select_and_fit(study)
+    for finding in unused_options(fitted.study, "least_squares"):
+        logging.getLogger("calib").warning("%s", finding)
+    if any(specimen.is_random for specimen in fitted.study.tested):
+        logging.getLogger("calib").warning(ROUGH)
     if not isinstance(fitted, Campaign):
         fit = fitted.fit
         return OpenProblem(fit.space, fit.point, fit.problem.weighted_residuals, PooledPosterior(fit).log_posterior)

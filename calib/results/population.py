@@ -1,7 +1,6 @@
 """What a paper reports of a campaign: the population, and each specimen."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,40 +14,13 @@ from calib.inference.parameters import is_identified
 from calib.inference.population.campaign import Campaign
 from calib.inference.population.design import Design
 from calib.inference.population.mixed import Solution
-from calib.inference.population.random_effects import RandomEffects, between_batches
+from calib.inference.population.random_effects import between_batches
+from calib.results.tables import POPULATION, Population, specimens_table
 from calib.study.predictors import Terms
 from calib.study.study import PAIR
 from calib.unknowns import ValueName
 
 LEAST_COV = 0.10  # EN 1990:2002, D7.1(5)
-POPULATION = [
-    "median",
-    "mean",
-    "cov",
-    "cov_low",
-    "cov_high",
-    "characteristic",
-    "next_low",
-    "next_high",
-    "cov_batches",
-    "characteristic_en1990",
-    "floor_applied",
-    "unit",
-    "specimens",
-    "note",
-]
-SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
-
-
-@dataclass(frozen=True)
-class Population:
-    """It is empty for specimens that share their values."""
-
-    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
-    specimens: pd.DataFrame = field(default_factory=lambda: _specimens_table([]))
-    random_effects: RandomEffects | None = None
-    next_specimen: dict[str, Array] = field(default_factory=dict)  # its random effects by key, for each draw
-    with_assumed_scatter: list[str] = field(default_factory=list)  # keys
 
 
 class _Entry(NamedTuple):
@@ -224,8 +196,4 @@ def _specimens(design: Design, points: Sequence[Array], lows: Sequence[Array], h
         for name, estimate in zip(space.names, estimates, strict=True):
             if name.key not in specimen.inputs:
                 rows.append((specimen.name, name.key, specimen.group, *estimate, design.unknowns[name.key].unit))
-    return _specimens_table(rows)
-
-
-def _specimens_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=SPECIMENS).set_index(SPECIMENS[:2])
+    return specimens_table(rows)

@@ -19,9 +19,8 @@ from calib.inference.population.random_effects import RandomEffects
 from calib.kinds.options import Cracks
 from calib.kinds.series import origins
 from calib.mechanics.law import Law
-from calib.results.population import Population
 from calib.results.statements import Statements
-from calib.results.tables import BUDGET, ESTIMATE
+from calib.results.tables import BUDGET, ESTIMATE, Population
 from calib.study.calibrated import CalibratedLaw
 from calib.study.direct import direct_method
 from calib.study.study import SpecimenValues, Study

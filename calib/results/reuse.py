@@ -15,10 +15,9 @@ import numpy as np
 from calib.arrays import Array
 from calib.data.formats import contents
 from calib.errors import InputError, suggest
-from calib.inference.draws import common_student, draw
-from calib.inference.intervals import Interval
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.random_effects import RandomEffects
+from calib.inference.uncertainty import Interval, common_student, draw
 from calib.kinds.options import HasFallback
 from calib.mechanics.law import Law
 from calib.mechanics.laws import LAWS

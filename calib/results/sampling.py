@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.inference.draws import rows_of_chain
 from calib.inference.population.campaign import Campaign
 from calib.inference.posterior import CampaignPosterior, PooledPosterior
+from calib.inference.uncertainty import rows_of_chain
 from calib.inference.walk import walk
 from calib.processes import Progress, small_matrices
 from calib.results.fitting import Sampled, build_result, estimate_of, select_and_fit

@@ -1,6 +1,7 @@
 """A result's tables of the fitted values, and of what follows from them."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -12,10 +13,43 @@ from calib.checks.budget import variance_shares
 from calib.checks.identification import Identification
 from calib.inference import criteria
 from calib.inference.parameters import ParameterSpace
+from calib.inference.population.random_effects import RandomEffects
 from calib.unknowns import ValueName
 
 ESTIMATE = ["value", "low", "high"]
 BUDGET = ["parameter", "source", "share"]
+POPULATION = [
+    "median",
+    "mean",
+    "cov",
+    "cov_low",
+    "cov_high",
+    "characteristic",
+    "next_low",
+    "next_high",
+    "cov_batches",
+    "characteristic_en1990",
+    "floor_applied",
+    "unit",
+    "specimens",
+    "note",
+]
+SPECIMENS = ["specimen", "parameter", "group", "value", "low", "high", "unit"]
+
+
+@dataclass(frozen=True)
+class Population:
+    """It is empty for specimens that share their values."""
+
+    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=POPULATION))
+    specimens: pd.DataFrame = field(default_factory=lambda: specimens_table([]))
+    random_effects: RandomEffects | None = None
+    next_specimen: dict[str, Array] = field(default_factory=dict)  # its random effects by key, for each draw
+    with_assumed_scatter: list[str] = field(default_factory=list)  # keys
+
+
+def specimens_table(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=SPECIMENS).set_index(SPECIMENS[:2])
 
 
 def parameters(

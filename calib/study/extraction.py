@@ -19,8 +19,7 @@ from calib.data.table import spans
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError
 from calib.findings import Finding, code_of, note
-from calib.kinds.kind import Kind
-from calib.kinds.plausibility import wrong_units
+from calib.kinds.kind import Kind, wrong_units
 from calib.kinds.series import ALONG, Series, Signature, trend
 from calib.messages import joined, key, say
 

@@ -1,6 +1,7 @@
 """The forward model alone."""
 
 import html
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from calib.kinds.series import Points
 from calib.mechanics.law import Bond
 from calib.processes import pool
 from calib.study.calibrated import CalibratedLaw
+from calib.study.schema import Settings
 
 FOR_PREDICTION = 512  # specimens that are solved for a prediction band
 FOR_CONFIDENCE = 128  # and for a confidence band
@@ -41,7 +43,7 @@ class Prediction:
     warnings : list of str
         Where the model has no answer, and why.
     notes : list of str
-        What a band leaves out.
+        What a band leaves out, and any setting that had no effect.
 
     Examples
     --------
@@ -52,6 +54,7 @@ class Prediction:
 
     _forecasts: dict[str, Forecast]
     _profiles: dict[str, pd.DataFrame]
+    _unused_settings: tuple[str, ...] = ()
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -81,7 +84,10 @@ class Prediction:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{name}: {forecast.band}." for name, forecast in self._forecasts.items() if forecast.band]
+        of_bands = [f"{name}: {forecast.band}." for name, forecast in self._forecasts.items() if forecast.band]
+        return of_bands + [
+            f"The setting {name} has no effect, since nothing is fitted." for name in self._unused_settings
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """What `calib predict --json` prints."""
@@ -113,9 +119,12 @@ def _as_json(name: str, value: float) -> float | None:
 
 
 def predict(
-    law: CalibratedLaw, force: ArrayLike | None, x: ArrayLike | None, names: list[str] | None = None
+    law: CalibratedLaw, force: ArrayLike | None, x: ArrayLike | None, options: Mapping[str, Any] | None = None
 ) -> Prediction:
-    """For the specimens of these names, or else for all. See `calib.predict`."""
+    """See `calib.predict`, whose keywords these options are."""
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    names = given.get("specimens")
+    unused = tuple(name for name in given if name in Settings.model_fields and name not in ("specimens", "seed"))
     forces = None if force is None else np.array(force, float, ndmin=1)
     if forces is not None and not (forces.ndim == 1 and len(forces) and (np.isfinite(forces) & (forces >= 0)).all()):
         raise InputError("force: give one or more tensile forces in N, none below zero.")
@@ -136,7 +145,7 @@ def predict(
             solved = forecast.columns["force"][np.array(forecast.status) == OK]
             columns = _profile(specimen.kind, model, bond, solved, np.array(x, float, ndmin=1))
             profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **columns})
-    return Prediction(forecasts, profiles)
+    return Prediction(forecasts, profiles, unused)
 
 
 def _profile(kind: AlongTheBar, model: Any, bond: Bond, forces: Array, positions: Array) -> dict[str, Array]:

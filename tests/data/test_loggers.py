@@ -334,7 +334,7 @@ def test_all_mistakes_of_a_study_are_listed_once_each():
 
 @pytest.mark.parametrize("test", [*KINDS, *(name for kind in KINDS.values() for name in kind.form.variants)])
 def test_a_templates_example_is_known_again(tmp_path, test):
-    """It never passes for a measurement. If this fails for a new example, add that to calib/data/examples.json."""
+    """It never passes for a measurement. If this fails for a new example, run `make examples`."""
     calib.template(test, tmp_path / "new.xlsx")
     rows = [*openpyxl.load_workbook(tmp_path / "new.xlsx")["S1"].iter_rows(min_row=3, values_only=True)]
     reading = calib.read(workbook(tmp_path / "a.xlsx", Mine=rows), origin="measured")

@@ -14,8 +14,8 @@ import calib
 from benchmarks import campaigns, nlme
 from benchmarks.cases import RANDOM_TIE
 from benchmarks.peers.pullout import model_code, pulled
-from calib.inference.draws import normal_scores, variance_factors
 from calib.inference.population.mixed import MixedModel, fit_reml
+from calib.inference.uncertainty import normal_scores, variance_factors
 from calib.results.population import States, predictive_quantile
 from tests.helpers import codes
 

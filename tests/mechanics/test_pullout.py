@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
+from calib.mechanics.embedded import Pullout
 from calib.mechanics.law import from_function
 from calib.mechanics.laws import LAWS, linear, power, trilinear
-from calib.mechanics.pullout import Pullout
 
 BAR = Pullout(bond_length=400, bar_diameter=6, Es=210000)
 CUBE = Pullout(bond_length=160, bar_diameter=16, Es=210000, concrete_area=25400, Ec=28000)
@@ -50,9 +50,16 @@ def test_the_free_end_rests_until_the_transfer_length_reaches_it(solver):
 def test_any_law_against_an_independent_integrator(name, log_slip, length):
     bond, bar, u = LAWS[name](), replace(CUBE, bond_length=length), math.exp(log_slip)
     chi, compliance = bar.record["chi"][0], bar.record["compliance"][0]
-    path = solve_ivp(
-        lambda y, z: [z[1], chi * bond.stress(z[0], length - y)[0, 0]], [0, length], [u, 0], rtol=1e-9, atol=1e-15
-    )
+
+    def rates(y, state):
+        slip, slope = state
+        bar_strain = slope / compliance / (bar.Es * math.pi * bar.bar_diameter**2 / 4)
+        return [
+            slope,
+            chi * bond.law.formula(slip, length - y, bar_strain, [*bond.law.constants, *bond.values.values()]),
+        ]
+
+    path = solve_ivp(rates, [0, length], [u, 0], rtol=1e-9, atol=1e-15)
     state = bar.at(bond, "free_slip", u)
     found = state["slip"][0, 0], state["force"][0, 0] * compliance
     assert_allclose(found, path.y[:, -1], rtol=1e-4, atol=1e-15)  # the integrator resolves nothing smaller

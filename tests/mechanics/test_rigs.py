@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from benchmarks.peers.pullout import model_code
 from calib.mechanics.codes.model_code_2010 import omega_y
+from calib.mechanics.embedded import Pullout
 from calib.mechanics.laws import dai, linear, mc2010, piecewise, popovics, power, trilinear
-from calib.mechanics.pullout import Pullout
 
 SHEET = {"perimeter": 50, "steel_area": 50 * 0.167, "Es": 230e3}
 BAR = {"bar_diameter": 16, "Es": 2e5}

@@ -2,10 +2,8 @@
 
 import csv
 import io
-import os
 import re
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -149,7 +147,7 @@ def _split(text: str, separator: str) -> list[list[str]]:
 
 
 def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, options: Options) -> Sheet | None:
-    """Read a long file's middle with pandas, several pieces at a time. None if it is too irregular for that."""
+    """Read a long file's middle with pandas, piece by piece. None if it is too irregular for that."""
     top, bottom = _split(text[:start].decode(), separator), _split(text[end:].decode(), separator)
     width = max(map(len, top + bottom + _split(text[start : text.find(b"\n", start)].decode(), separator)))
     cuts = sorted({start, end, *(text.find(b"\n", at) + 1 for at in range(start + PIECE, end, PIECE))})
@@ -181,11 +179,11 @@ def _in_bulk(text: bytes, start: int, end: int, file: str, separator: str, optio
         )[1:]
 
     try:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            for (first, last), table in zip(pairwise(rows), pool.map(parse, pieces), strict=True):
-                if len(table) != last - first:
-                    return None
-                _put_table(reader, table, first, wordy)
+        for (first, last), piece in zip(pairwise(rows), pieces, strict=True):
+            table = parse(piece)
+            if len(table) != last - first:
+                return None
+            _put_table(reader, table, first, wordy)
     except pd.errors.ParserError:
         return None
     reader.finish(decimal)

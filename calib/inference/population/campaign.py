@@ -12,7 +12,6 @@ import numpy as np
 from calib.arrays import Array
 from calib.inference import criteria
 from calib.inference.estimate import BATCHES, CHANCE, SCATTER, Estimate, tested_shape, variance_sources
-from calib.inference.intervals import Interval
 from calib.inference.least_squares import Fit, linearise, refine
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.censoring import fit_with_limits
@@ -22,6 +21,7 @@ from calib.inference.population.random_effects import RandomEffects, between_bat
 from calib.inference.population.specimens import fit_each, fit_pilots, with_unreached_corners_aligned
 from calib.inference.problem import ROUGH, SMOOTH, require_unknowns
 from calib.inference.selection import StudyFit
+from calib.inference.uncertainty import Interval
 from calib.processes import counting_specimens
 from calib.study.study import PAIR, Study
 from calib.unknowns import ValueName

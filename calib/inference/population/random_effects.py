@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.inference.draws import normal_scores, variance_factors
+from calib.inference.uncertainty import normal_scores, variance_factors
 
 NORMAL = 1e6  # degrees of freedom at which Student's t is the normal distribution
 

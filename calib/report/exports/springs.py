@@ -8,7 +8,7 @@ import numpy as np
 from calib.answers.anchorage import far_from_a_face
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.mechanics.section import circle_perimeter
+from calib.mechanics.specimen import circle_perimeter
 from calib.report.exports.law import Exported, Stress, System, commented, size_of
 
 TOLERANCE, LOW = 0.008, 0.25  # of the stress, or of this share of the peak where the stress is lower

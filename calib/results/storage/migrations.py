@@ -14,11 +14,10 @@ from calib.data.formats import contents
 from calib.data.headers import split_unit
 from calib.findings import Finding, type_of
 from calib.inference.chain import Chain
-from calib.inference.draws import common_student, draw, rows_of_chain
 from calib.inference.estimate import tested_shape
-from calib.inference.intervals import Interval
 from calib.inference.least_squares import linearise
 from calib.inference.problem import Problem, problem_of
+from calib.inference.uncertainty import Interval, common_student, draw, rows_of_chain
 from calib.kinds.kind import Record
 from calib.kinds.registry import KINDS
 from calib.kinds.series import Series
