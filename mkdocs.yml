@@ -39,6 +39,7 @@ nav:
       - Use the law: how-to/use-the-law.md
       - Publish and export: how-to/publish.md
       - Work in Python: how-to/python.md
+      - Run your own minimiser or sampler: how-to/own-minimiser.md
       - Add your own law or specimen: how-to/own-law.md
   - Reference:
       - Terms: reference/terms.md

@@ -184,7 +184,7 @@ def campaign():
         theirs.append(time.perf_counter() - began)
         apart.append(abs(found.params["tau_max"].value / own[rows["specimen"].iloc[0], "tau_max"] - 1))
     remark = f"solve_bvp at tol {tol:g}, tau_max typically {np.median(apart):.1e} apart"
-    show("a campaign of 24", np.median(ours), sum(theirs), 250, remark)
+    show("a campaign of 24", np.median(ours), sum(theirs), 50, remark)
 
 
 def log(rows):

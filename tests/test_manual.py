@@ -48,6 +48,7 @@ def run_examples(text):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
+@pytest.mark.slow
 def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = path.read_text(encoding="utf-8")
@@ -61,12 +62,14 @@ def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebooks_cells_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"), names := {})
     assert any(isinstance(one, Result | Comparison) for one in names.values())
 
 
+@pytest.mark.slow
 def test_the_first_notebook_runs_in_jupyter(tmp_path):
     notebook = NotebookClient(nbformat.read(NOTEBOOKS[0], 4), resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ()))
@@ -77,6 +80,7 @@ def test_the_reference_is_that_of_the_code():
 
 
 @pytest.mark.parametrize("item", reference.public(), ids=lambda item: item.__qualname__)
+@pytest.mark.slow
 def test_a_docstring_lists_every_argument_and_its_example_runs(item, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     listed = re.findall(r"^\**(\w+)(?: : .*)?\n    ", inspect.getdoc(item), re.MULTILINE)

@@ -42,6 +42,7 @@ def test_a_chain_of_another_posterior_is_kept_whole(stored):
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("*/result.npz")), ids=lambda file: file.parent.name)
+@pytest.mark.slow
 def test_each_kind_of_result_opens_whole(file):
     result, stored = calib.reopen(file.parent), json.loads((file.parent / "result.json").read_text())
     again = json.loads(json.dumps(result.to_dict()))
@@ -109,6 +110,7 @@ def test_a_filled_slot_is_taken_by_its_campaign():
 @pytest.mark.parametrize(
     ("release", "report"), [("programs-1", "trial/fit"), ("programs-2", "journal"), ("programs-3", "report")]
 )
+@pytest.mark.slow
 def test_a_releases_examples_run(release, report, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples((STORED / release / "examples.md").read_text(encoding="utf-8"))

@@ -53,7 +53,7 @@ def test_a_folder_that_cannot_be_written_is_refused_at_the_first_try(tmp_path, m
     monkeypatch.setenv("CALIB_CACHE", str(tmp_path / "cache"))
     with pytest.raises(calib.InputError, match="report.html: cannot be written"):
         files.write(tmp_path / "new" / "out", {"report.html": b""})
-    assert compiler._cache_folder() is None and len(tries) == 2 and not (tmp_path / "new").exists()
+    assert cache.cache_folder() is None and len(tries) == 2 and not (tmp_path / "new").exists()
 
 
 def test_files_are_made_in_their_own_folder_with_its_rights(tmp_path, monkeypatch):

@@ -81,6 +81,7 @@ def test_springs_of_that_length_carry_that_stress_under_a_softening_law(tmp_path
     )
 
 
+@pytest.mark.slow
 def test_a_campaign_gives_the_median_its_interval_and_the_characteristic_length(campaign):
     """On the plateau the length is that of a constant bond, and the statistics are Student's."""
     answer, logs = calib.anchorage(campaign, 16, 435), np.log(435 * 16 / (4 * np.array(FIVE)))
@@ -101,6 +102,7 @@ def test_the_codes_get_the_members_own_inputs(campaign):
     assert calib.anchorage(campaign, 16, 420, cover=30).table["length"]["ACI 318-19"] == pytest.approx(375.7010)
 
 
+@pytest.mark.slow
 def test_a_thin_cover_splits_and_a_thick_one_does_not(campaign):
     thin, thick = (calib.anchorage(campaign, 16, 435, cover=c, side_cover=max(c, 50)) for c in (30, 100))
     assert (thin.governs, thick.governs) == (SPLITTING, "calibrated") and "Splitting governs" in thin.headline
@@ -172,6 +174,7 @@ def test_a_member_that_cannot_be_meant_is_refused(campaign, arguments, words):
     assert run.status == 2 and words in run.err
 
 
+@pytest.mark.slow
 def test_the_commands_write_their_pages_beside_the_report(campaign):
     report = (campaign / "report.html").read_bytes()
     assert (
@@ -216,6 +219,7 @@ def test_the_cracks_stand_beside_the_codes_and_their_band_holds_the_scatter(camp
         calib.cracks(campaign, 300, ft=3, Ec=3e4)
 
 
+@pytest.mark.slow
 def test_a_tested_tie_is_the_member_unless_the_keys_say_otherwise():
     tie = campaigns.TIE | {"kind": "tie", "ft": {"start": 2.8}, "cracking": "halving", "gauge_length": 800}
     result = calib.fit(calib.simulate({"law": {"name": "power"}, "specimen": [tie]}, scatter=0.001), search="local")
@@ -247,6 +251,7 @@ def test_kips_and_inches_and_a_tag(campaign):
 
 
 @pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
+@pytest.mark.slow
 def test_ansys_gets_at_most_twenty_rising_points_within_the_stated_tolerance(name):
     made = calib.simulate({"law": {"name": name}, "specimen": [{"kind": "local"}]}, scatter=1e-4)
     result = calib.fit(made, search="local")

@@ -29,6 +29,7 @@ def status(server, path, headers=None, method="GET"):
         connection.close()
 
 
+@pytest.mark.slow
 def test_every_request_needs_the_key_and_its_own_host_and_origin(server, user, tmp_path):
     calib.template("local", tmp_path / "study.xlsx")
     user.drop(tmp_path / "study.xlsx")

@@ -19,6 +19,8 @@ from tests.app.driver import Server, User
 from tests.data.drawing import Drawing
 from tests.helpers import command
 
+pytestmark = pytest.mark.slow
+
 SLIP = np.linspace(0, 2, 300)
 FORCE = np.pi * 12 * 60 * 9 * (SLIP / 0.1) ** 0.3 / 1000 / 1.2  # kN: a short bar, under a power law
 SIZES = {"Bonded length": "6 cm", "Bar diameter": "12,0", "Bar's modulus": "1 000 000"}

@@ -98,6 +98,7 @@ def plans(folder):
 
 
 @pytest.mark.parametrize("name", ["pair", "raw", "ties", "rilem-pullout", "elfgren"])
+@pytest.mark.slow
 def test_a_saved_workbook_is_the_same_study(name, tmp_path):
     plan = plans(tmp_path).get(name)
     study = build(plan.chosen()) if plan else calib.load(name)

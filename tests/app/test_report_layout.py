@@ -11,6 +11,8 @@ from PIL import Image
 import calib
 from calib.report import style
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "stored"
 A4 = 178 / 25.4 * 96  # pixels between its margins
 # Whatever sticks out of the page, or of its cell; and blocks that lie on the one before.

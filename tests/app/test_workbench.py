@@ -14,6 +14,8 @@ from playwright.sync_api import expect
 import calib
 from tests.app.driver import Server, User
 
+pytestmark = pytest.mark.slow
+
 TRIALS = Path(__file__).parents[1] / "trials"
 
 

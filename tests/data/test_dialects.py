@@ -59,6 +59,7 @@ def written(rng):
     )
 
 
+@pytest.mark.slow
 def test_a_table_is_read_right_or_refused(tmp_path):
     read = 0
     for seed in range(250):

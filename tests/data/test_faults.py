@@ -115,6 +115,7 @@ def test_merged_cells_hold_for_all_their_rows(tmp_path):
     assert column(workbook(tmp_path / "g.xlsx", ["A2:A3", "A4:A5"], Data=rows)) == [1e4, 1e4, 2e4, 2e4]
 
 
+@pytest.mark.slow
 def test_a_toe_is_removed_and_named(cube):
     seated = cube(np.r_[np.linspace(0, 0.05, 12), SLIP + 0.05] - 0.7, np.r_[np.linspace(0, 900, 12), FORCE])
     for study, size in ((sample("toe-or-offset-not-named", "study.toml"), 0.1), (seated, -0.65)):
@@ -392,6 +393,7 @@ def test_limits_are_stated_and_refuse_at_once(text):
             calib.load(text("a = " + "[" * depth + "]" * depth, "deep.toml"))
 
 
+@pytest.mark.slow
 def test_a_sheet_of_bond_stresses_in_pairs_needs_no_rearranging(tmp_path):
     shutil.copy(SAMPLES.parents[1] / "trials/gfrp/bond.xlsx", tmp_path)
     shared = {

@@ -54,6 +54,7 @@ def check(found, curve, gaps=0.03, log=False):
 @pytest.mark.parametrize("form", ["png", "jpeg"])
 @pytest.mark.parametrize("dashes", ["-", "--", ":", "-."])
 @pytest.mark.parametrize("curve", [RISING, TEETH], ids=["smooth", "teeth"])
+@pytest.mark.slow
 def test_a_curve_among_grid_lines_other_curves_and_a_legend(curve, dashes, form):
     drawing = Drawing((*curve, RED, dashes), (*FALLING, BLUE, "-"), (X, 8 + 14 * X, ORANGE, "--"))
     # A JPEG takes most of the colour from small dots, so there it is picked from the picture.
@@ -62,6 +63,7 @@ def test_a_curve_among_grid_lines_other_curves_and_a_legend(curve, dashes, form)
     check(calib.digitize(drawing.image(form), **drawing.axes, **way), curve, hidden)
 
 
+@pytest.mark.slow
 def test_each_colour_of_a_jpeg_is_told_from_its_neighbours():
     curves = [(X, (10 + 4 * i) * X**0.5, f"C{i}", "-") for i in range(7)]
     drawing = Drawing(*curves, legend=False)
@@ -84,6 +86,7 @@ def test_a_black_curve_is_told_from_the_frame_and_the_grid(grid):
     check(calib.digitize(drawing.image(), **drawing.axes, colour="black", box=drawing.box), curve)
 
 
+@pytest.mark.slow
 def test_clicks_choose_among_curves_of_one_colour_even_where_they_cross(caplog):
     drawing = Drawing((*RISING, RED, "--"), (*FALLING, RED, "--"), legend=False)
     for x, y in (RISING, FALLING):
@@ -105,12 +108,14 @@ def test_a_box_keeps_the_rest_out():
 
 @settings(max_examples=15)
 @given(st.floats(0.2, 1), st.floats(1, 3), st.integers(80, 200), st.sampled_from(["-", "--", "-."]), st.booleans())
+@pytest.mark.slow
 def test_any_power_law_at_any_size(alpha, width, dpi, dashes, jpeg):
     curve = 0.03 + 1.9 * (X / 2) ** 3, 1 + 45 * (X / 2) ** (3 * alpha)  # clear of the frame, which would hide it
     drawing = Drawing((*curve, BLUE, dashes), width=width, dpi=dpi)
     check(calib.digitize(drawing.image("jpeg" if jpeg else "png"), **drawing.axes, colour=BLUE), curve, 0.06)
 
 
+@pytest.mark.slow
 def test_files_of_each_kind_give_the_same_curve(tmp_path):
     drawing = Drawing((*RISING, RED, "-"), dpi=300)
     drawing.figure.savefig(tmp_path / "clear.png", transparent=True)

@@ -87,6 +87,7 @@ def test_a_picture_in_a_pdf_is_traced_at_its_own_resolution(tmp_path):
 
 
 @pytest.mark.parametrize("stroke", [b"", b"S 0 0 m "], ids=["one path", "many paths"])
+@pytest.mark.slow
 def test_millions_of_segments_are_refused(stroke, tmp_path):
     stream = zlib.compress(b"0 0 m " + (b"1 2 l 3 1 l " + stroke) * 1_000_000 + b"S")
     objects = [
@@ -101,6 +102,7 @@ def test_millions_of_segments_are_refused(stroke, tmp_path):
         calib.digitize(tmp_path / "dense.pdf")
 
 
+@pytest.mark.slow
 def test_one_click_gives_most_black_curves_and_their_markers():
     assert sum(min(scans.curve(seed)[1:]) >= 0.9 for seed in range(6)) >= 5
     there, found, false = np.sum([scans.markers(seed) for seed in range(4)], axis=0)

@@ -15,10 +15,12 @@ SLIP = np.linspace(0.01, 0.9, 80)
 FORCE = pulled(model_code(12, 1.0), SLIP, 16, 80)[0]
 
 
+@pytest.mark.slow
 def test_no_step_alters_a_clean_record():
     assert {seed: found for seed in range(200) if (found := records.steps(records.loaded(*records.clean(seed))))} == {}
 
 
+@pytest.mark.slow
 def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
     """Two intervals at 95 % each must hold, so a few misses are due."""
     assert Counter(map(records.outcome, range(24)))["missed"] <= 2
@@ -44,6 +46,7 @@ def test_two_files_of_one_specimen_each_have_their_own_zero_of_the_force(tmp_pat
     assert calib.reopen(tmp_path / "out").study.unknowns.keys() == result.values.keys()
 
 
+@pytest.mark.slow
 def test_the_raw_campaign_needs_only_its_columns():
     truth = pd.read_csv(records.TRIALS / "truth.csv", index_col=0)["tau_max"]
     tables = pd.concat({name: records.raw_specimen(name) for name in truth.index}).swaplevel()

@@ -163,6 +163,7 @@ def test_a_fault_deep_in_a_long_file_is_found(read, spoilt):
 
 
 @pytest.mark.parametrize("row", range(400, 412))
+@pytest.mark.slow
 def test_a_long_file_is_the_same_wherever_its_pieces_are_cut(read, monkeypatch, row):
     monkeypatch.setattr("calib.data.formats.text.PIECE", 100)
     rows = [f"{i},{i / 1000}\n" for i in range(4000)]

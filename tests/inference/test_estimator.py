@@ -21,6 +21,7 @@ TRIALS = Path(__file__).parents[1] / "trials"
         ("noisy-slip/plain.toml", {"tau_max": 5, "alpha": 0.35}, 1.15),
     ],
 )
+@pytest.mark.slow
 def test_records_from_another_solver_give_their_truth(study, truth, span):
     result = calib.fit(TRIALS / study, search="local")
     assert result.values == pytest.approx(truth, rel=0.03)
@@ -28,6 +29,7 @@ def test_records_from_another_solver_give_their_truth(study, truth, span):
         assert row["low"] < truth[name] < row["high"] < span * row["low"]
 
 
+@pytest.mark.slow
 def test_fit_compare_and_minima_rest_on_the_estimate_of_independent_errors():
     study = calib.load("rilem-pullout", vary="none", inputs="exact")
     result, independent = (calib.fit(study, noise=noise) for noise in ("correlated", "per_series"))
@@ -40,6 +42,7 @@ def test_fit_compare_and_minima_rest_on_the_estimate_of_independent_errors():
 
 @pytest.mark.parametrize("noise", ["correlated", "per_series", "equal"])
 @pytest.mark.parametrize("weights", [[1], [1, 3]])
+@pytest.mark.slow
 def test_weights_are_relative(noise, weights):
     studies = [synthetic("power on a pull-out", seed)[0] for seed in range(len(weights))]
 
@@ -61,6 +64,7 @@ def test_a_misfit_on_both_sides_is_located():
     assert ends == sorted(ends)
 
 
+@pytest.mark.slow
 def test_drifting_errors_seldom_make_a_case_for_a_richer_law():
     pullout = {"kind": "pullout", **CUBE, "fy": 200}
     plan = {"law": {"name": "linear", "A1": {"start": 60}}, "specimen": [pullout]}

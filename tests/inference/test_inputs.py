@@ -134,6 +134,7 @@ def test_the_posterior_includes_the_inputs():
     assert ends(calib.sample(PAIR, **options)) == pytest.approx(ends(calib.fit(PAIR, **options)), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_budget_is_that_of_fits_to_specimens_that_differ_in_one_source_each(tmp_path):
     slip, rng = np.linspace(0.02, 0.5, 30), np.random.default_rng(0)
 
@@ -164,6 +165,7 @@ def test_an_error_that_all_specimens_share_does_not_average_out(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["T1", "T2", "T3"])
+@pytest.mark.slow
 def test_a_tie_whose_shrinkage_nobody_stated_holds_its_truth(name):
     result = calib.fit(HANDBOOK, specimens=[name])
     low, high = ends(result)
@@ -172,6 +174,7 @@ def test_a_tie_whose_shrinkage_nobody_stated_holds_its_truth(name):
     assert shares(result)[["crack pattern", "shrinkage", "ft"]].sum() > 0.6
 
 
+@pytest.mark.slow
 def test_a_campaign_of_such_ties_is_stored_and_predicts_with_what_it_has_learnt(tmp_path):
     result = calib.fit(HANDBOOK, out=tmp_path)
     low, high = ends(result)
@@ -232,6 +235,7 @@ def cast(folder, strengths=(25, 35, 50, 70)):
     return inputs.batches(folder, np.random.default_rng(3), 0, strengths)[0]
 
 
+@pytest.mark.slow
 def test_mixes_that_were_cast_once_count_once(tmp_path):
     """With equal batches, the exponent is that of a regression on their means."""
     result = calib.fit(cast(tmp_path), out=tmp_path / "out")

@@ -181,6 +181,7 @@ def test_covariates_that_go_together_are_not_separated(tmp_path):
     assert not result.parameters["identified"].any()
 
 
+@pytest.mark.slow
 def test_the_posterior_is_students_t_and_resumes(tmp_path):
     document = study(tmp_path, FIVE)
     fitted, drawn = calib.fit(document), calib.sample(document)
@@ -208,6 +209,7 @@ def test_dm_gives_each_specimens_value_and_their_spread(tmp_path):
     assert result.population["cov"]["tau_max"] == pytest.approx(np.log(FIVE).std(ddof=1), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_shared_value_of_the_specimens_varies_too(tmp_path):
     tie, specimens = RANDOM_TIE | {"kind": "tie", "cracking": "halving", "fy": 500}, []
     for i, ft in enumerate([2.6, 3.0, 3.3]):

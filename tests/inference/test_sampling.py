@@ -41,6 +41,7 @@ def test_a_short_chain_says_so_and_the_seed_decides_it(study):
         ("log-normal(3, 0.25)", 3 * np.exp(0.25 * 1.96 * np.array([-1, 0, 1]))),
     ],
 )
+@pytest.mark.slow
 def test_a_value_that_the_data_cannot_see_keeps_its_prior(prior, quantiles):
     study, _ = synthetic("trilinear on a pull-out", seed=0, rows=10)
     held = {"tau_u": 12, "delta1": 20, "delta2": 30, "tau_r": {"min": 1, "max": 10, "prior": prior}}  # never reached
@@ -49,11 +50,13 @@ def test_a_value_that_the_data_cannot_see_keeps_its_prior(prior, quantiles):
     assert not row["identified"] and row["prior"] == prior
 
 
+@pytest.mark.slow
 def test_the_posterior_holds_the_truth():
     trials = [coverage.trial("sample", "bilinear on gauges, correlated", seed) for seed in range(1000, 1005)]
     assert np.mean([held for held, _ in trials]) >= 0.8
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_chain(tmp_path):
     script = f"""
 import time, calib
@@ -72,6 +75,7 @@ calib.sample("rilem-pullout", out={str(tmp_path)!r}, seed=5, progress=lambda don
 
 
 @pytest.mark.parametrize("change", [{"seed": 2}, {"fix": {"A1": {"start": 250, "max": 900}}}, {"fix": {"Ec": 31e3}}])
+@pytest.mark.slow
 def test_another_studys_chain_is_set_aside(study, tmp_path, change):
     calib.sample(study, out=tmp_path, max_steps=30)
     before = (tmp_path / "chain.npz").read_bytes()
@@ -80,6 +84,7 @@ def test_another_studys_chain_is_set_aside(study, tmp_path, change):
     assert (tmp_path / "chain-1.npz").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_chain_is_not_resumed_after_the_users_law_has_changed(tmp_path):
     study, _ = synthetic("power on a pull-out", seed=0, rows=12)
     (tmp_path / "chain.npz").write_bytes(b"not a chain")
@@ -92,6 +97,7 @@ def test_a_chain_is_not_resumed_after_the_users_law_has_changed(tmp_path):
     assert np.array_equal(np.load(tmp_path / "chain-2.npz")["chain"], chains[0])
 
 
+@pytest.mark.slow
 def test_the_posterior_lies_around_the_fit_where_the_law_misses():
     study = calib.load("rilem-pullout", specimens=["d16_lb80"], use=["slip"])
     sampled, fitted = calib.sample(study).parameters, calib.fit(study).parameters

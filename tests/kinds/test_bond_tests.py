@@ -55,6 +55,7 @@ def logged(folder, slip, force, end="slip"):
         ("sheet", {"name": "trilinear", "tau_r": 0}, SHEET, {"tau_u": 4.95, "delta1": 0.064, "delta2": 0.26}),
     ],
 )
+@pytest.mark.slow
 def test_a_rig_gives_its_truth_with_no_warning(file, law, keys, truth):
     result = fitted(file, law, **keys)
     assert near(result, **truth) and not result.warnings

@@ -63,6 +63,7 @@ def test_the_manuals_recipe_is_the_one_that_is_tested():
     assert inspect.getsource(push_in) in manual("how-to/own-law.md") and recipe in manual("how-to/own-law.md")
 
 
+@pytest.mark.slow
 def test_its_template_is_read_fitted_reported_and_reopened(kind, tmp_path):
     study = calib.load(calib.template(kind.name, tmp_path / "test.xlsx"))
     assert study.series[0].signature == kind.signatures[0] and study.series[0].origin == "synthetic"
@@ -74,6 +75,7 @@ def test_its_template_is_read_fitted_reported_and_reopened(kind, tmp_path):
     assert again.to_dict() == result.to_dict() and again.draws.equals(result.draws)
 
 
+@pytest.mark.slow
 def test_it_is_sampled_and_predicted(kind, tmp_path):
     study = document(kind, 5.0)
     study["specimen"][0]["data"] = [str(recorded(kind, 5.5, tmp_path))]
@@ -84,6 +86,7 @@ def test_it_is_sampled_and_predicted(kind, tmp_path):
     assert predicted[measured].max() == pytest.approx(truth[measured].max(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_it_makes_a_campaign_from_which_further_specimens_are_drawn(kind, tmp_path):
     strengths, study = [4.6, 5.0, 5.6], document(kind, 5.0, "ABC")
     for specimen, strength in zip(study["specimen"], strengths, strict=True):
@@ -109,6 +112,7 @@ def test_the_pages_form_asks_for_its_keys_and_reads_its_record(kind, tmp_path):
     assert (found.fitted, found.law, len(found.specimens[0].charts)) == (["A"], kind.form.usual_law, 1)
 
 
+@pytest.mark.slow
 def test_a_users_kind_gives_its_closed_form_and_fits_its_own_keys(tmp_path):
     slip = np.linspace(0.02, 1, 30)
     force = np.pi * 16 * 32 * 7 * (slip / 0.1) ** 0.3 + 800 + np.random.default_rng(0).normal(0, 10, 30)
@@ -166,6 +170,7 @@ def test_the_search_for_names_finds_them():
     assert named_kinds('x = kind == "beam"\nfrom calib.mechanics.tie import Tie\nsearch == "local"') == {"beam", "tie"}
 
 
+@pytest.mark.slow
 def test_no_kind_is_named_outside_its_own_modules():
     found = {}
     for path in PACKAGE.rglob("*.py"):

@@ -56,12 +56,14 @@ def holds(result, truth, span):
         ("T4 T5 T6", "force", "positions and forces", "observed", 1.1),
     ],
 )
+@pytest.mark.slow
 def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern, span, tmp_path):
     result = calib.fit(ties(names.split(), recorded, tmp_path, {"name": "power"}), search="local")
     assert holds(result, 6.5, span) and "systematic_misfit" not in codes(result)
     assert f"in the model: {pattern} under {control} control." in repr(result)
 
 
+@pytest.mark.slow
 def test_shrunk_ties_past_yield_need_their_counts():
     study = tomllib.loads((TRIALS / "shrunk-ties/curves-only.toml").read_text())
     alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml", vary="none", inputs="exact")
@@ -72,6 +74,7 @@ def test_shrunk_ties_past_yield_need_their_counts():
     assert counted.values["alpha"] == pytest.approx(0.4, abs=0.04)
 
 
+@pytest.mark.slow
 def test_cracking_forces_that_are_noted_3_percent_off_do_not_move_the_law():
     def fitted(error):
         study = ties(["T1"], "positions and forces")
@@ -82,6 +85,7 @@ def test_cracking_forces_that_are_noted_3_percent_off_do_not_move_the_law():
     assert [fitted(-0.03), fitted(0.03)] == pytest.approx([fitted(0)] * 2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_long_tie_without_a_count_asks_for_one():
     study = calib.simulate(one(TRUE, length=6000, cracking="random", control="force"))
     result = calib.fit(study, free=["tau_max", "ft"])
@@ -105,6 +109,7 @@ def test_a_contradicted_halving_is_named_and_d_m_keeps_it(tmp_path):
         assert "T1 has 6 cracks where the model has" in dict(result.warnings)["not_halving"]
 
 
+@pytest.mark.slow
 def test_a_result_is_sampled_reported_and_carried_to_a_new_tie(tmp_path):
     study, steps = ties(["T1"], "count", tmp_path), []
     fitted = calib.fit(study, progress=lambda *step: steps.append(step))
@@ -135,6 +140,7 @@ def test_the_band_holds_the_trial_ties(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_simulated_ties_have_teeth_differ_and_come_back_from_their_files(tmp_path):
     plan = {"law": TRUE, "shared": TIE | {"cracking": "random"}, "specimen": [{"name": "A"}, {"name": "B"}]}
     measure = ["elongation", "crack_count", "max_crack_width", "crack_spacing"]

@@ -47,6 +47,7 @@ def earlier(request, sampled, tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_an_earlier_report_is_replaced_and_a_users_figures_stay(result, earlier):
     mine = {"figures/fit-2.pdf": users_figure("pdf"), "figures/corner.pdf": users_figure("pdf"), "notes.txt": b"mine"}
     for name, content in mine.items():
@@ -60,6 +61,7 @@ def test_an_earlier_report_is_replaced_and_a_users_figures_stay(result, earlier)
 
 
 @pytest.mark.parametrize("name", ["figures/law.pdf", "figures/fit.png", "report.html", "result.json", "result.xlsx"])
+@pytest.mark.slow
 def test_a_users_file_stops_the_report(result, earlier, name):
     if name.endswith("xlsx"):
         openpyxl.Workbook().save(earlier / name)
@@ -71,6 +73,7 @@ def test_a_users_file_stops_the_report(result, earlier, name):
     assert contents(earlier) == before
 
 
+@pytest.mark.slow
 def test_validate_spares_a_users_readme(tmp_path, monkeypatch):
     paper = PAPERS["karinski"]
     monkeypatch.setitem(PAPERS, "karinski", replace(paper, plots=lambda campaigns: [next(paper.plots(campaigns))]))
@@ -93,6 +96,7 @@ def test_series_of_a_specimen_with_a_long_name_have_their_own_files(tmp_path):
         calib.save(made, tmp_path)
 
 
+@pytest.mark.slow
 def test_rendering_writes_nothing_and_leaves_no_global_state(tmp_path):
     script = """
 import sys, warnings, matplotlib, calib

@@ -27,6 +27,7 @@ def fitted(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_result_json_keeps_the_contract(fitted):
     stored = json.loads((fitted / "result.json").read_text(), parse_constant=pytest.fail)
     low, high = stored["parameters"]["tau_max"]["interval"]
@@ -60,6 +61,7 @@ def test_the_workbook_holds_the_law_as_a_table(fitted):
 
 
 @pytest.mark.parametrize("law", ["power", "piecewise"])
+@pytest.mark.slow
 def test_predict_takes_a_results_values(tmp_path, law):
     result = calib.fit("rilem-pullout", law=law, search="local", specimens=["d28_lb84"], out=tmp_path)
     row = result.curves.dropna(subset="slip").iloc[-1]
@@ -67,6 +69,7 @@ def test_predict_takes_a_results_values(tmp_path, law):
     assert json.loads(run.out)["specimens"]["d28_lb84"]["slip"] == pytest.approx([row["slip"]])
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path):
     study = calib.load("rilem-pullout").document
     data = {"file": str(CAMPAIGNS / "rilem-pullout/d16_lb80_loaded_end.csv"), "source": "<script>1</script>"}
@@ -85,6 +88,7 @@ def test_names_stay_text(tmp_path):
     assert all(cell.data_type != "f" for sheet in book for row in sheet.iter_rows() for cell in row)
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_the_old_report_whole(fitted, tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
@@ -97,6 +101,7 @@ def test_a_failed_write_leaves_the_old_report_whole(fitted, tmp_path, monkeypatc
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.slow
 def test_an_input_is_never_overwritten(tmp_path):
     file = calib.template("pullout", tmp_path / "result.xlsx")
     before = file.read_bytes()
@@ -113,6 +118,7 @@ def test_an_input_is_never_overwritten(tmp_path):
         ("beam", {"ft": 2.3, "GF": 0.135}),
     ],
 )
+@pytest.mark.slow
 def test_a_template_fits_its_own_example(tmp_path, kind, truth):
     result = calib.fit(calib.template(kind, tmp_path / "study.xlsx"))
     assert result.values == pytest.approx(truth, rel=0.1) and set(result.curves["origin"]) == {"synthetic"}

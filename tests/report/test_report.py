@@ -40,6 +40,7 @@ def text_of(page):
     return html.unescape(re.sub(r"<[^>]+>", "", re.sub(r"</(td|th|span|p)>", " ", page))).replace("\u00a0", " ")
 
 
+@pytest.mark.slow
 def test_the_first_screen_is_the_answer(demo, tmp_path):
     first, _, rest = text_of(calib.save(demo, tmp_path)).partition("Contents")
     for words in (
@@ -106,6 +107,7 @@ def test_the_printed_formula_is_the_law_and_each_parameter_has_a_meaning(law, de
     assert "_" not in Notation(demo.study).plain(Formula(law.equation))
 
 
+@pytest.mark.slow
 def test_findings_with_one_cause_are_one_warning(tmp_path):
     cube = {"name": "W", "kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5}
     law = {"name": "mc2010", "tau_max": {"min": 0.5}} | dict.fromkeys(["s1", "s2", "s3", "tau_f", "alpha"], {})
@@ -128,6 +130,7 @@ def test_what_a_warning_explains_is_declared_and_a_grave_one_leads_the_verdict()
 
 
 @pytest.mark.parametrize("stored", ["campaign-1", "random-2", "posterior-1"])
+@pytest.mark.slow
 def test_letters_have_seven_points_at_90_mm_and_stay_within_the_figure(stored):
     for name, figure in calib.figures(calib.reopen(TESTS / "stored" / stored), width="90mm").items():
         texts = [text for text in figure.findobj(Text) if text.get_text().strip()]
@@ -147,6 +150,7 @@ def test_curves_and_bars_differ_without_their_colour(demo):
     assert abs(greys[0] - greys[1]) > 0.2
 
 
+@pytest.mark.slow
 def test_word_and_a_name_with_markup(demo, tmp_path):
     study = demo.study.document
     data = {"file": str(CAMPAIGNS / "rilem-pullout/d16_lb160_loaded_end.csv"), "origin": "digitized"}

@@ -62,6 +62,7 @@ def test_a_straight_lines_band_is_the_textbooks(tmp_path):
 
 
 @pytest.mark.parametrize("how", ["fit", "lopsided", "campaign", "posterior"])
+@pytest.mark.slow
 def test_draws_give_the_intervals_and_survive_reopening(how, tmp_path):
     document = study(tmp_path, FIVE[: 5 if how == "campaign" else 1], LEVEL | {"alpha": {}})
     if how == "lopsided":  # nothing says how far beyond the test's end the plateau goes on
@@ -138,6 +139,7 @@ def test_a_users_law_has_a_characteristic_one_too(tmp_path):
     assert springs(result, which="characteristic")(1.5) == pytest.approx(strength, rel=0.01)
 
 
+@pytest.mark.slow
 def test_simulated_replicates_scatter_as_the_campaign_does(tmp_path):
     result = calib.fit(document := study(tmp_path, FIVE))
     new = document | {"specimen": [document["specimen"][0], *(campaigns.CUBE | {"name": f"N{i}"} for i in range(150))]}
@@ -158,12 +160,14 @@ def test_trials_that_stopped_early_give_their_stress_and_no_peak(trial, stress):
     assert result.converged and codes(result) == {"unidentified"}
 
 
+@pytest.mark.slow
 def test_campaigns_that_stop_before_the_peak_do_not_claim_one(tmp_path):
     outcomes = [campaigns.before_the_peak(tmp_path, seed) for seed in range(8)]
     assert max(abs(error) for error, _ in outcomes) < 0.02 and not any(claimed for _, claimed in outcomes)
 
 
 @pytest.mark.parametrize("seed", [138, 167, 163])
+@pytest.mark.slow
 def test_no_specimen_of_unlike_mixes_is_left_in_a_false_minimum(tmp_path, seed):
     """In turn: one record alone shows its mix's last corner; two corners cross; a corner starts beyond the test."""
     error, misfit = campaigns.unlike_mixes(tmp_path, seed)

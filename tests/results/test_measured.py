@@ -52,6 +52,7 @@ def rigid_then_linear(values, data, levels):
 
 
 @pytest.mark.parametrize("noise", ["equal", "correlated"])
+@pytest.mark.slow
 def test_on_both_specimens_only_A1_S1_and_A2_are_fixed(noise):
     result = fit_as_typed(law="bilinear", noise=noise)
     squares = (result.curves["residual"] ** 2).groupby(result.curves["series"])
@@ -66,6 +67,7 @@ def test_on_both_specimens_only_A1_S1_and_A2_are_fixed(noise):
 
 
 @pytest.mark.parametrize("noise", ["equal", "correlated"])
+@pytest.mark.slow
 def test_tau_max_and_u1_cannot_be_separated(noise):
     fixed, free = (fit_as_typed(noise=noise, free=names) for names in ([], ["u1"]))
     stored = free.to_dict()["parameters"]
@@ -80,6 +82,7 @@ def test_where_specimens_disagree_the_misfit_is_located():
     assert re.search(r"d16_lb160: the model's force is about 1\d % too low over the whole curve of loaded-end", message)
 
 
+@pytest.mark.slow
 def test_the_short_specimen_predicts_the_long_one():
     compared = calib.compare("rilem-pullout", ["linear", "power"], noise="equal", jobs=2)
     assert compared.table.index.tolist() == ["power", "linear"]
@@ -87,6 +90,7 @@ def test_the_short_specimen_predicts_the_long_one():
     assert compared.table.equals(calib.compare("rilem-pullout", ["linear", "power"], noise="equal").table)
 
 
+@pytest.mark.slow
 def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
     result = calib.fit("yang")
     assert result.values["ft"] == pytest.approx(2.45, rel=0.005) and "weak" in codes(result)

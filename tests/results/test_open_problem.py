@@ -23,6 +23,7 @@ def moved(parameters, factor):
 
 @pytest.mark.parametrize("factor", [1.0, 0.7, 1.3])
 @pytest.mark.parametrize("options", [ONE, {"vary": "none"}, {}], ids=["one", "pooled", "campaign"])
+@pytest.mark.slow
 def test_lmfit_gives_the_fits_values_from_wherever_it_starts(options, factor):
     result = calib.fit("rilem-pullout", noise="equal", **options)
     problem = calib.problem("rilem-pullout", noise="equal", **options)
@@ -46,6 +47,7 @@ def test_groups_and_any_name_of_a_specimen_get_names_that_lmfit_takes(tmp_path):
     assert [found["B.tau_max"], found["1 a.tau_max"]] == pytest.approx([result.values["B.tau_max"], FIVE[1]], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_users_emcee_gives_the_posterior_that_sample_gives():
     options = ONE | {"inputs": "exact"}
     problem, ours = calib.problem("rilem-pullout", **options), calib.sample("rilem-pullout", **options).samples

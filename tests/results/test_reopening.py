@@ -51,6 +51,7 @@ def undrawn(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_result_survives_saving_moving_and_reopening(kind, tmp_path, undrawn):
     (data := tmp_path / "data").mkdir()
     calib.save(result := KINDS[kind](data), tmp_path / "here")
@@ -137,6 +138,7 @@ def test_a_damaged_folder_gets_a_clear_error(name, damage, tmp_path):
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_a_report_is_drawn_again_for_a_journal(tmp_path):
     (style := tmp_path / "serif.mplstyle").write_text("font.family: serif\n")
     look = "--units", "us", "--width", "90mm", "--style", style, "--label", "force=Load $P$"
@@ -178,6 +180,7 @@ def test_the_frp_laws():
 
 
 @pytest.mark.parametrize("width", [None, "60 mm"])
+@pytest.mark.slow
 def test_a_legend_of_groups_and_the_model_code_fits_the_figure(width):
     cubes = [
         CUBE | {"kind": "pullout", "name": group, "group": group, "fc": fc} for group, fc in (("A", 30), ("B", 45))

@@ -36,6 +36,7 @@ def assert_holds(result, truth):
         ("Croce's law on gauges", {"tau0": 15, "tau1": 0.35, "smax0": 0.012}),
     ],
 )
+@pytest.mark.slow
 def test_the_truth_is_recovered_from_a_poor_start(case, starts):
     study, truth = synthetic(case, seed=1)
     result = calib.fit(starting_at(study, starts))
@@ -44,11 +45,13 @@ def test_the_truth_is_recovered_from_a_poor_start(case, starts):
 
 
 @pytest.mark.parametrize("case", list(CASES)[:5])
+@pytest.mark.slow
 def test_random_starts_reach_the_best_minimum(case):
     assert reliability.reached(case, data_set=20, fits=2)[0].all()
 
 
 @pytest.mark.parametrize("case", ["bilinear on gauges, independent", "bilinear on gauges, correlated", "a small toe"])
+@pytest.mark.slow
 def test_intervals_hold_the_truth(case):
     held, misfits = zip(*(coverage.trial("fit", case, seed) for seed in range(1000, 1020)), strict=True)
     assert np.mean(held) >= 0.85 and max(misfits) < 1.001
@@ -90,6 +93,7 @@ def test_a_long_log_does_not_drown_nine_gauges():
     assert (widths(result) > 0.5 * widths(calib.fit(gauges))).all()
 
 
+@pytest.mark.slow
 def test_everything_that_a_tie_measures_is_fitted_together():
     tie = LONG_TIE | {"kind": "tie", "name": "T", "ft": {"start": 2.2}, "offset": {"start": 0.02}, "bare_length": 100}
     subjects = [
@@ -156,6 +160,7 @@ def test_where_d_m_levels_off_its_start_is_reported():
     )
 
 
+@pytest.mark.slow
 def test_with_all_of_croces_coefficients_free_the_priors_hold_what_the_data_do_not():
     study, _ = synthetic("Croce's law on gauges", seed=7)
     result = calib.fit(study, free=list(exponential.parameters), search="local")

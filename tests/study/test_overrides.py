@@ -63,6 +63,7 @@ def meaning(study):
     st.sampled_from([None, "bilinear", "power"]),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_every_override_equals_the_same_edit_of_the_file(folder, fix, settings, free, law, loaded_first):
     edited = copy.deepcopy(STUDY) | {"fit": settings}
     if law == "power":

@@ -60,6 +60,7 @@ def supplied(tmp_path_factory):
 
 
 @pytest.mark.parametrize("campaign", KNOWN)
+@pytest.mark.slow
 def test_a_supplied_curve_gives_its_parameters_back(supplied, campaign):
     result = calib.fit(campaign, data=supplied, specimens=[KNOWN[campaign][1]])
     assert result.values == pytest.approx(KNOWN[campaign][3], rel=0.005)
@@ -67,6 +68,7 @@ def test_a_supplied_curve_gives_its_parameters_back(supplied, campaign):
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_supplied_curves_are_drawn_in_the_papers_figures(supplied):
     campaigns = {name: calib.load(name, data=supplied) for name in (*KNOWN, "pisa-local")}
     drawn = {
@@ -99,6 +101,7 @@ def test_supplied_curves_bring_the_sweeps_and_their_errors(supplied, tmp_path, m
 
 
 @pytest.mark.parametrize("campaign", ["rizkalla", "mirza", "elfgren", "yannopoulos", "bresler-bertero", "pisa"])
+@pytest.mark.slow
 def test_a_campaign_without_its_curves_says_what_to_supply(campaign):
     run = command("fit", campaign)
     assert run.status == 2 and "--data" in run.err and f"{KNOWN[campaign][0]}.csv" in run.err
@@ -141,6 +144,7 @@ def test_calibrating_on_tans_spacings():
     assert found.errors["mean error [%]"][:3].tolist() == pytest.approx([39.7, 11.1, 13.2], abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_report_in_the_repository_is_current(tmp_path, monkeypatch):
     blank = Plot("", Figure((0.1, 0.1)), "").png(100)  # only the text is compared, and drawing takes a minute
     monkeypatch.setattr(Plot, "png", lambda *_: blank)
