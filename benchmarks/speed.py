@@ -157,7 +157,7 @@ def random_cracking():
         )
 
     def peer():
-        with patch("calib.study.kinds.tie.random_cracking.grow", grow):
+        with patch("calib.kinds.tie.random_cracking._grow", grow):
             return calib.fit(study)
 
     apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))
