@@ -1,6 +1,7 @@
 """Campaigns, on specimens from other solvers: against the textbook, R's nlme and the truth."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -248,3 +249,12 @@ def test_a_further_specimens_quantile_is_students_even_with_one_degree_of_freedo
     states = States(scores[:, 1] * np.sqrt(variances / count), variances[:, None])
     expected = 0.15 * np.sqrt(1 + 1 / count) * student.ppf(level, count - 1)
     assert predictive_quantile(states, level) == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_campaign_whose_specimens_would_swing_between_two_fits_comes_to_rest():
+    folder = Path(__file__).parents[1] / "trials/corrosion"
+    result = calib.fit(folder / "groups.toml")
+    truth = {name: known["tm"] for name, known in json.loads((folder / "truth.json").read_text()).items()}
+    assert result.converged
+    assert result.specimens["value"].xs("tau_max", level="parameter").to_dict() == pytest.approx(truth, rel=0.05)
