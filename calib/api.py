@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from calib.answers.cracks import Cracks
     from calib.data.reading import Reading
     from calib.mechanics.law import Law
+    from calib.report.exports.writing import Export
     from calib.results.comparison import Comparison
     from calib.results.open_problem import OpenProblem
     from calib.results.result import Result
@@ -605,7 +606,7 @@ def figures(result: Result, **look: Any) -> dict[str, Figure]:
     return rendering.figures(result, FigureOptions.of(**look))
 
 
-def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> str:
+def export(result: Result | PathLike, to: str, out: PathLike | None = None, **options: Any) -> Export:
     """Write a calibrated law for a finite-element program, or a report for Word or LaTeX.
 
     Parameters
@@ -616,7 +617,8 @@ def export(result: Result | PathLike, to: str, out: PathLike | None = None, **op
         ``opensees``, ``abaqus``, ``ansys`` or ``table`` give the law as springs, and ``bond_sp01`` as OpenSees's
         material of that name. ``latex`` gives the tables and the methods, and ``docx`` the whole report.
     out : path, optional
-        A new file to write; ``docx`` needs one. OpenSees gets Python if its name ends in ``.py``, and else Tcl.
+        The file to write; ``docx`` needs a new one. An earlier export is replaced only if it was not edited. OpenSees
+        gets Python if the name ends in ``.py``, and else Tcl.
     **options
         For a law: ``bar_diameter`` in mm, ``units`` (N-mm, N-m or kip-in), ``which`` (median or characteristic),
         ``group``, ``covariates`` such as ``{"fc": 40}``, and the material's ``tag``. Springs take
@@ -626,7 +628,8 @@ def export(result: Result | PathLike, to: str, out: PathLike | None = None, **op
     Returns
     -------
     str
-        The exported text. For ``docx`` it is the report's verdict.
+        The exported text. For ``docx`` it is the report's verdict. Its attribute ``warnings`` lists where the export
+        reaches beyond the tests, as its comments do.
 
     Examples
     --------
@@ -646,6 +649,9 @@ def anchorage(
     *,
     free_slip: float | str | None = None,
     Es: float | str | None = None,
+    fy: float | str | None = None,
+    fu: float | str | None = None,
+    strain_at_fu: float | None = None,
     fc: float | str | None = None,
     cover: float | str | None = None,
     side_cover: float | str | None = None,
@@ -672,6 +678,12 @@ def anchorage(
         A limit on the slip of the free end, in mm. Without it the length is for the peak load.
     Es : float, optional
         The bar's modulus in MPa. By default it is that of the tests.
+    fy : float, optional
+        The bar's yield stress in MPa. By default it is that of the tests, and without one the bar is elastic.
+    fu : float, optional
+        The bar's strength in MPa. By default it is that of the tests, or else it is assumed to be 1.2 fy.
+    strain_at_fu : float, optional
+        The bar's strain at that strength. By default it is that of the tests, or else it is assumed to be 0.08.
     fc : float, optional
         The concrete's mean cylinder strength in MPa. By default it is that of the tests.
     cover : float, optional
@@ -704,9 +716,10 @@ def anchorage(
     """
     from calib.answers.anchorage import anchorage
 
-    given = {"bar_diameter": bar_diameter, "stress": stress, "free_slip": free_slip, "Es": Es, "fc": fc, "cover": cover}
-    given |= {"side_cover": side_cover, "spacing": spacing, "K_tr": K_tr, "bond": bond}
-    return _saved(anchorage(_opened(result), given, group, covariates), out)
+    bar: dict[str, Any] = {"bar_diameter": bar_diameter, "stress": stress, "free_slip": free_slip}
+    steel: dict[str, Any] = {"Es": Es, "fy": fy, "fu": fu, "strain_at_fu": strain_at_fu}
+    concrete = {"fc": fc, "cover": cover, "side_cover": side_cover, "spacing": spacing, "K_tr": K_tr, "bond": bond}
+    return _saved(anchorage(_opened(result), group, **bar, **steel, **concrete, **covariates), out)
 
 
 def cracks(

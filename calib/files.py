@@ -5,6 +5,7 @@ import os
 import secrets
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -15,6 +16,8 @@ from platformdirs import user_data_path
 from calib.errors import InputError
 
 Files = Mapping[str, bytes]  # by their paths within a folder
+LOCK = ".calib-is-writing"
+PATIENCE = 30.0  # seconds; a writer needs its lock for far less
 
 
 @contextmanager
@@ -42,6 +45,43 @@ def uninterrupted() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """No other writer of calib's enters the folder meanwhile, whether in this process or in another.
+
+    The lock is a folder within it, since making one either succeeds or fails on every file system, shared ones too.
+    """
+    lock = folder / LOCK
+    with uninterrupted(), ExitStack() as cleanup:
+        with _explained(folder):
+            _make_parents(lock, cleanup)  # which are removed again only if they stay empty
+            give_up = time.monotonic() + PATIENCE
+            while not _is_taken(lock):
+                if time.monotonic() > give_up:
+                    raise InputError(f"{folder}: another run of calib is writing here. If none is, delete {lock}.")
+                time.sleep(0.02)
+        cleanup.callback(_quietly, lock.rmdir)
+        yield
+
+
+def _is_taken(lock: Path) -> bool:
+    """Try to take it. One that a killed writer left behind is removed, for the next try."""
+    try:
+        lock.mkdir()
+    except FileExistsError:
+        with suppress(OSError):
+            if time.time() - lock.stat().st_mtime > 2 * PATIENCE:
+                lock.rmdir()
+        return False
+    return True
+
+
+def _make_parents(path: Path, undo: ExitStack) -> None:
+    for parent in reversed([parent for parent in path.parents if not parent.exists()]):
+        parent.mkdir(exist_ok=True)
+        undo.callback(_quietly, parent.rmdir)
+
+
 def write(folder: Path, files: Files, remove: Iterable[str] = ()) -> None:
     """Write all the files, and remove others; or else leave the folder as it was.
 
@@ -50,10 +90,8 @@ def write(folder: Path, files: Files, remove: Iterable[str] = ()) -> None:
     """
     token = secrets.token_hex(4)
     with _explained(folder), uninterrupted(), ExitStack() as undo:
-        for path in (folder / name for name in files):
-            for parent in reversed([parent for parent in path.parents if not parent.exists()]):
-                parent.mkdir(exist_ok=True)
-                undo.callback(_quietly, parent.rmdir)
+        for name in files:
+            _make_parents(folder / name, undo)
         drafts = {folder / name: (folder / name).with_name(f".writing-{token}-{i}") for i, name in enumerate(files)}
         for (path, draft), content in zip(drafts.items(), files.values(), strict=True):
             undo.callback(_quietly, draft.unlink)

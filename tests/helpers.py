@@ -1,4 +1,5 @@
 import io
+import json
 import sys
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout
@@ -11,6 +12,7 @@ import openpyxl
 import calib
 from calib.cli import main
 from calib.data.reading import with_units
+from calib.results.storage.reopening import state
 
 SAMPLES = Path(__file__).parent / "data/samples"
 
@@ -68,3 +70,10 @@ def with_series(study, *series, **options):
             data.append(one.data_entry(str(file)) | options)
         specimens = [study.document["specimen"][0] | {"data": data}]
         return calib.load(study.document | {"specimen": specimens})
+
+
+def reopened(result, folder, **options):
+    """The result as it comes back from its two files. No report is written."""
+    (folder / "result.json").write_text(json.dumps(result.to_dict(), default=str))
+    (folder / "result.npz").write_bytes(state(result))
+    return calib.reopen(folder, **options)

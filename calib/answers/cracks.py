@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.answers.answer import CALIBRATED, Answer, about_the_law, beyond_the_slips, beyond_the_tests
+from calib.answers.answer import CALIBRATED, Answer, about_the_law, of_the_fit
+from calib.answers.member import NOT_STEEL, OUT_OF_SCOPE
 from calib.arrays import Array, band
 from calib.data import units
 from calib.errors import InputError
@@ -18,11 +19,15 @@ from calib.kinds.options import CrackedMember, individual
 from calib.kinds.options import Cracks as CrackingKind
 from calib.kinds.series import Series
 from calib.mechanics.codes.crack_control import CODES, Cracked
+from calib.mechanics.codes.scope import is_steel
 from calib.mechanics.law import Bond
 from calib.messages import joined, say
 from calib.results.result import Result
 from calib.study.build import one_specimen
+from calib.study.evidence import sizes_of
+from calib.study.extrapolation import Request, beyond_the_tests
 from calib.study.source import Source
+from calib.study.typical import middle
 
 LAWS, EACH, MEMBERS = 48, 8, 256  # for a band, laws and the members of each; and the members under the median law
 STRESSES = 41
@@ -68,20 +73,27 @@ class Cracks(Answer):
 
 
 def _by_codes(cracking: CrackedMember, stresses: Array, with_cover: bool = True) -> dict[str, Cracked]:
+    """The codes are for steel bars alone."""
+    if not is_steel(cracking.section.Es):
+        return {}
     section = cracking.section if with_cover else cracking.section._replace(cover=0.0)
     return {name: code(section, stresses) for name, code in CODES.items()}
 
 
 def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping[str, Any]) -> Cracks:
-    """For a member with these keys. Those that it leaves out are as in the group's first test of such a member."""
-    law, study = result.calibrated, result.study
+    """For a member with these keys. Those that it leaves out are as in a typical test of such a member."""
+    law = result.calibrated
+    study = result.study
+    law.require_stress()
+    law.require_whole_law()
     typical = law.typical(group)
     entry = _entry(result, typical, keys)
     document = {"law": study.document["law"], "specimen": [entry | {"name": "of the member", "group": typical.group}]}
     specimen = one_specimen(Source(document, "cracks", kinds=study.source.kinds), 0)
-    given = {name: value for name, value in specimen.covariates.items() if name in (*keys, *keys.get("factors", ()))}
-    followed = {name: value for name, value in specimen.covariates.items() if name in study.covariates}
-    specimen = replace(specimen, covariates=law.typical(group, **followed).covariates, fitted={})
+    sizes = sizes_of(specimen, {}, study.covariates)
+    followed = {name: value for name, value in sizes.items() if name in study.covariates}
+    covariates = law.typical(group, **followed).covariates
+    specimen = law.failing_as_tested(replace(specimen, covariates=covariates, fitted={}))
     cracking = _member(specimen, specimen.model, law.median(specimen))
     if not cracking:
         raise InputError("cracks: this member cannot crack. Give ft, and leave out cracking.")
@@ -95,11 +107,9 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
         individual(specimen.kind, specimen.model, 0), law.median(specimen), np.array([asked * cracking.bar_area])
     )
     found = _answer(result, specimen, cracking, asked, min(1.25 * asked, most), "the member", [])
-    sizes = {name: value for name, value in given.items() if name in ("bar_diameter", "fc", *study.covariates)}
-    findings = [
-        *beyond_the_slips(result, specimen, found.table["width"][CALIBRATED] / 2),
-        *beyond_the_tests(result, specimen, sizes),
-    ]
+    slip = np.nan_to_num(found.table["width"][CALIBRATED] / 2)
+    request = Request(sizes, slip, bar_stress=asked, fy=specimen.size("fy"))
+    findings = beyond_the_tests(law, specimen, request) + of_the_fit(result)
     entry |= {key: specimen.size(key) for key in entry if key in specimen.kind.numbers}
     described = [
         say("{key!k} {value:.6g {unit}}", key=key, value=value, unit=specimen.kind.numbers[key].unit)
@@ -115,13 +125,15 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
 
 def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[str, Any]:
     """From the kind of specimen that has members. The bar is the tested one, unless the keys say otherwise."""
-    result.calibrated.require_stress()
-    tested, values = result.study.groups[typical.group], result.calibrated.values
+    tested = result.study.groups[typical.group]
+    values = result.calibrated.values
+    typical = middle(tested, values)
     of_the_bar = ("Es", "Ec", "bar_diameter", *(() if keys.keys() & {"bar_diameter", "bars"} else OF_THE_SECTION))
     bar = {key: typical.size(key, values) for key in of_the_bar if key in (*typical.given, *typical.fitted)}
     for kind in result.study.source.kinds.values():
         if isinstance(kind, CrackingKind):
-            like = next((specimen for specimen in tested if specimen.kind.name == kind.name), None)
+            of_this_kind = [specimen for specimen in tested if specimen.kind.name == kind.name]
+            like = middle(of_this_kind, values) if of_this_kind else None
             model, known = (like.at(values), [*like.given, *like.fitted]) if like else (None, [])
             entry = kind.member_entry(keys, model, known)
             return {"kind": kind.name} | bar | entry
@@ -189,9 +201,13 @@ def _answer(
         spacing = state.crack_spacing[at]
         by_source[code] = {"spacing": spacing, "width": state.max_crack_width[at], "level": "characteristic"}
         by_source[code]["cover_term"] = spacing - bare[code].crack_spacing[at]
+    by_source |= {code: {"level": "characteristic"} for code in CODES if code not in by_source}
     table = pd.DataFrame.from_dict(by_source, orient="index").rename_axis("source")
     findings = [UNCRACKED(stress=stress, percent=100 * (1 - cracked[at]))] if cracked[at] < 0.95 else []
-    inputs = {"stress": stress} | {key: float(value) for key, value in cracking.section._asdict().items()}
+    if not bare:
+        findings.append(OUT_OF_SCOPE(CODES, reasons=[NOT_STEEL(key="Es", value=cracking.section.Es)]))
+    of_section = {key: float(value) for key, value in cracking.section._asdict().items() if value is not None}
+    inputs = {"stress": stress} | of_section
     notes = list(_notes(result, cracking, table))
     return Cracks(
         result,
@@ -240,6 +256,8 @@ def _notes(result: Result, cracking: CrackedMember, table: pd.DataFrame) -> Iter
     )
     yield "The model's widths are those at the bar, unless it was fitted to widths at the surface."
     yield f"The model has no term for the cover.{part}"
+    if not is_steel(section.Es):
+        return
     cover = " (assumed: the bar in the middle of its share of the section)" if cracking.assumed else ""
     text = (
         "The codes are taken for a cover of {cover:.3g mm}{assumed}, a reinforcement ratio of {ratio:.3g}, a tensile"
@@ -248,3 +266,10 @@ def _notes(result: Result, cracking: CrackedMember, table: pd.DataFrame) -> Iter
         " ones, meant to be on the safe side."
     )
     yield say(text, cover=section.cover, assumed=cover, ratio=section.ratio, ft=section.ft)
+    if section.ratio_2023 and not np.isclose(section.ratio_2023, section.ratio):
+        yield f"EN 1992-1-1:2023 has an effective area of its own, which gives a ratio of {section.ratio_2023:.3g}."
+    if section.depth:
+        yield (
+            "If they lie evenly along the faces, the bars are widely spaced. EN 1992-1-1:2004 then takes 1.3 times the"
+            " member's thickness for the spacing (eq. 7.14)."
+        )

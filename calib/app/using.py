@@ -6,12 +6,13 @@ from typing import Any
 
 from calib import api
 from calib.errors import InputError
+from calib.files import write
 from calib.messages import title, with_unit
 from calib.study.sheets.specimen_sheet import typed_amount
 
 ANCHORAGE, CRACKS, EXPORT = "Anchorage", "Cracks", "Export"
 FIELDS = {
-    ANCHORAGE: ("bar_diameter", "stress", "free_slip", "fc", "Es", "cover", "side_cover", "spacing"),
+    ANCHORAGE: ("bar_diameter", "stress", "free_slip", "fc", "Es", "fy", "fu", "cover", "side_cover", "spacing"),
     CRACKS: ("bar_diameter", "stress", "bars", "length", "width", "height", "ft", "Ec", "fc", "cover"),
     EXPORT: ("bar_diameter", "element_length"),
 }
@@ -21,7 +22,7 @@ INVITATIONS = {
     CRACKS: "Enter the bar stress at a crack, and press Calculate. What you leave empty is as in the tested ties.",
     EXPORT: "Choose a program. Springs need the bar's diameter and the length of bar that each of them stands for.",
 }
-UNITS = dict.fromkeys(("stress", "fc", "Es", "ft", "Ec"), "MPa") | {"bars": ""}  # the others are in mm
+UNITS = dict.fromkeys(("stress", "fc", "Es", "fy", "fu", "ft", "Ec"), "MPa") | {"bars": ""}  # the others are in mm
 # Keys whose usual titles would not say enough here.
 TITLES = {"stress": "Bar stress", "free_slip": "Free-end slip limit", "spacing": "Clear spacing"}
 FORMATS = {
@@ -50,8 +51,8 @@ def label(key: str) -> str:
     return with_unit(_name(key), UNITS.get(key, "mm"))
 
 
-def answer(results: Path, question: Question, out: Path) -> Path:
-    """A page with the answer, or the exported file."""
+def answer(results: Path, question: Question, out: Path) -> tuple[Path, Path | None]:
+    """A page with the answer or with an export's warnings, and the exported file if there is one."""
     given: dict[str, Any] = {"group": question.group or None}
     for key in FIELDS[question.topic]:
         if text := question.cells.get(key, "").strip():
@@ -62,8 +63,12 @@ def answer(results: Path, question: Question, out: Path) -> Path:
         elif key in NEEDED[question.topic]:
             raise InputError(f"Enter the {_name(key).lower()}.")
     if question.topic == EXPORT:
+        from calib.report.rendering import export_page
+
+        result = api.reopen(results)
         file = out / FORMATS[question.to][1]
-        api.export(results, question.to, file, **({} if question.to in ("latex", "docx") else given))
-        return file
+        text = api.export(result, question.to, file, **({} if question.to in ("latex", "docx") else given))
+        write(out, {"export.html": export_page(result, file.name, text.warnings)})
+        return out / "export.html", file
     found = api.anchorage(results, **given) if question.topic == ANCHORAGE else api.cracks(results, **given)
-    return api.save(found, out)
+    return api.save(found, out), None

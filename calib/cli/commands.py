@@ -172,6 +172,8 @@ def export(
     with status.during("Exporting"):
         text = api.export(folder, to, out, **{key: value for key, value in options.items() if value is not None})
     print(text if out is None else f"Written: {out}")
+    for warning in text.warnings:
+        print(f"Warning: {warning.message}", file=sys.stderr)
 
 
 @app.command()
@@ -185,6 +187,9 @@ def anchorage(
     Es: Annotated[
         str | None, typer.Option("--Es", "--es", metavar="E", help="The bar's modulus; by default that of the tests.")
     ] = None,
+    fy: Annotated[str | None, typer.Option(metavar="F", help="The bar's yield stress; by default the tests'.")] = None,
+    fu: Annotated[str | None, typer.Option(metavar="F", help="The bar's strength; by default the tests'.")] = None,
+    strain_at_fu: Annotated[float | None, typer.Option(metavar="E", help="The bar's strain at that strength.")] = None,
     fc: Annotated[str | None, typer.Option(metavar="F", help="Mean cylinder strength; by default the tests'.")] = None,
     cover: Annotated[
         str | None, typer.Option(metavar="C", help="The clear cover. With it, splitting is considered too.")
@@ -203,8 +208,9 @@ def anchorage(
     as_json: o.Json = False,
 ) -> None:
     """The bonded length that develops a bar stress, beside the design codes."""
-    given: dict[str, Any] = {"free_slip": free_slip, "Es": Es, "fc": fc, "cover": cover, "side_cover": side_cover}
-    given |= {"spacing": spacing, "K_tr": K_tr, "bond": bond, "group": group} | pairs(covariate, "covariate")
+    given: dict[str, Any] = {"free_slip": free_slip, "Es": Es, "fy": fy, "fu": fu, "strain_at_fu": strain_at_fu}
+    given |= {"fc": fc, "cover": cover, "side_cover": side_cover, "spacing": spacing, "K_tr": K_tr, "bond": bond}
+    given |= {"group": group} | pairs(covariate, "covariate")
     with status.during("Solving"):
         answer = api.anchorage(folder, bar_diameter, stress, **given)
     _answer(answer, out or folder, as_json)

@@ -17,6 +17,7 @@ from calib.kinds.kind import Checks, Draft, Form, Records, Specimen, wrong_units
 from calib.kinds.options import BondTest
 from calib.kinds.pulled_bar import STRONGEST_BAR, STRONGEST_BOND, PulledBarKind, PulledBarRecords, lacks_perimeter
 from calib.kinds.series import Points, Series, roughness
+from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.embedded import NO_PEAK, EmbeddedBar
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import NO_YIELD, PLOT_STRESS
@@ -160,7 +161,7 @@ def _typed_peak(draft: Draft[B]) -> Series | None:
 
 class BondTestChecks(Checks[B]):
     def before_the_fit(self, specimens: Sequence[Specimen]) -> list[Finding]:
-        split = [specimen.name for specimen in specimens if specimen.split_bar]
+        split = [specimen.name for specimen in specimens if specimen.splitting]
         if 0 < len(split) < len(specimens):
             return [MIXED_FAILURES(split, split=len(split), count=len(specimens))]
         return []
@@ -227,14 +228,17 @@ class BondTestKind(PulledBarKind[B], BondTest):
                 slips.append(bar.at(bond, series.level, series.abscissa.max())["bond_slip"][0, 0])
         return float(max(slips))
 
+    def bar_stress(self, bar: B, force: float) -> float:
+        return float(force / _stressed_area(bar))
+
     def bond_area(self, bar: B) -> float:
         return float(bar.bond_area)
 
     def is_lower_limit(self, bar: B, all_series: Sequence[Series]) -> bool:
         return bar.failure in BAR_FAILURES and all(series.is_peak for series in all_series)
 
-    def split_bar(self, bar: B) -> B | None:
-        return bar if bar.failure == "splitting" else None
+    def splitting(self, bar: B) -> Splitting | None:
+        return bar.splitting
 
     def test_values(self, bar: B, all_series: Sequence[Series]) -> dict[str, Any]:
         """The standards read the free end. If the loaded end was read too, its values come beside those."""

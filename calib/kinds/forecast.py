@@ -24,6 +24,7 @@ class Forecast:
     summary: dict[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
     band: str = ""  # what its band leaves out
+    reach: str = ""  # where it leaves the slips that were tested
 
     @classmethod
     def of(cls, columns: dict[str, Array], reasons: dict[str, Any], **rest: Any) -> "Forecast":

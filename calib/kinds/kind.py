@@ -24,7 +24,7 @@ from calib.findings import Finding, Gravity, code_of, declare
 from calib.kinds.forecast import Forecast
 from calib.kinds.options import BondTest, Cracks, RandomResponse
 from calib.kinds.series import Points, Series, Signature
-from calib.mechanics.embedded import EmbeddedBar
+from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.law import Bond, Values
 from calib.mechanics.specimen import Key, Model, keys
 from calib.messages import say
@@ -179,6 +179,10 @@ class Kind(ABC, Generic[M]):
         """The largest force that the model covers, in N."""
         return math.inf
 
+    def bar_stress(self, model: M, force: float) -> float | None:
+        """The bar's largest stress under this measured force, in MPa, if statics alone give it."""
+        return None
+
     def has_bond_flow(self, model: M) -> bool:
         """Whether its bar's perimeter is unknown, so that the law is a force for each mm of length."""
         return False
@@ -280,6 +284,7 @@ class Draft(Generic[M]):
             group=group,
             batch=str(self.values["batch"]).strip() or group,
             covariates=self.values["factors"] | numbers,
+            splitting=settled.kind.splitting(settled.model) if isinstance(settled.kind, BondTest) else None,
         )
 
 
@@ -298,6 +303,7 @@ class Specimen:
     group: str  # specimens that share the medians of their law
     batch: str  # specimens that were cast together
     covariates: dict[str, float]  # its numbers and factors, which a law may follow
+    splitting: Splitting | None  # if its law is that of a cover that splits
     series: list[Series] = field(default_factory=list)  # those that enter the fit, reduced
     inputs: dict[str, ValueName] = field(default_factory=dict)  # the keys that are not known exactly, likewise named
     decided: dict[str, str] = field(default_factory=dict)  # keys that its study left open, and that a fit has chosen
@@ -310,6 +316,10 @@ class Specimen:
     def size(self, key: str, values: Values | None = None) -> Any:
         """A key of its model, under these fitted values. None if it is left out, or if its kind has no such key."""
         return getattr(self.at(values or {}), key, None)
+
+    def nominal(self, key: str, values: Values) -> Any:
+        """As `size`, but an uncertain input keeps the value that was typed, as it would in another such specimen."""
+        return self.size(key, values if key in self.asked else None)
 
     def with_keys(self, keys: Mapping[str, str]) -> Specimen:
         """The specimen as if its study had made these choices. Its files are not read again."""
@@ -356,10 +366,6 @@ class Specimen:
     @property
     def is_lower_limit(self) -> bool:
         return isinstance(self.kind, BondTest) and self.kind.is_lower_limit(self.model, self.series)
-
-    @property
-    def split_bar(self) -> EmbeddedBar | None:
-        return self.kind.split_bar(self.model) if isinstance(self.kind, BondTest) else None
 
 
 # Columns whose size does not suit their specimen, which is most often a wrong unit

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from calib.arrays import Array
 from calib.kinds.series import Points, Series
 from calib.mechanics.codes.crack_control import EffectiveSection
-from calib.mechanics.embedded import EmbeddedBar
+from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.law import Bond
 
 
@@ -39,8 +39,8 @@ class BondTest(ABC):
         """Whether all that is known of the test is a load that its bond withstood."""
 
     @abstractmethod
-    def split_bar(self, model: Any) -> EmbeddedBar | None:
-        """If the test split its concrete: the bar, with its covers and stirrups."""
+    def splitting(self, model: Any) -> Splitting | None:
+        """If the test split its concrete: its bar, covers and stirrups."""
 
     @abstractmethod
     def test_values(self, model: Any, all_series: Sequence[Series]) -> dict[str, Any]:

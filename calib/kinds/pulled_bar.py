@@ -66,5 +66,8 @@ class PulledBarKind(Kind[P]):
     def limit(self, model: P) -> float:
         return float(model.limit)
 
+    def bar_stress(self, model: P, force: float) -> float:
+        return float(force / model.section.area)
+
     def has_bond_flow(self, model: P) -> bool:
         return lacks_perimeter(model)

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib.arrays import Array
+from calib.arrays import Array, Indices
 from calib.errors import InputError
 from calib.mechanics import specimen
+from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.kernels import pullout as kernels
 from calib.mechanics.kernels.bar import BAR, FLOOR
 from calib.mechanics.law import Bond
@@ -50,6 +51,18 @@ COVER = specimen.length(
 )
 FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
 NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
+
+
+class SplitCover(NamedTuple):
+    """A ceiling on the bond stress, for each member of a batch. It is level, and then falls along a straight line."""
+
+    stress: float  # MPa, at which the cover splits
+    onset: Array  # mm: the slip at which it does
+    end: Array  # mm: the slip at which the fall ends
+    residual: float  # the share of the stress that is then left
+
+    def take(self, members: Indices) -> "SplitCover":
+        return self._replace(onset=self.onset[members], end=self.end[members])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,10 +135,11 @@ class EmbeddedBar:
         return 1 / self.section.stiffness + (0 if self.Ec is None else 1 / (self.Ec * self.concrete_area))
 
     @property
-    def covers(self) -> tuple[float, float]:
-        """The Model Code's c_min and c_max."""
-        side = self.side_cover or self.cover
-        return min(self.cover, side), side
+    def splitting(self) -> Splitting | None:
+        """None unless the test split its concrete."""
+        if self.failure != "splitting":
+            return None
+        return Splitting(self.bar_diameter, self.fc, self.cover, self.side_cover, self.K_tr)
 
     @property
     def rig_flexibility(self) -> Number:
@@ -137,14 +151,25 @@ class EmbeddedBar:
         """The bar's share of the force where it strains like the concrete. It is zero unless that is in tension."""
         return 1 - 1 / (self.flexibility * self.section.stiffness) if self.support == "far_end" else 0.0
 
+    @property
+    def _for_kernels(self) -> dict[str, Any]:
+        section = self.section
+        return section.for_kernels | {
+            "length": self.length,
+            "chi": section.perimeter * self.flexibility,
+            "compliance": self.flexibility,
+            "limit": section.strength,
+            "shooting": self.solver == "shooting",
+            "shortening": self.shortening,
+            "bare_length": self.bare_length,
+            "rig_compliance": self.compliance,
+            "far_share": self.far_share,
+        }
+
     @cached_property
     def record(self) -> Any:
         """The test as the kernels take it."""
-        section, flexibility = self.section, self.flexibility
-        values = {"length": self.length, "chi": section.perimeter * flexibility, "compliance": flexibility}
-        values |= {"limit": section.strength, "shooting": self.solver == "shooting", "shortening": self.shortening}
-        values |= {"bare_length": self.bare_length, "rig_compliance": self.compliance, "far_share": self.far_share}
-        return records(BAR, values | section.for_kernels)
+        return records(BAR, self._for_kernels)
 
     def at(self, bond: Bond, given: str, values: ArrayLike) -> dict[str, Array]:
         """The first states with these values of one of the QUANTITIES. Unless it hardens, the bar is elastic.
@@ -201,3 +226,18 @@ class Pullout(EmbeddedBar):
         super().check()
         if self.support == "far_end" and self.Ec is None:
             raise InputError(say("`support` matters only if the concrete strains. Give `concrete_area` and `Ec` too."))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Anchor(Pullout):
+    """A pull-out specimen that stands for a bar in a member, whose cover may split whatever the law is."""
+
+    split_cover: SplitCover | None = None
+
+    @cached_property
+    def record(self) -> Any:
+        values = self._for_kernels
+        if self.split_cover:
+            values |= {f"split_{name}": value for name, value in self.split_cover._asdict().items()}
+            values["shooting"] = True  # the closed forms know only the law's own pieces
+        return records(BAR, values)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib.arrays import Array
+from calib.arrays import Array, Indices
 from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.bar import Packed, law_stresses
 from calib.mechanics.machine_code import OwnFunction, address
@@ -69,6 +69,8 @@ class Law:
     constants: tuple[float, ...] = ()
     own: OwnFunction | None = None  # a user's function, which `formula` calls
     is_table: bool = False  # it stands in for a function that is not at hand, and its parameters do not move it
+    last_slip: float = math.inf  # where such a table ends
+    left_out: tuple[str, ...] = ()  # x or the strain, if that function depends on them; its table has them at zero
 
     @cached_property
     def varies_with_x(self) -> bool:
@@ -150,6 +152,10 @@ class Bond:
     def first(self, count: int) -> "Bond":
         """The first members of a batch."""
         return Bond(self.law, {name: v[:count] if np.ndim(v) else v for name, v in self.values.items()})
+
+    def take(self, members: Indices) -> "Bond":
+        """These members of a batch, in this order."""
+        return Bond(self.law, {name: v[members] if np.size(v) > 1 else v for name, v in self.values.items()})
 
     def stress(self, slip: ArrayLike, x: float = 0.0, strain: float = 0.0) -> Array:
         """The bond stress at each slip, at the distance x from a face or crack, where the bar has this strain."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.mechanics.codes.model_code_2010 import CONFINED, SOFTENED
+from calib.mechanics.codes.model_code_2010 import falling_branch
 from calib.mechanics.declaration import check_declaration
 from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
@@ -220,9 +220,9 @@ def model_code_splitting(bond: str, fc: float, strength: float) -> dict[str, flo
     return {"tau_max": share * whole["tau_max"], "s1": whole["s1"] * share ** (1 / 0.4)}
 
 
-def after_splitting(tau_max: Any, s1: Any, stirrups: bool) -> dict[str, Any]:
-    """The falling branch of those rows. With stirrups it ends at half the clear rib spacing, taken as 10 mm."""
-    residual, s3 = CONFINED if stirrups else (0.0, SOFTENED * s1)
+def after_splitting(tau_max: Any, s1: Any, K_tr: float) -> dict[str, Any]:
+    """The falling branch of those rows."""
+    residual, s3 = falling_branch(s1, K_tr)
     return {"s2": s1, "s3": s3, "tau_f": residual * tau_max}
 
 
@@ -315,13 +315,20 @@ def exponential(s: float, x: float, strain: float, p: Any) -> float:
 
 
 def _polyline(s: float, x: float, strain: float, p: Any) -> float:
+    """p holds the number of points, their slips, and then their stresses."""
     count = int(p[0])
-    slip = stress = 0.0
-    for i in range(1, count + 1):
-        if s <= p[i]:
-            return stress + (p[count + i] - stress) * (s - slip) / (p[i] - slip)
-        slip, stress = p[i], p[count + i]
-    return stress
+    if s > p[count]:
+        return p[2 * count]
+    below, above = 0, count  # point 0 is the origin
+    while above - below > 1:
+        between = (below + above) // 2
+        if s > p[between]:
+            below = between
+        else:
+            above = between
+    slip = p[below] if below else 0.0
+    stress = p[count + below] if below else 0.0
+    return stress + (p[count + above] - stress) * (s - slip) / (p[above] - slip)
 
 
 def piecewise(slips: Sequence[float]) -> Law:
@@ -351,10 +358,18 @@ def _piecewise_for(options: Mapping[str, Any], largest_slip: float) -> Law:
     return piecewise(options.get("slips") or default)
 
 
-def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any) -> Law:
+def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any, left_out: Sequence[str] = ()) -> Law:
     """A law of which only a table is left. It keeps the names of its parameters, which no longer move it."""
-    constants = len(slips), *slips, *stresses
-    return Law(name, _polyline, parameters, "a user's function, as its table", constants=constants, is_table=True)
+    return Law(
+        name,
+        _polyline,
+        parameters,
+        source="a user's function, as its table",
+        constants=(len(slips), *slips, *stresses),
+        is_table=True,
+        last_slip=float(slips[-1]),
+        left_out=tuple(left_out),
+    )
 
 
 LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])

@@ -126,11 +126,15 @@ class Prism:
     def Ac(self) -> Number:
         if self.concrete_area is not None:
             return self.concrete_area
+        if self.cover is not None:  # as in EN 1992-1-1:2004
+            return self.ring_area(2.5 * (self.cover + self.nominal_diameter / 2))
         gross = self.width * self.height if self.diameter is None else circle_area(self.diameter)
-        if self.cover is not None:  # a ring 2.5 (c + d/2) thick, bars included, as in Eurocode 2
-            ring = 5 * (self.cover + self.nominal_diameter / 2)
-            return gross - np.maximum(self.width - ring, 0) * np.maximum(self.height - ring, 0)
         return gross - self.bars * circle_area(self.nominal_diameter)
+
+    def ring_area(self, thickness: Number) -> Number:
+        """Of a rectangular section, the area within this distance of its faces. It includes the bars."""
+        core = np.maximum(self.width - 2 * thickness, 0) * np.maximum(self.height - 2 * thickness, 0)
+        return self.width * self.height - core
 
     @property
     def gauge(self) -> Number:

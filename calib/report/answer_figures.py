@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from calib.answers.anchorage import SPLITTING, Anchorage
 from calib.answers.answer import CALIBRATED
 from calib.answers.cracks import Cracks
-from calib.arrays import band
+from calib.arrays import Array, band
 from calib.kinds.series import origins
-from calib.mechanics.anchorage import Tabulated
 from calib.messages import say, with_unit
 from calib.report.style import (
     COLOURS,
@@ -29,7 +28,6 @@ from calib.report.style import (
     typeset,
 )
 
-DRAWS = 256  # for a band
 OF_CRACKS = ("crack_spacing", "max_crack_width", "crack_count", "mean_strain")
 
 
@@ -38,22 +36,27 @@ def _bar_stress() -> str:
 
 
 def anchorage(answer: Anchorage) -> Plot:
-    member, (figure, (axes,)) = answer.member, panels(1, size=(6.2, 4.0))
-    study, stresses = answer.result.study, 1.15 * member.stress * np.linspace(0.02, 1, 25)
-    per_mm, per_mpa = drawn_in("mm").factor, drawn_in("MPa").factor
-    for i, (name, laws) in enumerate(answer.laws.items()):
-        lengths = [answer.anchor(laws.median, stress).length[0] for stress in stresses]
+    figure, (axes,) = panels(1, size=(6.2, 4.0))
+    member = answer.member
+    study = answer.result.study
+    top = 1.15 * member.stress
+    stresses = _stresses(answer, top)
+    per_mm = drawn_in("mm").factor
+    per_mpa = drawn_in("MPa").factor
+    for i, (name, case) in enumerate(answer.cases.items()):
+        lengths = [case.anchor(stress).length[0] for stress in stresses]
         axes.plot(np.r_[0, lengths] * per_mm, np.r_[0, stresses] * per_mpa, label=name, color=COLOURS[i], linewidth=1.8)
-        if laws.drawn:
-            some = Tabulated(laws.drawn.stresses[:DRAWS])
-            ends = band(np.transpose([answer.anchor(some, stress).length for stress in stresses[::2]]))
-            axes.fill_betweenx(stresses[::2] * per_mpa, *ends * per_mm, color=COLOURS[i], alpha=0.2, linewidth=0)
-    dense = np.linspace(stresses[0], stresses[-1], 200)
+        if case.has("drawn"):
+            fewer = stresses[::-2]
+            ends = band(np.transpose([case.anchor(stress, "drawn", case.draws // 4).length for stress in fewer]))
+            axes.fill_betweenx(fewer * per_mpa, *ends * per_mm, color=COLOURS[i], alpha=0.2, linewidth=0)
+    dense = np.linspace(stresses[0], top, 200)
     by_codes = [member.by_codes(stress) for stress in dense]
-    for i, (name, (_, level)) in enumerate(by_codes[0].items(), 1):
-        appearance = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
-        by_code = np.array([one[name][0] for one in by_codes])
-        axes.plot(by_code * per_mm, dense * per_mpa, label=f"{name} ({level})", **appearance)
+    for i, (name, (first, level)) in enumerate(by_codes[0].items(), 1):
+        if np.isfinite(first):
+            appearance = line(i) | {"color": COLOURS[2] if level == "mean" else GREY, "linewidth": 1.0}
+            by_code = np.array([one[name].length for one in by_codes])
+            axes.plot(by_code * per_mm, dense * per_mpa, label=f"{name} ({level})", **appearance)
     if tests := list(_tests(answer)):
         points = np.array(tests) * [per_mm, per_mpa]
         axes.plot(*points.T, label=f"tests ({origins(answer.result.study.series)})", **dots(3))
@@ -61,19 +64,28 @@ def anchorage(answer: Anchorage) -> Plot:
     lengths = answer.table[["length", "high"]].to_numpy(float)
     longest = lengths[np.isfinite(lengths)].max(initial=10 * member.bar_diameter)
     axes.set(xlabel=label("bond_length"), xlim=(0, 1.15 * longest * per_mm))
-    axes.set(ylabel=_bar_stress(), ylim=(0, stresses[-1] * per_mpa))
+    axes.set(ylabel=_bar_stress(), ylim=(0, top * per_mpa))
     axes.set_title(
         typeset(say("A bar of {d:g mm}; {origin} data", d=member.bar_diameter, origin=origins(study.series)), study)
     )
     figure.legend(loc="outside lower center", ncols=across(3, 2.0))
     when = "at its peak load" if member.free_slip is None else "at a free-end slip of {slip:g mm}"
     caption = f"The bar stress that a bonded length develops {when}, by the calibrated law and by the design codes."
-    caption += " A band is the 95 % confidence band of the median." if answer.laws[CALIBRATED].drawn else ""
-    caption += " Splitting is by Model Code 2010." if SPLITTING in answer.laws else ""
+    caption += " A band is the 95 % confidence band of the median." if answer.cases[CALIBRATED].has("drawn") else ""
+    caption += " Splitting is by Model Code 2010." if SPLITTING in answer.cases else ""
     caption += (
         " Markers are the highest such stresses in the tests, at the same ratio of length to diameter." if tests else ""
     )
     return Plot("anchorage", figure, say(caption, slip=member.free_slip))
+
+
+def _stresses(answer: Anchorage, top: float) -> Array:
+    """The bar stresses at which the curves are drawn. They end at the bar's strength, and bend where it yields."""
+    bar = answer.cases[CALIBRATED].bar
+    top = min(top, answer.cases[CALIBRATED].bar_strength)
+    if bar.fy is None or top <= bar.fy:
+        return top * np.linspace(0.02, 1, 25)
+    return np.r_[bar.fy * np.linspace(0.02, 1, 17), np.linspace(bar.fy, top, 9)[1:]]
 
 
 def _tests(answer: Anchorage) -> Iterator[tuple[float, float]]:

@@ -85,16 +85,18 @@ def draw_law(axes: Any, result: Result) -> str:
     along = study.law.varies_with_x and len(study.groups) == 1
     distances = DISTANCES if along else [DISTANCES[2] * study.law.varies_with_x]
     x_scale, y_scale = law_scales(study.law_table)
+    largest = 0.0
     for i, (group, x) in enumerate(product(study.groups, distances)):
         table = result.law_table(x=x, group=group)
         slip = table["slip"].to_numpy()
+        largest = max(largest, slip[-1])
         if banded:
             shade(axes, slip * x_scale, table[["low", "high"]].to_numpy().T * y_scale, line(i)["color"])
         name = amount(x, "x") if along else literal(group or "fitted", 16)
         axes.plot(slip * x_scale, table["bond_stress"] * y_scale, label=f" {name}", **line(i))
     axes.set(xlabel=label("slip", "slip"), ylabel=law_label(study.law_table))
     from_zero(axes)
-    text = "The {median}{law}, up to the largest slip in the tests ({slip:.3g mm})"
+    text = "The {median}{law}" + ("" if study.peaks_only else ", up to the largest slip in the tests ({slip:.3g mm})")
     text += f", with its 95 % {'credible' if result.chain else 'confidence'} band." if banded else "."
     if study.peaks_only:
         text += " Peak loads give only its height: its shape is assumed."
@@ -107,7 +109,7 @@ def draw_law(axes: Any, result: Result) -> str:
         "law": study.law.called,
         "covariates": study.covariates,
     }
-    return say(text, slip=slip[-1], x=DISTANCES[2], **fields)
+    return say(text, slip=largest, x=DISTANCES[2], **fields)
 
 
 def _model_code(axes: Any, result: Result) -> None:

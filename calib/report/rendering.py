@@ -17,6 +17,7 @@ from calib.answers.cracks import Cracks, of_the_tests
 from calib.data.reading import with_units
 from calib.errors import InputError
 from calib.files import Files
+from calib.findings import Notice
 from calib.messages import numbered
 from calib.report import (
     answer_figures,
@@ -32,6 +33,7 @@ from calib.report import (
     summary_figure,
     web,
 )
+from calib.report.document import Block, Document, Paragraph, Warnings
 from calib.report.figure_options import FigureOptions
 from calib.report.notation import Notation
 from calib.report.style import Plot, files_of, styled
@@ -55,6 +57,7 @@ def plots(result: Result, ties: list[Cracks] | None = None) -> Iterator[Plot]:
     """Within `styled`."""
     if result.state.law_tables and (result.is_campaign or len(result.state.law_tables) > 1 or result.chain):
         raise InputError(f"The figures of this result need its law's function. {result.calibrated.how_to_reopen}")
+    result.calibrated.require_whole_law()
     ties = of_the_tests(result, TIES) if ties is None else ties
     yield from chain(
         [summary_figure.plot(result)],
@@ -133,8 +136,16 @@ def answer_files(answer: Anchorage | Cracks, appearance: FigureOptions) -> Files
             name, plot = "cracks", answer_figures.cracks(answer, "member-cracks")
         images = plot.files()
     page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, appearance.units)), images)
-    content = {"format": FORMAT} | answer.to_dict() | {"versions": versions()}
+    content = {"format": FORMAT} | answer.to_dict() | {"fit": answer.result.values, "versions": versions()}
     return {f"{name}.html": page, f"{name}.json": _json(content), **images}
+
+
+def export_page(result: Result, name: str, warnings: list[Notice]) -> bytes:
+    """What the page shows once it has handed over the exported file of this name."""
+    blocks: list[Block] = [Paragraph(f"The file {name} has been downloaded.", "verdict")]
+    if warnings:
+        blocks.append(Warnings([[warning.message] for warning in warnings]))
+    return web.page(Document("Export", Notation(result.study, on_page=True), blocks), {})
 
 
 def study_files(study: Study) -> Files:

@@ -163,11 +163,13 @@ def _law(result: Result) -> Table:
     frames = []
     for group in study.groups:
         slips = _slips_of_law(result, group)
-        bond = result.calibrated.median(result.calibrated.typical(group))
+        specimen = result.calibrated.typical(group)
+        bond = result.calibrated.median(specimen)
         columns: dict[str, Any] = {"group": group} if len(study.groups) > 1 else {}
         columns["slip"] = slips
         columns |= {column: bond.stress(slips, x)[0] for column, x in distances.items()}
-        columns["range"] = np.where(slips <= result.largest_slip, "tested", "extrapolated")
+        tested = result.calibrated.evidence_for(specimen).slip
+        columns["range"] = np.where(slips <= tested, "tested", "extrapolated") if tested else "shape assumed"
         frames.append(pd.DataFrame(columns))
     return Table.of_frame(pd.concat(frames), {"slip": "mm"} | dict.fromkeys(distances, study.law_table.stress_unit))
 
@@ -175,9 +177,11 @@ def _law(result: Result) -> Table:
 def _slips_of_law(result: Result, group: str) -> np.ndarray:
     specimen = result.calibrated.typical(group)
     corners = result.calibrated.median(specimen).corners
-    tested = result.calibrated.slips(specimen, result.largest_slip)
+    evidence = result.calibrated.evidence_for(specimen)
+    reached = evidence.slip or evidence.modelled_slip
+    tested = result.calibrated.slips(specimen, reached)
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
-    return np.unique([*tested, *corners, *np.linspace(result.largest_slip, end, 21)])
+    return np.unique([*tested, *corners, *np.linspace(reached, end, 21)])
 
 
 # The answers beside the design codes
@@ -202,8 +206,12 @@ def _cracks(ties: list[Cracks]) -> Table:
 
 def _code_inputs(ties: list[Cracks]) -> Table:
     units = {"cover": "mm", "bar_diameter": "mm", "As / Ac": "", "Es": "MPa", "Ec": "MPa", "ft": "MPa"}
-    rows = [(tie.name, *tie.cracking.section, tie.cracking.assumed) for tie in ties]
-    return Table.of_frame(pd.DataFrame(rows, columns=["Ties", *units, "assumed"]), units)
+    rows = []
+    for tie in ties:
+        section = tie.cracking.section
+        sizes = section.cover, section.bar_diameter, section.ratio, section.Es, section.Ec, section.ft
+        rows.append((tie.name, *sizes, tie.cracking.assumed, section.ratio_2023 or section.ratio))
+    return Table.of_frame(pd.DataFrame(rows, columns=["Ties", *units, "assumed", "As / Ac in 2023"]), units)
 
 
 # The numbers in the figures

@@ -14,7 +14,7 @@ from openpyxl.utils import get_column_letter
 from calib.messages import with_unit
 from calib.report.table import BY_ROW, Label, Table, Unit
 
-UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # no cell can hold these
+UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")  # XML cannot hold these
 SIZING_ROWS = 50  # by which a column's width is chosen
 
 

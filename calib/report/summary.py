@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from calib.answers.anchorage import Anchorage, anchorage_of
+from calib.answers.anchorage import Anchorage, anchorage
 from calib.errors import InputError
 from calib.kinds.series import origins
 from calib.messages import Message, counted, joined, listing, say
@@ -105,11 +105,13 @@ def equation(result: Result, shown: Tables) -> list[list[str]]:
 def _anchorage(result: Result) -> Message:
     """For the bar that the study names."""
     try:
-        answer: Anchorage = anchorage_of(result, **result.study.document["anchorage"])
+        answer: Anchorage = anchorage(result, **result.study.document["anchorage"])
     except InputError as error:
         return say("No anchorage length can be given. {error}", error=error)
     codes = {finding.code for finding in answer.findings}
-    caveats = ["it has no safety factor", *(["leaves out splitting"] if "splitting" in codes else [])]
-    if codes & {"extrapolated", "held", "no_peak"}:
+    caveats = ["it has no safety factor"]
+    if "splitting" in codes:
+        caveats.append("holds only for the tests' cover" if answer.specimen.splitting else "leaves out splitting")
+    if codes & {"extrapolated", "held", "no_peak", "hardening", "lower_limit"}:
         caveats.append("reaches beyond the tests")
     return Message(Strong("Anchorage. "), answer.headline, f" This is no design value: {listing(caveats)}.")

@@ -38,6 +38,11 @@ def page(document: Document, images: Files) -> bytes:
     return "\n".join([*lines, "</body>\n</html>\n"]).encode()
 
 
+def with_notice(html: bytes, text: str) -> bytes:
+    """A page with this sentence above all else."""
+    return html.replace(b"<body>", f'<body>\n<p class="warnings">{escape(text)}</p>'.encode(), 1)
+
+
 class _Writer:
     def __init__(self, document: Document, images: Files) -> None:
         self.notation, self.images, self.numbers = document.notation, images, Numbering()

@@ -23,11 +23,14 @@ from calib.results.statements import Statements
 from calib.results.tables import BUDGET, ESTIMATE, Population
 from calib.study.calibrated import CalibratedLaw
 from calib.study.direct import direct_method
+from calib.study.evidence import Evidence, evidence_of
+from calib.study.extrapolation import Request, beyond_the_tests
 from calib.study.study import SpecimenValues, Study
 from calib.study.tables import test_values
 from calib.unknowns import ValueName
 
 FORMAT = 2
+STEEL = 2e5  # MPa: the modulus that turns a strain into a bar stress, if the tests state none
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -42,6 +45,7 @@ class State:
     fitted_inputs: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ESTIMATE, dtype=float))
     input_draws: dict[str, Array] = field(default_factory=dict)
     law_tables: dict[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
+    evidence: dict[str, Evidence] = field(default_factory=dict)  # as it was stored; without it, it is worked out
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +126,17 @@ class Result:
     def calibrated(self) -> CalibratedLaw:
         state = self.state
         draws = {name: column.to_numpy() for name, column in self.draws.items() if len(column)}
+        values = self.values | state.fitted_inputs["value"].to_dict()
+        unidentified = {name for name, is_identified in self.parameters["identified"].items() if not is_identified}
         return CalibratedLaw(
             self.study,
-            values=self.values | state.fitted_inputs["value"].to_dict(),
+            values=values,
             specimen_values=state.specimen_values,
             draws=draws | state.input_draws,
             effects=state.next_specimen,
             logs=state.random_effects.logs if state.random_effects else [],
             tables=state.law_tables,
+            evidence=state.evidence or evidence_of(self.study, values, state.specimen_values, unidentified),
         )
 
     @cached_property
@@ -223,7 +230,7 @@ class Result:
     @cached_property
     def largest_slip(self) -> float:
         """The largest slip in the tests, by the model. Beyond it the law is an extrapolation."""
-        return self.study.largest_slip(self.calibrated.values, self.state.specimen_values)
+        return self.calibrated.all_evidence.modelled_slip
 
     def law_table(
         self, slip: Any = None, x: float = 0.0, *, group: str | None = None, strain: float = 0.0, **covariates: float
@@ -233,7 +240,7 @@ class Result:
         Parameters
         ----------
         slip : float or list of float, optional
-            The slips in mm. By default they span the tested ones, and include the law's corners.
+            The slips in mm. By default they span those of the group's tests, and include the law's corners.
         x : float, optional
             The distance from a face or crack in mm, for a law that varies along the bar.
         group : str, optional
@@ -247,7 +254,8 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            ``slip`` in mm, and ``bond_stress`` with its band from ``low`` to ``high`` in MPa.
+            ``slip`` in mm, and ``bond_stress`` with its band from ``low`` to ``high`` in MPa. Its
+            ``attrs["warnings"]`` has a sentence for each respect in which the table reaches beyond the tests.
 
         Examples
         --------
@@ -257,12 +265,24 @@ class Result:
         """
         law = self.calibrated
         specimen = law.typical(group, **covariates)
-        slips = law.slips(specimen, self.largest_slip) if slip is None else np.array(slip, float, ndmin=1)
+        if x or strain:
+            law.require_whole_law()
+        evidence = law.evidence_for(specimen)
+        slips = law.slips(specimen, evidence.slip or evidence.modelled_slip) if slip is None else slip
+        slips = np.array(slips, float, ndmin=1)
+        modulus = evidence.sizes.get("Es", [STEEL])[0] if self.study.law.varies_with_strain else 0.0
+        request = Request(
+            sizes={name: specimen.covariates[name] for name in covariates},
+            slip=np.abs(slips).max(initial=0.0),
+            bar_stress=abs(strain) * modulus or None,
+        )
+        findings = beyond_the_tests(law, specimen, request)
         stresses = law.median(specimen).stress(slips, x, strain)[0]
         drawn = law.drawn(specimen)
         low, high = band(drawn.stress(slips, x, strain) if drawn else np.empty((0, len(slips))))
         table = pd.DataFrame({"slip": slips, "bond_stress": stresses, "low": low, "high": high})
         table.attrs["covariates"] = law.covariates(specimen)
+        table.attrs["warnings"] = [str(finding) for finding in findings]
         return table
 
     @property
@@ -346,6 +366,7 @@ def _as_json(result: Result) -> dict[str, Any]:
         "law": _law_as_json(result),
         "parameters": {row.Index: _parameter_as_json(row) for row in result.parameters.itertuples()},
         "held": result.held,
+        "evidence": {group: evidence.to_dict() for group, evidence in (result.calibrated.evidence or {}).items()},
         "cracking": {one.name: one.kind.pattern(one.model) for one in cracking},  # type: ignore[attr-defined]
         "cracks": {one.name: [crack._asdict() for crack in one.cracks] for one in cracking if one.cracks},
         "derived": {row.Index: _estimate(row) | {"identified": True} for row in result.derived.itertuples()},

@@ -25,6 +25,7 @@ from calib.results.result import Result
 from calib.results.storage.reopening import STATE, SUMMARY, Damaged, check_format, check_names, check_stresses, reopen
 from calib.study.build import build
 from calib.study.calibrated import CalibratedLaw
+from calib.study.evidence import Evidence, stored_evidence
 from calib.study.predictors import FACTOR
 from calib.study.schema import AUTO, Table, is_auto, is_fitted
 from calib.study.source import AnyLaw, Source, name_of
@@ -40,6 +41,11 @@ class _Calibration:
     specimen_values: dict[str, dict[str, float]]
     draws: Mapping[str, Array] = field(default_factory=dict)
     effects: Mapping[str, Array] = field(default_factory=dict)
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+
+    def with_law(self, law: CalibratedLaw) -> "_Calibration":
+        """With what only a whole result knows."""
+        return replace(self, draws=law.draws, effects=law.effects, evidence=law.evidence or {})
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -81,14 +87,41 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
     def kept(values: Mapping[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in values.items() if key not in overruled}
 
-    return CalibratedLaw(
+    calibrated = CalibratedLaw(
         study,
         values=kept(_for_groups(study, calibration.values, calibration.groups, place)),
         specimen_values={key: kept(values) for key, values in calibration.specimen_values.items() if key in tested},
         draws=kept(_for_groups(study, calibration.draws, calibration.groups, place)),
         effects=calibration.effects,
         logs=(calibration.stored.get("scatter") or {}).get("logs", ()),
+        evidence=calibration.evidence,
     )
+    if isinstance(result, Result) and study.law.is_table:
+        _require_one_table(result, is_changed=bool(overruled & set(study.law.parameters) or calibrated.specimen_values))
+    return _failing_as_tested(calibrated, tested) if calibration.evidence else calibrated
+
+
+def _require_one_table(result: Result, is_changed: bool) -> None:
+    """A stored table is the median law of one group, and no value or covariate moves it."""
+    law = result.calibrated
+    law.require_whole_law()
+    if is_changed or len(law.tables) > 1 or result.study.covariates:
+        raise InputError(f"This needs the function of the law {result.study.law.name}. {law.how_to_reopen}")
+
+
+def _failing_as_tested(law: CalibratedLaw, tested: set[str]) -> CalibratedLaw:
+    """A new specimen fails as its group's tests did, unless it says that it pulls out, or splits with its own cover."""
+    specimens = []
+    for specimen in law.study.specimens:
+        failure = specimen.size("failure")
+        splits_in_its_own_way = specimen.splitting and (
+            specimen.splitting.cover or not law.evidence_for(specimen).splitting
+        )
+        if specimen.name in tested or failure == "pullout" or splits_in_its_own_way:
+            specimens.append(specimen)
+        else:
+            specimens.append(law.failing_as_tested(specimen, specimen.covariates.get("K_tr")))
+    return replace(law, study=replace(law.study, specimens=specimens))
 
 
 def _checked_function(function: Law | None, result: Result | Path, calibration: _Calibration, place: str) -> Law | None:
@@ -174,7 +207,7 @@ def _for_groups(study: Study, fitted: Mapping[str, Any], fitted_groups: list[str
 
 
 def _of_result(result: Result) -> _Calibration:
-    return replace(_of_summary(result.to_dict()), draws=result.calibrated.draws, effects=result.calibrated.effects)
+    return _of_summary(result.to_dict()).with_law(result.calibrated)
 
 
 def _of_files(path: Path, function: Law | None) -> _Calibration:
@@ -188,7 +221,7 @@ def _of_files(path: Path, function: Law | None) -> _Calibration:
         if file.name == SUMMARY and any(file.with_name(name).exists() for name in (STATE, "result.xlsx")):
             with suppress(Damaged):
                 law = reopen(file, function if function and function.name == stored["law"]["name"] else None).calibrated
-                return replace(calibration, draws=law.draws, effects=law.effects)
+                return calibration.with_law(law)
         return _with_drawn_population(calibration) if stored.get("scatter") else calibration
     except InputError:
         raise
@@ -223,7 +256,7 @@ def _of_summary(stored: dict[str, Any]) -> _Calibration:
             ValueName(key, owner=name if key in entries[name] else ""): float(estimate["value"])
             for key, estimate in estimates.items()
         }
-    return _Calibration(stored, table, values, specimen_values)
+    return _Calibration(stored, table, values, specimen_values, evidence=stored_evidence(stored))
 
 
 def _with_drawn_population(calibration: _Calibration) -> _Calibration:

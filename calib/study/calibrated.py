@@ -15,7 +15,9 @@ from calib.kinds.kind import Specimen
 from calib.mechanics.law import Bond, Law, Values
 from calib.mechanics.specimen import Key
 from calib.messages import Message
+from calib.study.evidence import ALL, Evidence
 from calib.study.study import SpecimenValues, Study, values_of
+from calib.study.typical import with_covariates
 from calib.unknowns import ValueName
 
 FURTHEST = 30.0  # the largest factor between a drawn specimen and the median: beyond any band, and still solvable
@@ -39,6 +41,7 @@ class CalibratedLaw:
     effects: Mapping[str, Array] = field(default_factory=dict)  # by key: how one more specimen differs, in each draw
     logs: Sequence[str] = ()  # the keys whose effects are logarithms of factors
     tables: Mapping[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
+    evidence: Mapping[str, Evidence] | None = None  # by group; None without a fit, and empty if it was not stored
 
     def typical(self, group: str | None = None, **covariates: float | str) -> Specimen:
         """A specimen that stands for a group. A covariate that is not given is at the group's geometric mean."""
@@ -55,7 +58,41 @@ class CalibratedLaw:
             raise InputError(f"The law for other covariates needs its function. {self.how_to_reopen}")
         specimen = study.typical[group]
         numbers = {name: _covariate(name, value, specimen) for name, value in covariates.items()}
-        return replace(specimen, covariates=specimen.covariates | numbers)
+        return with_covariates(specimen, numbers)
+
+    @property
+    def all_evidence(self) -> Evidence:
+        """That of all groups together."""
+        assert self.evidence
+        return self.evidence[ALL]
+
+    def evidence_for(self, specimen: Specimen) -> Evidence:
+        """That of its group. A group that was not tested has a law only if that runs through all groups."""
+        return (self.evidence or {}).get(specimen.group, self.all_evidence)
+
+    def failing_as_tested(self, specimen: Specimen, K_tr: float | None = None) -> Specimen:
+        """A specimen that was not tested, with the law of its group's tests: if they split, so does it.
+
+        Stirrups, if their ratio is given, count up to the most that were tested.
+        """
+        evidence = self.evidence_for(specimen)
+        splitting = evidence.splitting
+        if splitting and K_tr is not None:
+            splitting = splitting._replace(K_tr=min(K_tr, evidence.sizes["K_tr"][1]))
+        return with_covariates(replace(specimen, splitting=splitting), self.covariates(specimen))
+
+    def with_draws(self, count: int) -> "CalibratedLaw":
+        """With only the first of its draws, which are spread as evenly as all of them."""
+        draws = {name: column[:count] for name, column in self.draws.items()}
+        return replace(self, draws=draws, effects={key: column[:count] for key, column in self.effects.items()})
+
+    def require_whole_law(self) -> None:
+        """Refuse a stored table that has lost how its function depends on x or on the strain."""
+        if left_out := self.study.law.left_out:
+            raise InputError(
+                f"The law {self.study.law.name} depends on {' and '.join(left_out)}, which its stored table does not"
+                f" hold. This needs its function. {self.how_to_reopen}"
+            )
 
     def require_stress(self) -> None:
         """Refuse a bond flow, which cannot be carried over to another bar."""
@@ -75,8 +112,8 @@ class CalibratedLaw:
 
     @property
     def scatters(self) -> bool:
-        """Whether it is known how the law differs from one specimen to the next."""
-        return bool(self.effects) and any(key in self.study.varying for key in self.study.law_table.fitted)
+        """Whether it is known how the law's strength differs from one specimen to the next."""
+        return bool(self.effects) and all(evidence.strength_scatters for evidence in (self.evidence or {}).values())
 
     def covariates(self, specimen: Specimen) -> dict[str, float]:
         """Those of a specimen that the law follows."""
@@ -167,12 +204,15 @@ class CalibratedLaw:
 
 def _covariate(name: str, given: float | str, specimen: Specimen) -> float:
     """One that is a key of the specimen has that key's unit, and must lie in its plausible range."""
-    key = specimen.kind.numbers.get(name) or Key("", 1e-300, math.inf, name)
+    key = specimen.kind.numbers.get(name) or Key("", 0, math.inf, name)
     try:
         value = units.quantity(given, key.unit)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
-    if key.low <= value <= key.high and math.isfinite(value):
+    if key.low <= value <= key.high and 0 < value < math.inf:
         return value
-    allowed = f"from {key.low:g} to {key.high:g} {key.unit}".strip() if key.high < math.inf else "above zero"
+    has_range = key.low > 0 and key.high < math.inf
+    allowed = f"from {key.low:g} to {key.high:g} {key.unit}".strip() if has_range else "above zero"
+    if key.low <= 0 and key.high < math.inf:
+        allowed += f", and up to {key.high:g} {key.unit}".rstrip()
     raise InputError(f"{name}: {value:g} is not plausible. Give a value {allowed}.")

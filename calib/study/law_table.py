@@ -12,7 +12,6 @@ from calib.data.options import checked
 from calib.errors import InputError, Mistakes, suggest
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Series
-from calib.mechanics.codes.model_code_2010 import tau_bu_split
 from calib.mechanics.law import Bond, Law, Parameter, Values
 from calib.mechanics.laws import after_splitting, model_code, model_code_splitting
 from calib.messages import Message, say
@@ -96,10 +95,9 @@ class LawTable:
                 law_values[key] = self.starts[key]
         law_values |= {key: values[key] for key in self.parameters if key in values}
 
-        split_bar = specimen.split_bar if self.conditions else None
-        if split_bar:
+        if self.conditions and specimen.splitting:
             strength = law_values.get("tau_max", self.parameters["tau_max"].start)
-            falling = after_splitting(strength, law_values["s1"], stirrups=split_bar.K_tr > 0)
+            falling = after_splitting(strength, law_values["s1"], specimen.splitting.K_tr)
             law_values |= {key: value for key, value in falling.items() if key not in (*self.given, *self.fitted)}
         return law_values
 
@@ -108,7 +106,7 @@ class LawTable:
         if key in self.given:
             return Message("given")
         if key in self.at({}, specimen):
-            failure = ", splitting" if specimen.split_bar else ""
+            failure = ", splitting" if specimen.splitting else ""
             return Message(f"assumed: Model Code, {self.conditions} bond{failure}")
         if share := self.parameters[key].share:
             return say("assumed: {share:g} {other!k}", other=share[0], share=share[1])
@@ -126,7 +124,7 @@ class LawTable:
         predictors: dict[str, Predictor] = {}
         for key, predictor in self.predictors.items():
             predictors[key] = ByGroup.of(key, predictor.plain, [specimen])
-        return replace(self, predictors=predictors, all_split=specimen.split_bar is not None)
+        return replace(self, predictors=predictors, all_split=specimen.splitting is not None)
 
 
 def check_keys(source: Source) -> None:
@@ -179,7 +177,7 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
 
     at_start = coded | given | {key: starts[key] for key in fitted if key in starts}
     _check_order(law, law(**at_start).values, place)
-    all_split = all(specimen.split_bar for specimen in specimens)
+    all_split = all(specimen.splitting for specimen in specimens)
     return LawTable(
         law, parameters, written, given, fitted, left_open, predictors, starts, conditions, all_split, is_flow
     )
@@ -208,13 +206,12 @@ def _by_model_code(conditions: str | None, specimen: Specimen) -> dict[str, floa
     """The Model Code's values for a specimen, as far as its keys give them."""
     if conditions is None:
         return {}
-    fc = specimen.covariates.get("fc")
-    for_pull_out = model_code(conditions, fc)
-    bar = specimen.split_bar
-    if not (fc and bar and bar.cover and bar.bar_diameter):
+    for_pull_out = model_code(conditions, specimen.covariates.get("fc"))
+    splitting = specimen.splitting
+    strength = splitting.stress(good=conditions == "good") if splitting else None
+    if not (splitting and splitting.fc and strength):
         return for_pull_out
-    strength = tau_bu_split(bar.bar_diameter, fc, *bar.covers, bar.K_tr, conditions == "good")
-    return for_pull_out | model_code_splitting(conditions, fc, strength)
+    return for_pull_out | model_code_splitting(conditions, splitting.fc, strength)
 
 
 def _suited_parameters(law: Law, specimens: Sequence[Specimen], is_flow: bool) -> dict[str, Parameter]:

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,19 +12,24 @@ from numpy.typing import ArrayLike
 
 from calib.arrays import Array, band
 from calib.errors import InputError
+from calib.findings import Finding
 from calib.kinds.forecast import OK, PREDICTED, Forecast
 from calib.kinds.kind import Specimen
 from calib.kinds.options import AlongTheBar, RandomResponse, individual
-from calib.kinds.series import Points
+from calib.kinds.series import Points, Series
 from calib.mechanics.law import Bond
 from calib.processes import pool
 from calib.study.calibrated import CalibratedLaw
+from calib.study.evidence import sizes_of
+from calib.study.extrapolation import Request, beyond_the_tests
 from calib.study.schema import Settings
 
 FOR_PREDICTION = 512  # specimens that are solved for a prediction band
 FOR_CONFIDENCE = 128  # and for a confidence band
 ENSEMBLE = 8  # random specimens under each law: they cost little more than one
 WITHOUT_SCATTER = "its band is a 90 % confidence interval, which leaves out the scatter between specimens"
+WITHOUT_STRENGTH = "its band leaves out the scatter of the bond strength, which the fit did not let vary"
+AT_PEAK = 0.995  # of a curve's highest value: from here on it has reached its peak
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +46,7 @@ class Prediction:
     profiles : pandas.DataFrame
         The state along the bar, if ``x`` was given.
     warnings : list of str
-        Where the model has no answer, and why.
+        Where the model has no answer, and why; and where it reaches beyond the tests of its law.
     notes : list of str
         What a band leaves out, and any setting that had no effect.
 
@@ -55,6 +60,7 @@ class Prediction:
     _forecasts: dict[str, Forecast]
     _profiles: dict[str, pd.DataFrame]
     _unused_settings: tuple[str, ...] = ()
+    _findings: dict[str, list[Finding]] = field(default_factory=dict)  # by specimen
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -80,14 +86,15 @@ class Prediction:
                 forces = forecast.columns["force"][status == reason][:8]
                 warnings.append(f"{name}: no result at {', '.join(f'{force:g}' for force in forces)} N: {reason}.")
             warnings += [f"{name}: {remark}." for remark in forecast.remarks]
+            warnings += [f"{name}: {finding}" for finding in self._findings.get(name, ())]
         return warnings
 
     @property
     def notes(self) -> list[str]:
-        of_bands = [f"{name}: {forecast.band}." for name, forecast in self._forecasts.items() if forecast.band]
-        return of_bands + [
-            f"The setting {name} has no effect, since nothing is fitted." for name in self._unused_settings
-        ]
+        notes = []
+        for name, forecast in self._forecasts.items():
+            notes += [f"{name}: {note}." for note in (forecast.band, forecast.reach) if note]
+        return notes + [f"The setting {name} has no effect, since nothing is fitted." for name in self._unused_settings]
 
     def to_dict(self) -> dict[str, Any]:
         """What `calib predict --json` prints."""
@@ -132,6 +139,7 @@ def predict(
         raise InputError("x: give the forces too at which the state along the bar is wanted.")
     forecasts = {}
     profiles = {}
+    findings = {}
     for specimen in law.study.specimens:
         if names and specimen.name not in names:
             continue
@@ -140,12 +148,50 @@ def predict(
         if law.has_band and specimen.name not in law.specimen_values:
             along_curve = (forces is None and specimen.kind.records.softens) or "force" not in forecast.columns
             forecast = _with_band(law, specimen, forecast, along_curve)
+        if law.evidence is not None:
+            findings[specimen.name], forecast = _held_against_the_tests(law, specimen, forecast, forces is None)
         forecasts[specimen.name] = forecast
         if x is not None and isinstance(specimen.kind, AlongTheBar):
             solved = forecast.columns["force"][np.array(forecast.status) == OK]
             columns = _profile(specimen.kind, model, bond, solved, np.array(x, float, ndmin=1))
             profiles[specimen.name] = pd.DataFrame({"specimen": specimen.name, **columns})
-    return Prediction(forecasts, profiles, unused)
+    return Prediction(forecasts, profiles, unused, findings)
+
+
+def _held_against_the_tests(
+    law: CalibratedLaw, specimen: Specimen, forecast: Forecast, is_whole_curve: bool
+) -> tuple[list[Finding], Forecast]:
+    """A whole curve asks for the law up to its peak load. Where its tail leaves the tested slips, it gets a note."""
+    model, bond = law.tested(specimen)
+    kind = specimen.kind
+    quantity, abscissa = kind.signatures[0]
+    is_solved = np.array(forecast.status) == OK
+    values = forecast.columns[quantity][is_solved]
+    displacements = forecast.columns[abscissa][is_solved]
+
+    def largest_slip(rows: slice) -> float:
+        if not values[rows].any():
+            return 0.0
+        curve = Series(quantity, {abscissa: displacements[rows]}, values[rows], specimen.name, "synthetic", "")
+        return kind.largest_slip(model, bond, [curve])
+
+    peak = values.max(initial=0.0)
+    up_to_peak = slice(np.argmax(values >= AT_PEAK * peak) + 1) if is_whole_curve and peak else slice(None)
+    request = Request(
+        sizes=sizes_of(specimen, law.values, law.study.covariates),
+        slip=largest_slip(up_to_peak),
+        bar_stress=kind.bar_stress(model, peak),
+        fy=specimen.nominal("fy", law.values),
+        failure=specimen.size("failure"),
+    )
+    findings = beyond_the_tests(law, specimen, request)
+    tested = law.evidence_for(specimen).slip if law.evidence else None
+    if is_whole_curve and tested:
+        whole = replace(request, slip=largest_slip(slice(None)))
+        if len(beyond_the_tests(law, specimen, whole)) > len(findings):
+            reach = f"past its peak the curve is an extrapolation, from the tests' largest slip of {tested:.3g} mm on"
+            forecast = replace(forecast, reach=reach)
+    return findings, forecast
 
 
 def _profile(kind: AlongTheBar, model: Any, bond: Bond, forces: Array, positions: Array) -> dict[str, Array]:
@@ -177,8 +223,7 @@ def _with_band(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along
     """With the band of one more test: of the force along a curve that has a peak, or else of all at each force."""
     columns = dict(forecast.columns)
     if along_curve:
-        quantity, abscissa = specimen.kind.signatures[0]
-        bands = {quantity: next_band(law, specimen, Points(quantity, {abscissa: columns[abscissa]}))}
+        bands = {specimen.kind.signatures[0][0]: _band_along_curve(law, specimen, columns)}
     else:
         bands = _bands_at_forces(law, specimen, columns)
     for name, (low, high) in bands.items():
@@ -189,7 +234,25 @@ def _with_band(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along
     often_failed = has_no_upper_end & (np.array(forecast.status) == OK)
     if often_failed.any():
         remarks.append(f"more than 5 % of such specimens would not reach {columns['force'][often_failed].min():g} N")
-    return replace(forecast, columns=columns, remarks=remarks, band="" if law.effects else WITHOUT_SCATTER)
+    left_out = "" if law.scatters else WITHOUT_STRENGTH if law.effects else WITHOUT_SCATTER
+    return replace(forecast, columns=columns, remarks=remarks, band=left_out)
+
+
+def _band_along_curve(law: CalibratedLaw, specimen: Specimen, columns: dict[str, Array]) -> Array:
+    """Further specimens are compared at the same displacement: end × row.
+
+    In a snap-back the loaded end returns, and its slip also belongs to an earlier state. The free end goes on slipping,
+    so those rows are compared by that.
+    """
+    quantity, abscissa = specimen.kind.signatures[0]
+    displacement = columns[abscissa]
+    returns = displacement < np.fmax.accumulate(displacement)
+    ends = np.empty((2, len(displacement)))
+    by_free_end = returns & ("free_slip" in columns)
+    for rows, name in ((~by_free_end, abscissa), (by_free_end, "free_slip")):
+        if rows.any():
+            ends[:, rows] = next_band(law, specimen, Points(quantity, {name: columns[name][rows]}))
+    return ends
 
 
 def _bands_at_forces(law: CalibratedLaw, specimen: Specimen, columns: dict[str, Array]) -> dict[str, Array]:

@@ -3,7 +3,6 @@
 A predictor owns its unknowns and their names, its row of the design for each specimen, and its formula.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -121,7 +120,7 @@ class PowerLaw(Regression):
         return [*self.held, *(name.coefficient for name in self.coefficients)]
 
     def terms(self, specimen: Specimen) -> Terms:
-        logs = {covariate: math.log(specimen.covariates[covariate]) for covariate in self.covariates}
+        logs = {covariate: np.log(specimen.covariates[covariate]) for covariate in self.covariates}
         slopes = {name: logs[name.coefficient] for name in self.coefficients}
         offset = sum(exponent * logs[covariate] for covariate, exponent in self.held.items())
         return Terms(self.level, slopes, offset)

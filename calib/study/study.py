@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
 from calib.data.vocabulary import QUANTITIES
@@ -21,6 +20,7 @@ from calib.study.inputs import Input, with_inputs, without_inputs
 from calib.study.law_table import LawTable
 from calib.study.schema import About, Missing, Settings, Table, missing_curves
 from calib.study.source import Source
+from calib.study.typical import typical_of, with_covariates
 from calib.unknowns import Prior, Role, Unknown, ValueName
 
 PAIR = 2  # replicates: from so many on each gets its own values, and beyond that their scatter is estimated
@@ -121,13 +121,11 @@ class Study:
 
     @cached_property
     def typical(self) -> dict[str, Specimen]:
-        """For each group its first specimen, with the geometric means of the covariates that the law follows."""
+        """For each group, the specimen whose law stands for the group's."""
         typical = {}
         for group, specimens in self.groups.items():
-            covariates = dict(specimens[0].covariates)
-            for name in self.covariates:
-                covariates[name] = np.exp(np.log([specimen.covariates[name] for specimen in specimens]).mean())
-            typical[group] = replace(specimens[0], covariates=covariates)
+            specimen = typical_of(specimens)
+            typical[group] = with_covariates(specimen, {name: specimen.covariates[name] for name in self.covariates})
         return typical
 
     @cached_property

@@ -11,7 +11,8 @@ import pandas as pd
 from calib.arrays import Array
 from calib.inference.problem import problem_of
 from calib.kinds.series import Points, origins
-from calib.mechanics.codes.crack_control import CODES, EffectiveSection
+from calib.kinds.tie.common import effective_section
+from calib.mechanics.codes.crack_control import CODES
 from calib.mechanics.tie import Tie
 from calib.report import data_figures, law_figures
 from calib.report.style import Plot, dots, from_zero, label, line, panels, shown
@@ -91,7 +92,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     sections = []
     for specimen, (_, cover, side) in zip(study.specimens, study.tables["covers"].to_numpy(), strict=True):
         tie = replace(cast(Tie, specimen.model), concrete_area=None, width=side, height=side, cover=cover)
-        sections.append(EffectiveSection(cover, tie.bar_diameter, tie.section.area / tie.Ac, tie.Es, tie.Ec, tie.ft))
+        sections.append(effective_section(tie))
     cracked = np.array(1e3)  # MPa: the codes' spacings are the same at any stress that cracks a tie
     codes = {name: np.array([code(one, cracked).crack_spacing for one in sections]) for name, code in CODES.items()}
     remarks = (

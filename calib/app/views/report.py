@@ -49,8 +49,9 @@ def use(workspace: Workspace) -> None:
         if page := workspace.answers.get((found.page, question.topic)):
             with ui.column().classes("grow items-stretch"):
                 _frame(workspace, page, "Answer")
-                with footer():
-                    link(workspace, "Download this page", page).props("outline")
+                if question.topic != using.EXPORT:
+                    with footer():
+                        link(workspace, "Download this page", page).props("outline")
         else:
             ui.label(using.INVITATIONS[question.topic]).classes("instruction self-start grow")
     return None
@@ -67,11 +68,11 @@ def _form(workspace: Workspace, found: Report) -> None:
     client = ui.context.client
 
     async def ask() -> None:
-        file = await workspace.compute(using.answer, found.results, question, workspace.new_folder())
-        if question.topic == using.EXPORT:
+        topic = question.topic
+        page, file = await workspace.compute(using.answer, found.results, question, workspace.new_folder())
+        workspace.answers[found.page, topic] = page
+        if file:
             client.download(file.read_bytes(), file.name)
-        else:
-            workspace.answers[found.page, question.topic] = file
 
     forward(
         "Download" if question.topic == using.EXPORT else "Calculate", lambda: workspace.start("Calculating", ask())

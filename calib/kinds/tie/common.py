@@ -15,6 +15,7 @@ from calib.kinds.options import AlongTheBar, CrackedMember, Cracks
 from calib.kinds.pulled_bar import PulledBarKind
 from calib.kinds.series import ALONG
 from calib.kinds.tie.records import CRACK_KEYS, HEADING, TieRecords, observed_cracks
+from calib.mechanics.codes import en1992_2004, en1992_2023
 from calib.mechanics.codes.crack_control import EffectiveSection
 from calib.mechanics.law import Bond
 from calib.mechanics.patterns import Crack, Halving, Observed, Random, Uncracked
@@ -105,10 +106,9 @@ class AnyTie(PulledBarKind[Tie], Cracks, AlongTheBar):
             sizes = {name: np.where(states["cracks"] > 0, states[name], np.nan) for name in CRACK_SIZES}
             return {"crack_count": states["cracks"], "mean_strain": states["elongation"] / tie.gauge} | sizes
 
-        area = tie.section.area
-        section = EffectiveSection(_cover(tie), tie.nominal_diameter, area / tie.Ac, tie.Es, tie.Ec, tie.ft)
         assumed = "cover" if tie.cover is None else ""
-        return CrackedMember(section, area, assumed, response, (replace(tie, control=None), repr(bond.values)))
+        identity = replace(tie, control=None), repr(bond.values)
+        return CrackedMember(effective_section(tie), tie.section.area, assumed, response, identity)
 
     def member_entry(self, keys: Mapping[str, Any], tested: Tie | None, known: Collection[str]) -> dict[str, Any]:
         """It cracks at random, unless the law was fitted under one of the papers' rules and so belongs to that."""
@@ -124,6 +124,31 @@ class AnyTie(PulledBarKind[Tie], Cracks, AlongTheBar):
         if isinstance(tested.cracking, Halving):
             entry["cracking"] = tested.cracking.name
         return entry | dict(keys)
+
+
+def effective_section(tie: Tie) -> EffectiveSection:
+    """As the design codes see it. Without a cover, all of its concrete is effective."""
+    area = tie.section.area
+    d = tie.nominal_diameter
+    section = EffectiveSection(_cover(tie), d, area / tie.Ac, tie.Es, tie.Ec, tie.ft)
+    if tie.cover is None:
+        return section
+    is_wide = en1992_2004.is_widely_spaced(_bar_spacing(tie), tie.cover, d)
+    return section._replace(
+        ratio_2023=area / tie.ring_area(en1992_2023.h_c_eff(tie.cover, d)),
+        depth=min(tie.width, tie.height) if is_wide else None,
+    )
+
+
+def _bar_spacing(tie: Tie) -> float:
+    """Between centres, if the bars lie evenly along the faces. A thin tie has one layer of them."""
+    to_centre = tie.cover + tie.nominal_diameter / 2
+    short, long = sorted(side - 2 * to_centre for side in (tie.width, tie.height))
+    if tie.bars == 1:
+        return 0.0
+    if short < tie.nominal_diameter:
+        return long / (tie.bars - 1)
+    return 2 * (short + long) / tie.bars
 
 
 def _cover(tie: Tie) -> float:

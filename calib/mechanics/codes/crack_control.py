@@ -14,10 +14,12 @@ BETA, BOND = 0.6, 1.8  # Model Code 2010, Table 7.6-2: the second is the mean bo
 class EffectiveSection(NamedTuple):
     cover: float
     bar_diameter: float
-    ratio: float  # As over the effective area
+    ratio: float  # As over the effective area of EN 1992-1-1:2004 and the Model Code
     Es: float
     Ec: float
     ft: float
+    ratio_2023: float | None = None  # over that of EN 1992-1-1:2023, if the two differ
+    depth: float | None = None  # of the member, if its bars are widely spaced
 
     @property
     def cracking_stress(self) -> float:
@@ -37,16 +39,20 @@ class Cracked(NamedTuple):
 
 
 def by_eurocode(section: EffectiveSection, stress: Array) -> Cracked:
-    """EN 1992-1-1:2004, eqs. 7.8, 7.9 and 7.11, and 7.18 and 7.19 for the mean strain."""
+    """EN 1992-1-1:2004, eqs. 7.8, 7.9 and 7.11 or 7.14, and 7.18 and 7.19 for the mean strain."""
     first = section.cracking_stress
     zeta = 1 - (first / np.maximum(stress, first)) ** 2
     strain = zeta * stress / section.Es + (1 - zeta) * section.uncracked_strain(stress)
-    spacing = en1992_2004.crack_spacing(section.cover, section.bar_diameter, section.ratio)
+    if section.depth is None:
+        spacing = en1992_2004.crack_spacing(section.cover, section.bar_diameter, section.ratio)
+    else:
+        spacing = en1992_2004.crack_spacing_between_bars(section.depth)
     return _cracked(section, stress, strain, spacing, np.maximum(stress - KT * first, 0.6 * stress) / section.Es)
 
 
 def by_eurocode_2023(section: EffectiveSection, stress: Array) -> Cracked:
     """EN 1992-1-1:2023, 9.2.3. The spacing is k_w times the mean one. It has no mean strain here."""
+    section = section._replace(ratio=section.ratio_2023 or section.ratio)
     spacing = en1992_2023.K_W * en1992_2023.s_rm(section.cover, section.bar_diameter, section.ratio)
     difference = np.maximum(stress - KT * section.cracking_stress, (1 - KT) * stress) / section.Es
     return _cracked(section, stress, stress, spacing, difference)._replace(mean_strain=stress * np.nan)

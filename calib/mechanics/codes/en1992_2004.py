@@ -18,6 +18,16 @@ def crack_spacing(cover: float, bar_diameter: float, ratio: float) -> float:
     return K3 * cover + 0.8 * 1.0 * 0.425 * bar_diameter / ratio
 
 
+def is_widely_spaced(bar_spacing: float, cover: float, bar_diameter: float) -> bool:
+    """Whether the bars lie too far apart for eq. 7.11."""
+    return bar_spacing > 5 * (cover + bar_diameter / 2)
+
+
+def crack_spacing_between_bars(depth: float) -> float:
+    """The largest spacing where the bars are widely spaced (eq. 7.14). A tie's whole depth is in tension."""
+    return 1.3 * depth
+
+
 def f_bd(f_ck: float, d: float, good: bool = True) -> float:
     """The design bond strength (eq. 8.2). The tensile strength is that of Table 3.1, for C60/75 at most."""
     f_ctm = tensile_strength(f_ck + 8) if f_ck <= 50 else 2.12 * math.log(1 + (min(f_ck, 60) + 8) / 10)

@@ -16,3 +16,9 @@ def l_bd(sigma_sd: float, d: float, f_ck: float, c_d: float, good: bool = True, 
 def s_rm(c: float, d: float, rho: float, k_b: float = 0.9) -> float:
     """The mean crack spacing (9.2.3) of a tie, which has no neutral axis: k_fl is 1, and the depth sets no limit."""
     return K_COVER * c + k_b * d / (7.2 * rho)
+
+
+def h_c_eff(c: float, d: float) -> float:
+    """How far the effective area reaches in from a face, for one layer of bars."""
+    a_y = c + d / 2
+    return min(a_y + 5 * d, 10 * d, 3.5 * a_y)

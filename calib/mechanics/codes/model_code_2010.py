@@ -1,13 +1,45 @@
 """fib Model Code 2010. Its values here are means."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from calib.arrays import Array
 
 K_M = 12.0  # for a bar in the corner of a stirrup
 SOFTENED = 1.2  # a cover without stirrups has lost all bond at this multiple of the slip at which it split
-# With stirrups, this share of the splitting stress is left at this slip: half of a rib spacing, assumed to be 10 mm.
-CONFINED = 0.4, 5.0
+# The row of Table 6.1-1 for stirrups, as it is recalled
+CONFINED_K_TR = 0.02  # the stirrups that it stands for
+CONFINED_RESIDUAL = 0.4  # the share of the splitting stress that is left
+CONFINED_END = 5.0  # mm: from this slip on, which is half of a rib spacing that is assumed to be 10 mm
+
+
+class Splitting(NamedTuple):
+    """What the law of a specimen that splits depends on, in mm and MPa. None stands for a size that is not known."""
+
+    bar_diameter: float | None = None
+    fc: float | None = None
+    cover: float | None = None
+    side_cover: float | None = None
+    K_tr: float = 0.0
+
+    def stress(self, good: bool) -> float | None:
+        """The bond stress at which the cover splits, if the sizes are known."""
+        if not (self.bar_diameter and self.fc and self.cover):
+            return None
+        side = self.side_cover or self.cover
+        return tau_bu_split(self.bar_diameter, self.fc, min(self.cover, side), side, self.K_tr, good)
+
+
+def falling_branch(onset: Any, K_tr: Any) -> tuple[Any, Any]:
+    """After splitting at this slip: the share of the stress that is left, and the slip from which that holds.
+
+    The code has one row without stirrups and one with them. The straight line between the two is our own.
+    """
+    confinement = np.minimum(K_tr / CONFINED_K_TR, 1.0)
+    unconfined_end = SOFTENED * onset
+    end = unconfined_end + confinement * np.maximum(CONFINED_END - unconfined_end, 0.0)
+    return confinement * CONFINED_RESIDUAL, end
 
 
 def f_stm(l_b: float, d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0) -> float:
@@ -21,9 +53,9 @@ def l_b(sigma: float, d: float, f_cm: float, c_min: float, c_max: float, K_tr: f
     return d * max((sigma / f_stm(d, d, f_cm, c_min, c_max, K_tr)) ** (1 / 0.55), sigma / (10 * f_cm**0.5))
 
 
-def within_limits(d: float, f_cm: float, c_min: float, c_max: float) -> bool:
+def covers_within_limits(d: float, c_min: float, c_max: float) -> bool:
     """Of the tests behind `f_stm`."""
-    return 15 <= f_cm <= 110 and 0.5 <= c_min / d <= 3.5 and c_max / c_min <= 5
+    return 0.5 <= c_min / d <= 3.5 and c_max / c_min <= 5
 
 
 def tau_bu_split(d: float, f_cm: float, c_min: float, c_max: float, K_tr: float = 0.0, good: bool = True) -> float:

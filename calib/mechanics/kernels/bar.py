@@ -29,6 +29,10 @@ BAR = np.dtype(
             "steel_hardening_force",  # from there to the strength; 0 if the bar stays elastic
             "steel_hardening_strain",  # the plastic strain at the strength
             "steel_omega_exponent",  # the Model Code's b
+            "split_stress",  # at which the cover splits; 0 if it holds. The rest is as in `embedded.SplitCover`.
+            "split_onset",
+            "split_end",
+            "split_residual",
             # The rest is for ties alone.
             "Ac",
             "Ec",
@@ -92,8 +96,16 @@ class Link(NamedTuple):
 
 
 @inner
+def _left_by_the_cover(bar: Record, s: float) -> float:
+    fallen = min(max((s - bar.split_onset) / (bar.split_end - bar.split_onset), 0.0), 1.0)
+    return bar.split_stress * (1 - (1 - bar.split_residual) * fallen)
+
+
+@inner
 def bond_stress(link: Link, s: float, x: float, strain: float) -> float:
     stress = call_law(link.law, abs(s), x, strain, link.values)
+    if link.bar.split_stress:
+        stress = min(stress, _left_by_the_cover(link.bar, abs(s)))
     return stress if s >= 0 else -stress
 
 

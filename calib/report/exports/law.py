@@ -4,18 +4,21 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from calib.arrays import Array, band
 from calib.data import units as unit_table
 from calib.errors import InputError, suggest
+from calib.findings import Finding
 from calib.kinds.forecast import PREDICTED
 from calib.kinds.series import origins
 from calib.messages import listing
 from calib.results.result import Result
+from calib.study.evidence import Basis
+from calib.study.extrapolation import Request, beyond_the_tests
 
 Stress = Callable[[Array, float], Array]  # at these slips, and this distance from a face
-SIGN = "Bond-slip law from calib, in"
 CHARACTERISTIC = (
     "This export holds the characteristic law: at each slip, the stress that 95 % of further specimens exceed."
 )
@@ -37,6 +40,8 @@ SYSTEMS = {
 
 
 class Exported:
+    """One group's law for one bar. The arguments are the options of `calib.export`."""
+
     def __init__(
         self,
         result: Result,
@@ -46,21 +51,34 @@ class Exported:
         group: str | None = None,
         covariates: Mapping[str, float | str] | None = None,
     ) -> None:
-        if not (systems := [system for name, system in SYSTEMS.items() if name.lower() == units.lower()]):
+        systems = [system for name, system in SYSTEMS.items() if name.lower() == units.lower()]
+        if not systems:
             raise InputError(f"units: {suggest('', SYSTEMS)}")
-        study, law, given = result.study, result.calibrated, dict(covariates or {})
+        law = result.calibrated
         law.require_stress()
-        self.members, bar_diameter = study.groups[law.typical(group).group], given.pop("bar_diameter", bar_diameter)
-        bars = sorted({specimen.size("bar_diameter", result.values) for specimen in self.members} - {None})
-        if bar_diameter is None and len(bars) != 1:
+        law.require_whole_law()
+        self.result = result
+        self.system = systems[0]
+        self.which = which
+        self.members = result.study.groups[law.typical(group).group]
+        self.given = dict(covariates or {})
+        self.bar = self._bar(self.given.pop("bar_diameter", bar_diameter))
+        if "bar_diameter" in result.study.covariates:
+            self.given["bar_diameter"] = self.bar
+        self.specimen = law.typical(group, **self.given)
+        self.evidence = law.evidence_for(self.specimen)
+        self.median = law.median(self.specimen)
+        self.stress = self._stress()
+        self.tested = self.evidence.slip or self.evidence.modelled_slip
+
+    def _bar(self, given: float | str | None) -> float:
+        if given is not None:
+            return size_of(given, "bar_diameter")
+        bars = sorted({specimen.size("bar_diameter", self.result.values) for specimen in self.members} - {None})
+        if len(bars) != 1:
             tested = f" The tests had {listing(f'{bar:g}' for bar in bars)} mm." if bars else ""
             raise InputError(f"bar_diameter: say which bar the export is for, with --bar-diameter.{tested}")
-        self.result, self.system, self.which = result, systems[0], which
-        self.bar = size_of(bars[0] if bar_diameter is None else bar_diameter, "bar_diameter")
-        self.given = given | ({"bar_diameter": self.bar} if "bar_diameter" in study.covariates else {})
-        self.specimen = law.typical(group, **self.given)
-        self.median, self.stress = law.median(self.specimen), self._stress()
-        self.tested = study.largest_slip(law.values, law.specimen_values, self.specimen.group)
+        return float(bars[0])
 
     def _stress(self) -> Stress:
         """The characteristic law is the 5 % value of the stress at each slip, for one more specimen."""
@@ -73,36 +91,52 @@ class Exported:
         if not self.result.calibrated.scatters:
             raise InputError(
                 "which: a characteristic law needs a least-squares fit or a posterior of several specimens, best three"
-                " or more, in which the law's values vary."
+                " or more, in which the law's strength varies."
             )
         further = self.result.calibrated.next_law(self.specimen)
         return lambda slip, x: band(further.stress(slip, x), PREDICTED)[0]
 
-    def comments(self, use: str, accuracy: str) -> list[str]:
-        study, system, group = self.result.study, self.system, self.specimen.group
+    def beyond_the_tests(self, request: Request) -> list[Finding]:
+        """The warnings for a request that is made for this bar, with these covariates."""
+        sizes = {name: self.specimen.covariates[name] for name in self.given} | {"bar_diameter": self.bar}
+        whole = replace(request, sizes=sizes | dict(request.sizes))
+        return beyond_the_tests(self.result.calibrated, self.specimen, whole)
+
+    def comments(self, use: str, accuracy: str, findings: list[Finding]) -> list[str]:
+        study = self.result.study
+        group = f" of group {self.specimen.group}" if self.specimen.group else ""
         values = ", ".join(f"{name} = {float(value):.5g}" for name, value in self.median.values.items())
         return [
-            f"{SIGN} {system.force} and {system.length}.",
+            f"Bond-slip law from calib, in {self.system.force} and {self.system.length}.",
             use,
-            f"The median {study.law.name} law{f' of group {group}' if group else ''}, fitted to {origins(study.series)}"
-            f" data: {values} (in N, mm and MPa).",
-            *(self._about(name, value) for name, value in self.result.calibrated.covariates(self.specimen).items()),
+            f"The median {study.law.name} law{group}, fitted to {origins(study.series)} data: {values} (in N, mm and"
+            " MPa).",
+            *self._about_covariates(),
             *([CHARACTERISTIC] if self.which == "characteristic" else []),
             f"Source: {study.about.source or study.about.title or study.name}",
-            f"The tests covered slips up to {self.tested * system.per_mm:.4g} {system.length}. Extrapolation"
-            f" begins there.",
+            *self._about_evidence(),
             accuracy,
-            *(f"Warning: {notice.message}" for notice in self.result.warnings),
+            *(f"Warning: {finding}" for finding in [*findings, *self.result.findings]),
         ]
 
-    def _about(self, name: str, value: float) -> str:
-        tested = [specimen.covariates[name] for specimen in self.result.study.tested]
-        if name not in self.given:
-            return (
-                f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric mean."
-            )
-        beyond = "" if min(tested) <= value <= max(tested) else " The law is extrapolated to it."
-        return f"The law is for {name} = {value:.4g}. The tests had {min(tested):g} to {max(tested):g}.{beyond}"
+    def _about_covariates(self) -> Iterator[str]:
+        for name, value in self.result.calibrated.covariates(self.specimen).items():
+            if name in self.given:
+                yield f"The law is for {name} = {value:.4g}."
+            else:
+                yield (
+                    f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric"
+                    " mean."
+                )
+
+    def _about_evidence(self) -> Iterator[str]:
+        if slip := self.evidence.slip:
+            end = f"{slip * self.system.per_mm:.4g} {self.system.length}"
+            yield f"The tests covered slips up to {end}. Extrapolation begins there."
+        if assumed := self.evidence.with_basis(Basis.ASSUMED):
+            yield f"Assumed, and not fitted: {listing(assumed)}."
+        if self.evidence.splitting:
+            yield "The tests split, so the law holds only for a cover and stirrups like theirs."
 
 
 def size_of(given: float | str, name: str) -> float:

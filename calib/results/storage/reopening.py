@@ -66,7 +66,7 @@ def _from_state(folder: Path, stored: dict[str, Any], function: Law | None) -> R
     if "format" not in tree:
         tree = migrations.from_tagged_tree(tree)
     tree = container.unpacked(tree, arrays)
-    result = schema.result_from(tree, stored["study"], function)
+    result = schema.result_from(tree, stored, function)
     if function and tree["own_law"]:
         for group, rows in tree["own_law"]["tables"].items():
             values = result.calibrated.median(result.study.typical[group]).values

@@ -13,10 +13,12 @@ from calib.inference.chain import Chain
 from calib.inference.population.random_effects import RandomEffects
 from calib.kinds.kind import Record
 from calib.kinds.series import Series
+from calib.mechanics.anchorage import SLIPS
 from calib.mechanics.law import Law, Parameter
 from calib.mechanics.laws import tabled
 from calib.results.result import FORMAT, Result, State
 from calib.study.build import build
+from calib.study.evidence import stored_evidence
 from calib.study.source import Source
 
 Tree = dict[str, Any]
@@ -64,8 +66,9 @@ def tree_of(result: Result) -> Tree:
     }
 
 
-def result_from(tree: Tree, document: Tree, function: Law | None) -> Result:
-    """A user's law is its `function` if that is given, and else its stored tables."""
+def result_from(tree: Tree, summary: Tree, function: Law | None) -> Result:
+    """`summary` is result.json. A user's law is its `function` if that is given, and else its stored tables."""
+    document = summary["study"]
     own_law, law_tables = _own_law(tree["own_law"], document["law"]["name"], function)
     source = Source(
         document,
@@ -83,6 +86,7 @@ def result_from(tree: Tree, document: Tree, function: Law | None) -> Result:
         fitted_inputs=tree["fitted_inputs"],
         input_draws=tree["input_draws"],
         law_tables=law_tables,
+        evidence=stored_evidence(summary),
     )
     return Result(
         study=build(source),
@@ -103,13 +107,21 @@ def _entries(tree: Tree, names: tuple[str, ...]) -> Tree:
 
 
 def _stored_law(result: Result) -> Tree:
-    """A user's function cannot be stored, so each group's law is tabulated."""
-    slips = 2 * result.largest_slip * np.linspace(0, 1, 201)[1:] ** 3
+    """A user's function cannot be stored, so each group's law is tabulated: at all slips, and closely where tested."""
+    law = result.study.law
+    tested = 2 * result.largest_slip * np.linspace(0, 1, 201)[1:] ** 3
+    slips = np.unique([*SLIPS, *tested, *np.geomspace(SLIPS[-1], 100 * SLIPS[-1], 100)])
     tables = {}
     for group, typical in result.study.typical.items():
-        tables[group] = np.column_stack([slips, result.calibrated.median(typical).stress(slips)[0]])
-    parameters = {key: _attributes(parameter, PARAMETER) for key, parameter in result.study.law.parameters.items()}
-    return {"parameters": parameters, "tables": tables}
+        bond = result.calibrated.median(typical)
+        stresses = bond.stress(slips)[0]
+        is_known = np.logical_and.accumulate(np.isfinite(stresses) & (slips <= bond.law.last_slip))
+        tables[group] = np.column_stack([slips, stresses])[is_known]
+    return {
+        "parameters": {key: _attributes(parameter, PARAMETER) for key, parameter in law.parameters.items()},
+        "tables": tables,
+        "left_out": law.own.state if law.own else law.left_out,
+    }
 
 
 def _own_law(stored: Tree | None, name: str, function: Law | None) -> tuple[Law | None, dict[str, Law]]:
@@ -119,7 +131,10 @@ def _own_law(stored: Tree | None, name: str, function: Law | None) -> tuple[Law 
     parameters = {key: Parameter(**_entries(entry, PARAMETER)) for key, entry in stored["parameters"].items()}
     if function:
         return replace(function, parameters=parameters), {}
-    tables = {group: tabled(name, parameters, *rows.T) for group, rows in stored["tables"].items()}
+    left_out = stored.get("left_out", ())
+    tables = {
+        group: tabled(name, parameters, rows[:, 0], rows[:, 1], left_out) for group, rows in stored["tables"].items()
+    }
     return next(iter(tables.values())), tables
 
 
