@@ -1,4 +1,4 @@
-"""The types of arrays, and the two statistics that every layer takes of them."""
+"""The types of arrays, and the statistics that every layer takes of them."""
 
 import math
 
@@ -28,3 +28,11 @@ def band(draws: ArrayLike, share: float = 0.95) -> Array:
     outside = math.ceil(in_each_tail) - 1
     ends = np.sort(rows, axis=0)[[outside, -1 - outside]]
     return np.where(np.isinf(ends), np.nan, ends)
+
+
+def around(centre: ArrayLike, ends: Array) -> Array:
+    """A band's two ends, widened to hold the curve of the best values.
+
+    That curve can lie outside the draws' range where it is the highest or the lowest of all, as at a bound of the fit.
+    """
+    return np.array([np.where(ends[0] > centre, centre, ends[0]), np.where(ends[1] < centre, centre, ends[1])])

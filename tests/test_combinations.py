@@ -32,6 +32,8 @@ def compared(study):
 
 EXAMPLES = {kind.name: {"kind": kind.name, **kind.form.example} for kind in BUILT_IN}
 TESTS = EXAMPLES | {
+    "tie": EXAMPLES["tie"] | {"length": 400},  # short specimens are solved sooner
+    "double_pullout": EXAMPLES["double_pullout"] | {"bond_length": 30},
     "split pullout": EXAMPLES["pullout"] | {"failure": "splitting", "cover": 30},
     "peak": EXAMPLES["pullout"],
 }

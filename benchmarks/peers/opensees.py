@@ -90,7 +90,7 @@ def pullout(material, bond_length, elements, stiffness, slips):
     return np.array(forces)
 
 
-def rig(stress, force, length, perimeter, steel, concrete, far_end=False, kept=None, elements=200):
+def rig(stress, force, length, perimeter, steel, concrete, far_end=False, kept=None, elements=200, steps=4):
     """The slips of the loaded and the free end at this force, with a bar of concrete that is held at one end.
 
     `steel` is a table of strains and forces, and `concrete` is Ec Ac. `kept` gives the share of the bond that is left
@@ -122,9 +122,9 @@ def rig(stress, force, length, perimeter, steel, concrete, far_end=False, kept=N
         ops.constraints("Plain")
         ops.test("NormDispIncr", 1e-9, 200)
         ops.algorithm("Newton")
-        ops.integrator("LoadControl", 0.25)
+        ops.integrator("LoadControl", 1 / steps)
         ops.analysis("Static", "-noWarnings")
-        if ops.analyze(4):
+        if ops.analyze(steps):
             raise RuntimeError("OpenSees did not converge")
         pulls = np.array([0, *(ops.basicForce(3 * i + 1)[0] for i in range(1, elements + 1)), force])
         change = kept((pulls[1:] + pulls[:-1]) / 2) - shares if kept else 0 * shares

@@ -12,7 +12,7 @@ from calib.answers.answer import CALIBRATED, Answer, about_the_law, of_the_fit
 from calib.answers.development import Development, Laws
 from calib.answers.member import MODEL_CODE, Member
 from calib.answers.steel import Steel, steel_of
-from calib.arrays import Array, band
+from calib.arrays import Array, around, band
 from calib.data.options import checked
 from calib.errors import InputError
 from calib.findings import Finding, FindingType
@@ -229,7 +229,8 @@ def _table(cases: dict[str, Development], states: dict[str, Anchored], member: M
     for name, case in cases.items():
         of_median = pool().submit(ends, case, "drawn", 0.95)
         characteristic = ends(case, "further", PREDICTED)[1]
-        rows[name] = float(states[name].length[0]), *of_median.result(), characteristic, "median"
+        length = float(states[name].length[0])
+        rows[name] = length, *around(length, of_median.result()), characteristic, "median"
     for name, (length, level) in member.by_codes(member.stress).items():
         rows[name] = length, np.nan, np.nan, np.nan, level
     return pd.DataFrame(rows.values(), pd.Index(list(rows), name="source"), COLUMNS)

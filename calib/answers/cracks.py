@@ -9,7 +9,7 @@ import pandas as pd
 
 from calib.answers.answer import CALIBRATED, Answer, about_the_law, of_the_fit
 from calib.answers.member import NOT_STEEL, OUT_OF_SCOPE
-from calib.arrays import Array, band
+from calib.arrays import Array, around, band
 from calib.data import units
 from calib.errors import InputError
 from calib.findings import FindingType
@@ -185,7 +185,10 @@ def _answer(
         drawn = {quantity: np.concatenate([one[quantity] for one in rows]) for quantity in central}
     cracked = (central["crack_count"] > 0).mean(axis=0)
     model = {quantity: _of_the_cracked(rows, np.mean) for quantity, rows in central.items()}
-    bands = {quantity: _of_the_cracked(rows, lambda one: band(one, PREDICTED)).T for quantity, rows in drawn.items()}
+    bands = {
+        quantity: around(model[quantity], _of_the_cracked(rows, lambda one: band(one, PREDICTED)).T)
+        for quantity, rows in drawn.items()
+    }
 
     calibrated = {
         "spacing": model["crack_spacing"][at],

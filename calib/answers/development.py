@@ -17,6 +17,7 @@ from calib.study.typical import with_covariates
 Laws = Literal["median", "drawn", "further"]
 DRAWS = 1024
 DRAWS_IF_SLOW = 256  # where each needs the pull-out's solver, or several rounds
+DRAWS_IF_SLOWEST = 128  # past yield that solver takes far smaller steps
 LONGEST = 1e5  # mm
 
 
@@ -31,10 +32,11 @@ class Development:
     follows_length: bool  # the law depends on the bonded length, and is taken at the length that it gives
     splitting_stress: float | None = None
 
-    @property
-    def draws(self) -> int:
-        is_slow = self.follows_length or needs_the_solver(self.law.median(self.specimen))
-        return DRAWS_IF_SLOW if is_slow else DRAWS
+    def draws(self, stress: float) -> int:
+        """How many laws give the interval at this bar stress."""
+        if needs_the_solver(self.law.median(self.specimen)):
+            return DRAWS_IF_SLOWEST if stress > (self.bar.fy or math.inf) else DRAWS_IF_SLOW
+        return DRAWS_IF_SLOW if self.follows_length else DRAWS
 
     @property
     def bar_strength(self) -> float:
@@ -47,7 +49,7 @@ class Development:
 
     def anchor(self, stress: float, laws: Laws = "median", draws: int | None = None) -> Anchored:
         """For this bar stress in MPa, under each of these laws."""
-        law = self.law.with_draws(draws or self.draws)
+        law = self.law.with_draws(draws or self.draws(stress))
 
         def under(specimen: Specimen) -> Anchored:
             return self._anchored_bar(law, specimen, laws).anchor(stress, self.limit)

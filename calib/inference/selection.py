@@ -23,6 +23,7 @@ from calib.kinds.series import Series
 from calib.mechanics.law import Branch, Values
 from calib.study.schema import names_alone
 from calib.study.study import Study
+from calib.study.typical import by_records
 from calib.unknowns import ValueName
 
 PILOTS = 3  # at most so many specimens of a campaign decide for all
@@ -156,7 +157,7 @@ def _most_parsimonious(candidates: list[StudyFit]) -> StudyFit:
 
 def longest_tests(study: Study, specimens: list[Specimen]) -> list[Specimen]:
     """Of these specimens of a campaign, the few whose tests go furthest along the law, and so show most of it."""
-    candidates = [specimen for specimen in specimens if specimen.has_curve] or specimens
+    candidates = by_records([specimen for specimen in specimens if specimen.has_curve] or specimens)
     if any(specimen.is_random for specimen in candidates):
         return candidates[:1]
     slips = [one.kind.largest_slip(one.model, study.bond({}, one), one.series) for one in candidates]

@@ -18,7 +18,7 @@ from calib.kinds.options import BondTest
 from calib.kinds.pulled_bar import STRONGEST_BAR, STRONGEST_BOND, PulledBarKind, PulledBarRecords, lacks_perimeter
 from calib.kinds.series import Points, Series, roughness
 from calib.mechanics.codes.model_code_2010 import Splitting
-from calib.mechanics.embedded import NO_PEAK, EmbeddedBar
+from calib.mechanics.embedded import FURTHEST, NO_PEAK, EmbeddedBar
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import NO_YIELD, PLOT_STRESS
 from calib.messages import say
@@ -201,13 +201,14 @@ class BondTestKind(PulledBarKind[B], BondTest):
         return points.signature in (("force", "slip"), ("force", "free_slip"))
 
     def last_free_slip(self, bar: B, bond: Bond) -> float:
-        """Where a whole curve ends: at yield, or else well past the law's last corner."""
+        """Where a whole curve ends: at yield, or else well past the law's peak and its last corner."""
         top = bar.limit
         if bar.fy is None:
             top = _stressed_area(bar) * (NO_YIELD if bar.bar_diameter is None else PLOT_STRESS)
         at_top = bar.at(bond, "force", top)["free_slip"][0, 0]
-        past_corners = max(1.5 * bond.corners.max(initial=0), 1.0)
-        return float(max(min(at_top, past_corners), 1e-6))
+        past_peak = 0.0 if bond.rises_for_ever else 1.25 * _slip_at_peak(bond)
+        past_corners = 1.5 * bond.corners.max(initial=0)
+        return float(max(min(at_top, max(past_peak, past_corners, 1.0)), 1e-6))
 
     def forecast(self, bar: B, bond: Bond, force: Array | None) -> Forecast:
         if force is None:
@@ -266,6 +267,13 @@ class BondTestKind(PulledBarKind[B], BondTest):
         if bar.failure:
             numbers["failure"] = bar.failure
         return numbers
+
+
+def _slip_at_peak(bond: Bond) -> float:
+    """Where a law first comes within half a percent of its highest stress."""
+    slips = np.geomspace(0.1, FURTHEST, 100)
+    stresses = np.nan_to_num(bond.stress(slips)[0])
+    return float(slips[np.argmax(stresses >= 0.995 * stresses.max())])
 
 
 def _passes_its_peak(curve: Series) -> bool:

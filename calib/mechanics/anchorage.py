@@ -65,7 +65,7 @@ class AnchoredBar:
         best = np.zeros((count, 1))
         if limit:
             first_round = 16 if needs_the_solver(self.bond) else 32
-            tried = best + np.r_[0, np.geomspace(min(1e-4, limit / 100), limit, first_round)]
+            tried = best + np.r_[0, np.geomspace(min(1e-5, limit / 100), limit, first_round)]
             for steps in (16, 32, 32):  # each round looks closer, between the neighbours of the best so far
                 lengths = self._states(tried, stress, steps).length
                 at = (lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-4)).argmax(axis=1)  # a plateau's start
@@ -134,10 +134,14 @@ class AnchoredBar:
             force = state(log_length.ravel(), case.ravel().astype(int))["force"].reshape(log_length.shape)
             return np.log(np.fmax(force / self.bar.section.area, NONE) / stress)
 
-        # A law that starts as a straight line lets the free end slip under any load.
-        cases = np.flatnonzero(np.isfinite(guess.length.ravel()) | (free_slips > 0))
+        # Slips that need far more than the best guess are not worth solving. Nor is a free end at rest under a law that
+        # starts as a straight line, and so lets it slip under any load.
+        is_promising = guess.length <= 2 * guess.length.min(axis=1, keepdims=True)
+        cases = np.flatnonzero(is_promising & (np.isfinite(guess.length) | (guess.free_slip > 0)))
         lengths = np.full(len(laws), np.inf)
         slips = np.full(len(laws), np.nan)
+        if not cases.size:
+            return guess
         start = np.minimum(np.log(guess.length.ravel()[cases]), longest - 0.3)
         bracket = elementwise.bracket_root(
             excess, start, start + 0.3, xmin=-5.0, xmax=longest, args=(cases,), maxiter=8
@@ -164,7 +168,8 @@ class FirstIntegral:
     def states(self, free_slips: Array, stress: float, steps: int) -> Anchored:
         """Those in which the bar has this stress: law × free-end slip. `steps` are those of the integral."""
         log_slips = np.log(SLIPS)
-        at_free_end = np.exp(_each(np.log(free_slips.clip(SLIPS[0])), log_slips, self._log_areas)) * (free_slips > 0)
+        at_free_end = np.exp(_each(np.log(free_slips.clip(SLIPS[0])), log_slips, self._log_areas))
+        at_free_end[free_slips == 0] = 0.0
         nodes = self._nodes(stress, steps)
         log_areas = np.log(at_free_end[..., None] + self._area_needed(nodes))
         log_bond = _each(log_areas.reshape(len(log_areas), -1), self._log_areas, self._log_stresses)

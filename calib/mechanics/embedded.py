@@ -49,6 +49,8 @@ FU = Key(
 COVER = specimen.length(
     "the least clear cover, for splitting or for a law that follows it", 1, error=specimen.WITHIN_2_MM
 )
+PULLS_OUT = "pullout"  # two values of the key `failure`
+SPLITS = "splitting"
 FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
 NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
 
@@ -137,7 +139,7 @@ class EmbeddedBar:
     @property
     def splitting(self) -> Splitting | None:
         """None unless the test split its concrete."""
-        if self.failure != "splitting":
+        if self.failure != SPLITS:
             return None
         return Splitting(self.bar_diameter, self.fc, self.cover, self.side_cover, self.K_tr)
 

@@ -48,7 +48,8 @@ def anchorage(answer: Anchorage) -> Plot:
         axes.plot(np.r_[0, lengths] * per_mm, np.r_[0, stresses] * per_mpa, label=name, color=COLOURS[i], linewidth=1.8)
         if case.has("drawn"):
             fewer = stresses[::-2]
-            ends = band(np.transpose([case.anchor(stress, "drawn", case.draws // 4).length for stress in fewer]))
+            draws = case.draws(top) // 4
+            ends = band(np.transpose([case.anchor(stress, "drawn", draws).length for stress in fewer]))
             axes.fill_betweenx(fewer * per_mpa, *ends * per_mm, color=COLOURS[i], alpha=0.2, linewidth=0)
     dense = np.linspace(stresses[0], top, 200)
     by_codes = [member.by_codes(stress) for stress in dense]

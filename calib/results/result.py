@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.arrays import Array, band
+from calib.arrays import Array, around, band
 from calib.checks.identification import FRACTURE_ENERGY
 from calib.findings import Finding, Notice, notices
 from calib.inference.chain import Chain
@@ -279,7 +279,7 @@ class Result:
         findings = beyond_the_tests(law, specimen, request)
         stresses = law.median(specimen).stress(slips, x, strain)[0]
         drawn = law.drawn(specimen)
-        low, high = band(drawn.stress(slips, x, strain) if drawn else np.empty((0, len(slips))))
+        low, high = around(stresses, band(drawn.stress(slips, x, strain) if drawn else np.empty((0, len(slips)))))
         table = pd.DataFrame({"slip": slips, "bond_stress": stresses, "low": low, "high": high})
         table.attrs["covariates"] = law.covariates(specimen)
         table.attrs["warnings"] = [str(finding) for finding in findings]
@@ -366,7 +366,7 @@ def _as_json(result: Result) -> dict[str, Any]:
         "law": _law_as_json(result),
         "parameters": {row.Index: _parameter_as_json(row) for row in result.parameters.itertuples()},
         "held": result.held,
-        "evidence": {group: evidence.to_dict() for group, evidence in (result.calibrated.evidence or {}).items()},
+        "evidence": {group: evidence.to_dict() for group, evidence in result.calibrated.evidence.items()},
         "cracking": {one.name: one.kind.pattern(one.model) for one in cracking},  # type: ignore[attr-defined]
         "cracks": {one.name: [crack._asdict() for crack in one.cracks] for one in cracking if one.cracks},
         "derived": {row.Index: _estimate(row) | {"identified": True} for row in result.derived.itertuples()},

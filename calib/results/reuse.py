@@ -18,14 +18,16 @@ from calib.errors import InputError, suggest
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.random_effects import RandomEffects
 from calib.inference.uncertainty import Interval, common_student, draw
+from calib.kinds.kind import Record
 from calib.kinds.options import HasFallback
+from calib.mechanics.embedded import PULLS_OUT
 from calib.mechanics.law import Law
 from calib.mechanics.laws import LAWS
 from calib.results.result import Result
 from calib.results.storage.reopening import STATE, SUMMARY, Damaged, check_format, check_names, check_stresses, reopen
 from calib.study.build import build
 from calib.study.calibrated import CalibratedLaw
-from calib.study.evidence import Evidence, stored_evidence
+from calib.study.evidence import Evidence, evidence_of_keys, stored_evidence
 from calib.study.predictors import FACTOR
 from calib.study.schema import AUTO, Table, is_auto, is_fitted
 from calib.study.source import AnyLaw, Source, name_of
@@ -45,7 +47,7 @@ class _Calibration:
 
     def with_law(self, law: CalibratedLaw) -> "_Calibration":
         """With what only a whole result knows."""
-        return replace(self, draws=law.draws, effects=law.effects, evidence=law.evidence or {})
+        return replace(self, draws=law.draws, effects=law.effects, evidence=law.evidence)
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -94,11 +96,20 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
         draws=kept(_for_groups(study, calibration.draws, calibration.groups, place)),
         effects=calibration.effects,
         logs=(calibration.stored.get("scatter") or {}).get("logs", ()),
-        evidence=calibration.evidence,
+        evidence=calibration.evidence or _evidence_without_records(source, calibration),
     )
     if isinstance(result, Result) and study.law.is_table:
         _require_one_table(result, is_changed=bool(overruled & set(study.law.parameters) or calibrated.specimen_values))
-    return _failing_as_tested(calibrated, tested) if calibration.evidence else calibrated
+    return _failing_as_tested(calibrated, tested) if calibrated.evidence else calibrated
+
+
+def _evidence_without_records(source: Source, calibration: _Calibration) -> dict[str, Evidence]:
+    """From the lone result.json of an earlier release. There is none if its specimens are of a kind that is unknown."""
+    document = calibration.stored["study"] | {"law": calibration.law_table}
+    no_records = {name: Record() for name in _specimens(document)}
+    with suppress(InputError):
+        return evidence_of_keys(build(Source(document, source.name, own_law=source.own_law, stored=no_records)))
+    return {}
 
 
 def _require_one_table(result: Result, is_changed: bool) -> None:
@@ -117,7 +128,7 @@ def _failing_as_tested(law: CalibratedLaw, tested: set[str]) -> CalibratedLaw:
         splits_in_its_own_way = specimen.splitting and (
             specimen.splitting.cover or not law.evidence_for(specimen).splitting
         )
-        if specimen.name in tested or failure == "pullout" or splits_in_its_own_way:
+        if specimen.name in tested or failure == PULLS_OUT or splits_in_its_own_way:
             specimens.append(specimen)
         else:
             specimens.append(law.failing_as_tested(specimen, specimen.covariates.get("K_tr")))

@@ -41,7 +41,7 @@ class CalibratedLaw:
     effects: Mapping[str, Array] = field(default_factory=dict)  # by key: how one more specimen differs, in each draw
     logs: Sequence[str] = ()  # the keys whose effects are logarithms of factors
     tables: Mapping[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
-    evidence: Mapping[str, Evidence] | None = None  # by group; None without a fit, and empty if it was not stored
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)  # by group; without a fit there is none
 
     def typical(self, group: str | None = None, **covariates: float | str) -> Specimen:
         """A specimen that stands for a group. A covariate that is not given is at the group's geometric mean."""
@@ -63,12 +63,11 @@ class CalibratedLaw:
     @property
     def all_evidence(self) -> Evidence:
         """That of all groups together."""
-        assert self.evidence
         return self.evidence[ALL]
 
     def evidence_for(self, specimen: Specimen) -> Evidence:
         """That of its group. A group that was not tested has a law only if that runs through all groups."""
-        return (self.evidence or {}).get(specimen.group, self.all_evidence)
+        return self.evidence.get(specimen.group, self.all_evidence)
 
     def failing_as_tested(self, specimen: Specimen, K_tr: float | None = None) -> Specimen:
         """A specimen that was not tested, with the law of its group's tests: if they split, so does it.
@@ -113,7 +112,7 @@ class CalibratedLaw:
     @property
     def scatters(self) -> bool:
         """Whether it is known how the law's strength differs from one specimen to the next."""
-        return bool(self.effects) and all(evidence.strength_scatters for evidence in (self.evidence or {}).values())
+        return bool(self.effects) and all(evidence.strength_scatters for evidence in self.evidence.values())
 
     def covariates(self, specimen: Specimen) -> dict[str, float]:
         """Those of a specimen that the law follows."""

@@ -1,8 +1,9 @@
 """What a calibrated law was learned from. It is stored with the result, and every use of the law is held against it."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from calib.kinds.kind import Specimen
 from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.law import Bond, Values
-from calib.study.study import SpecimenValues, Study, values_of
+from calib.study.study import SpecimenValues, Study, grouped, values_of
 from calib.study.typical import typical_of
 
 ALL = ""  # in the place of a group's name: all tests together
@@ -104,6 +105,23 @@ def evidence_of(
     }
 
 
+def evidence_of_keys(study: Study) -> dict[str, Evidence]:
+    """As far as the specimens' keys tell it, where their records are not at hand. The slips are then infinite."""
+    names = study.settings.specimens
+    specimens = [specimen for specimen in study.specimens if not names or specimen.name in names]
+    evidence = {}
+    for group, members in (grouped(specimens, lambda specimen: specimen.group) | {ALL: specimens}).items():
+        tests = [_Test(one, math.inf, 0.0, None, False, _tested_sizes(study, one, {})) for one in members]
+        evidence[group] = replace(_of_tests(study, tests, {}, ()), strength_scatters=True)
+    return evidence
+
+
+def _tested_sizes(study: Study, specimen: Specimen, values: Values) -> dict[str, float]:
+    """A test that states no stirrups had none."""
+    fy = specimen.nominal("fy", values)
+    return {"K_tr": 0.0} | sizes_of(specimen, values, study.covariates) | ({"fy": float(fy)} if fy else {})
+
+
 def _test(study: Study, specimen: Specimen, values: Values) -> _Test:
     kind = specimen.kind
     model = specimen.at(values)
@@ -119,8 +137,7 @@ def _test(study: Study, specimen: Specimen, values: Values) -> _Test:
     bar_stress = kind.bar_stress(model, np.nanmax(forces)) if np.isfinite(forces).any() else None
     fy = specimen.nominal("fy", values)
     yielded = bool(fy and bar_stress and bar_stress > PAST_YIELD * fy and not specimen.is_lower_limit)
-    sizes = {"K_tr": 0.0} | sizes_of(specimen, values, study.covariates) | ({"fy": float(fy)} if fy else {})
-    return _Test(specimen, slip, modelled_slip, bar_stress, yielded, sizes)
+    return _Test(specimen, slip, modelled_slip, bar_stress, yielded, _tested_sizes(study, specimen, values))
 
 
 def _of_tests(study: Study, tests: Sequence[_Test], values: Values, unidentified: Collection[str]) -> Evidence:
@@ -155,7 +172,7 @@ def _basis(study: Study, key: str, specimens: Sequence[Specimen], unidentified: 
         return Basis.GIVEN if key in table.given else Basis.ASSUMED
     all_terms = [table.predictors[key].terms(specimen) for specimen in specimens]
     informing = study.tested if key in table.regressions else specimens
-    if all(specimen.is_lower_limit for specimen in informing):
+    if informing and all(specimen.series and specimen.is_lower_limit for specimen in informing):
         return Basis.BOUNDED
     is_open = any(terms.level in unidentified and not terms.slopes for terms in all_terms)
     return Basis.UNDETERMINED if is_open else Basis.MEASURED

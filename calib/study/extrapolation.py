@@ -8,6 +8,7 @@ import numpy as np
 from calib.errors import InputError
 from calib.findings import Finding, FindingType, clause
 from calib.kinds.kind import Specimen
+from calib.mechanics.embedded import PULLS_OUT, SPLITS
 from calib.mechanics.law import Bond
 from calib.study.calibrated import CalibratedLaw
 from calib.study.evidence import EQUIVALENT_DIAMETER, PAST_YIELD, Basis, Evidence
@@ -55,11 +56,6 @@ MIXED_STIRRUPS = MIXED_FAILURES.reworded(
     "The tests that split had unlike stirrups. This answer takes the falling branch for the fewest, {key!k} ="
     " {least:g}. Give each amount of stirrups a group of its own."
 )
-UNKNOWN_TESTS = FindingType(
-    "no_evidence",
-    "This result.json is from an earlier release, and does not say how far its tests reached or how they failed. Name"
-    " the folder that holds result.npz too, or fit again.",
-)
 ONE_VALUE = clause("{high:.4g {unit}}")
 SEVERAL_VALUES = clause("{low:.4g ~{unit}} to {high:.4g {unit}}")
 VALUE = clause("{subjects!k} = {value:.4g {unit}}")
@@ -84,8 +80,6 @@ class Request:
 
 def beyond_the_tests(law: CalibratedLaw, specimen: Specimen, request: Request) -> list[Finding]:
     """The warnings for a request under the law of this specimen. One that the law cannot serve at all is refused."""
-    if not law.evidence:
-        return [UNKNOWN_TESTS()]
     bond = law.median(specimen)
     if request.slip > bond.law.last_slip:
         raise InputError(
@@ -146,7 +140,7 @@ def _sizes(law: CalibratedLaw, specimen: Specimen, evidence: Evidence, request: 
         tested = (law.all_evidence if is_followed else evidence).sizes.get(key)
         if key == EQUIVALENT_DIAMETER:
             tested = tested or evidence.sizes.get("bar_diameter")
-        more_is_alike = key in CONFINEMENT and not is_followed and "splitting" not in evidence.failures
+        more_is_alike = key in CONFINEMENT and not is_followed and SPLITS not in evidence.failures
         unit = specimen.kind.numbers[key].unit if key in specimen.kind.numbers else UNITS.get(key, "")
         if tested is None:
             if not more_is_alike:
@@ -183,13 +177,13 @@ def _bar_stress(bond: Bond, evidence: Evidence, request: Request) -> Iterator[Fi
 
 def _failure(law: CalibratedLaw, evidence: Evidence, request: Request) -> Iterator[Finding]:
     count = sum(evidence.failures.values())
-    split = evidence.failures.get("splitting", 0)
-    if request.failure == "splitting" and not split:
+    split = evidence.failures.get(SPLITS, 0)
+    if request.failure == SPLITS and not split:
         yield OTHER_FAILURE(failure="splitting", tested="none")
-    elif request.failure == "pullout" and split == count:
+    elif request.failure == PULLS_OUT and split == count:
         yield OTHER_FAILURE(failure="pull-out", tested="all")
     elif 0 < split < count:
-        splits = request.failure == "splitting" or (request.failure != "pullout" and evidence.splitting)
+        splits = request.failure == SPLITS or (request.failure != PULLS_OUT and evidence.splitting)
         yield MIXED_FAILURES(count=count, split=split, which="those" if splits else "the others")
     least, most = evidence.sizes["K_tr"]
     is_chosen = "K_tr" in (*request.sizes, *law.study.covariates)

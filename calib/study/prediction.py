@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from calib.arrays import Array, band
+from calib.arrays import Array, around, band
 from calib.errors import InputError
 from calib.findings import Finding
 from calib.kinds.forecast import OK, PREDICTED, Forecast
@@ -29,6 +29,7 @@ FOR_CONFIDENCE = 128  # and for a confidence band
 ENSEMBLE = 8  # random specimens under each law: they cost little more than one
 WITHOUT_SCATTER = "its band is a 90 % confidence interval, which leaves out the scatter between specimens"
 WITHOUT_STRENGTH = "its band leaves out the scatter of the bond strength, which the fit did not let vary"
+UNKNOWN_REACH = "a lone result.json of an earlier release does not say which slips were tested, so that was not checked"
 AT_PEAK = 0.995  # of a curve's highest value: from here on it has reached its peak
 
 
@@ -148,7 +149,7 @@ def predict(
         if law.has_band and specimen.name not in law.specimen_values:
             along_curve = (forces is None and specimen.kind.records.softens) or "force" not in forecast.columns
             forecast = _with_band(law, specimen, forecast, along_curve)
-        if law.evidence is not None:
+        if law.evidence:
             findings[specimen.name], forecast = _held_against_the_tests(law, specimen, forecast, forces is None)
         forecasts[specimen.name] = forecast
         if x is not None and isinstance(specimen.kind, AlongTheBar):
@@ -185,8 +186,10 @@ def _held_against_the_tests(
         failure=specimen.size("failure"),
     )
     findings = beyond_the_tests(law, specimen, request)
-    tested = law.evidence_for(specimen).slip if law.evidence else None
-    if is_whole_curve and tested:
+    tested = law.evidence_for(specimen).slip
+    if tested == np.inf:
+        forecast = replace(forecast, reach=UNKNOWN_REACH)
+    elif is_whole_curve and tested:
         whole = replace(request, slip=largest_slip(slice(None)))
         if len(beyond_the_tests(law, specimen, whole)) > len(findings):
             reach = f"past its peak the curve is an extrapolation, from the tests' largest slip of {tested:.3g} mm on"
@@ -226,9 +229,8 @@ def _with_band(law: CalibratedLaw, specimen: Specimen, forecast: Forecast, along
         bands = {specimen.kind.signatures[0][0]: _band_along_curve(law, specimen, columns)}
     else:
         bands = _bands_at_forces(law, specimen, columns)
-    for name, (low, high) in bands.items():
-        columns[f"{name}_low"] = low
-        columns[f"{name}_high"] = high
+    for name, ends in bands.items():
+        columns[f"{name}_low"], columns[f"{name}_high"] = around(columns[name], ends)
     remarks = list(forecast.remarks)
     has_no_upper_end = np.isnan([high for _, high in bands.values()]).any(axis=0)
     often_failed = has_no_upper_end & (np.array(forecast.status) == OK)

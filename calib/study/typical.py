@@ -1,4 +1,4 @@
-"""The specimen that stands for several. Nothing about it depends on their order or their names."""
+"""The specimen that stands for several, and their natural order. Neither depends on the order of a study's rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -24,6 +24,15 @@ def middle(specimens: Sequence[Specimen], values: Values | None = None) -> Speci
         return specimen.kind.name, [getattr(model, key) or 0.0 for key in specimen.kind.numbers]
 
     return sorted(specimens, key=sizes)[len(specimens) // 2]
+
+
+def by_records(specimens: Iterable[Specimen]) -> list[Specimen]:
+    """In an order that their groups and their measurements set, so that like specimens follow each other."""
+
+    def measurements(specimen: Specimen) -> tuple[str, list[tuple[float, float]]]:
+        return specimen.group, [(series.values.max(), series.values.sum()) for series in specimen.series]
+
+    return sorted(specimens, key=measurements)
 
 
 def typical_of(specimens: Sequence[Specimen]) -> Specimen:

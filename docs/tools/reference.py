@@ -154,8 +154,9 @@ def _messages(*packages):
     """The wordings of each warning's code, with dots for the names and the numbers."""
     found = {}
     for package in map(importlib.import_module, packages):
-        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            for one in vars(importlib.import_module(module.name)).values():
+        within = pkgutil.walk_packages(getattr(package, "__path__", []), f"{package.__name__}.")
+        for module in (package, *(importlib.import_module(info.name) for info in within)):
+            for one in vars(module).values():
                 if isinstance(one, FindingType) and one.code:
                     parts = Formatter().parse(one.sentence.replace("{specimen}", "specimen"))
                     text = "".join(text + "…" * (name is not None) for text, name, *_ in parts)
@@ -187,7 +188,11 @@ def warnings():
             "Warnings about a file name the file and its rows, and are not listed here.",
             of_fits,
         ),
-        ("Warnings of an answer", "These come with an anchorage length or with cracks.", _messages("calib.answers")),
+        (
+            "Warnings of an answer",
+            "These come with an anchorage length, cracks, a prediction, a table of the law, or an export.",
+            _messages("calib.answers", "calib.study.extrapolation", "calib.report.exports"),
+        ),
     ):
         rows = [[f"`{code}`", wording] for code in sorted(messages) for wording in messages[code]]
         yield from (f"## {title}", text, table(["Code", "Message"], rows))

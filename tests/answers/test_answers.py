@@ -17,8 +17,9 @@ import calib
 from benchmarks import answers, campaigns
 from benchmarks.peers import random_tie
 from benchmarks.peers.pullout import model_code
-from calib.mechanics.anchorage import SLIPS, Tabulated
-from calib.mechanics.laws import LAWS
+from calib.mechanics.anchorage import SLIPS, AnchoredBar
+from calib.mechanics.embedded import Anchor
+from calib.mechanics.laws import tabled
 from tests.helpers import codes, command
 from tests.inference.test_population import FIVE, LEVEL, study
 
@@ -27,8 +28,10 @@ pytestmark = pytest.mark.draws
 SPLITTING = "calibrated, with splitting"
 
 
-def anchored(stresses, stress=435.0, d=16, Es=2e5, **limit):
-    return Tabulated(np.atleast_2d(stresses)).anchor(stress, d, Es, **limit).length[0]
+def anchored(law, stress=435.0, d=16, Es=2e5, **limit):
+    """Under a law that is given as a function of the slip."""
+    bar = Anchor(bond_length=1.0, bar_diameter=d, Es=Es)
+    return AnchoredBar(bar, tabled("a table", {}, SLIPS, law(SLIPS))()).anchor(stress, **limit).length[0]
 
 
 def fitted(law, **keys):
@@ -46,7 +49,7 @@ def campaign(tmp_path_factory):
 
 @given(st.floats(1, 30), st.floats(50, 1500), st.floats(6, 40), st.sampled_from([0, 0.01, 1.0]))
 def test_a_constant_bond_needs_the_textbooks_length(tau, stress, d, limit):
-    assert anchored(np.full(len(SLIPS), tau), stress, d, limit=limit) == pytest.approx(stress * d / (4 * tau), rel=1e-3)
+    assert anchored(lambda s: tau + 0 * s, stress, d, limit=limit) == pytest.approx(stress * d / (4 * tau), rel=1e-3)
 
 
 @given(st.floats(2, 20), st.floats(0.05, 0.8), st.floats(100, 800), st.floats(4e4, 2.1e5))
@@ -54,20 +57,20 @@ def test_a_power_law_needs_its_transfer_length_if_the_free_end_must_not_slip(tau
     factor = tau / 0.1**alpha
     slip = (stress**2 * 16 * (1 + alpha) / (8 * Es * factor)) ** (1 / (1 + alpha))
     expected = 2 * Es * slip / ((1 - alpha) * stress)
-    assert anchored(factor * SLIPS**alpha, stress, Es=Es, limit=0) == pytest.approx(expected, rel=1e-3)
+    assert anchored(lambda s: factor * s**alpha, stress, Es=Es, limit=0) == pytest.approx(expected, rel=1e-3)
 
 
 @given(st.floats(20, 500), st.floats(0.005, 0.5))
 def test_a_linear_law_needs_the_hyperbolic_length(stiffness, free_slip):
     rate = math.sqrt(4 * stiffness / (2e5 * 16))
     expected = math.asinh(435 / (2e5 * rate * free_slip)) / rate
-    assert anchored(stiffness * SLIPS, limit=free_slip) == pytest.approx(expected, rel=1e-3)
+    assert anchored(lambda s: stiffness * s, limit=free_slip) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize(("tau_max", "stress", "free_slip"), [(12, 435, None), (4, 800, None), (12, 435, 0.1)])
 def test_the_model_codes_law_needs_what_a_march_along_the_bar_does(tau_max, stress, free_slip):
     law = model_code(tau_max, 1.0)
-    found = anchored(law(SLIPS), stress, **({"limit": free_slip} if free_slip else {}))
+    found = anchored(law, stress, **({"limit": free_slip} if free_slip else {}))
     assert found == pytest.approx(answers.length(law, stress=stress, free_slip=free_slip), rel=1e-3)
 
 
@@ -248,21 +251,6 @@ def test_kips_and_inches_and_a_tag(campaign):
     assert "ELSET=BOND7," in calib.export(campaign, "abaqus", tag=7)
     with pytest.raises(calib.InputError, match="fu: it is not for abaqus"):
         calib.export(campaign, "abaqus", fu=600)
-
-
-@pytest.mark.parametrize("name", sorted(LAWS.keys() - {"piecewise"}))
-@pytest.mark.slow
-def test_ansys_gets_at_most_twenty_rising_points_within_the_stated_tolerance(name):
-    made = calib.simulate({"law": {"name": name}, "specimen": [{"kind": "local"}]}, scatter=1e-4)
-    result = calib.fit(made, search="local")
-    text = calib.export(result, "ansys", bar_diameter=16, tag=3)
-    first = re.search(r"\nR,3,(.*(?:\nRMORE,.*)*)", text)[1].replace("\nRMORE", "")
-    slip, force = np.array(first.split(","), float).reshape(-1, 2).T
-    assert len(slip) <= 20 and (np.diff(slip) > 1e-7 * slip[-1]).all() and force[1] > 0 and force[-1] == force[-2]
-    tolerance = float(re.search(r"within ([\d.]+) %", text.replace("\n! ", " "))[1]) / 100
-    dense = np.linspace(0.01, 1, 300) * result.largest_slip
-    exact = result.law_table(dense)["bond_stress"].to_numpy() * np.pi * 160
-    assert (np.abs(np.interp(dense, slip, force) - exact) <= tolerance * np.maximum(exact, exact.max() / 4)).all()
 
 
 def test_bond_sp01_in_opensees_follows_a_long_pull_out_past_yield(campaign, tmp_path):

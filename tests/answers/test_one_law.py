@@ -48,7 +48,9 @@ def specimens(tmp_path_factory):
                 data = {"bond_strength": strength, "origin": "synthetic"}
             else:
                 force = pulled(real(strength), slip, 16, 80)[0] * rng.normal(1, 0.005, len(slip))
-                data = {"data": [campaigns.written(folder / f"{tests}{i}.csv", "free_slip [mm],force [N]", slip, force)]}
+                data = {
+                    "data": [campaigns.written(folder / f"{tests}{i}.csv", "free_slip [mm],force [N]", slip, force)]
+                }
             by_tests[tests].append(CUBE | {"name": f"S{i}", "fc": 35 + i} | data)
     return by_tests
 
@@ -58,16 +60,21 @@ def fitted(law, specimens):
     return calib.fit(study, law=hump if law == "own" else law, search="local", inputs="exact")
 
 
-def predicted(result, force=None, **keys):
-    return calib.predict({"law": {"name": "power"}, "specimen": [CUBE | keys]}, force, result=result)
+def predicted(result, force=None, fix=None, **keys):
+    return calib.predict({"law": {"name": "power"}, "specimen": [CUBE | keys]}, force, result=result, fix=fix)
 
 
 def carries_the_stress_at_its_anchorage_length(result, answer, stress, steel):
+    """A little less, and not a little more. If no length is enough, a long bond does not carry it."""
     length = answer.table["length"]["calibrated"]
     limit = next((one.facts["slip"] for one in answer.findings if one.code == "no_peak"), np.inf)
     force = stress * AREA * np.array([0.99, 1.01])
-    free_slip = predicted(result, force, bond_length=min(length, 5000), **steel).table["free_slip"]
-    assert (free_slip <= limit).tolist() == [np.isfinite(length), False]
+    without_band = result.values if len(result.draws) and not result.study.law.is_table else None  # which is slow
+    table = predicted(result, force, without_band, bond_length=min(length, 5000), **steel).table
+    assert (table["free_slip"] <= limit).tolist() == [np.isfinite(length), False]
+    if np.isfinite(length) and np.isinf(limit):
+        curve = predicted(result, None, without_band, bond_length=length, **steel).table
+        assert curve["force"].max() / AREA == pytest.approx(stress, rel=0.01)
 
 
 def points_of(text, to):
@@ -113,10 +120,13 @@ def test_all_uses_of_a_law_agree(law, tests, specimens, tmp_path):
     live = fitted(law, specimens[tests])
     stored = reopened(live, tmp_path)
 
-    for stress, steel in ((300, {}), (540, STEEL)):
-        answer, again = (calib.anchorage(result, 16, stress, **steel) for result in (live, stored))
-        assert again.table["length"].tolist() == pytest.approx(answer.table["length"].tolist(), rel=1e-4)
-        carries_the_stress_at_its_anchorage_length(stored if steel else live, answer, stress, steel)
+    elastic = calib.anchorage(live, 16, 300)
+    carries_the_stress_at_its_anchorage_length(stored, elastic, 300, {})
+    again = calib.anchorage(stored, 16, 300)
+    assert again.table["length"].tolist() == pytest.approx(elastic.table["length"].tolist(), rel=1e-4)
+    past_yield = calib.anchorage(stored, 16, 540, **STEEL)
+    carries_the_stress_at_its_anchorage_length(live, past_yield, 540, STEEL)
+    for answer in (elastic, past_yield):
         lies_within_its_band(answer.table, "length", "low", "high")
 
     for result in (live, stored):
@@ -132,5 +142,11 @@ def test_all_uses_of_a_law_agree(law, tests, specimens, tmp_path):
 
     if len(specimens[tests]) > 1:
         shuffled = fitted(law, specimens[tests][::-1])
-        for use in (lambda one: one.law_table([0.1, 1, 5]), lambda one: calib.anchorage(one, 16, 300).table.iloc[:, :4]):
-            assert use(shuffled).to_numpy() == pytest.approx(use(live).to_numpy(), rel=0.005, abs=1e-3, nan_ok=True)
+        pairs = [
+            [one.law_table([0.1, 1, 5]).rename(columns={"bond_stress": "value"}) for one in (live, shuffled)],
+            [one.table.rename(columns={"length": "value"}) for one in (elastic, calib.anchorage(shuffled, 16, 300))],
+        ]
+        for first, second in pairs:
+            assert second["value"].tolist() == pytest.approx(first["value"].tolist(), rel=0.002, abs=1e-4)
+            width = first["high"] - first["low"]
+            assert not any(((first[end] - second[end]).abs() > 0.02 * width + 1e-4).any() for end in ("low", "high"))

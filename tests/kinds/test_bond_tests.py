@@ -123,11 +123,11 @@ def test_a_ties_perimeter_and_area_replace_its_diameter():
     pd.testing.assert_frame_equal(first, second)
 
 
-@pytest.mark.parametrize(("K_tr", "expected"), [(0, [10.21912, 0.3580588, 0.3580588, 0.4296706, 0]), (0.01, None)])
+@pytest.mark.parametrize(("K_tr", "expected"), [(0, [10.21912, 0.3580588, 0.3580588, 0.4296706, 0]), (0.02, None)])
 def test_a_specimen_that_split_gets_the_model_codes_splitting_row(K_tr, expected):
     bar = CUBE | {"failure": "splitting", "fc": 38, "cover": 30, "side_cover": 50, "K_tr": K_tr}
     values = calib.load({"law": MC2010 | {"bond": "good", "alpha": {}}, "specimen": [bar]}).law_values
-    tau = 10.21912 + 6.5 * (38 / 25) ** 0.25 * (25 / 16) ** 0.2 * 0.12
+    tau = 10.21912 + 6.5 * (38 / 25) ** 0.25 * (25 / 16) ** 0.2 * 0.24
     s1 = (tau / (2.5 * 38**0.5)) ** 2.5
     assert [*values.values()][:5] == pytest.approx(expected or [tau, s1, s1, 5, 0.4 * tau], rel=1e-6)
 

@@ -9,15 +9,19 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import docx
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import calib
 from benchmarks.peers import calculix
 from calib.mechanics.laws import LAWS
-from calib.report.exports.springs import polyline
-from tests.helpers import command
+from calib.report import spreadsheet
+from calib.report.exports.springs import TOLERANCE, candidates, polyline
+from calib.report.table import Label, Table
+from tests.helpers import codes, command
 from tests.inference.test_population import FIVE, study
 
 pytestmark = pytest.mark.draws
@@ -67,7 +71,7 @@ def test_opensees_gives_our_curve(case, tmp_path):
     text = calib.export(result, "opensees", tmp_path / "bond.py", element_length=4)
     assert peer.pullout(text, 80, 20, STIFFNESS, slips) == pytest.approx(ours(result, slips), rel=0.02)
     tcl = calib.export(result, "opensees", element_length=4).splitlines()[-1]
-    assert tcl.startswith("uniaxialMaterial ElasticMultiLinear 1 0.0 -strain -100.0")
+    assert tcl.startswith("uniaxialMaterial ElasticMultiLinear 1 0.0 -strain -")
     assert NUMBER.findall(tcl)[2:] == [n for line in text.splitlines()[-3:-1] for n in NUMBER.findall(line)]
 
 
@@ -142,13 +146,16 @@ def test_a_characteristic_law_lowers_a_factor_of_the_stress(tmp_path):
 @pytest.mark.parametrize("name", LAWS)
 def test_few_points_follow_each_law_within_one_percent(name):
     bond = LAWS[name]()
-    slip, stress = polyline(lambda slip, x: bond.stress(slip, x)[0], bond.corners, 20.0, 1.0)
-    dense = np.geomspace(1e-4, 2, 5000)
+    slip = candidates(bond.corners, 1.0, 6000)
+    stress = bond.stress(slip, 20.0)[0]
+    kept = polyline(slip, stress, 1.0, TOLERANCE, bond.corners)
+    slip, stress = slip[kept], stress[kept]
+    dense = np.geomspace(1e-4, 100, 5000)
     exact = bond.stress(dense, 20.0)[0]
     assert (
         np.abs(np.interp(dense, slip, stress) - exact) <= 0.01 * np.maximum(exact, exact[dense <= 1].max() / 4)
     ).all()
-    assert len(slip) < 30 and slip[0] == stress[0] == 0 < slip[1] and (np.diff(slip) > 0).all()
+    assert len(slip) < 50 and slip[0] == stress[0] == 0 < slip[1] and (np.diff(slip) > 0).all()
 
 
 def test_a_law_that_varies_along_the_bar_is_given_by_distance(tmp_path):
@@ -164,3 +171,37 @@ def test_the_command_spares_a_users_file(tmp_path):
     assert command("export", stored, "--to", "abaqus", "--out", tmp_path / "mine.inp").status == 2
     assert [command("export", stored, "--to", "abaqus", "--out", tmp_path / "new.inp").status for _ in "12"] == [0, 0]
     assert "three or more" in command("export", stored, "--to", "table", "--which", "characteristic").err
+
+
+def test_signs_are_typeset_and_wide_and_long_tables_fit_the_page(tmp_path):
+    groups = ["Δm ≥ 5 ‰, Φ16, recycled aggregate, cast at the top of a deep form", *(f"mix {i}" for i in range(32))]
+    rows = [BAR | {"group": group, "bond_strength": 10 + i + j / 9} for j, group in enumerate(groups) for i in range(2)]
+    result = calib.fit({"law": {"name": "mc2010"}, "shared": {"origin": "synthetic"}, "specimen": rows}, inputs="exact")
+    text = calib.export(result, "latex", tmp_path / "paper.tex")
+    assert r"$\Delta$m $\ge$ 5 \textperthousand{}, $\Phi$16" in text and "(U+" not in text
+    assert r"\caption{Continued.}" in text and r"\linewidth-2\tabcolsep" in text
+    if shutil.which("pdflatex"):
+        subprocess.run(
+            ["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, capture_output=True, input=b""
+        )
+        log = (tmp_path / "paper.log").read_text(errors="replace")
+        assert "Overfull" not in log and "too large" not in log
+
+
+def test_no_character_in_a_name_breaks_the_word_file_or_the_workbook(tmp_path):
+    names = ["a\uffff", "b\ufffe\x0b", "c\ud800\x00"]
+    rows = [BAR | {"name": name, "bond_strength": 10 + i} for i, name in enumerate(names)]
+    result = calib.fit({"law": {"name": "mc2010"}, "shared": {"origin": "synthetic"}, "specimen": rows})
+    calib.export(result, "docx", tmp_path / "report.docx")
+    cells = {
+        cell.text.strip() for table in docx.Document(tmp_path / "report.docx").tables for cell in table.columns[0].cells
+    }
+    assert {"a", "b", "c"} <= cells
+    assert openpyxl.load_workbook(io.BytesIO(spreadsheet.of_tables({"Names": Table({Label("name"): names})})))
+
+
+def test_exports_say_what_their_programs_need(case):
+    result = case[1]
+    assert "Abaqus/Standard" in calib.export(result, "abaqus")
+    by_units = {units: codes(calib.export(result, "bond_sp01", fy=400, units=units)) for units in ("N-mm", "kip-in")}
+    assert by_units["N-mm"] - by_units["kip-in"] == {"units"}

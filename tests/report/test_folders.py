@@ -1,9 +1,12 @@
 """Only what calib itself wrote is replaced or removed."""
 
 import io
+import os
 import shutil
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import openpyxl
@@ -12,7 +15,8 @@ from matplotlib.figure import Figure
 
 import calib
 from benchmarks.cases import CUBE
-from calib.report.folder import RECORD
+from calib import files
+from calib.report.folder import RECORD, store
 from calib.validation.run import PAPERS
 from tests.helpers import command
 
@@ -114,3 +118,67 @@ assert state() == before
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert not list(tmp_path.iterdir())
+
+
+def other_fit():
+    return calib.fit("rilem-pullout", specimens=["d16_lb160"], search="local")
+
+
+@pytest.mark.parametrize("to", ["latex", "abaqus"])
+def test_an_edited_export_is_never_overwritten(result, tmp_path, to):
+    file = tmp_path / "mine.txt"
+    calib.export(result, to, file)
+    assert calib.export(other_fit(), to, file) == file.read_text()
+    file.write_text(file.read_text() + "my own work")
+    with pytest.raises(calib.InputError, match="may have been edited"):
+        calib.export(result, to, file)
+    assert file.read_text().endswith("my own work")
+
+
+def test_an_export_does_not_replace_a_report(result, tmp_path):
+    calib.save(result, tmp_path)
+    with pytest.raises(calib.InputError, match="no export of calib's"):
+        calib.export(result, "table", tmp_path / "result.json")
+
+
+def test_an_answer_goes_with_its_fit_and_an_edited_one_is_renamed(result, tmp_path):
+    answer = calib.anchorage(result, 16, 200, out=tmp_path)
+    calib.cracks(result, 300, diameter=110, length=300, ft=3, out=tmp_path)
+    calib.save(result, tmp_path)
+    assert {"anchorage.html", "cracks.json", "figures/anchorage.png"} <= contents(tmp_path).keys()
+    edited = (tmp_path / "cracks.html").read_bytes() + b"my own work"
+    (tmp_path / "cracks.html").write_bytes(edited)
+
+    calib.save(other_fit(), tmp_path)
+    left = {name: content for name, content in contents(tmp_path).items() if "anchorage" in name or "cracks" in name}
+    assert left == {"cracks-of-an-earlier-fit.html": edited}
+    assert b"comes from another fit" in calib.save(answer, tmp_path).read_bytes()
+    assert b"comes from another fit" not in calib.save(answer, tmp_path / "own").read_bytes()
+
+
+def test_two_writers_leave_the_files_of_one(tmp_path, monkeypatch):
+    def slowly(source, target, move=os.replace):
+        time.sleep(0.002)
+        move(source, target)
+
+    def write(mark):
+        names = ["report.html", *(f"figures/{mark}{i}.png" for i in range(3)), "figures/fit.png", "result.xlsx"]
+        store(tmp_path / "new", dict.fromkeys(names, mark.encode()))
+
+    monkeypatch.setattr(os, "replace", slowly)
+    with ThreadPoolExecutor(4) as writers:
+        list(writers.map(write, "abcd" * 3))
+    written = contents(tmp_path / "new")
+    del written[RECORD]
+    assert len(written) == 6 and len(set(written.values())) == 1
+
+
+def test_a_lock_is_waited_for_unless_its_writer_is_long_gone(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "PATIENCE", 0.1)
+    (tmp_path / files.LOCK).mkdir()
+    os.utime(tmp_path / files.LOCK, (time.time() + 3600,) * 2)
+    with pytest.raises(calib.InputError, match="another run of calib"):
+        store(tmp_path, {"report.html": b""})
+    os.utime(tmp_path / files.LOCK, (0, 0))
+    store(tmp_path, {"report.html": b""})
+    assert {path.name for path in tmp_path.iterdir()} == {"report.html", RECORD}

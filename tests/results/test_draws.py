@@ -109,7 +109,7 @@ def test_an_export_takes_the_law_at_its_own_bar(tmp_path):
     assert peaks == pytest.approx([10.6, 6.117], rel=0.002)
     assert result.law_table(1.5, bar_diameter=25)["bond_stress"][0] == pytest.approx(peaks[1])
     assert result.law_table(1.5).attrs["covariates"] == pytest.approx({"bar_diameter": stats.gmean(bars)})
-    assert "extrapolated to it" in calib.export(result, "abaqus", bar_diameter=32)
+    assert "continues the trend" in calib.export(result, "abaqus", bar_diameter=32).warnings[0].message
     with pytest.raises(calib.InputError, match="does not follow.*bar_diameter"):
         result.law_table(1.5, fc=30)
 

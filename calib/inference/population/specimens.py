@@ -18,6 +18,7 @@ from calib.inference.problem import Problem, problem_of
 from calib.inference.selection import StudyFit, assumed_in, fit_pooled, longest_tests
 from calib.kinds.options import HasFallback
 from calib.study.study import Study
+from calib.study.typical import by_records
 from calib.unknowns import ValueName
 
 LATEST = 4  # fits, which the next specimen may start from
@@ -39,11 +40,15 @@ def fit_pilots(study: Study) -> tuple[Study, list[StudyFit]]:
 
 
 def fit_each(study: Study, pilots: list[StudyFit], report: Callable[[int], None]) -> list[StudyFit]:
-    """Each starts from the earlier fit that suits it best, and is searched globally only if it then fits badly."""
+    """Each starts from the earlier fit that suits it best, and is searched globally only if it then fits badly.
+
+    They are fitted in an order that the study's rows have no say in, and are returned in the order of the rows.
+    """
     pilot_fits = [_with_evident_corners(pilot.study, pilot.fit) for pilot in pilots]
     misfits = sorted(fit.relative_rms for fit in pilot_fits)
     fitted: list[StudyFit] = []
-    for specimen in study.tested:
+    ordered = by_records(study.tested)
+    for specimen in ordered:
         alone = study.alone(specimen)
         problem = problem_of(alone, in_campaign=True)
         start = _closest_start(problem, pilot_fits + [earlier.fit for earlier in fitted[-LATEST:]])
@@ -58,7 +63,8 @@ def fit_each(study: Study, pilots: list[StudyFit], report: Callable[[int], None]
         insort(misfits, fit.relative_rms)
         fitted.append(StudyFit(alone, _with_evident_corners(alone, fit)))
         report(len(fitted))
-    return fitted
+    by_specimen = dict(zip(ordered, fitted, strict=True))
+    return [by_specimen[specimen] for specimen in study.tested]
 
 
 def _closest_start(problem: Problem, earlier: list[Fit]) -> Array:

@@ -102,7 +102,8 @@ def root_finder(f: Function) -> Callable[..., tuple[int, float, float, Payload]]
                 reach *= 1 if humps else 3
             earlier = payload
             y_new, payload = f(x_new, arguments)
-            if humps and above == math.inf and y_old < y and y_new < y < 0:
+            is_level = y - min(y_old, y_new) < -1e-3 * y  # the integrator's noise makes humps on a plateau
+            if humps and above == math.inf and y_old < y and y_new < y < 0 and not is_level:
                 top, height = peak(arguments, x_old, x, x_new, y_old, y, y_new)
                 if height > 0:
                     below, x, x_new = x_old, x_old, top
