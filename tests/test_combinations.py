@@ -81,14 +81,17 @@ def all_pairs():
 
 
 def pairwise_cases(seed):
-    """Greedily: of some random cases that hold a pair which is still missing, the one that holds most."""
+    """Greedily: of some random cases that hold a pair which is still missing, the one that holds most.
+
+    Among equals it is the one with the fewest specimens, which is fitted soonest.
+    """
     rng = random.Random(seed)
     missing = all_pairs()
     cases = []
     while missing:
         wanted = dict(min(missing, key=repr))
         candidates = [{name: rng.choice(values) for name, values in CHOICES.items()} | wanted for _ in range(30)]
-        cases.append(max(candidates, key=lambda case: len(pairs_in(case) & missing)))
+        cases.append(max(candidates, key=lambda case: (len(pairs_in(case) & missing), -case["specimens"])))
         missing -= pairs_in(cases[-1])
     return cases
 

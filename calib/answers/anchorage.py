@@ -272,17 +272,20 @@ def _governing(table: pd.DataFrame) -> str:
 
 def _headline(table: pd.DataFrame, member: Member) -> str:
     name = _governing(table)
-    row = table.loc[name]
+    facts = dict(table.loc[name]) | {"characteristic": table["characteristic"].max()}
     bar = "{stress:g MPa} in a bar of {d:g mm}"
     if member.free_slip is not None:
         bar += " at a free-end slip of {slip:g mm}"
-    if np.isinf(row["length"]):
+    if np.isinf(facts["length"]):
         text = f"{'Once the cover splits, no' if name == SPLITTING else 'No'} length develops {bar} in this model."
+    elif name == SPLITTING:  # the fit's interval would make it look far surer than it is
+        text = f"A length of {{length:.0f mm}} develops {bar}. Splitting governs, so this length rests on the Model"
+        text += " Code's splitting stress more than on the tests, and its uncertainty is not known."
     else:
-        interval = " (95 % interval {low:.0f ~mm} to {high:.0f mm})" if np.isfinite(row["high"]) else ""
+        interval = " (95 % interval {low:.0f ~mm} to {high:.0f mm})" if np.isfinite(facts["high"]) else ""
         text = f"A length of {{length:.0f mm}}{interval} develops {bar}."
         if SPLITTING in table.index:
-            text += " Splitting governs." if name == SPLITTING else " Pull-out governs."
-        if np.isfinite(row["characteristic"]):
+            text += " Pull-out governs."
+        if np.isfinite(facts["characteristic"]):
             text += " One specimen in twenty would need more than {characteristic:.0f mm}."
-    return say(text, stress=member.stress, d=member.bar_diameter, slip=member.free_slip, **row)
+    return say(text, stress=member.stress, d=member.bar_diameter, slip=member.free_slip, **facts)

@@ -136,7 +136,9 @@ def cracks(answer: Cracks, name: str) -> Plot:
         "Cracking against the bar stress at a crack, by the calibrated model and by the design codes. The thin lines"
         " are the codes' spacings without their term for the cover, since the model has no such term."
     )
-    return Plot(name, figure, caption)
+    return Plot(
+        name, figure, caption if codes else "Cracking against the bar stress at a crack, by the calibrated model."
+    )
 
 
 def _label(figure: Any, all_axes: list[Any], title: str) -> None:

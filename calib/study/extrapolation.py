@@ -17,6 +17,7 @@ NEAR = 0.05  # a value within this share of the tested ones is no extrapolation
 NEAR_MODULUS = 0.10  # the moduli that are quoted for one material differ by more
 USUAL_YIELD = 500.0  # MPa: a bar of which nothing else is known is taken to be elastic up to here
 CONFINEMENT = ("cover", "K_tr")  # once the concrete does not split, more of these changes nothing
+DISTANCES = (0.0, 30.0, 100.0)  # mm from a face, at which a law that varies along the bar is looked at
 UNITS = {"bar_diameter": "mm", EQUIVALENT_DIAMETER: "mm", "cover": "mm", "Es": "MPa", "fc": "MPa"}
 
 BEYOND_SLIPS = FindingType(
@@ -130,7 +131,8 @@ def _shapes(bond: Bond, name: str, low: float, high: float) -> bool:
     """Whether a value has a say in the law between these slips."""
     slips = np.linspace(low, high, 20)
     changed = bond.law(**{**bond.values, name: 0.95 * bond.values[name]})
-    return not np.allclose(changed.stress(slips), bond.stress(slips), rtol=1e-3)
+    distances = DISTANCES if bond.law.varies_with_x else DISTANCES[:1]
+    return not all(np.allclose(changed.stress(slips, x), bond.stress(slips, x), rtol=1e-3) for x in distances)
 
 
 def _sizes(law: CalibratedLaw, specimen: Specimen, evidence: Evidence, request: Request) -> Iterator[Finding]:

@@ -114,7 +114,9 @@ def test_a_pasted_curve_gives_an_anchorage_length_and_nothing_is_lost(user, serv
     assert 0.8 < length / (16 * 400 / 4 / 10) < 1  # the stress is at least 10 MPa all along
     assert f"{length:.0f}\xa0mm" in user.report
     user.press("Export")
+    user.fill("Bar diameter [mm]", "25")
     assert "uniaxialMaterial" in user.download("Download", tmp_path).read_text()
+    assert "but the tests had 16" in user.report
 
     user.press("1. Data")
     user.drop(workbook)

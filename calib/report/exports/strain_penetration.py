@@ -22,8 +22,8 @@ from calib.study.extrapolation import Request
 PINCHING = 0.7  # the material's R, which is assumed
 IN_INCHES = FindingType(
     "units",
-    "Bond_SP01 has inches built into its unloading. In other units its envelope is right, but its cycles are not. For"
-    " a cyclic analysis, export it in kip-in and build the model in those units.",
+    "OpenSees defines Bond_SP01 in ksi and inches, and its unloading may depend on those units. Only its envelope is"
+    " known to hold in others. For a cyclic analysis, export it in kip-in and build the model in those units.",
 )
 
 
