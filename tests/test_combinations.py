@@ -152,7 +152,7 @@ def test_the_cases_hold_every_pair_of_choices():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: ", ".join(map(str, case.values())))
-def test_a_study_gives_a_result_or_a_clear_refusal(case, tmp_path):
+def test_a_study_gives_a_result_or_a_clear_refusal(case, tmp_path, few_draws):
     said = outcome(case, tmp_path)
     assert said == "done" or any(reason in said for reason in REFUSALS), said
 

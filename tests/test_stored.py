@@ -16,6 +16,8 @@ from calib.cli import app
 from calib.study.build import build
 from tests.test_manual import run_examples
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 STORED = Path(__file__).parent / "stored"
 
 

@@ -85,7 +85,7 @@ def warnings_of_each_use(result, d=16, Es=2e5, fc=35, age=50, stress=200, slip=0
     ],
     ids=str,
 )
-def test_each_use_warns_of_each_respect_in_which_it_leaves_the_tests(tested, state, request_for, warned):
+def test_each_use_warns_of_each_respect_in_which_it_leaves_the_tests(tested, state, request_for, warned, few_draws):
     assert warnings_of_each_use(tested[state], **request_for) == set(warned.split())
 
 

@@ -14,12 +14,10 @@ import pytest
 import calib
 from benchmarks import campaigns
 from benchmarks.peers.pullout import pulled
-from calib.answers import development
 from calib.mechanics.laws import LAWS
-from calib.study import prediction
 from tests.helpers import reopened
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_draws")]
 
 CUBE = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5}
 STEEL = {"fy": 500, "fu": 600, "strain_at_fu": 0.08}
@@ -55,15 +53,6 @@ def specimens(tmp_path_factory):
                 }
             by_tests[tests].append(CUBE | {"name": f"S{i}", "fc": 35 + i} | data)
     return by_tests
-
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    """These properties hold for any number of them."""
-    for name in ("DRAWS", "DRAWS_IF_SLOW", "DRAWS_IF_SLOWEST"):
-        monkeypatch.setattr(development, name, 64 if name == "DRAWS" else 16)
-    for name in ("FOR_PREDICTION", "FOR_CONFIDENCE"):
-        monkeypatch.setattr(prediction, name, 32)
 
 
 def fitted(law, specimens):

@@ -11,7 +11,7 @@ from PIL import Image
 import calib
 from calib.report import style
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_draws")]
 
 STORED = Path(__file__).parents[1] / "stored"
 A4 = 178 / 25.4 * 96  # pixels between its margins

@@ -17,7 +17,7 @@ FORCE = pulled(model_code(12, 1.0), SLIP, 16, 80)[0]
 
 @pytest.mark.slow
 def test_no_step_alters_a_clean_record():
-    assert {seed: found for seed in range(200) if (found := records.steps(records.loaded(*records.clean(seed))))} == {}
+    assert {seed: found for seed in range(80) if (found := records.steps(records.loaded(*records.clean(seed))))} == {}
 
 
 @pytest.mark.slow

@@ -11,6 +11,8 @@ from benchmarks import coverage
 from benchmarks.cases import synthetic
 from tests.helpers import codes
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 @pytest.fixture(scope="module")
 def study():

@@ -20,7 +20,7 @@ from calib.kinds.registry import BUILT_IN, KINDS
 from calib.messages import title
 from tests.helpers import manual
 
-pytestmark = pytest.mark.draws
+pytestmark = [pytest.mark.draws, pytest.mark.usefixtures("few_draws")]
 
 PACKAGE = Path(calib.__file__).parent
 

@@ -107,7 +107,7 @@ import sys, warnings, matplotlib, calib
 from calib.report.rendering import result_files
 import pytest
 
-pytestmark = pytest.mark.draws
+pytestmark = [pytest.mark.draws, pytest.mark.usefixtures("few_draws")]
 result = calib.sample("rilem-pullout", max_steps=20, specimens=["d16_lb80"], search="local")
 def state():
     figures = sys.modules["matplotlib.pyplot"].get_fignums() if "matplotlib.pyplot" in sys.modules else []

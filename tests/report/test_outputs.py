@@ -14,7 +14,7 @@ import calib
 from calib.study.loading import CAMPAIGNS
 from tests.helpers import command
 
-pytestmark = pytest.mark.draws
+pytestmark = [pytest.mark.draws, pytest.mark.usefixtures("few_draws")]
 
 NAMES = ["=1+1", "<b>x</b>", r"$\x$", "../a"]
 

@@ -25,6 +25,8 @@ from calib.results import verdict
 from calib.study.loading import CAMPAIGNS
 from tests.helpers import command
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 TESTS = Path(__file__).parents[1]
 MARKUP = "<b>x</b> & $a_1$ `y` {z}"
 

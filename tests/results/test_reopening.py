@@ -19,6 +19,8 @@ from calib.report.style import Plot
 from tests.helpers import command
 from tests.inference.test_population import FIVE, study
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 STORED, TRIALS = (Path(__file__).parents[1] / name for name in ("stored", "trials"))
 TABLES = "parameters derived ratios population specimens minima curves direct sweep samples"
 

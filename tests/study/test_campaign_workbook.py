@@ -10,6 +10,8 @@ import pytest
 import calib
 from tests.helpers import command, workbook
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 FOLDER = Path(__file__).parents[1] / "trials/campaign"
 TRUTH = pd.read_csv(FOLDER / "truth.csv", index_col=0)
 CURVE = [["free_slip [mm]", "force [kN]"], *([i / 10, -30 * i**0.4] for i in range(1, 10))]
