@@ -94,14 +94,14 @@ def points_of(text, to):
     return points[points[:, 0] >= 0].T
 
 
-def exports_equal_the_table(result, live):
+def exports_equal_the_table(result, table, tested):
+    dense = table["slip"].to_numpy()
+    exact = table["bond_stress"].to_numpy() * np.pi * 16 * 30
     for to in ("table", "abaqus", "opensees", "ansys"):
         text = calib.export(result, to, element_length=30)
         slips, forces = points_of(text, to)
         stated = float(re.search(r"within ([\d.]+) %", re.sub(r"\n\S+ ", " ", text))[1]) / 100
-        dense = live.largest_slip * np.geomspace(1e-3, 100, 401)
-        exact = live.law_table(dense)["bond_stress"].to_numpy() * np.pi * 16 * 30
-        allowed = stated * np.maximum(exact, exact[dense <= live.largest_slip].max() / 4)
+        allowed = stated * np.maximum(exact, exact[dense <= tested].max() / 4)
         assert (np.abs(np.interp(dense, slips, forces, right=np.nan) - exact) <= allowed).all(), to
 
 
@@ -129,9 +129,10 @@ def test_all_uses_of_a_law_agree(law, tests, specimens, tmp_path):
     for answer in (elastic, past_yield):
         lies_within_its_band(answer.table, "length", "low", "high")
 
+    table = live.law_table(live.largest_slip * np.geomspace(1e-3, 100, 151))
     for result in (live, stored):
-        exports_equal_the_table(result, live)
-        lies_within_its_band(result.law_table(np.geomspace(1e-3, 30, 50)), "bond_stress", "low", "high")
+        exports_equal_the_table(result, table, live.largest_slip)
+    lies_within_its_band(table, "bond_stress", "low", "high")
     lies_within_its_band(predicted(live, bond_length=400).table, "force", "force_low", "force_high")
 
     for result in (live, stored):

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from nptdms import ChannelObject, TdmsWriter
 
@@ -123,6 +123,8 @@ def test_time_columns_in_text(folder, first, second, layout, decimal, in_ms):
 
 
 @given(CLOCKS, CLOCKS, st.sampled_from(["One", "Multi", "No"]), st.sampled_from(["one", "restarting", "running on"]))
+@example(first=(0.1, 0.0), second=(0.1, 1.5), x_columns="One", segments="running on")
+@example(first=(0.1, 0.0), second=(1.0, 0.0), x_columns="No", segments="running on")
 def test_lvm_segments(folder, first, second, x_columns, segments):
     lines, pad = ["LabVIEW Measurement\t", "***End_of_Header***", ""], "\t" * (1 + (x_columns == "Multi"))
     for low, high in [(0, 20)] if segments == "one" else [(0, 10), (10, 20)]:

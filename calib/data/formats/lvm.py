@@ -100,7 +100,9 @@ def _set_clocks(sheet: Sheet, segments: list[Segment]) -> None:
             since = (dates[column] if x[0] > last[column] else segment.date(column)) - started
             origin = opening.number("X0", column) if x[0] > DATED else 0.0  # X may be a date itself
             clocks[column][rows] = (x - origin + np.nan_to_num(since)).round(6)
-            last[column] = np.fmax.reduce(clocks[column][rows] - np.nan_to_num(dates[column] - started) + origin)
+            read = rows[~np.isnan(sheet.numbers[rows, column])]  # a slower channel leaves the last rows empty
+            as_written = clocks[column][read] - np.nan_to_num(dates[column] - started) + origin
+            last[column] = np.fmax.reduce(as_written, initial=last[column])
     if not any(np.isnan(clock).all() for clock in clocks.values()):
         sheet.clocks, sheet.started = clocks, None if np.isnan(started) else started
         for column in (column for column, name in enumerate(opening.names) if name == X and column + 1 in clocks):
