@@ -66,7 +66,7 @@ class AnchoredBar:
         if limit:
             first_round = 16 if needs_the_solver(self.bond) else 32
             tried = best + np.r_[0, np.geomspace(min(1e-5, limit / 100), limit, first_round)]
-            for steps in (16, 32, 32):  # each round looks closer, between the neighbours of the best so far
+            for steps in (12, 16, 32):  # each round looks closer, between the neighbours of the best so far
                 lengths = self._states(tried, stress, steps).length
                 at = (lengths <= lengths.min(axis=1, keepdims=True) * (1 + 1e-4)).argmax(axis=1)  # a plateau's start
                 best = tried[rows, at][:, None]
