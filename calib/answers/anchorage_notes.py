@@ -67,6 +67,8 @@ def about_the_codes(member: Member) -> Iterator[str]:
     if member.fc is None:
         yield "The codes' lengths need the concrete's mean cylinder strength. Give fc."
         return
+    if all(np.isnan(code.length) for code in member.by_codes(member.stress).values()):
+        return
     least, largest = member.covers
     yield say(
         "The codes are taken for a mean strength of {mean:.4g MPa}, a characteristic or specified one of"

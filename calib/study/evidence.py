@@ -12,6 +12,7 @@ import numpy as np
 from calib.kinds.kind import Specimen
 from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.law import Bond, Values
+from calib.mechanics.specimen import Section
 from calib.study.study import SpecimenValues, Study, grouped, values_of
 from calib.study.typical import typical_of
 
@@ -77,7 +78,7 @@ def sizes_of(specimen: Specimen, values: Values, followed: Collection[str]) -> d
     sizes = {key: specimen.covariates[key] for key in keys if key in specimen.covariates}
     sizes |= {key: specimen.size(key, values) for key in keys if key in specimen.asked}
     section = specimen.size("section")
-    if section and specimen.size("bar_diameter") is None:
+    if isinstance(section, Section) and specimen.size("bar_diameter") is None:
         sizes[EQUIVALENT_DIAMETER] = 4 * section.area / section.perimeter
     return {key: float(value) for key, value in sizes.items()}
 
