@@ -157,6 +157,7 @@ def test_a_study_gives_a_result_or_a_clear_refusal(case, tmp_path, few_draws):
     assert said == "done" or any(reason in said for reason in REFUSALS), said
 
 
+@pytest.mark.slow
 def test_a_campaign_by_dm_under_a_law_with_branches():
     """The tests end before the Model Code's first corner, and up to there it is the power law."""
     by_code, by_power = (calib.fit("rilem-pullout", law=law, objective="dm") for law in ("mc2010", "power"))

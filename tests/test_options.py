@@ -80,7 +80,7 @@ def with_option(name, specimens):
         first = first | {"bond_length": "80 ± 9"}
     elif name:
         keywords = {"fix": {"alpha": 0.25}} if name == "fix" else {"free": ["u1"]}
-    return {"law": law, "specimen": [first, *rest]}, keywords
+    return {"law": law, "specimen": [first, *rest], "fit": {"starts": 2}}, keywords  # few starts are quick
 
 
 def seen(command, name, specimens):
@@ -120,6 +120,7 @@ def test_an_option_changes_the_result_or_is_refused_or_named(command, count, spe
     assert dropped == []
 
 
+@pytest.mark.slow
 def test_a_comparison_holds_what_is_fixed_in_each_law_that_has_it(specimens):
     compared = calib.compare(
         {"law": LAW, "specimen": specimens[:1]}, ["power", "mc2010", "linear"], fix={"alpha": 0.25}

@@ -37,6 +37,7 @@ def test_a_result_predicts(stored):
     assert by_file.to_dict() == calib.predict(stored / "study.toml", 2e4, fix=values).to_dict()
 
 
+@pytest.mark.slow
 def test_a_chain_of_another_posterior_is_kept_whole(stored):
     before = (stored / "chain.npz").read_bytes()
     assert len(calib.sample(stored / "study.toml", max_steps=30, out=stored).chain.steps) == 30
@@ -60,6 +61,7 @@ def test_a_digitized_curve_keeps_its_mark():
     assert (reading.origin, reading.source, reading.table["force"].max()) == ("digitized", "made up", 9000)
 
 
+@pytest.mark.slow
 def test_the_pages_work_opens_whole_wherever_it_was_moved(tmp_path):
     folder = shutil.copytree(STORED / "page-campaign-3", tmp_path / "moved")
     plan, ((reported, report),), (trial,), question = work = keeping.reopened(folder)
@@ -90,6 +92,7 @@ def test_work_that_cannot_be_opened_is_refused_and_kept(content, message, tmp_pa
     assert (tmp_path / "work.json").read_text() == content
 
 
+@pytest.mark.slow
 def test_the_pages_zip_and_its_workbook_give_its_result_again(tmp_path):
     with zipfile.ZipFile(next(STORED.glob("page-campaign-3/*/*.zip"))) as archive:
         archive.extractall(tmp_path)

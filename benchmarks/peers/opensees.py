@@ -75,7 +75,7 @@ def pullout(material, bond_length, elements, stiffness, slips):
     ops.timeSeries("Linear", 1)
     ops.pattern("Plain", 1, 1)
     ops.load(elements + 1, 1.0)
-    ops.system("FullGeneral")
+    ops.system("BandGeneral")
     ops.numberer("Plain")
     ops.constraints("Plain")
     ops.test("NormDispIncr", 1e-10, 200)

@@ -23,8 +23,6 @@ from calib.mechanics.laws import tabled
 from tests.helpers import codes, command
 from tests.inference.test_population import FIVE, LEVEL, study
 
-pytestmark = pytest.mark.draws
-
 SPLITTING = "calibrated, with splitting"
 
 
@@ -99,6 +97,7 @@ def test_a_campaign_gives_the_median_its_interval_and_the_characteristic_length(
     )
 
 
+@pytest.mark.slow
 def test_the_codes_get_the_members_own_inputs(campaign):
     table = calib.anchorage(campaign, "1.6 cm", 435, cover=30, side_cover=50).table["length"]
     assert table.iloc[2:5].tolist() == pytest.approx([497.0339, 606.3746, 341.9814], rel=1e-6)
@@ -178,6 +177,7 @@ def test_a_member_that_cannot_be_meant_is_refused(campaign, arguments, words):
 
 
 @pytest.mark.slow
+@pytest.mark.draws
 def test_the_commands_write_their_pages_beside_the_report(campaign):
     report = (campaign / "report.html").read_bytes()
     assert (
@@ -208,6 +208,7 @@ def test_a_members_cracks_are_those_of_another_solvers_ties():
     )
 
 
+@pytest.mark.slow
 def test_the_cracks_stand_beside_the_codes_and_their_band_holds_the_scatter(campaign):
     answer = calib.cracks(campaign, 400, **answers.TIE)
     assert answer.table["spacing"].iloc[1:].tolist() == pytest.approx([411.485, 277.1531, 299.625], rel=1e-5)

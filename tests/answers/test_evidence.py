@@ -100,6 +100,7 @@ def test_a_curve_whose_tail_alone_leaves_the_tests_gets_a_note(tested):
     assert not prediction.warnings and "past its peak the curve is an extrapolation" in prediction.notes[0]
 
 
+@pytest.mark.slow
 def test_peaks_have_measured_no_slip():
     result = peaks(FIVE)
     assert "covered slips" not in calib.export(result, "table")
@@ -142,6 +143,7 @@ def yielded():
     return calib.fit({"law": {"name": "mc2010", "tau_max": {}, "s1": 1, "s2": 2, "s3": 8}, "specimen": [bar]})
 
 
+@pytest.mark.slow
 def test_an_anchorage_yields_as_the_tested_bar_did(yielded):
     assert length(yielded, 590) == pytest.approx(297, rel=0.01)
     assert length(yielded, 590, fy=700) == pytest.approx(168, rel=0.01)
@@ -161,6 +163,7 @@ def test_an_anchorage_past_yield_is_that_of_springs_in_opensees(yielded, stress)
     assert [answers.springs_carry(law, stress, share * ours) for share in (0.98, 1.02)] == [False, True]
 
 
+@pytest.mark.slow
 def test_hardening_that_is_not_known_is_assumed_for_steel_alone(tested):
     result = tested["live"]
     assumed = calib.anchorage(result, 16, 560)
@@ -201,6 +204,7 @@ def test_a_law_that_follows_the_bonded_length_is_taken_at_the_length_that_it_giv
 # Splitting, and specimens that are not alike
 
 
+@pytest.mark.slow
 def test_a_prediction_remembers_that_the_tests_split():
     result = peaks([9, 10, 8], failure=["splitting"] * 3, fc=[30, 35, 40], cover=[20, 30, 25])
     for keys in ({}, {"fc": 35, "cover": 25}, {"failure": "splitting"}):
@@ -212,6 +216,7 @@ def test_a_prediction_remembers_that_the_tests_split():
 
 
 @pytest.mark.parametrize(("table", "at_2_5_mm"), [("mixed-failures", 13.17), ("mixed-stirrups", 0)])
+@pytest.mark.slow
 def test_unlike_specimens_give_one_law_in_any_order(table, at_2_5_mm, tmp_path):
     mark, header, *rows = (TRIALS / f"{table}.csv").read_text().splitlines()
     uses = []
@@ -248,6 +253,7 @@ def test_springs_of_a_softening_law_let_a_long_bar_carry_what_its_fracture_energ
     assert math.sqrt(2 * area * 2e5 * np.pi * 36 * np.pi * 12) == pytest.approx(41.1e3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_band_follows_a_sheet_through_its_snap_back():
     sheet = {"kind": "pullout", "bond_length": 200, "perimeter": 50, "steel_area": 8.35, "Es": 230e3}
     rows = [sheet | {"peak_force": force, "origin": "synthetic"} for force in (16e3, 17.5e3, 19e3, 16.8e3)]
@@ -275,6 +281,7 @@ def test_a_law_of_the_strain_is_anchored_by_the_solver_and_needs_its_function(tm
             use()
 
 
+@pytest.mark.slow
 def test_splitting_cuts_a_law_that_varies_along_the_bar_as_it_cuts_any_other():
     """With these values Croce's law is the same everywhere, and its stresses give the length by another way."""
     level = dict.fromkeys(("tau1", "tau2", "tau3", "smax1", "b1_k", "b2_k"), 0.0)
@@ -294,6 +301,7 @@ def soft(s, top=10.0, s0=0.3):
     return top * s / s0 * math.exp(1 - s / s0)
 
 
+@pytest.mark.slow
 def test_an_own_law_is_whole_once_it_is_reopened(tmp_path):
     bar = CUBE | {"bond_length": 40, "data": [str(TRIALS / "soft.csv")]}
     result = calib.fit({"law": {"name": "power"}, "specimen": [bar]}, law=soft)

@@ -48,6 +48,7 @@ def test_every_request_needs_the_key_and_its_own_host_and_origin(server, user, t
     assert status(server, download.replace("calib-results.zip", "..%2Freport.html")) == 404
 
 
+@pytest.mark.slow
 def test_too_large_an_upload_is_refused_before_it_is_sent(server):
     assert status(server, f"/{server.key}/upload", {"Content-Length": str(10**9)}, "POST") == 413
 

@@ -125,6 +125,7 @@ def test_a_toe_is_removed_and_named(cube):
     assert not about_five(calib.fit(cube(np.r_[0, 0.1, SLIP + 0.1], np.r_[0, 50, FORCE], data={"toe": False})), 0.2)
 
 
+@pytest.mark.slow
 def test_unloading_and_breaking_are_left_out_and_named(cube):
     back = np.linspace(1, 0, 8)[1:]
     cycle = (
@@ -142,6 +143,7 @@ def test_unloading_and_breaking_are_left_out_and_named(cube):
     assert len(calib.load(cube(*split, data={"rupture": False})).data) == 63
 
 
+@pytest.mark.slow
 def test_the_envelope_is_not_that_of_the_noise(cube):
     rng, slip = np.random.default_rng(0), np.linspace(0.02, 1, 3000)
     noisy = cube(slip + rng.normal(0, 0.02, 3000), np.interp(slip, SLIP, FORCE), data={"envelope": True})

@@ -26,6 +26,7 @@ def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
     assert Counter(map(records.outcome, range(24)))["missed"] <= 2
 
 
+@pytest.mark.slow
 def test_two_files_of_one_specimen_each_have_their_own_zero_of_the_force(tmp_path):
     rng, free_slip = np.random.default_rng(0), 1.8 * np.linspace(1e-4, 1, 1500) ** 2
     force, slip = pulled(model_code(12, 1.0), free_slip, 16, 80)[:2]

@@ -129,6 +129,7 @@ def test_an_uncertain_bonded_length_leads_the_budget_and_leaves_the_value(tmp_pa
     assert again.budget.equals(result.budget) and again.inputs.equals(result.inputs) and again.advice == result.advice
 
 
+@pytest.mark.slow
 def test_the_posterior_includes_the_inputs():
     options = {"specimens": ["a"], "fix": {"bond_length": "80 ± 4"}}
     assert ends(calib.sample(PAIR, **options)) == pytest.approx(ends(calib.fit(PAIR, **options)), rel=0.01)
@@ -221,6 +222,7 @@ def test_a_quiet_curve_does_not_silence_one_that_contradicts_it():
     assert low < 10 < 10.5 < result.values["tau_max"] < 12.5 < 13 < high and "offset" not in codes(result)
 
 
+@pytest.mark.slow
 def test_the_earlier_model_is_still_there(tmp_path):
     run = command("fit", "rilem-pullout", "--inputs", "exact", "--vary", "none", "--out", tmp_path)
     assert run.out.splitlines()[2].split()[:5] == ["tau_max", "6.285", "6.217", "to", "6.353"]

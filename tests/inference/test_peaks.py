@@ -70,6 +70,7 @@ def test_a_peak_at_the_yield_force_is_a_lower_limit_and_pooling_it_is_warned_of(
     assert "lower_limit" in codes(calib.fit(document, vary="none"))
 
 
+@pytest.mark.slow
 def test_splitting_is_not_pooled_with_pull_out_in_silence():
     rows = [{"bond_strength": one, "failure": ["pullout", "splitting"][i % 2]} for i, one in enumerate(STRENGTHS)]
     document = {"law": {"name": "mc2010"}, "shared": CUBE, "specimen": rows}

@@ -155,6 +155,7 @@ def test_a_new_specimen_gets_its_groups_law_and_a_band(grouped, tmp_path):
         calib.predict(document | {"specimen": [campaigns.CUBE | {"group": "C"}]}, result=file)
 
 
+@pytest.mark.slow
 def test_exponents_are_those_of_a_regression_on_the_logarithms(tmp_path):
     rng, fc = np.random.default_rng(3), np.array([20.0, 30, 45, 60, 80, 25, 50, 70])
     ribs = rng.uniform(0.04, 0.15, 8)

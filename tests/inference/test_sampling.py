@@ -19,6 +19,7 @@ def study():
     return synthetic("bilinear on gauges", seed=0)[0]
 
 
+@pytest.mark.slow
 def test_the_chain_runs_until_it_is_long_enough_and_agrees_with_the_fit(study):
     sampled, fitted = calib.sample(study), calib.fit(study).parameters
     chain = sampled.chain
@@ -27,6 +28,7 @@ def test_the_chain_runs_until_it_is_long_enough_and_agrees_with_the_fit(study):
         assert (np.abs(sampled.parameters[end] - fitted[end]) < 0.2 * (fitted["high"] - fitted["low"])).all()
 
 
+@pytest.mark.slow
 def test_a_short_chain_says_so_and_the_seed_decides_it(study):
     first, again, other = (calib.sample(study, seed=seed, max_steps=60) for seed in (1, 1, 2))
     assert "short_chain" in codes(first) and not first.to_dict()["chain"]["converged"]

@@ -55,6 +55,7 @@ def test_an_assumed_value_within_reach_earns_a_warning(tmp_path):
     assert "held" not in codes(calib.fit(pulled_to(tmp_path, 6, "power")))
 
 
+@pytest.mark.slow
 def test_held_values_are_printed_and_stored(tmp_path):
     plan = {"law": {"name": "power"}, "specimen": [{"kind": "tie", **SHORT_TIE}]}
     run = command("fit", calib.save(calib.simulate(plan), tmp_path), "--law", "mc2010", "--out", tmp_path)

@@ -87,6 +87,7 @@ def test_a_toe_is_no_free_length(shift, tmp_path):
     assert "bare_length" not in codes(result)
 
 
+@pytest.mark.slow
 def test_the_two_ends_are_checked_against_each_other():
     def ends(result):
         return {(one.subjects[0], one.facts["side"]) for one in result.findings if one.code == "ends"}
@@ -141,6 +142,7 @@ def test_a_law_without_a_plateau_is_an_ordinary_case(keys, tmp_path):
     assert (result.values | result.held)["s2"] == pytest.approx(0.4, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_tests_own_numbers_need_no_model(tmp_path):
     result = calib.fit(study("gfrp-both-ends", MC2010, **GFRP, bare_length=100), search="local", out=tmp_path)
     row, (force, slip, free) = result.tests.loc["S"], pd.read_csv(RIGS / "gfrp-both-ends.csv", comment="#").to_numpy().T

@@ -65,6 +65,7 @@ def croce(s, x):
     return peak * np.where(s <= smax, rising, 0.4 + 0.6 * np.exp(-b2 * (s - smax) ** 2))
 
 
+@pytest.mark.slow
 def test_croces_calibration_is_repeated_from_his_figure(tmp_path):
     rng, slip = np.random.default_rng(0), np.linspace(0.004, 0.2, 30)
     curves = {f"x = {x} mm": np.c_[slip, croce(slip, x) + rng.normal(0, 0.02, 30)] for x in (0, 15, 30, 45, 60)}

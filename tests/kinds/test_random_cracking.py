@@ -123,6 +123,7 @@ def test_a_result_is_sampled_reported_and_carried_to_a_new_tie(tmp_path):
     assert row["cracks_low"] <= 6 <= row["cracks_high"]
 
 
+@pytest.mark.slow
 def test_laws_are_compared_under_one_pattern(tmp_path):
     compared = calib.compare(ties(["T1", "T2"], "count", tmp_path), ["linear", "power"])
     assert compared.table.index[0] == "power" and compared.table["held_out_error"].notna().all()

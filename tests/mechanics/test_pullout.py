@@ -90,6 +90,7 @@ def test_strains_along_a_bar_with_linear_bond():
     assert_allclose(BAR.profile(linear(), 5000, x)["steel_strain"][0], expected, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_users_function_is_a_law():
     def wu(s, tau_u=3.42, tau_r=3.02):
         return np.interp(s, np.array([0, 0.21, 0.66]), np.array([0, tau_u, tau_r]))

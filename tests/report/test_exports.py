@@ -173,6 +173,7 @@ def test_the_command_spares_a_users_file(tmp_path):
     assert "three or more" in command("export", stored, "--to", "table", "--which", "characteristic").err
 
 
+@pytest.mark.slow
 def test_signs_are_typeset_and_wide_and_long_tables_fit_the_page(tmp_path):
     groups = ["Δm ≥ 5 ‰, Φ16, recycled aggregate, cast at the top of a deep form", *(f"mix {i}" for i in range(32))]
     rows = [BAR | {"group": group, "bond_strength": 10 + i + j / 9} for j, group in enumerate(groups) for i in range(2)]
@@ -188,6 +189,7 @@ def test_signs_are_typeset_and_wide_and_long_tables_fit_the_page(tmp_path):
         assert "Overfull" not in log and "too large" not in log
 
 
+@pytest.mark.slow
 def test_no_character_in_a_name_breaks_the_word_file_or_the_workbook(tmp_path):
     names = ["a\uffff", "b\ufffe\x0b", "c\ud800\x00"]
     rows = [BAR | {"name": name, "bond_strength": 10 + i} for i, name in enumerate(names)]

@@ -141,6 +141,7 @@ def test_an_export_does_not_replace_a_report(result, tmp_path):
         calib.export(result, "table", tmp_path / "result.json")
 
 
+@pytest.mark.slow
 def test_an_answer_goes_with_its_fit_and_an_edited_one_is_renamed(result, tmp_path):
     answer = calib.anchorage(result, 16, 200, out=tmp_path)
     calib.cracks(result, 300, diameter=110, length=300, ft=3, out=tmp_path)

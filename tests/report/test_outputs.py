@@ -38,6 +38,7 @@ def test_result_json_keeps_the_contract(fitted):
     assert stored["data"][file] == hashlib.sha256((CAMPAIGNS / "rilem-pullout" / file).read_bytes()).hexdigest()
 
 
+@pytest.mark.slow
 def test_the_stored_study_runs_again(fitted, monkeypatch):
     stored = json.loads((fitted / "result.json").read_text())
     monkeypatch.chdir(CAMPAIGNS / "rilem-pullout")

@@ -59,6 +59,7 @@ def test_the_first_screen_is_the_answer(demo, tmp_path):
         assert numbers == list(range(1, len(numbers) + 1)) and len(numbers) > 4
 
 
+@pytest.mark.slow
 def test_us_units_reach_the_tables_the_warnings_and_the_workbook(demo, tmp_path):
     page = text_of(calib.save(demo, tmp_path, units="us"))
     assert (

@@ -31,6 +31,7 @@ def test_lmfit_gives_the_fits_values_from_wherever_it_starts(options, factor):
     assert {name: found[name] for name in result.values} == pytest.approx(result.values, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_input_on_its_bound_does_not_stall_lmfit():
     problem = calib.problem(TRIALS / "fibre/study.toml")
     found = lmfit.minimize(problem.residuals, moved(problem.parameters, 1.05))

@@ -84,6 +84,7 @@ def test_a_hundredfold_density_leaves_the_intervals(how):
     assert np.abs(widths(dense) / widths(calib.fit(study)) - 1).max() < 0.5
 
 
+@pytest.mark.slow
 def test_a_long_log_does_not_drown_nine_gauges():
     gauges, truth = synthetic("bilinear on gauges", seed=3, scatter=0.003)
     drifting = calib.simulate(gauges, measure="elongation", rows=50_000, scatter=0.03, correlation=0.9999)
@@ -188,6 +189,7 @@ def test_the_direct_method_converges_at_a_corner_of_the_law():
     assert errors[0] > 2 * errors[1] > 4 * errors[2] and errors[2] < 0.005
 
 
+@pytest.mark.slow
 def test_a_users_law_is_fitted_and_ranked():
     def saturating(s, top=5.0, reach=0.1):
         return top * (1 - np.exp(-s / reach))

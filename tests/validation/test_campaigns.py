@@ -91,6 +91,7 @@ def test_supplied_crack_widths_are_divided_by_tans_prediction(tmp_path):
     assert dots.get_label() == "S-20-90 (synthetic)"
 
 
+@pytest.mark.slow
 def test_supplied_curves_bring_the_sweeps_and_their_errors(supplied, tmp_path, monkeypatch):
     paper = replace(validation.PAPERS["zabulionis"], plots=zabulionis._sweeps)
     monkeypatch.setitem(validation.PAPERS, "zabulionis", paper)
@@ -138,6 +139,7 @@ def test_the_shipped_tables_are_consistent():
     assert (100 * (published / measured - 1).abs().mean()).tolist() == pytest.approx([5.78, 8.37], abs=0.005)
 
 
+@pytest.mark.slow
 def test_calibrating_on_tans_spacings():
     found = next(calibrations("tan", (), {"tan-ties": calib.load("tan-ties")}))
     assert found.result.values["tau_max"] == pytest.approx(8.06, abs=0.005)
