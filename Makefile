@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo app test quick checks pytest docs examples bench reports
+.PHONY: demo app test quick thorough checks pytest docs examples bench reports
 
 demo: $(READY)
 	$(BIN)/calib fit rilem-pullout --out out/demo
@@ -14,7 +14,10 @@ test: $(READY)
 	$(MAKE) -j2 checks pytest
 
 quick: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow and not thorough"
+
+thorough: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m thorough
 
 checks:
 	$(BIN)/ruff check .
@@ -23,7 +26,7 @@ checks:
 	$(BIN)/mkdocs build --quiet
 
 pytest:
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not thorough"
 
 docs: $(READY)
 	$(BIN)/python -m docs.tools.reference

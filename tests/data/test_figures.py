@@ -109,6 +109,7 @@ def test_a_box_keeps_the_rest_out():
 @settings(max_examples=15)
 @given(st.floats(0.2, 1), st.floats(1, 3), st.integers(80, 200), st.sampled_from(["-", "--", "-."]), st.booleans())
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_any_power_law_at_any_size(alpha, width, dpi, dashes, jpeg):
     curve = 0.03 + 1.9 * (X / 2) ** 3, 1 + 45 * (X / 2) ** (3 * alpha)  # clear of the frame, which would hide it
     drawing = Drawing((*curve, BLUE, dashes), width=width, dpi=dpi)

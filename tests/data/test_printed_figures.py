@@ -103,6 +103,7 @@ def test_millions_of_segments_are_refused(stroke, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_one_click_gives_most_black_curves_and_their_markers():
     assert sum(min(scans.curve(seed)[1:]) >= 0.9 for seed in range(6)) >= 5
     there, found, false = np.sum([scans.markers(seed) for seed in range(4)], axis=0)

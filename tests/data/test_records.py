@@ -16,11 +16,13 @@ FORCE = pulled(model_code(12, 1.0), SLIP, 16, 80)[0]
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_no_step_alters_a_clean_record():
     assert {seed: found for seed in range(80) if (found := records.steps(records.loaded(*records.clean(seed))))} == {}
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_spoilt_record_gives_the_clean_result_or_names_the_cause():
     """Two intervals at 95 % each must hold, so a few misses are due."""
     assert Counter(map(records.outcome, range(24)))["missed"] <= 2

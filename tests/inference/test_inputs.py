@@ -136,6 +136,7 @@ def test_the_posterior_includes_the_inputs():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_budget_is_that_of_fits_to_specimens_that_differ_in_one_source_each(tmp_path):
     slip, rng = np.linspace(0.02, 0.5, 30), np.random.default_rng(0)
 

@@ -55,6 +55,7 @@ def test_a_value_that_the_data_cannot_see_keeps_its_prior(prior, quantiles):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_posterior_holds_the_truth():
     trials = [coverage.trial("sample", "bilinear on gauges, correlated", seed) for seed in range(1000, 1005)]
     assert np.mean([held for held, _ in trials]) >= 0.8

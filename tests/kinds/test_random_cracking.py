@@ -64,6 +64,7 @@ def test_whatever_was_recorded_gives_the_truth(names, control, recorded, pattern
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_shrunk_ties_past_yield_need_their_counts():
     study = tomllib.loads((TRIALS / "shrunk-ties/curves-only.toml").read_text())
     alone = calib.fit(TRIALS / "shrunk-ties/curves-only.toml", vary="none", inputs="exact")

@@ -168,6 +168,7 @@ def test_campaigns_that_stop_before_the_peak_do_not_claim_one(tmp_path):
 
 @pytest.mark.parametrize("seed", [138, 167, 163])
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_no_specimen_of_unlike_mixes_is_left_in_a_false_minimum(tmp_path, seed):
     """In turn: one record alone shows its mix's last corner; two corners cross; a corner starts beyond the test."""
     error, misfit = campaigns.unlike_mixes(tmp_path, seed)

@@ -91,6 +91,7 @@ def test_the_short_specimen_predicts_the_long_one():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
     result = calib.fit("yang")
     assert result.values["ft"] == pytest.approx(2.45, rel=0.005) and "weak" in codes(result)

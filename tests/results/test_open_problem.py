@@ -49,6 +49,7 @@ def test_groups_and_any_name_of_a_specimen_get_names_that_lmfit_takes(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_users_emcee_gives_the_posterior_that_sample_gives():
     options = ONE | {"inputs": "exact"}
     problem, ours = calib.problem("rilem-pullout", **options), calib.sample("rilem-pullout", **options).samples

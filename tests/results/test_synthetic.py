@@ -46,12 +46,14 @@ def test_the_truth_is_recovered_from_a_poor_start(case, starts):
 
 @pytest.mark.parametrize("case", list(CASES)[:5])
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_random_starts_reach_the_best_minimum(case):
     assert reliability.reached(case, data_set=20, fits=2)[0].all()
 
 
 @pytest.mark.parametrize("case", ["bilinear on gauges, independent", "bilinear on gauges, correlated", "a small toe"])
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_intervals_hold_the_truth(case):
     held, misfits = zip(*(coverage.trial("fit", case, seed) for seed in range(1000, 1020)), strict=True)
     assert np.mean(held) >= 0.85 and max(misfits) < 1.001
