@@ -74,6 +74,9 @@ def clause(sentence: str) -> FindingType:
     return FindingType("", sentence)
 
 
+VALUE = clause("{subjects!k} = {value:.4g {unit}}")  # a parameter with its value, as many findings list them
+
+
 def note(code: str, text: str, **facts: Any) -> "Finding":
     """A note that the program must be able to tell from others."""
     return FindingType(code, gravity=Gravity.NOTE)(text=Message(text), **facts)

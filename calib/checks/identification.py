@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from calib.arrays import Array, Indices, Mask, band
 from calib.data.faults import OF_A_BAD_FIT
-from calib.findings import Finding, FindingType, Gravity, clause, declare
+from calib.findings import VALUE, Finding, FindingType, Gravity, clause, declare
 from calib.inference import criteria
 from calib.inference.estimate import SCATTER, Estimate
 from calib.inference.parameters import ParameterSpace, is_identified
@@ -24,7 +24,6 @@ NOT_IDENTIFIED = "not identified"  # a parameter's note
 
 _ADD_TESTS = "add tests, or hold a parameter at a known value"
 _REMEDIES = "at a known value, give it a prior, or add tests of another kind or length."
-VALUE = clause("{subjects!k} = {value:.4g {unit}}")
 NOT_CONVERGED = declare(
     "not_converged",
     "The fit did not converge: its values were still changing when it was stopped, so they and their intervals may be"

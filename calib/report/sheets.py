@@ -177,8 +177,7 @@ def _law(result: Result) -> Table:
 def _slips_of_law(result: Result, group: str) -> np.ndarray:
     specimen = result.calibrated.typical(group)
     corners = result.calibrated.median(specimen).corners
-    evidence = result.calibrated.evidence_for(specimen)
-    reached = evidence.slip or evidence.modelled_slip
+    reached = result.calibrated.evidence_for(specimen).end_of_curve
     tested = result.calibrated.slips(specimen, reached)
     end = max(2 * result.largest_slip, 1.2 * corners.max(initial=0))
     return np.unique([*tested, *corners, *np.linspace(reached, end, 21)])

@@ -19,6 +19,7 @@ from calib.inference.population.random_effects import RandomEffects
 from calib.kinds.options import Cracks
 from calib.kinds.series import origins
 from calib.mechanics.law import Law
+from calib.mechanics.specimen import ES
 from calib.results.statements import Statements
 from calib.results.tables import BUDGET, ESTIMATE, Population
 from calib.study.calibrated import CalibratedLaw
@@ -30,7 +31,6 @@ from calib.study.tables import test_values
 from calib.unknowns import ValueName
 
 FORMAT = 2
-STEEL = 2e5  # MPa: the modulus that turns a strain into a bar stress, if the tests state none
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
 
 
@@ -268,13 +268,13 @@ class Result:
         if x or strain:
             law.require_whole_law()
         evidence = law.evidence_for(specimen)
-        slips = law.slips(specimen, evidence.slip or evidence.modelled_slip) if slip is None else slip
+        slips = law.slips(specimen, evidence.end_of_curve) if slip is None else slip
         slips = np.array(slips, float, ndmin=1)
-        modulus = evidence.sizes.get("Es", [STEEL])[0] if self.study.law.varies_with_strain else 0.0
+        modulus = evidence.sizes["Es"][0] if "Es" in evidence.sizes else ES.typical
         request = Request(
             sizes={name: specimen.covariates[name] for name in covariates},
             slip=np.abs(slips).max(initial=0.0),
-            bar_stress=abs(strain) * modulus or None,
+            bar_stress=abs(strain) * modulus if strain and modulus and self.study.law.varies_with_strain else None,
         )
         findings = beyond_the_tests(law, specimen, request)
         stresses = law.median(specimen).stress(slips, x, strain)[0]

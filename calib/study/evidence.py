@@ -46,6 +46,11 @@ class Evidence:
     values: dict[str, Basis]  # by the law's parameters
     strength_scatters: bool  # the fit has estimated how the law's height differs between specimens
 
+    @property
+    def end_of_curve(self) -> float:
+        """The slip up to which the law is shown: the tested one, or after peak loads alone the modelled one."""
+        return self.slip or self.modelled_slip
+
     def with_basis(self, *bases: Basis) -> list[str]:
         return [key for key, basis in self.values.items() if basis in bases]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.errors import InputError
-from calib.findings import Finding, FindingType, clause
+from calib.findings import VALUE, Finding, FindingType, clause
 from calib.kinds.kind import Specimen
 from calib.mechanics.embedded import PULLS_OUT, SPLITS
 from calib.mechanics.law import Bond
@@ -59,7 +59,6 @@ MIXED_STIRRUPS = MIXED_FAILURES.reworded(
 )
 ONE_VALUE = clause("{high:.4g {unit}}")
 SEVERAL_VALUES = clause("{low:.4g ~{unit}} to {high:.4g {unit}}")
-VALUE = clause("{subjects!k} = {value:.4g {unit}}")
 REACHED = clause("the tests reached only {stress:.4g MPa}")
 STAYED_ELASTIC = clause("no test was followed past yield")
 PAST_FY = clause("A bar yields at {fy:.4g MPa}{source}, and then loses much of its bond.")

@@ -69,7 +69,7 @@ class Exported:
         self.evidence = law.evidence_for(self.specimen)
         self.median = law.median(self.specimen)
         self.stress = self._stress()
-        self.tested = self.evidence.slip or self.evidence.modelled_slip
+        self.tested = self.evidence.end_of_curve
 
     def _bar(self, given: float | str | None) -> float:
         if given is not None:
