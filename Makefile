@@ -38,6 +38,7 @@ examples: $(READY)
 bench: $(READY)
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.shape_speed
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.page
 	$(BIN)/python -m benchmarks.nlme

@@ -54,6 +54,7 @@ nav:
   - Methods:
       - Mechanical models: methods/models.md
       - Fitting: methods/fitting.md
+      - Curves of any shape: methods/shapes.md
       - Errors of the inputs: methods/inputs.md
       - Random cracking: methods/ties.md
       - Campaigns: methods/campaigns.md

@@ -1,13 +1,16 @@
 """The values that a fit varies: their names, their ranges and their priors."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Self
 
 import numpy as np
 
 from calib.arrays import Array
+
+USUAL_BEND = 0.1  # of the logarithm of a bond stress, from one knot of a spline to the next
 
 
 class ValueName(str):
@@ -62,7 +65,7 @@ class PriorBlock:
     """A normal prior on several values together, as residuals: whitening @ (x − centre).
 
     Each x is a value's coordinate, which is its logarithm if it is positive. With `of_values` it is the value itself.
-    The whitening matrix need not be square: second differences, for example, make a prior that smooths a curve.
+    The whitening matrix need not be square.
     """
 
     names: tuple[ValueName, ...]
@@ -76,6 +79,28 @@ class PriorBlock:
         return cls((name,), np.array([centre]), np.array([[1 / prior.width]]), of_values=not prior.of_logarithm)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SmoothingPrior(PriorBlock):
+    """On the bends of a curve: the second differences of its coordinates. A fit learns their standard deviations."""
+
+    differences: Array  # bend × name
+
+    @classmethod
+    def of(cls, names: tuple[ValueName, ...], positions: Array | None = None) -> "SmoothingPrior":
+        """`positions` count in the spans of a spline. A curve that bends at random may bend more over a longer gap."""
+        gaps = np.ones(len(names) - 1) if positions is None else np.diff(positions)
+        slopes = np.diff(np.eye(len(names)), axis=0) / gaps[:, None]
+        differences = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
+        return cls(names, np.zeros(len(names)), differences / USUAL_BEND, differences=differences)
+
+    @property
+    def sds(self) -> Array:
+        return self.differences.diagonal() / self.whitening.diagonal()
+
+    def with_sds(self, sds: Array | float) -> Self:
+        return replace(self, whitening=self.differences / np.reshape(sds, (-1, 1)))
+
+
 class Role(Enum):
     """Why a value is fitted. All but the first are fitted so that the other values' intervals allow for them."""
 
@@ -83,6 +108,7 @@ class Role(Enum):
     NUISANCE = auto()  # the model needs it, as random cracking needs the scatter of the strength
     INPUT = auto()  # a size or a material that is not known exactly
     ZERO = auto()  # an instrument's zero that a record leaves in doubt
+    SHAPE = auto()  # a coefficient of a spline
 
 
 @dataclass(frozen=True)
@@ -105,3 +131,8 @@ class Unknown:
     def is_log(self) -> bool:
         """Whether it is searched by its logarithm. A positive value is, so that its size does not matter."""
         return self.low > 0 and self.role is not Role.ZERO
+
+
+def own_priors(unknowns: Mapping[ValueName, Unknown]) -> list[PriorBlock]:
+    """Those that single values have."""
+    return [PriorBlock.of_one(name, unknown.prior) for name, unknown in unknowns.items() if unknown.prior.informative]

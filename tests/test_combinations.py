@@ -142,7 +142,8 @@ def outcome(case, folder):
     return "done"
 
 
-REFUSALS = ["d_m is no sum of squares"]  # the only ones that these studies earn
+# The only ones that these studies earn.
+REFUSALS = ["d_m is no sum of squares", "spline must know the noise", "spline takes its shape from curves"]
 CASES = pairwise_cases(seed=0)
 
 

@@ -25,6 +25,7 @@ SETTINGS = {
     "specimens": ["S0", "S1"],
     "use": ["slip"],
     "points": 10,
+    "thinning": "slip",
     "dm_range": [0.1, 0.3],
     "dm_cutoff": 0.7,
     "plateau": 0.9,

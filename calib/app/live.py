@@ -11,6 +11,7 @@ from calib.app.plan import Plan
 from calib.errors import InputError
 from calib.kinds.kind import Specimen
 from calib.mechanics.law import Bond
+from calib.mechanics.laws import BOND_STRENGTH
 from calib.messages import measured
 from calib.processes import Progress
 from calib.report.notation import Notation, symbol
@@ -20,6 +21,7 @@ from calib.study.build import build
 from calib.study.schema import AUTO, names_alone
 from calib.study.source import Source
 from calib.study.study import Study
+from calib.unknowns import ValueName
 
 Line = list[list[float | None]]
 AWAY = 50.0  # mm from a face or a crack: where a law that varies along the bar is drawn
@@ -101,7 +103,7 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
     specimen, table, words = _specimen(study, name), study.document["law"], Notation(study, on_page=True)
     start, terms, sliders = study.bond({}, specimen).values, study.law_table.terms(specimen), {}
     for key, about in study.law_table.parameters.items():
-        if key not in study.law_table.regressions:
+        if key not in study.law_table.regressions and not about.is_coefficient:
             span = study.all_unknowns[terms[key].level] if key in terms else about
             letter, *index = (run.text for run in symbol(key))
             automatic = table.get(key) == AUTO or (key not in table and names_alone(table))
@@ -168,6 +170,10 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
             )
             interval = f"{low} to {high}" if row["identified"] else "not determined by these tests"
             parts.append(f"{''.join(run.text for run in symbol(key))} = {value} {study.unit_of(key)} ({interval})")
+    for row in result.features.itertuples():
+        if row.Index == ValueName(BOND_STRENGTH, owner=specimen.group):
+            value, low, high = (fixed(one, decimals(row.value, row.low, row.high)) for one in row[1:4])
+            parts.append(f"bond strength {value} {row.unit} ({low} to {high})")
     group = f", group {specimen.group}" if specimen.group else ""
     text = f"{study.law.called[0].upper()}{study.law.called[1:]}{group}: {', '.join(parts)}"
     values = {key: float(value) for key, value in bond.values.items()}

@@ -102,7 +102,7 @@ class Plan:
                 specimen["remarks"] = specimen.get("remarks", {}) | {"left_out": reason}
         if settings := self.settings.get(law or ""):
             table = source.document["law"]
-            left_open = dict.fromkeys(source.law().parameters, AUTO) if names_alone(table) else {}
+            left_open = dict.fromkeys(source.law().named_parameters, AUTO) if names_alone(table) else {}
             changed = {name: setting.entry(table.get(name)) for name, setting in settings.items()}
             source.document["law"] = {"name": table["name"]} | left_open | table | changed
         return source

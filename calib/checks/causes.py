@@ -11,7 +11,7 @@ from calib.data.faults import OF_A_BAD_FIT
 from calib.data.record.mending import Mending, Zero
 from calib.findings import Finding, Gravity, clause, declare
 from calib.inference import criteria
-from calib.inference.criteria import EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL, NOT_NOISE
+from calib.inference.criteria import EVIDENT_CAUSE, EXACT_FIT, EXPLAINED, NEARLY_ALL
 from calib.inference.least_squares import Fit, fit_near
 from calib.inference.problem import problem_of
 from calib.inference.residuals import steepness
@@ -71,7 +71,7 @@ WRONG_INPUT = CONTRADICTED.reworded(
 def likely_causes(all_fitted: Sequence[StudyFit]) -> list[Finding]:
     """There is one fit for each specimen of a campaign, or one for all specimens."""
     candidates = [fitted for fitted in all_fitted if not _pools_unlike_specimens(fitted)]
-    trending = [fitted for fitted in candidates if _has_trend(fitted.fit)]
+    trending = [fitted for fitted in candidates if fitted.fit.has_trend]
 
     unnamed = [fitted for fitted in trending if _with_unnamed_slip(fitted)][:TRIED]
     if _most(sum(map(_fits_better_as_free_end, unnamed)), unnamed):
@@ -104,12 +104,6 @@ def _most(count: int, among: Collection[StudyFit]) -> bool:
 def _pools_unlike_specimens(fitted: StudyFit) -> bool:
     """Pooled specimens that contradict each other differ in their law, and no fault of a record need be sought."""
     return fitted.fit.problem.errors.is_disputed and sum(specimen.has_curve for specimen in fitted.study.tested) > 1
-
-
-def _has_trend(fit: Fit) -> bool:
-    """Whether the residuals are more than noise, by the correlation of neighbours."""
-    weighted = fit.weighted_residuals[fit.data_rows]
-    return bool(fit.relative_rms > EXACT_FIT and weighted[1:] @ weighted[:-1] > NOT_NOISE * (weighted @ weighted))
 
 
 def _explains_nearly_all(other: Fit, fit: Fit) -> bool:
@@ -153,6 +147,12 @@ def _is_read_through_a_rig(series: Series) -> bool:
     return series.quantity == "force" and series.subject != "free_slip"
 
 
+def _starts_straight(fitted: StudyFit) -> bool:
+    """Whether the law does so whatever its values. Its own stiffness then takes up a rig's, and no misfit shows one."""
+    nearer, further = fitted.study.law().stress([1e-9, 2e-9])[0]
+    return bool(further > 1.99 * nearer)
+
+
 def _stretch_of_the_rig(fitted: StudyFit) -> Finding | None:
     """If a stretch in proportion to the force explains nearly all of the misfit, and does so better than a toe."""
     curves: dict[Specimen, Series] = {}
@@ -161,7 +161,7 @@ def _stretch_of_the_rig(fitted: StudyFit) -> Finding | None:
             for series in specimen.series:
                 if _is_read_through_a_rig(series) and series.is_long:
                     curves[specimen] = series
-    if not curves:
+    if not curves or _starts_straight(fitted):
         return None
     first, curve = next(iter(curves.items()))
     given = first.size("compliance")
@@ -205,15 +205,21 @@ def _with_loose_zero(specimen: Specimen) -> Specimen:
 
 def _offsets(fitted: StudyFit) -> list[Finding]:
     """For each raw curve, a shift along either axis that would explain most of its misfit."""
+    if fitted.study.law.axis:  # it takes the shape of any start
+        return []
     shifts = []
-    for series in (series for specimen in fitted.study.tested if not specimen.is_random for series in specimen.series):
-        is_raw_curve = series.quantity == "force" and series.is_long and series.origin in ("measured", "synthetic")
-        if is_raw_curve and (shift := _offset(fitted.fit, series)):
-            shifts.append(shift)
+    for specimen in (specimen for specimen in fitted.study.tested if not specimen.is_random):
+        records = {series.name: series for series in specimen.record.series}
+        for series in specimen.series:
+            is_raw_curve = series.quantity == "force" and series.is_long and series.origin in ("measured", "synthetic")
+            if is_raw_curve and (shift := _offset(fitted, series, records[series.name])):
+                shifts.append(shift)
     return shifts
 
 
-def _offset(fit: Fit, curve: Series) -> Finding | None:
+def _offset(fitted: StudyFit, curve: Series, record: Series) -> Finding | None:
+    """`record` is the curve before it was thinned."""
+    fit = fitted.fit
     rows = fit.problem.measurements.slices[curve]
     if rms(fit.residuals[rows]) < EXACT_FIT * curve.size:
         return None
@@ -226,9 +232,26 @@ def _offset(fit: Fit, curve: Series) -> Finding | None:
         change = np.zeros(len(fit.residuals))
         change[rows] = effect
         amount, share = _fit_one_more_value(fit, fit.weighted_change(change), misfit)
-        if share > EXPLAINED:
+        is_raised = (amount > 0) == (quantity == "force")
+        may_be_adhesion = is_raised and _starts_straight(fitted)
+        is_evident = share > (criteria.ALL_BUT_NOISE if may_be_adhesion else EXPLAINED)
+        if is_evident and not _starts_at_its_origin(record, curve.abscissa, model, quantity, amount):
             return SHIFT(curve.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=measured(quantity))
     return None
+
+
+def _starts_at_its_origin(record: Series, slips: Array, model: Array, quantity: str, offset: float) -> bool:
+    """Whether the record rules out this offset, by starting more as the model does without it than with it."""
+    slips = np.r_[0, slips]
+    model = np.r_[0, model]
+    order = record.abscissa.argsort()
+    # The two differ most plainly at the first reading, or where the shifted curve would only begin to rise.
+    begins = np.interp(-offset, np.maximum.accumulate(model), slips) if quantity == "force" else offset
+    slip = max(begins, record.abscissa.min())
+    as_it_is = np.interp(slip, slips, model)
+    shifted = as_it_is + offset if quantity == "force" else np.interp(slip - offset, slips, model)
+    measured_force = np.interp(slip, record.abscissa[order], record.values[order])
+    return bool(abs(measured_force - as_it_is) < abs(measured_force - shifted))
 
 
 def _wrong_input(fitted: StudyFit) -> Finding | None:

@@ -1,6 +1,7 @@
 """What the data determine, and what they do not."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +20,6 @@ from calib.study.study import PAIR, Study, grouped
 from calib.unknowns import ValueName
 
 Combination = Callable[[Array], Array]  # a function of the fitted values, for each point of a batch
-FRACTURE_ENERGY = "fracture_energy"
 NOT_IDENTIFIED = "not identified"  # a parameter's note
 
 _ADD_TESTS = "add tests, or hold a parameter at a known value"
@@ -131,7 +131,7 @@ class Identification:
         self.notes = [""] * len(space)
         self.combinations: dict[str, Combination] = {}  # that are reported beside the values, by name
         self.restated: list[int] = []  # values that only restate a held one
-        self.weak: list[int] = []
+        self.weak: list[int] = []  # values whose intervals are too wide to be of use
         self.findings: list[Finding] = [] if estimate.converged else [NOT_CONVERGED()]
         if estimate.too_few_points:
             self.findings.append(TOO_FEW_POINTS())
@@ -144,7 +144,6 @@ class Identification:
         self._check_rivals()
         self._check_inputs()
         self._ask_the_kinds()
-        self._derive_fracture_energy()
 
     def _ends_of_intervals(self) -> Array:
         ends = np.array([(np.nan, np.nan) if one is None else (one.low, one.high) for one in self.intervals])
@@ -152,7 +151,7 @@ class Identification:
 
     def _by_width(self) -> Mask:
         widths = np.array([np.inf if one is None or one.open else one.high - one.low for one in self.intervals])
-        identified = is_identified(widths, self.space.scale)
+        identified = is_identified(widths, self.space.scale) | self.space.is_shape  # the band shows those
         for level, coefficients in self.coefficients_by_level.items():
             identified[level] = identified[coefficients].all()
         return identified
@@ -172,12 +171,32 @@ class Identification:
         self.notes[i] = self.notes[i] or text
 
     def _check_bounds(self) -> None:
-        sides = self.space.at_bounds(self.estimate.point)
+        space = self.space
+        sides = {i: side for i, side in space.at_bounds(self.estimate.point).items() if not space.is_shape[i]}
+        for i in self.vanished:
+            self.identified[i] = True
+            self._note(i, "the bond is all but gone")
+            sides.pop(i, None)
         for i, side in sides.items():
             self.identified[i] = False
             self._note(i, f"at its {side} bound")
-        of_the_model = {i: side for i, side in sides.items() if not (self.space.is_zero[i] or self.space.is_input[i])}
-        self.findings += at_bounds(self.study, self.space, of_the_model)
+        of_the_model = {i: side for i, side in sides.items() if not (space.is_zero[i] or space.is_input[i])}
+        self.findings += at_bounds(self.study, space, of_the_model)
+
+    @cached_property
+    def vanished(self) -> list[int]:
+        """The stresses of the law that are surely next to nothing, beside one at a smaller slip. That is a result."""
+        stresses: dict[str, list[int]] = {}
+        for i, name in enumerate(self.space.names):
+            parameter = self.study.law.parameters.get(name.key)
+            if parameter and parameter.unit == "MPa" and not name.coefficient and name in self.study.law_table.unknowns:
+                stresses.setdefault(name.owner, []).append(i)
+        values = self.space.values(self.estimate.point)
+        vanished = []
+        for indices in stresses.values():
+            highest_before = np.maximum.accumulate(values[indices])
+            vanished += np.compress(self.ends[indices, 1] < criteria.GONE * highest_before, indices).tolist()
+        return vanished
 
     def _check_trade_offs(self) -> None:
         """Values that are not identified are named together if they correlate closely."""
@@ -255,13 +274,14 @@ class Identification:
         if not space.priors:
             return
         widths_without_priors = 4 * np.sqrt(self.estimate.covariance_without_priors.diagonal())
-        for i in np.flatnonzero(self.identified & ~is_identified(widths_without_priors, space.scale)):
+        leans = self.identified & ~is_identified(widths_without_priors, space.scale)
+        for i in np.flatnonzero(leans) if not space.is_smoothed.any() else ():
             self.notes[i] = "leans on the priors"
         # A value's standard deviation over that which its priors would give it, if the other values were known.
         prior_precisions = np.linalg.norm(space.prior_jacobian(self.estimate.point), axis=0)
         shares = np.sqrt(self.estimate.covariance.diagonal()) * prior_precisions
         unmoved = []
-        for i in np.flatnonzero(prior_precisions):
+        for i in np.flatnonzero(prior_precisions * ~(space.is_shape | space.is_smoothed)):
             is_set_by_prior = shares[i] > criteria.SET_BY_PRIOR
             verdict = "set by its prior" if is_set_by_prior else "moved by the data"
             self.notes[i] = f"{verdict}: {shares[i]:.0%} of the prior's spread"
@@ -313,13 +333,18 @@ class Identification:
     def _check_widths(self) -> None:
         levels = self.coefficients_by_level
         coefficients = {i for indices in levels.values() for i in indices}
-        for i in np.flatnonzero(self.identified).tolist():
-            is_wide = self._width_by_data(i) > criteria.WEAK_EXPONENT if i in coefficients else self._is_wide(i)
+        for i in np.flatnonzero(self.identified & self.space.is_asked).tolist():
+            low, high = self.ends[i]
+            if i in coefficients:
+                is_wide = is_useless = self._width_by_data(i) > criteria.WEAK_EXPONENT
+            else:
+                is_wide = self._is_wide(i)
+                is_useless = high > criteria.USELESS * low
             if corner := self._coinciding_corner(i):
                 self._note(i, f"not told apart from {corner}")
-            elif is_wide and self.space.is_asked[i] and i not in levels:
-                self.weak.append(i)
+            elif is_wide and i not in levels and i not in self.vanished:
                 self._note(i, "weakly determined")
+                self.weak += [i] if is_useless else []
         self.findings += self.weakly_determined(self.ends)
 
     def weakly_determined(self, ends: Array) -> list[Finding]:
@@ -359,7 +384,12 @@ class Identification:
         return previous if low < slip < high < criteria.USELESS * low else None
 
     def _check_rivals(self) -> None:
-        close = [(rise, point) for point, rise in self.estimate.rivals if rise < criteria.RIVAL]
+        """One whose values are all near the best ones is no news, since the intervals hold it."""
+        close = []
+        for point, rise in self.estimate.rivals:
+            distances = np.abs(point - self.estimate.point) / self.space.scale
+            if rise < criteria.RIVAL and (distances[self.space.is_asked] > np.log(criteria.WEAK)).any():
+                close.append((rise, point))
         if close:
             rise, point = min(close, key=lambda rival: rival[0])
             others = "another set of values fits" if len(close) == 1 else f"{len(close)} other sets of values fit"
@@ -379,17 +409,6 @@ class Identification:
                 loose.append(str(name))
         for checks, specimens in grouped(self.study.tested, lambda specimen: specimen.kind.checks).items():
             self.findings += checks.advice(specimens, loose)
-
-    def _derive_fracture_energy(self) -> None:
-        """The area under a law that falls to zero, unless that area is one of its parameters."""
-        for group in self.study.groups if "G_f" not in self.study.law.parameters else ():
-            energy = self._fracture_energy(group)
-            if np.isfinite(energy(self.estimate.point[None])).all():
-                self.combinations[ValueName(FRACTURE_ENERGY, owner=group)] = energy
-
-    def _fracture_energy(self, group: str) -> Combination:
-        typical = self.study.typical[group]
-        return lambda points: self.study.bond(self.space.named(points), typical).fracture_energy * np.ones(len(points))
 
 
 def about_input(sentence: FindingType, name: str, uncertain: Input, found: float) -> Finding:

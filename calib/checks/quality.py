@@ -1,6 +1,6 @@
 """How well the fitted model meets the data: both error measures, and warnings about the misfit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.arrays import Array, Indices, rms
+from calib.checks.other_laws import better_law
 from calib.checks.study import reading_warnings
 from calib.data.faults import OF_A_BAD_FIT
 from calib.errors import ComputationError
 from calib.findings import Finding, clause, declare
 from calib.inference import criteria, ensemble
 from calib.inference.residuals import is_systematic, missed_stretches
+from calib.inference.shortfall import Shortfall, TrueForm, true_forms
 from calib.kinds.kind import Misfit, Specimen
 from calib.kinds.series import FEW_POINTS, Series
 from calib.mechanics.law import Bond, Values
@@ -23,13 +25,22 @@ from calib.study.study import SpecimenValues, Study, grouped, values_of
 WHOLE = 0.9  # of a curve's points
 MISFIT = declare(
     "systematic_misfit",
-    "The model differs from the measurements by clearly more than {allowed} can explain.{stretches:60}\nThe law's form"
-    " or the description of the test may be wrong, and the intervals do not cover that. Look at the residuals, check"
-    " the specimen's sizes and where it was measured, or compare other laws.",
+    "The model misses the measurements by enough to change a conclusion{others}. At worst, {stretch}. {advice}",
     gist="the law's form, or the description of the test, does not match the records",
     remedy="look at the residuals, and compare other laws",
+    explains=("weak", "unidentified", "rival_minimum"),
 )
-OFF = clause("\nSpecimen {subjects}: the model's {quantity} is about {percent:.0f} % too {side}{where}.")
+IN_SEVERAL = clause(", in {count} specimens")
+OTHER_LAW = clause("The law {name} would do better. The band of this one has been widened by what it misses.")
+NO_OTHER_LAW = clause(
+    "A law of another shape would not mend most of that, and the intervals do not cover it. Look at the residuals, and"
+    " check the specimen's sizes and where it was measured."
+)
+NOT_TRIED = clause(
+    "The law's form or the description of the test may be wrong, and the intervals do not cover that. Look at the"
+    " residuals, check the specimen's sizes and where it was measured, or compare other laws."
+)
+OFF = clause("its {quantity} for specimen {subjects} is about {percent:.0f} % too {side}{where}")
 WHOLE_CURVE = clause(" over the whole curve of {curve}")
 STRETCH = clause(" for {spans}")
 SPAN = clause("{what} from {low:.3g ~{unit}} to {high:.3g {unit}}")
@@ -61,7 +72,13 @@ class Quality(NamedTuple):
     findings: list[Finding]
 
 
-def assess(study: Study, values: Values, specimen_values: SpecimenValues, model_values: list[Array]) -> Quality:
+def assess(
+    study: Study,
+    values: Values,
+    specimen_values: SpecimenValues,
+    model_values: list[Array],
+    shortfalls: Mapping[str, Shortfall] | None = None,
+) -> Quality:
     """`model_values` are those that the model gives with these values. If some are lacking, the fit has failed."""
     residuals = {}
     for series, model in zip(study.series, model_values, strict=True):
@@ -75,7 +92,7 @@ def assess(study: Study, values: Values, specimen_values: SpecimenValues, model_
     common = {name: float(value) for name, value in values.items()}
     values_by_specimen = {specimen: values_of(specimen, common, specimen_values) for specimen in study.tested}
     findings = _causes_known_to_kinds(study, residuals)
-    findings += _misfit(study, values_by_specimen, residuals)
+    findings += _misfit(study, values_by_specimen, residuals, true_forms(study, values, shortfalls or {}))
     findings += _caveats(study, values_by_specimen)
     return Quality(model_values, metrics, findings)
 
@@ -121,31 +138,67 @@ def _causes_known_to_kinds(study: Study, residuals: dict[Series, Array]) -> list
     return findings
 
 
-def _misfit(study: Study, values: dict[Specimen, Values], residuals: dict[Series, Array]) -> list[Finding]:
-    stretches: list[Finding] = []
+class _Miss(NamedTuple):
+    """A stretch of a series that the model misses."""
+
+    specimen: Specimen
+    series: Series
+    residuals: Array
+    rows: Indices
+
+    @property
+    def size(self) -> float:
+        """Its largest residual, as a share of the series' largest value."""
+        return float(np.abs(self.residuals[self.rows]).max() / (np.abs(self.series.values).max() or 1.0))
+
+
+def _misfit(
+    study: Study, values: dict[Specimen, Values], residuals: dict[Series, Array], forms: Mapping[str, TrueForm]
+) -> list[Finding]:
+    misses: list[_Miss] = []
     for specimen in study.tested:
         if specimen.is_random:
-            stretches += _missed_by_ensemble(study, specimen, values[specimen])
+            misses += _missed_by_ensemble(study, specimen, values[specimen])
             continue
         for series in specimen.series:
-            stretches += [_off(series, residuals[series], rows) for rows in missed_stretches(series, residuals[series])]
-    if not stretches:
+            # A snap-back that comes a little early or late is no large miss.
+            judged = np.where(series.near_a_jump & bool(specimen.bond_area), 0.0, residuals[series])
+            stretches = missed_stretches(series, judged, _that_matter(specimen, series, forms))
+            misses += [_Miss(specimen, series, residuals[series], rows) for rows in stretches]
+    if not misses:
         return []
-    allowed = ["measurement noise"]
-    if any(specimen.is_random for specimen in study.tested):
-        allowed.append("random cracking")
-    return [MISFIT(dict.fromkeys(stretch.subjects[0] for stretch in stretches), allowed=allowed, stretches=stretches)]
+    worst = max(misses, key=lambda miss: miss.size)
+    if form := forms.get(worst.specimen.group):
+        advice = OTHER_LAW(name=better_law(study.law, form))
+    else:
+        advice = NO_OTHER_LAW() if study.law.axis else NOT_TRIED()
+    names = list(dict.fromkeys(miss.specimen.name for miss in misses))
+    others = IN_SEVERAL(count=len(names)) if len(names) > 1 else ""
+    return [MISFIT(names, others=others, stretch=_off(worst), advice=advice)]
 
 
-def _missed_by_ensemble(study: Study, specimen: Specimen, values: Values) -> Iterator[Finding]:
+def _that_matter(specimen: Specimen, series: Series, forms: Mapping[str, TrueForm]) -> list[tuple[float, float]]:
+    """The misfits that earn a warning, as `missed_stretches` takes them. That depends on how far off the law is."""
+    form = forms.get(specimen.group)
+    if form and not form.is_close:
+        return [criteria.PLAIN_MISFIT, criteria.FINE_MISFIT]
+    shows_the_law = specimen.bond_area and series.quantity == "force"  # in a tie, a small misfit may be all of the bond
+    if form or shows_the_law:
+        times_the_noise, _ = criteria.PLAIN_MISFIT
+        return [(times_the_noise, criteria.CLOSE_FORMULA * np.abs(series.values).max() / series.size)]
+    return [criteria.PLAIN_MISFIT]
+
+
+def _missed_by_ensemble(study: Study, specimen: Specimen, values: Values) -> Iterator[_Miss]:
     ensembles = ensemble.members(study.law_table, specimen, specimen.series, ensemble.FOR_COVARIANCE, values)
     for series, members in zip(specimen.series, ensembles, strict=True):
         for rows in ensemble.missed_windows(series, members):
-            yield _off(series, members.mean(axis=0) - series.values, rows)
+            yield _Miss(specimen, series, members.mean(axis=0) - series.values, rows)
 
 
-def _off(series: Series, residuals: Array, rows: Indices) -> Finding:
+def _off(miss: _Miss) -> Finding:
     """The percentage is the mean residual over the mean of the measured values, both within the stretch."""
+    _, series, residuals, rows = miss
     share = residuals[rows].mean() / (np.abs(series.values[rows]).mean() or 1.0)
     spans = [_span(series, name, rows) for name in series.at if name != "stage"]
     where = STRETCH(spans=spans) if spans else ""

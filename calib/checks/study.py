@@ -139,6 +139,8 @@ def unused_options(study: Study, method: str) -> list[Finding]:
         findings += idle({"dm_range"}, "it only limits where d_m is taken. To fit a stretch, give the data a range")
         if all(specimen.is_random for specimen in study.tested):
             findings += idle({"noise"}, "ties that crack at random have their own model of the errors")
+    if all(len(series.values) <= settings.points for one in study.tested for series in one.record.series):
+        findings += idle({"thinning"}, "no curve is dense enough to be thinned")
     if settings.search == "local":
         findings += idle({"starts"}, "a local search has only one start")
     if isinstance(settings.vary, list):

@@ -14,7 +14,7 @@ Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, wit
 Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
 Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]
 Noise = Annotated[
-    str | None, typer.Option(metavar="MODEL", help="The model of the errors: correlated, per_series or equal.")
+    str | None, typer.Option(metavar="MODEL", help="The model of the errors: correlated, drift, per_series or equal.")
 ]
 Vary = Annotated[
     str | None, typer.Option(metavar="A,B", help="The values that differ between specimens; or auto, or none.")

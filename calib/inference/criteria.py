@@ -10,6 +10,8 @@ import numpy as np
 
 WIDE = np.log(10)  # an interval that spans a factor of ten says nothing of use about a bond law
 WEAK = 1.4  # ends that differ by more than this factor are further apart than replicates usually are
+USELESS = 3.0  # and beyond this factor an interval earns a warning, whatever has widened it
+GONE = 0.05  # of the peak: a stress whose interval lies below this says that the bond has ended
 WEAK_EXPONENT = 1.0  # an exponent's interval that is wider than this holds both a square root and no effect
 AT_BOUND = 1e-4  # of the search range: the optimiser stops about this close to a bound that it runs into
 TRADE_OFF = 0.9  # unidentified values that correlate more than this are named together
@@ -31,9 +33,14 @@ STEP = 0.03  # corners that have crossed make a step in the law. One below this 
 
 # Whether the model misses a record
 
-# A misfit counts if it exceeds both members of either pair: a multiple of the noise, and a share of the series' size.
-# Precise records are thus not faulted for a misfit that no engineer would mind.
-MISFITS = ((3.0, 0.03), (8.0, 0.01))
+# A misfit is systematic if it exceeds both members of either pair: a multiple of the noise, and a share of the series'
+# size. Only the first kind earns a warning, unless it hides a large error of the law, as a long bond does.
+PLAIN_MISFIT = 3.0, 0.03
+FINE_MISFIT = 8.0, 0.01
+# The Model Code's formula misses a sound test of a ribbed bar by 3 to 6 % of its peak, or half the scatter between
+# replicates. A formula that misses the records and their law by less than this share of the peak changes no conclusion.
+CLOSE_FORMULA = 0.08
+DRIFT = 2.5  # times the noise: a smooth residual up to this size may be the drift of an instrument
 UNSEEN_NOISE = 0.03  # of its size, for a series too short to show its own noise: that of an ordinary reading
 UNLIKELY_MEMBER = 4.0  # standard deviations of an ensemble: rare even among all windows of several records
 MISCOUNT = 0.5  # a count that is further off than this would not round to the model's
@@ -50,13 +57,13 @@ NOT_NOISE = 0.3  # residuals whose neighbours correlate more than this have a tr
 EXPLAINED = 0.5  # a cause is named if it accounts for most of the squared misfit
 EVIDENT_CAUSE = 25.0  # and lowers the deviance by five standard deviations, since several are tried on every curve
 NEARLY_ALL = 0.8  # an input must explain more, since each of several can mimic part of a wrong law
+ALL_BUT_NOISE = 0.95  # and so must an offset that looks like the adhesion which a law lacks
 CONTRADICTED = 2.5  # standard deviations of an input: one sound input in 80 is this far off
 
 # What to measure next
 
 MEASURED = 0.2  # of its former standard deviation: what is left of an input's error once it has been measured
 WORTH_MEASURING = 0.85  # advice is given if it would narrow an interval to less than this share of its width
-USELESS = 3.0  # an interval whose ends differ by more than this factor earns a warning, whatever has widened it
 
 # Campaigns, chains and comparisons
 
@@ -64,6 +71,7 @@ USELESS = 3.0  # an interval whose ends differ by more than this factor earns a 
 # 12 %, which counts for as much as three more specimens.
 USUAL_SCATTER = 0.12
 USUAL_SCATTER_DOF = 3
+SHAPE_SCATTER = 0.08  # of each coefficient of a spline, which counts for one more specimen
 BATCH_SCATTER = 0.10  # that is assumed between castings,
 BATCH_DOF = 2  # if fewer degrees of freedom than these are left to estimate it
 FALSE_ALARMS = 0.05  # the chance that a sound campaign has an outlier, or that equal groups are said to differ

@@ -254,7 +254,7 @@ def missed_windows(series: Series, grown: Array) -> list[Indices]:
     mean_gap = gaps.mean(axis=0)
     outside_all = np.maximum(gaps.min(axis=0), -gaps.max(axis=0)) > allowed
     unlikely = np.abs(mean_gap) > criteria.UNLIKELY_MEMBER * np.hypot(gaps.std(axis=0), allowed)
-    is_missed = (outside_all | unlikely) & (np.abs(mean_gap) > criteria.MISFITS[0][1] * series.size)
+    is_missed = (outside_all | unlikely) & (np.abs(mean_gap) > criteria.PLAIN_MISFIT[1] * series.size)
     stretches = []
     for side in (-1, 1):
         runs, count = label(is_missed & (side * mean_gap > 0))

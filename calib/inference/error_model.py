@@ -7,7 +7,7 @@ allowed. Series that are too short to show a level share one. A random specimen'
 first *scaled*, so that all of one `SeriesErrors` have the same variance, and then *weighted*, so that this is 1.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, groupby, pairwise
@@ -18,7 +18,7 @@ import numpy as np
 from calib.arrays import Array, Indices, rms
 from calib.inference import criteria
 from calib.inference.parameters import ParameterSpace
-from calib.inference.residuals import is_systematic, sandwich
+from calib.inference.residuals import by_stretch, drift_share, is_systematic, sandwich
 from calib.kinds.series import FEW_POINTS, MEDIAN_DEVIATION, Series
 from calib.study.schema import Settings
 
@@ -26,6 +26,7 @@ FIRST_GUESS = 0.02  # of a series' size: its noise level until there are residua
 LEAST_NOISE = 1e-5  # of the same: keeps a level from collapsing where the data are exact
 SCARCE_ERROR = 0.05  # of their size: that is assumed for values too few to show their own
 PEAK_ERROR = 0.01  # a load cell's. In a campaign, the rest of a peak's error is its specimen's scatter
+AT_A_JUMP = 1e-4  # the weight of a point that may lie on either side of one
 KNEE = 2.0  # standard deviations from which a robust loss discounts a residual
 Loss = Callable[[Array], Array]  # of the square of a residual over its knee
 
@@ -89,6 +90,7 @@ class SeriesErrors:
     prior_count: float
     prior_squares: float
     is_serial: bool = False  # neighbouring errors may be correlated
+    has_shortfall: bool = False  # and a smooth residual that is too large for that is the model's shortfall
     misfit: float = 0.0  # the share of its size by which the model is allowed to miss it, beside the noise
     loss: Loss | None = None
     knee: float | None = None  # the scaled residual at which that loss begins to discount; None until it is known
@@ -141,12 +143,15 @@ class SeriesErrors:
         return rms(self.scaled_linearly(residuals)) / self.size
 
     def excess_covariance(self, residuals: Array, weighted: Array, jacobian: Array) -> Array | float:
-        """What serial correlation adds to J'J. `weighted` and `jacobian` are its own rows, as `sandwich` takes them."""
+        """What correlation and shortfall add to J'J. `weighted` and `jacobian` are its rows, as for `sandwich`."""
         if not self.is_serial:
             return 0.0
         (series,) = self.series
         model = series.values + residuals[self.rows]
-        return sandwich(series, model, weighted / np.sqrt(self.weight), jacobian) - jacobian.T @ jacobian
+        errors = weighted / np.sqrt(self.weight)
+        share = drift_share(series, errors) if self.has_shortfall else 1.0
+        excess = share * (sandwich(series, model, errors, jacobian) - jacobian.T @ jacobian)
+        return excess + (1 - share) * by_stretch(errors, jacobian) if share < 1 else excess
 
     def chance_covariance(self, jacobian: Array) -> Array | float:
         """The part of J'J that comes from the specimen's own randomness. `jacobian` is its own weighted rows."""
@@ -159,9 +164,17 @@ class SeriesErrors:
 
 
 def pointwise_errors(
-    all_series: Sequence[Series], measurements: Measurements, settings: Settings, in_campaign: bool
+    all_series: Sequence[Series],
+    measurements: Measurements,
+    settings: Settings,
+    in_campaign: bool,
+    jumping: Collection[Series] = (),
 ) -> list[SeriesErrors]:
-    """For those series of a problem that are compared with their model point by point."""
+    """For those series of a problem that are compared with their model point by point.
+
+    In those that are `jumping`, the points near a jump count for little. No derivative shows what happens as the
+    model's jump passes one of them, so they would stop a descent.
+    """
     sharing: dict[Hashable, list[Series]] = {}
     for series in all_series:
         sharing.setdefault(_what_shares_a_level(series, settings), []).append(series)
@@ -173,6 +186,7 @@ def pointwise_errors(
         divisors = np.concatenate([_divisors(series, settings) for series in members])
         weights = np.concatenate([np.full(len(series.values), series.weight) for series in members])
         size = rms(measurements.values[rows] / divisors) or 1.0
+        weights *= np.concatenate([np.where(one.near_a_jump & (one in jumping), AT_A_JUMP, 1.0) for one in members])
         first = members[0]
         if len(rows) < FEW_POINTS and among_others:  # a few points that happen to fit must not outweigh the rest
             prior_count = 1
@@ -190,7 +204,8 @@ def pointwise_errors(
                 weight=weights.max() / measurements.heaviest,
                 prior_count=prior_count,
                 prior_squares=prior_squares,
-                is_serial=settings.noise == "correlated" and first.is_long and not first.single,
+                is_serial=settings.noise in ("correlated", "drift") and first.is_long and not first.single,
+                has_shortfall=settings.noise == "correlated",
                 loss=LOSSES.get(settings.loss),
             )
         )
@@ -284,6 +299,10 @@ class ErrorModel:
             family = list(members)
             parts += family[0].updated(family, linearisation)
         return replace(self, parts=parts)
+
+    def held(self) -> "ErrorModel":
+        """For a problem with other parameters: only the series that are compared point by point, as they are."""
+        return replace(self, parts=[part.with_misfit(0.0) for part in self.parts if type(part) is SeriesErrors])
 
     def with_knees(self, residuals: Array) -> "ErrorModel":
         return replace(self, parts=[part.with_knee(residuals) for part in self.parts])

@@ -11,7 +11,7 @@ from calib.inference.parameters import ParameterSpace
 from calib.inference.selection import StudyFit
 from calib.inference.uncertainty import Interval, Shape, Student, common_student, draw, intervals, student_quantile
 from calib.study.study import SpecimenValues, Study
-from calib.unknowns import Role, ValueName
+from calib.unknowns import Role, SmoothingPrior, ValueName
 
 # The sources of a value's variance, beside the inputs, which go by their names.
 NOISE = "noise"
@@ -111,6 +111,9 @@ def pooled_estimate(fitted: StudyFit) -> Estimate:
     response = inverse @ fit.jacobian.T  # the point moves by minus this times a change of the weighted residuals
     by_chance = np.diag(inverse @ fit.chance_covariance @ inverse)
     prior_shifts = response[:, fit.data_rows.stop :]
+    metrics = {"log_likelihood": fit.log_likelihood, "effective_parameters": fit.effective_parameters}
+    if space.is_shape.any():
+        metrics["fitted_values"] = fit.fitted_values
     return Estimate(
         space,
         fit.point,
@@ -122,7 +125,7 @@ def pooled_estimate(fitted: StudyFit) -> Estimate:
         sources=variance_sources(space, fit.covariance, prior_shifts, {CHANCE: by_chance}),
         model_values=fit.problem.model_of_each_series(fit.point),
         points=fit.problem.errors.points,
-        metrics={"log_likelihood": fit.log_likelihood, "effective_parameters": fit.effective_parameters},
+        metrics=metrics,
         converged=fit.converged,
         seed=fitted.study.settings.seed,
         shape=tested_shape(fitted.study, space, fit.point, {}),
@@ -140,7 +143,8 @@ def variance_sources(
     sources = dict(known)
     for block, rows in zip(space.priors, space.prior_rows, strict=True):
         name = block.names[0]
-        source = {Role.INPUT: name, Role.ZERO: NOISE}.get(space.unknowns[name].role, PRIOR_OF + name)
+        source = {Role.INPUT: name, Role.ZERO: NOISE, Role.SHAPE: NOISE}.get(space.unknowns[name].role, PRIOR_OF + name)
+        source = NOISE if isinstance(block, SmoothingPrior) else source
         sources[source] = sources.get(source, 0.0) + (prior_shifts[:, rows] ** 2).sum(axis=1)
     unexplained = (covariance.diagonal() - sum(sources.values())).clip(0)
     return sources | {NOISE: sources.get(NOISE, 0.0) + unexplained}

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.arrays import Array, rms
+from calib.inference import criteria
 from calib.inference.error_model import Linearisation
 from calib.inference.minimiser import Minimum, descend, search
 from calib.inference.parameters import ParameterSpace, differences
 from calib.inference.problem import Problem
+from calib.inference.smoothing import with_learnt_smoothness
 
 CONTENDER = 10.0  # a minimum whose first chi-square is within this factor of the best may win under its own weights
 
@@ -63,6 +65,13 @@ class Fit:
         return rms(self.residuals / self.problem.measurements.sizes)
 
     @property
+    def has_trend(self) -> bool:
+        """Whether the residuals are more than noise, by the correlation of neighbours."""
+        weighted = self.weighted_residuals[self.data_rows]
+        follow_each_other = weighted[1:] @ weighted[:-1] > criteria.NOT_NOISE * (weighted @ weighted)
+        return bool(self.relative_rms > criteria.EXACT_FIT and follow_each_other)
+
+    @property
     def expected_fall(self) -> float:
         """Of chi-square, in a Gauss-Newton step from here."""
         gradient = self.weighted_residuals @ self.jacobian
@@ -97,7 +106,15 @@ class Fit:
     @property
     def effective_parameters(self) -> float:
         """As by Varin and Vidoni (2005)."""
-        return float(self._inflation.variances.sum())
+        return float(self._inflation.variances.sum()) - len(self.point) + self.fitted_values
+
+    @property
+    def fitted_values(self) -> float:
+        """Their number. A spline's coefficient counts by the share that the data have in it, and not its priors."""
+        if not self.space.is_shape.any():
+            return len(self.point)
+        shares = (self.covariance_if_independent @ self.information).diagonal()
+        return float(np.where(self.space.is_shape, shares, 1.0).sum())
 
     def rise(self, points: Array, deviances: Array) -> Array:
         """How far these points, with these deviances, lie above this one once correlation is allowed for.
@@ -156,7 +173,7 @@ def tempered(rise: Array, share: Array | float, points: int) -> Array:
 
 
 def linearise(problem: Problem, point: Array) -> Fit:
-    """Estimate the errors from the residuals at this point."""
+    """Estimate the errors from the residuals at this point, and a spline's smoothness."""
     space = problem.space
     stencil, steps = space.stencil(point)
     residuals = problem.residuals(stencil)
@@ -166,12 +183,14 @@ def linearise(problem: Problem, point: Array) -> Fit:
     errors = problem.errors.at(here)
     errors, dof = errors.with_levels(here, differences(errors.scaled(residuals), steps))
     weighted = errors.weighted(residuals)
+    jacobian = differences(weighted, steps)
+    space = with_learnt_smoothness(space, point, weighted[0], jacobian)
     return Fit(
-        problem.with_errors(errors),
+        problem.with_errors(errors).with_space(space),
         point,
         residuals[0],
         weighted_residuals=np.concatenate([weighted[0], space.prior_residuals(point)]),
-        jacobian=np.vstack([differences(weighted, steps), prior_jacobian]),
+        jacobian=np.vstack([jacobian, space.prior_jacobian(point)]),
         dof=dof,
         log_likelihood=float(errors.log_likelihood(residuals[0])),
     )
@@ -190,6 +209,7 @@ def refine(problem: Problem, start: Array) -> Fit:
         if fall < tolerances.settled:
             return fit
         point = minimum.point
+        problem = problem.with_space(fit.space)
     return replace(fit, converged=bool(fall < tolerances.converged))
 
 

@@ -4,6 +4,7 @@ A coordinate is the logarithm of a positive value, and any other value itself. A
 `points` is a batch of them, with a row for each.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,15 +13,23 @@ import numpy as np
 from calib.arrays import Array, Indices, Mask
 from calib.inference import criteria
 from calib.mechanics.law import Values
-from calib.unknowns import PriorBlock, Role, Unknown, ValueName
+from calib.unknowns import PriorBlock, Role, SmoothingPrior, Unknown, ValueName, own_priors
 
 STEP = 1e-5  # of a finite difference, in units of `scale`
 RIDGE = 10.0  # a coordinate that nothing fixes gets this standard deviation, in the same units
 
 
 class ParameterSpace:
-    def __init__(self, unknowns: Mapping[ValueName, Unknown], priors: Sequence[PriorBlock] | None = None) -> None:
-        """By default the priors are those that the unknowns have of their own."""
+    def __init__(
+        self,
+        unknowns: Mapping[ValueName, Unknown],
+        priors: Sequence[PriorBlock] | None = None,
+        ascending: Sequence[Sequence[ValueName]] = (),
+    ) -> None:
+        """By default the priors are those that the unknowns have of their own.
+
+        Each sequence of `ascending` names values that a descent keeps in that order.
+        """
         self.unknowns = unknowns
         self.names = list(unknowns)
         self.index = {name: i for i, name in enumerate(self.names)}
@@ -28,14 +37,21 @@ class ParameterSpace:
         self.is_asked = self._has_role(Role.ASKED)
         self.is_input = self._has_role(Role.INPUT)
         self.is_zero = self._has_role(Role.ZERO)
+        self.is_shape = self._has_role(Role.SHAPE)
+        self.ascending = [[self.index[name] for name in names] for names in ascending]
         self.start = self.coordinates([unknown.start for unknown in unknowns.values()])
         self.low = self.coordinates([unknown.low for unknown in unknowns.values()])
         self.high = self.coordinates([unknown.high for unknown in unknowns.values()])
-        self.scale = np.where(self.is_log, 1.0, (self.high - self.low) / 4)  # a large change of each coordinate
-        if priors is None:
-            priors = [PriorBlock.of_one(name, one.prior) for name, one in unknowns.items() if one.prior.informative]
-        self.priors = list(priors)
+        # A large change of each coordinate.
+        self.scale = np.where(self.is_log | self.is_shape, 1.0, (self.high - self.low) / 4)
+        self.priors = own_priors(unknowns) if priors is None else list(priors)
         self._stack_priors()
+
+    def with_priors(self, priors: Sequence[PriorBlock]) -> "ParameterSpace":
+        space = copy.copy(self)
+        space.priors = list(priors)
+        space._stack_priors()
+        return space
 
     def _has_role(self, role: Role) -> Mask:
         return np.array([unknown.role is role for unknown in self.unknowns.values()], bool)
@@ -79,6 +95,23 @@ class ParameterSpace:
     def clip(self, points: Any) -> Array:
         return np.clip(points, self.low, self.high)
 
+    def nearest_within(self, point: Array, covariance: Any) -> Array:
+        """The likeliest point within the bounds. Coordinates that trade off with one that is held there follow it."""
+        is_held = np.zeros(len(point), bool)
+        nearest = point
+        while (is_outside := ~is_held & (self.clip(nearest) != nearest) & np.isfinite(nearest)).any():
+            is_held |= is_outside
+            shifts = (self.clip(nearest) - point)[is_held]
+            nearest = point + covariance[:, is_held] @ np.linalg.solve(covariance[np.ix_(is_held, is_held)], shifts)
+        return self.clip(nearest)
+
+    def in_order(self, points: Array) -> Array:
+        """With the values that must ascend sorted."""
+        points = points.copy()
+        for columns in self.ascending:
+            points[..., columns] = np.sort(points[..., columns])
+        return self.clip(points)
+
     def contains(self, points: Array) -> Mask:
         return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=-1))
 
@@ -101,6 +134,12 @@ class ParameterSpace:
         value_per_coordinate = np.where(self.is_log, self.values(point), 1.0)
         return self._on_coordinates + self._on_values * value_per_coordinate
 
+    @property
+    def is_smoothed(self) -> Mask:
+        """The coordinates that a prior keeps from zigzagging. The data set its weight, so it is no belief."""
+        smoothed = {name for block in self.priors if isinstance(block, SmoothingPrior) for name in block.names}
+        return np.array([name in smoothed for name in self.names], bool)
+
     def log_stretch(self, points: Array) -> Array:
         """What the log of a density gains where a prior is one on a value, but its logarithm is the coordinate."""
         is_stretched = [unknown.is_log and not unknown.prior.of_logarithm for unknown in self.unknowns.values()]
@@ -112,7 +151,7 @@ class ParameterSpace:
         having = {name for block in kept for name in block.names}
         columns = [i for i, name in enumerate(self.names) if name not in having]
         added = PriorBlock(tuple(self.names[i] for i in columns), centre[columns], np.diag(1 / widths[columns]))
-        return ParameterSpace(self.unknowns, [*kept, added])
+        return self.with_priors([*kept, added])
 
     # Derivatives, and what follows from them
 

@@ -68,6 +68,12 @@ class CampaignPosterior:
         self.scale = self.model.scale[self.columns]
         self.is_estimable = reml.is_estimable[self.columns]
         self.noise = np.array([reml.component(j).noise for j in self.columns]) + (LEAST * self.scale) ** 2
+        # From the mixed model's covariance of the medians to the campaign's, where the two differ.
+        self.widening = np.eye(len(reml.best.beta))
+        if campaign.design.has_own_shapes:
+            self.widening = np.linalg.cholesky(campaign.covariance) @ np.linalg.inv(
+                np.linalg.cholesky(reml.best.covariance)
+            )
 
     def variances(self, positions: Array) -> Array:
         """Of all the mixed model's values: walker × value."""
@@ -94,7 +100,7 @@ class CampaignPosterior:
     def coordinates(self, positions: Array, random: np.random.Generator) -> Array:
         solution = Solution(self.model, self.variances(positions))
         scores = random.standard_normal(solution.beta.shape)
-        return self.campaign.medians(solution.beta + (solution.root @ scores[..., None])[..., 0])
+        return self.campaign.medians(solution.beta + (self.widening @ solution.root @ scores[..., None])[..., 0])
 
     def autocorrelation(self, times: Array) -> Array:
         """The medians are as slow as the scatter that they are drawn from."""

@@ -15,10 +15,12 @@ from calib.inference.ensemble import EnsembleErrors, EnsembleMean
 from calib.inference.error_model import LOSSES, ErrorModel, Measurements, pointwise_errors
 from calib.inference.parameters import ParameterSpace
 from calib.kinds.kind import Specimen
-from calib.mechanics.law import Values
+from calib.mechanics.law import Correction, Values
+from calib.mechanics.spline import COUNT, typical_shapes
 from calib.messages import say
 from calib.processes import Threads
 from calib.study.law_table import LawTable
+from calib.study.predictors import FACTOR
 from calib.study.study import Study, grouped
 from calib.unknowns import Role
 
@@ -47,6 +49,11 @@ class Tolerances(NamedTuple):
 
 SMOOTH = Tolerances(descent=0.0, input_step=1e-5, rounds=30, settled=1e-4, converged=0.1)
 ROUGH = Tolerances(descent=1e-3, input_step=0.05, rounds=5, settled=0.03, converged=1.0)  # for an ensemble's mean
+# A spline has many values, so the same distance from their minimum means a larger chi-square.
+FREE_FORM = Tolerances(descent=1e-3, input_step=1e-5, rounds=15, settled=0.2, converged=2.0)
+# The kink where a bar yields moves past the points one by one, and a descent would crawl on for gains of no account.
+KINKED = Tolerances(descent=1e-3, input_step=1e-5, rounds=5, settled=0.1, converged=1.0)
+LEVELS = np.geomspace(1 / 8, 8, 7)  # times its start: those at which a free-form law's typical shapes are tried
 
 
 class Search(NamedTuple):
@@ -56,6 +63,7 @@ class Search(NamedTuple):
     starts: int | None = None  # of descents; by default their number follows that of the parameters
     seed: int = 0
     share: float = 1.0  # of the usual number of points that are sampled
+    candidates: Array | None = None  # points to choose the starts from, where a sample of the range would be useless
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +75,7 @@ class Problem:
     search: Search = Search()
     # An ensemble's mean is slow to solve. It has no false minima, but derivatives over a short step are mostly noise.
     is_random: bool = False
-
-    @property
-    def tolerances(self) -> Tolerances:
-        return ROUGH if self.is_random else SMOOTH
+    tolerances: Tolerances = SMOOTH
 
     def with_errors(self, errors: ErrorModel) -> "Problem":
         return replace(self, errors=errors)
@@ -112,7 +117,7 @@ class Problem:
         points = np.where(self.space.is_zero | self.space.is_input, self.space.start, points)
         for model in self.models:
             points = model.cheapest_near(points)
-        return self.space.clip(points)
+        return self.space.in_order(points)
 
 
 class SpecimenModels:
@@ -154,10 +159,13 @@ class SpecimenModels:
         return solved
 
 
-def readings(law: LawTable, specimen: Specimen, values: Values, count: int = 1) -> Array:
+def readings(
+    law: LawTable, specimen: Specimen, values: Values, count: int = 1, correction: Correction | None = None
+) -> Array:
     """What a specimen's instruments would read under a batch of `count` sets of values: member × measurement."""
     from_their_zeros = [series.shifted(values) for series in specimen.series]
-    modelled = specimen.kind.at_measurements(specimen.at(values), law.bond(values, specimen), from_their_zeros)
+    bond = law.bond(values, specimen).corrected(correction)
+    modelled = specimen.kind.at_measurements(specimen.at(values), bond, from_their_zeros)
     parts = []
     for series, part in zip(specimen.series, modelled, strict=True):
         if "force" in series.zeros:
@@ -177,22 +185,53 @@ def problem_of(study: Study, in_campaign: bool = False) -> Problem:
         require_unknowns(study)
     settings = study.settings
     law = study.law_table
-    space = ParameterSpace(study.unknowns)
+    space = space_of(study)
     measurements = Measurements(study.series)
     regular = [specimen for specimen in study.tested if not specimen.is_random]
     random = [specimen for specimen in study.tested if specimen.is_random]
 
     models: list[ForwardModel] = [SpecimenModels(law, regular, space, measurements)] if regular else []
-    errors = pointwise_errors([s for specimen in regular for s in specimen.series], measurements, settings, in_campaign)
+    compared = [series for specimen in regular for series in specimen.series]
+    # A formula has a global search to get past a jump. The jumps of a specimen that cracks are its evidence.
+    jumping = [series for specimen in regular for series in specimen.series if specimen.bond_area and study.law.axis]
+    errors = pointwise_errors(compared, measurements, settings, in_campaign, jumping)
     for specimen in random:
         _refuse_strains(study, specimen)
         errors.append(EnsembleErrors.of(law, specimen, measurements, LOSSES.get(settings.loss)))
     for replicates in grouped(random, lambda specimen: (specimen.model, repr(law.terms(specimen)))).values():
         models.append(EnsembleMean(law, replicates, space, measurements))
 
-    search = Search(settings.search == "global", settings.starts, settings.seed, share=0.25 if in_campaign else 1.0)
+    share = 0.25 if in_campaign else 1.0
+    search = Search(settings.search == "global", settings.starts, settings.seed, share, _typical_laws(study, space))
     error_model = ErrorModel(errors, allows_misfit=settings.inputs == "typical")
-    return Problem(space, measurements, models, error_model, search, is_random=bool(random))
+    return Problem(space, measurements, models, error_model, search, bool(random), _tolerances(study))
+
+
+def _tolerances(study: Study) -> Tolerances:
+    if any(specimen.is_random for specimen in study.tested):
+        return ROUGH
+    if study.law.axis:
+        return FREE_FORM
+    return KINKED if any(specimen.size("fu") for specimen in study.tested) else SMOOTH
+
+
+def space_of(study: Study) -> ParameterSpace:
+    ascending = [study.law_table.ascending(specimen) for specimen in study.typical.values()]
+    return ParameterSpace(study.unknowns, study.priors, [names for names in ascending if len(names) > 1])
+
+
+def _typical_laws(study: Study, space: ParameterSpace) -> Array | None:
+    """For a free-form law: its typical shapes, at several levels."""
+    law = study.law
+    if law.axis is None:
+        return None
+    is_level = np.array([name.key == "level" and name.coefficient in ("", FACTOR) for name in space.names])
+    points = []
+    for shape in typical_shapes(law.axis):
+        by_key = dict(zip(law.coefficients[-COUNT:], shape, strict=True))
+        point = space.point({name: by_key[name.key] for name in space.names if name.key in by_key})
+        points += [point + is_level * np.log(level) for level in LEVELS]
+    return space.clip(points)
 
 
 def require_unknowns(study: Study) -> None:

@@ -4,6 +4,7 @@
 """
 
 from bisect import bisect
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -12,9 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import label
 from scipy.special import softmax, stdtr
 
-from calib.arrays import Array, Indices
-from calib.inference.criteria import MISCOUNT, MISFITS, UNSEEN_NOISE
-from calib.kinds.series import MEDIAN_DEVIATION, Series
+from calib.arrays import Array, Indices, rms
+from calib.inference.criteria import DRIFT, FINE_MISFIT, MISCOUNT, PLAIN_MISFIT, UNSEEN_NOISE
+from calib.kinds.series import MEDIAN_DEVIATION, Series, roughness
 
 
 def is_systematic(series: Series, residuals: Array) -> bool:
@@ -24,17 +25,22 @@ def is_systematic(series: Series, residuals: Array) -> bool:
     return bool(missed_stretches(series, residuals))
 
 
-def missed_stretches(series: Series, residuals: Array) -> list[Indices]:
-    """The points of each stretch that the model misses, in their order along the series."""
+def missed_stretches(
+    series: Series, residuals: Array, misfits: Sequence[tuple[float, float]] = (PLAIN_MISFIT, FINE_MISFIT)
+) -> list[Indices]:
+    """The points of each stretch that the model misses, in their order along the series.
+
+    A miss must exceed both members of one of the `misfits`: a multiple of the noise, and a share of the series' size.
+    """
     if series.single:
         return []
     order = neighbouring_order(series)
     smooth = _running_median(residuals[order], 3) if series.is_long else residuals[order]
-    least_share = min(share for _, share in MISFITS)
+    least_share = min(share for _, share in misfits)
     if np.abs(smooth).max() <= least_share * series.size:  # too little to mind, whatever the noise
         return []
     noise = _local_noise(series, residuals, order) if series.is_long else np.array(UNSEEN_NOISE * series.size)
-    limit = np.min([np.maximum(times * noise, share * series.size) for times, share in MISFITS], axis=0)
+    limit = np.min([np.maximum(times * noise, share * series.size) for times, share in misfits], axis=0)
 
     stretches = []
     for side in (-1, 1):
@@ -81,11 +87,38 @@ def _windows(count: int, size: int) -> Indices:
     return sliding_window_view(np.pad(np.arange(count), size // 2, "reflect"), size)
 
 
+def drift_share(series: Series, residuals: Array) -> float:
+    """How far a curve's smooth residuals count as an instrument's drift: 1 up to `DRIFT` times the noise, then soon 0.
+
+    What is no drift is the model's shortfall. Drift puts the whole record in doubt, a shortfall only its own stretch.
+    """
+    if "x" in series.at:
+        return 1.0
+    noise = roughness(np.arange(len(residuals), dtype=float), residuals)
+    return min(DRIFT * noise / (rms(_running_median(residuals, 5)) + 1e-300), 1.0) ** 4
+
+
+def by_stretch(residuals: Array, jacobian: Array) -> Array:
+    """The middle of the sandwich, if each stretch that is missed to one side is one error of its own size.
+
+    The arguments are those of `sandwich`. These are clustered errors, and the part of each that the fit has taken up is
+    restored (Bell and McCaffrey 2002).
+    """
+    sides = np.sign(_running_median(residuals, 5))
+    middle = np.zeros((jacobian.shape[1], jacobian.shape[1]))
+    for rows in np.split(np.arange(len(sides)), np.flatnonzero(np.diff(sides)) + 1):
+        leverages, directions = np.linalg.eigh(jacobian[rows].T @ jacobian[rows])
+        restoring = (directions / np.sqrt(1 - leverages.clip(0, ABSORBED))) @ directions.T
+        score = restoring @ (residuals[rows] @ jacobian[rows])
+        middle += np.outer(score, score)
+    return middle
+
+
 # Serial correlation, by a sandwich estimator
 #
 # The estimate stays that of weighted least squares, and its covariance is (J'J)^-1 J'CJ (J'J)^-1. The errors'
 # covariance C is not fitted. It is averaged over a family of patterns, each weighted by how well it explains the
-# residuals, so that a smooth misfit counts as the few independent errors that it is.
+# residuals, so that a drift counts as the few independent errors that it is.
 
 # Correlation falls as exp(-(gap / length)^power), for a length that is a share of the record.
 # The power 1 describes a drift, and 2 a smooth misfit.

@@ -144,13 +144,18 @@ def _determines_added_values(later: Fit, earlier: Fit) -> bool:
 
 
 def _most_parsimonious(candidates: list[StudyFit]) -> StudyFit:
-    """Each further value must lower the deviance by `EVIDENT_CORNER`, once correlated errors are allowed for."""
+    """Each further value must lower the deviance by `EVIDENT_CORNER`, once correlated errors are allowed for.
+
+    No allowance is made if it removes most of the squared misfit. That is more than chance gives, whatever the errors.
+    """
     if len(candidates) == 1:
         return candidates[0]
     fits = [candidate.fit for candidate in candidates]
     closest = min(fits, key=lambda fit: fit.deviance)
     rises = np.array([fit.deviance for fit in fits]) - closest.deviance
-    rises = tempered(rises, len(closest.point) / closest.effective_parameters, len(closest.residuals))
+    points = len(closest.residuals)
+    is_far_worse = rises > -points * np.log1p(-criteria.EXPLAINED)
+    rises = np.where(is_far_worse, rises, tempered(rises, len(closest.point) / closest.effective_parameters, points))
     penalties = criteria.EVIDENT_CORNER * np.array([len(fit.point) for fit in fits])
     return candidates[np.argmin(rises + penalties)]
 

@@ -60,6 +60,10 @@ def intervals(fit: Fit) -> list[Interval | None]:
     offsets = covariance * (quantiles / sds)[:, None]  # row i leads to the end of interval i, the others following
     ends = fit.point + np.array([-offsets, offsets])  # side × interval × coordinate
 
+    if space.is_shape.any():  # a spline's band is Laplace's approximation
+        bounded = ends.diagonal(axis1=1, axis2=2).clip(space.low, space.high)
+        return [Interval(low, high, "symmetric") for low, high in bounded.T]
+
     is_inside = (((ends >= space.low) & (ends <= space.high)) | space.is_input).all(axis=(0, 2))
     chi_squares = fit.problem.chi_square(space.clip(ends).reshape(-1, len(space))).reshape(2, -1)
     relative_rises = (chi_squares - fit.chi_square) / quantiles**2
@@ -162,13 +166,13 @@ def draw(
     followers = []
     for step, i in enumerate(order):
         unexplained = root[i, step] ** 2 / (root[i] ** 2).sum()
-        if unexplained < (DETERMINED if intervals[i] else 0.5):
+        if unexplained < (DETERMINED if intervals[i] else 0.5) and not space.is_shape[i]:
             followers.append(i)
     valley = _Valley(space, centre, followers, shape)
 
     stretched = independent.copy()
     for step, i in enumerate(order):
-        if i in followers:
+        if i in followers or space.is_shape[i]:
             continue
         if interval := intervals[i]:
             ends = np.array([interval.low, interval.high]) - centre[i]

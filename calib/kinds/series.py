@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import isotonic_regression
 
-from calib.arrays import Array, rms
+from calib.arrays import Array, Mask, rms
 from calib.data.options import Origin
 from calib.data.record.mending import Mending
 from calib.data.record.profile import Profiles
@@ -29,7 +29,11 @@ _LABELS: dict[Signature, str] = {
 }
 FEW_POINTS = 8  # a series with fewer cannot show its own noise level, and shares one with its like
 IN_ORDER = 0.05  # rows are in the order of time if the abscissa strays from a rising line by less than this share
+AT_REST = 4.0  # standard deviations of a displacement's noise, within which it counts as zero
 MEDIAN_DEVIATION = 0.6745  # of a normal distribution, in standard deviations
+JUMP = 0.08  # of the peak force: a fall by more is a jump, if it takes less than
+SUDDEN = 0.02  # this share of the displacement
+AROUND_A_JUMP = 0.1  # of the displacement
 GAUGE_POINTS = 400  # more gauge readings than this are thinned to GAUGE_LOADS loads and GAUGE_POSITIONS positions
 GAUGE_LOADS = 10
 GAUGE_POSITIONS = 40
@@ -139,6 +143,17 @@ class Series(Points):
         return len(self.values) >= FEW_POINTS
 
     @cached_property
+    def near_a_jump(self) -> Mask:
+        """The points of a thinned curve around a sudden fall of its force, as where a long bond snaps back."""
+        near = np.zeros(len(self.values), bool)
+        if self.quantity == "force":
+            slip = self.abscissa
+            soon_after = np.interp((1 + SUDDEN) * slip, slip, self.values)
+            for at in slip[self.values - soon_after > JUMP * self.values.max()]:
+                near |= np.abs(slip - at) < AROUND_A_JUMP * at
+        return near
+
+    @cached_property
     def zeros(self) -> dict[str, DoubtfulZero]:
         """The zeros that are in doubt, by quantity."""
         suffix = f"_{self.copy}" if self.copy > 1 else ""
@@ -232,8 +247,11 @@ def roughness(x: Array, y: Array) -> float:
 # Reduction, so that a dense log counts for no more than a short one
 
 
-def reduced(series: Series, points: int) -> Series:
-    """The series in order and without repeated rows. A curve is thinned to about this many points."""
+def reduced(series: Series, points: int, thinning: str = "force") -> Series:
+    """The series in order and without repeated rows. A curve is thinned to about this many points.
+
+    `thinning` is the study's setting of that name.
+    """
     if series.single:
         return series
     if series.profiles:
@@ -243,7 +261,8 @@ def reduced(series: Series, points: int) -> Series:
         table = _thinned_gauges(table, series.level).sort_values([series.level, "x"], kind="stable")
     else:
         if len(table) > points:
-            table = _thinned_curve(table, points, has_doubtful_zero=bool(series.zeros))
+            keeps_the_rise = thinning == "force" and series.quantity == "force"
+            table = _thinned_curve(table, points, keeps_the_rise, has_doubtful_zero=bool(series.zeros))
         table = table[table[series.level] > 0].sort_values(series.level, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}
     return replace(series, at=at, values=table[series.quantity].to_numpy(float))
@@ -270,7 +289,7 @@ def in_windows(series: Series, width: float) -> Series:
     return replace(series, at=at, values=means[known], window=width)
 
 
-def _thinned_curve(table: pd.DataFrame, points: int, has_doubtful_zero: bool) -> pd.DataFrame:
+def _thinned_curve(table: pd.DataFrame, points: int, keeps_the_rise: bool, has_doubtful_zero: bool) -> pd.DataFrame:
     """Means over short windows of time. Means over whole bins would cut the corners of the curve."""
     count = len(table)
     x = trend(table.iloc[:, 0].to_numpy())
@@ -278,11 +297,19 @@ def _thinned_curve(table: pd.DataFrame, points: int, has_doubtful_zero: bool) ->
     rows = table.to_numpy()[order]
     x = x[order]
     is_noisy = (x != rows[:, 0]).any()
+    if keeps_the_rise:
+        # Until the displacement has left its own noise behind, it does not tell which force belongs to it.
+        at_rest = min(np.searchsorted(x, AT_REST * roughness(np.arange(count, dtype=float), rows[:, 0])), count // 2)
+        rows = rows[at_rest:]
+        x = x[at_rest:]
+        count = len(rows)
     if is_noisy:  # the trend steps up where the noise does, and would draw the windows there
         x = uniform_filter1d(x, 4 * count // points, mode="nearest")
 
-    progress = np.linspace(0, 1, count) + (x - x[0]) / (np.ptp(x) or 1)  # half by row, half by distance
-    if has_doubtful_zero:  # only the steep start tells where a curve begins, so the rise in force has its share too
+    progress = np.linspace(0, 1, count) + (x - x[0]) / (np.ptp(x) or 1)  # by row, and as much by distance
+    if keeps_the_rise:
+        progress += _change_in(rows[:, 1])
+    elif has_doubtful_zero:  # only the steep start tells where a curve begins
         force = rows[:, 1]
         progress += np.maximum.accumulate(force) / force.max() - force[0] / force.max()
     evenly = np.linspace(0, progress[-1], points)
@@ -292,6 +319,18 @@ def _thinned_curve(table: pd.DataFrame, points: int, has_doubtful_zero: bool) ->
     if is_noisy:  # the ends have no window, and so all of the abscissa's noise
         windows = windows[1:-1]
     return pd.DataFrame([rows[window].mean(axis=0) for window in windows], columns=table.columns)
+
+
+def _change_in(force: Array) -> Array:
+    """How far the force has risen to its peak and then fallen, as a share of that peak.
+
+    It follows the force's trend. A running maximum would step up, and so draw a point, at each outlier.
+    """
+    peak = uniform_filter1d(force, 5, mode="nearest").argmax()
+    rising = isotonic_regression(force[: peak + 1]).x
+    falling = isotonic_regression(force[peak:], increasing=False).x
+    change = np.r_[rising - rising[0], np.ptp(rising) + (falling[0] - falling[1:]) / 2]
+    return uniform_filter1d(change, 5, mode="nearest") / (np.abs(force).max() or 1.0)
 
 
 def _thinned_gauges(table: pd.DataFrame, level: str) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import dis
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from calib.arrays import Array, Indices
 from calib.errors import InputError, first_unknown, suggest
 from calib.mechanics.kernels.bar import Packed, law_stresses
 from calib.mechanics.machine_code import OwnFunction, address
+from calib.mechanics.spline import Axis, corrected
 
 Values = Mapping[str, Any]  # numbers, or arrays over a batch
 
@@ -32,6 +33,7 @@ class Parameter:
     share: tuple[str, float] | None = None  # if left out, it is this share of that other parameter
     meaning: str = ""  # one line; another parameter may be named in braces, as in "stress at a slip of {u1}"
     slip: float | None = None  # if it is the stress at a fixed slip; its meaning names that as {slip}
+    is_coefficient: bool = False  # of a spline: it is always fitted, and means nothing to a reader
 
 
 class Branch(NamedTuple):
@@ -67,6 +69,8 @@ class Law:
     configure: Callable[[Mapping[str, Any], float], "Law"] | None = None
     configuration: Mapping[str, Any] = field(default_factory=dict)  # the options that it was made with
     constants: tuple[float, ...] = ()
+    axis: Axis | None = None  # over which its coefficients lie, if it is free-form
+    named_features: tuple[str, ...] = ()  # of bond_strength, slip_at_peak and fracture_energy, those that it fits
     own: OwnFunction | None = None  # a user's function, which `formula` calls
     is_table: bool = False  # it stands in for a function that is not at hand, and its parameters do not move it
     last_slip: float = math.inf  # where such a table ends
@@ -84,6 +88,15 @@ class Law:
     def usual_parameters(self) -> list[str]:
         """Those that are fitted when a study names the law and nothing else."""
         return [name for name, parameter in self.parameters.items() if parameter.usual]
+
+    @property
+    def coefficients(self) -> list[str]:
+        return [name for name, parameter in self.parameters.items() if parameter.is_coefficient]
+
+    @property
+    def named_parameters(self) -> dict[str, Parameter]:
+        """Those that a study may hold or fit, and that a reader sees."""
+        return {name: parameter for name, parameter in self.parameters.items() if not parameter.is_coefficient}
 
     @property
     def called(self) -> str:
@@ -105,29 +118,53 @@ class Law:
         return Bond(self, full)
 
 
+class Correction(NamedTuple):
+    """A smooth factor on a law's stress: 1 plus a spline over the slip."""
+
+    axis: Axis
+    coefficients: Array  # member × coefficient
+
+    def take(self, members: Any) -> "Correction":
+        return self._replace(coefficients=self.coefficients[members])
+
+
 @dataclass(frozen=True, eq=False)
 class Bond:
     """A law with one set of values, or a batch of them."""
 
     law: Law
     values: Values
+    correction: Correction | None = None
 
     @cached_property
     def packed(self) -> Packed:
         """As the kernels take it."""
         law = self.law
-        size = max(map(np.size, self.values.values()), default=1)
-        ends = () if law.corners is None else (*law.corners, math.inf)
-        corners = [self.corner(end) if isinstance(end, str) else end for end in ends]
-        batch = _columns([*law.constants, *self.values.values()], size)
-        x_corner = len(law.constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
+        function = address(law.formula, law.own)
+        constants = list(law.constants)
+        if self.correction:
+            constants = [*self.correction.axis.constants, function, *self.correction.coefficients.T, *constants]
+            function = address(corrected, None)
+        x_corner = len(constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
         traits = x_corner, law.smooth, law.varies_with_strain
-        return Packed(address(law.formula, law.own), batch, _columns(corners, size), *traits)
+        return Packed(function, _columns([*constants, *self.values.values()]), self._ends_of_pieces(), *traits)
+
+    def _ends_of_pieces(self) -> Array:
+        """Of those that are solved in closed form: member × piece. A spline is cut into short ones."""
+        law = self.law
+        axis = self.correction.axis if self.correction else law.axis
+        if axis and not (law.varies_with_x or law.varies_with_strain):
+            return np.sort(_columns([*self._all_corners, *axis.pieces, math.inf]))
+        return np.empty((1, 0)) if law.corners is None else _columns([*self._all_corners, math.inf])
+
+    @property
+    def _all_corners(self) -> list[Any]:
+        return [self.corner(corner) if isinstance(corner, str) else corner for corner in self.law.corners or ()]
 
     @property
     def corners(self) -> Array:
         """The slips at which the first member's straight pieces meet."""
-        return self.packed.corners[0, :-1]
+        return _columns(self._all_corners)[0]
 
     def corner(self, name: str) -> Any:
         return self.law.derived[name](self.values) if name in self.law.derived else self.values[name]
@@ -151,11 +188,18 @@ class Bond:
 
     def first(self, count: int) -> "Bond":
         """The first members of a batch."""
-        return Bond(self.law, {name: v[:count] if np.ndim(v) else v for name, v in self.values.items()})
+        return self.take(slice(count))
 
-    def take(self, members: Indices) -> "Bond":
+    def take(self, members: Indices | slice) -> "Bond":
         """These members of a batch, in this order."""
-        return Bond(self.law, {name: v[members] if np.size(v) > 1 else v for name, v in self.values.items()})
+        values = {name: value[members] if np.size(value) > 1 else value for name, value in self.values.items()}
+        correction = self.correction
+        if correction and len(correction.coefficients) > 1:
+            correction = correction.take(members)
+        return Bond(self.law, values, correction)
+
+    def corrected(self, correction: Correction | None) -> "Bond":
+        return replace(self, correction=correction) if correction and correction.coefficients.any() else self
 
     def stress(self, slip: ArrayLike, x: float = 0.0, strain: float = 0.0) -> Array:
         """The bond stress at each slip, at the distance x from a face or crack, where the bar has this strain."""
@@ -174,8 +218,9 @@ def _reads_argument(function: Callable[..., float], position: int) -> bool:
     return False
 
 
-def _columns(columns: list[Any], size: int) -> Array:
-    table = np.empty((size, len(columns)))
+def _columns(columns: list[Any]) -> Array:
+    """Numbers, and arrays over a batch, side by side."""
+    table = np.empty((max(map(np.size, columns), default=1), len(columns)))
     for i, column in enumerate(columns):
         table[:, i] = column
     return table

@@ -9,12 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from calib.mechanics import spline
 from calib.mechanics.codes.model_code_2010 import falling_branch
 from calib.mechanics.declaration import check_declaration
 from calib.mechanics.law import Branch, Law
 from calib.mechanics.law import Parameter as P
 
 LAWS: dict[str, Law] = {}
+# What a curve shows, whatever its formula.
+BOND_STRENGTH = "bond_strength"
+SLIP_AT_PEAK = "slip_at_peak"
+FRACTURE_ENERGY = "fracture_energy"
+PEAK = BOND_STRENGTH, SLIP_AT_PEAK
 
 
 class _BuiltIn(Law):
@@ -127,6 +133,7 @@ def _friction(start: float) -> P:
         Branch("s3", ("tau_f",), ("s3", "tau_f"), "(tau_max-tau_f)/(s3-s2)"),
     ),
     options=("bond",),
+    named_features=PEAK,
 )
 def mc2010(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, s1, s2, s3, tau_f, alpha = p[0], p[1], p[2], p[3], p[4], p[5]
@@ -152,6 +159,7 @@ def mc2010(s: float, x: float, strain: float, p: Any) -> float:
     derived={"s3": lambda p: p["s1"] * (1 + np.maximum(1 - p["tau_f"] / p["tau_max"], 0) / p["p"])},
     combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
     branches=(Branch("s1", ("s1", "p"), ("tau_max", "s1"), "tau_max/s1^alpha"), Branch("s3", ("tau_f",))),
+    named_features=PEAK,
 )
 def mbpe(s: float, x: float, strain: float, p: Any) -> float:
     tau_max, s1, alpha, fall, tau_f = p[0], p[1], p[2], p[3], p[4]
@@ -184,6 +192,7 @@ def cmr(s: float, x: float, strain: float, p: Any) -> float:
     title="Dai",
     pieces=(("2*B*G_f*(exp(−B*s) − exp(−2*B*s))", ""),),
     combinations={"G_f*B^2": lambda p: p["G_f"] * p["B"] ** 2},
+    named_features=(FRACTURE_ENERGY,),
     smooth=True,
 )
 def dai(s: float, x: float, strain: float, p: Any) -> float:
@@ -200,6 +209,7 @@ def dai(s: float, x: float, strain: float, p: Any) -> float:
     source="Popovics' curve, as used by Nakaba et al. (2001)",
     title="Popovics",
     pieces=(("tau_max*n*(s/s0)/(n − 1 + (s/s0)^n)", ""),),
+    named_features=PEAK,
     smooth=True,
 )
 def popovics(s: float, x: float, strain: float, p: Any) -> float:
@@ -249,6 +259,7 @@ def after_splitting(tau_max: Any, s1: Any, K_tr: float) -> dict[str, Any]:
         Branch("delta1", ("delta1", "tau_r"), ("tau_u", "delta1"), "tau_u/delta1"),
         Branch("delta2", ("delta2",), ("tau_r", "delta2"), "(tau_u-tau_r)/(delta2-delta1)"),
     ),
+    named_features=PEAK,
 )
 def trilinear(s: float, x: float, strain: float, p: Any) -> float:
     tau_u, delta1, tau_r, delta2 = p[0], p[1], p[2], p[3]
@@ -346,7 +357,7 @@ def piecewise(slips: Sequence[float]) -> Law:
         title="piecewise linear",
         corners=tuple(slips),
         constants=(len(slips), *slips),
-        options=("slips",),
+        options=("slips", "smooth"),
         configure=_piecewise_for,
         configuration={"slips": list(slips)},
     )
@@ -356,6 +367,38 @@ def _piecewise_for(options: Mapping[str, Any], largest_slip: float) -> Law:
     """By default it has five slips a factor of three apart, up to the largest that was measured."""
     default = [float(f"{largest_slip / 3**i:.2g}") for i in range(4, -1, -1)]
     return piecewise(options.get("slips") or default)
+
+
+def free_form(largest_slip: float) -> Law:
+    """A smooth curve of any shape up to this slip, and level beyond it."""
+    axis = spline.Axis(largest_slip)
+    slip = axis.reference_slip
+    start = round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2)
+    parameters = {
+        "level": P("MPa", start, 0.05, 60, meaning="bond stress at a slip of {slip:g mm}", slip=slip),
+        # The logarithm of the factor by which the stress changes up to twice the largest slip. No test tells it.
+        "beyond": P("", 0.0, -3, 3, least=-math.inf, spread=0.4, is_coefficient=True),
+    }
+    for i, coefficient in enumerate(spline.typical_shapes(axis)[0].tolist(), start=1):
+        parameters[f"c{i}"] = P("", coefficient, spline.LOWEST, spline.HIGHEST, least=-math.inf, is_coefficient=True)
+    return Law(
+        "spline",
+        spline.free_form,
+        parameters,
+        source="a penalised B-spline, after Eilers and Marx (1996)",
+        title="free-form",
+        corners=(),
+        smooth=True,
+        constants=axis.constants,
+        axis=axis,
+        options=("largest_slip",),
+        configure=_free_form_for,
+        configuration={"largest_slip": largest_slip},
+    )
+
+
+def _free_form_for(options: Mapping[str, Any], largest_slip: float) -> Law:
+    return free_form(options.get("largest_slip") or float(f"{largest_slip:.4g}"))
 
 
 def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any, left_out: Sequence[str] = ()) -> Law:
@@ -373,3 +416,4 @@ def tabled(name: str, parameters: dict[str, P], slips: Any, stresses: Any, left_
 
 
 LAWS["piecewise"] = piecewise([0.003, 0.01, 0.03, 0.1, 0.3])
+LAWS["spline"] = free_form(1.0)

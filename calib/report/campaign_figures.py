@@ -134,7 +134,7 @@ def _covariates(result: Result) -> Iterator[Plot]:
         n for n in names if all(n in s.covariates for s in specimens) and len({s.covariates[n] for s in specimens}) > 1
     ]
     pairs: list[tuple[str, str | None]] = []
-    for key in study.varying:
+    for key in (key for key in study.varying if key not in study.law.coefficients):
         law = study.law_table.regressions.get(key)
         pairs += [(key, name) for name in (law.covariates if law else differing[:1] or [None])]
     if not pairs:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from calib.kinds.series import origins
+from calib.mechanics.spline import COUNT
 from calib.messages import Message, joined, listing, say, words
 from calib.report.notation import Formula
 from calib.results.result import Result, versions
@@ -61,7 +62,11 @@ REFERENCES = {
     ),
 }
 NOISE = {
-    "correlated": "Each series was weighted by its own noise level, and the intervals allow for serial correlation. ",
+    "correlated": (
+        "Each series was weighted by its own noise level. The intervals allow for serial correlation, and count each"
+        " stretch that the model misses as one error. "
+    ),
+    "drift": "Each series was weighted by its own noise level, and the intervals allow for serial correlation. ",
     "per_series": "Each series was weighted by its own noise level, and the errors were taken as independent. ",
     "equal": "All points were given the same weight, and the errors were taken as independent. ",
 }
@@ -102,7 +107,15 @@ def _law(result: Result) -> Iterator[Part]:
     formula = Message(", ", Formula("τ = "), joined(pieces, "; ")) if pieces else ""
     yield say("Bond was described by the {law}{source}{formula}. ", law=law.called, source=source, formula=formula)
     others = [name for name in result.values if name not in study.law_table.unknowns]
-    yield say("The fitted parameters were {names!k}. ", names=[*study.law_table.fitted, *others])
+    if law.axis:
+        text = (
+            "The logarithm of the bond stress was a cubic spline of {count} coefficients up to a slip of {slip:.3g mm},"
+            " with a penalty on their second differences whose weight was estimated from the data. "
+        )
+        yield say(text, count=COUNT, slip=law.axis.largest)
+        yield say("Also fitted: {names!k}. ", names=others) if others else ""
+    else:
+        yield say("The fitted parameters were {names!k}. ", names=[*study.law_table.fitted, *others])
     rows = [row for row in result.parameters.itertuples() if "(" in row.prior]
     if priors := [say("{prior} for {name!k}", prior=row.prior, name=row.Index) for row in rows]:
         yield say("The priors, in N, mm and MPa, were {priors}. ", priors=priors)

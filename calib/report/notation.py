@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from calib.checks.identification import FRACTURE_ENERGY
 from calib.messages import Amount, Code, Message, Name, Part, Typed, parts_of, say, words
 from calib.report.table import Grid, Table
 from calib.report.unit_system import SI, UnitSystem
+from calib.results.features import features_of
 from calib.study.study import Study
 from calib.unknowns import Role, ValueName
 
@@ -43,7 +43,7 @@ class Notation:
         self.study = study
         self.units = units
         self.on_page = on_page
-        self.parameters = set(study.law.parameters)  # the names that have symbols
+        self.parameters = set(study.law.named_parameters) - {"level"}  # the names that have symbols
 
     def grid(self, table: Table) -> Grid:
         """A table as text, in the reader's units."""
@@ -85,7 +85,8 @@ class Notation:
     def _name(self, text: str) -> list[Run]:
         name = self._compound_names.get(text)
         if name is None:
-            return list(self._formula(text)) if re.search(r"[.*/^=]", text) else self._key(text)
+            is_formula = re.search(r"[.*/^=]", text) and text not in features_of(self.study)
+            return list(self._formula(text)) if is_formula else self._key(text)
         if name.owner:
             return [*self._key(name.key), Run(f" ({name.owner})")]
         if name == self.study.law_table.regressions[name.key].level:
@@ -94,6 +95,8 @@ class Notation:
 
     def _key(self, key: str) -> list[Run]:
         """A parameter of the law has a symbol, and so have the materials' constants. Other names are words."""
+        if re.fullmatch(r"tau_[\d.]+", key):  # the stress at a slip
+            return [Run(GREEK["tau"], "variable"), Run(key.removeprefix("tau_"), "sub")]
         if key in self.parameters or key in SYMBOLS or key in GREEK:
             return symbol(key)
         return [Run(words(key))]
@@ -102,7 +105,8 @@ class Notation:
     def _compound_names(self) -> dict[str, ValueName]:
         """By their texts: the names that belong to a group or a specimen, and the coefficients of regressions."""
         owners = [*self.study.groups, *(specimen.name for specimen in self.study.specimens)]
-        owned = [ValueName(key, owner=owner) for owner in owners for key in (*self.parameters, FRACTURE_ENERGY)]
+        owned = [ValueName(key, owner=owner) for owner in owners for key in self.study.law.named_parameters]
+        owned += features_of(self.study)
         return {name: name for name in (*owned, *self.study.names.values()) if name.owner or name.coefficient}
 
     def _formula(self, formula: str) -> Iterator[Run]:

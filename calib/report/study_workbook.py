@@ -106,7 +106,7 @@ def _record(study: Study, specimen: str, entry: Table, records: dict[str, Sheet]
 
 def _law(study: Study) -> Iterator[list[Any]]:
     table = study.document["law"]
-    left_open = dict.fromkeys(study.law.parameters, AUTO) if names_alone(table) else {}
+    left_open = dict.fromkeys(study.law.named_parameters, AUTO) if names_alone(table) else {}
     fitted = {key: value for key, value in study.document.get("shared", {}).items() if is_fitted(value)}
     yield ["law", study.law.name]
     for key, value in (left_open | table | fitted).items():

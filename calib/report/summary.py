@@ -16,7 +16,7 @@ from calib.report.tables import Tables
 from calib.results.result import Result
 from calib.results.verdict import by_cause, verdict
 
-ROWS = 7  # of its table
+ROWS = 9  # of its table
 SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about a specimen
 
 

@@ -16,6 +16,7 @@ from calib.report import sheets
 from calib.report.notation import Notation, Strong
 from calib.report.table import BY_ROW, Label, Numbers, Table, Unit, estimate, figures, six_figures, text_of
 from calib.results.comparison import Comparison
+from calib.results.features import Feature, features_of
 from calib.results.result import Result
 from calib.results.tables import POPULATION
 from calib.study.study import Study
@@ -75,10 +76,11 @@ class Tables:
                 "Largest share of the variance": self._largest_share(name),
                 "Remark": self._remark(name),
             }
-            for name in names[:most]
+            for name in names
         ]
-        more = f" The other {len(names) - most} follow under Parameters." if len(names) > most else ""
-        return Table.of_rows(f"{what}, from {self.data}.{more}", rows)
+        rows += self._features()
+        more = f" The other {len(rows) - most} follow under Parameters." if len(rows) > most else ""
+        return Table.of_rows(f"{what}, from {self.data}.{more}", rows[:most])
 
     def _value(self, name: str) -> Row:
         value, interval = estimate(*self.result.parameters.loc[name, ["value", "low", "high"]])
@@ -102,45 +104,65 @@ class Tables:
         shares = budget["share"].groupby(sources).sum()
         return Message(shares.idxmax(), f", {100 * shares.max():.0f}\u00a0%")
 
-    def _by_group(self, what: str, most: int) -> Table:
-        table = self.study.law_table
-        groups = list(self.study.groups)[:GROUPS]
+    def _features(self, *, with_meanings: bool = True) -> list[Row]:
+        """What the tests fix of the law's curve, beside its parameters."""
+        known = features_of(self.study)
+        fitted = {self.notation.meaning(name, self.result.held) for name in self.result.values}
         rows = []
-        for name in table.fitted[:most]:
-            row: Row = {"Parameter": Label(key(name), self.study.unit_of(name))}
+        for row in self.result.features.itertuples():
+            if known[row.Index].meaning in fitted and not self.study.law_table.regressions:
+                continue  # a spline's level may be the stress at a standard slip
+            value, interval = estimate(row.value, row.low, row.high)
+            cells: Row = {"Parameter": key(row.Index), VALUE: value, self.interval: interval, "Unit": Unit(row.unit)}
+            rows.append(cells | {"Meaning": known[row.Index].meaning if with_meanings else ""})
+        return rows
+
+    def _by_group(self, what: str, most: int) -> Table:
+        study = self.study
+        groups = list(study.groups)[:GROUPS]
+        known = features_of(study)
+        about = {}  # the unit and the meaning, by key
+        for name in (name for name in study.law_table.fitted if name in study.law.named_parameters):
+            about[name] = Feature(study.unit_of(name), self.notation.meaning(name, self.result.held))
+        about |= {name.key: feature for name, feature in known.items() if name in self.result.features.index}
+        rows = []
+        for name, (unit, meaning) in list(about.items())[:most]:
+            row: Row = {"Parameter": Label(key(name), unit)}
             for group in groups:
                 row[Label(f"Group {group}", BY_ROW)] = self._with_its_interval(ValueName(name, owner=group))
-            rows.append(row | {"Meaning": self.notation.meaning(name, self.result.held)})
-        more = " Further ones follow under Parameters." if len(groups) * len(rows) < len(table.unknowns) else ""
+            rows.append(row | {"Meaning": meaning})
+        more = " Further ones follow under Parameters." if len(groups) < len(study.groups) or len(about) > most else ""
         intervals = f", each with its {self.interval.name}" if self.result.method != "dm" else ""
         return Table.of_rows(f"{what} of each group{intervals}, from {self.data}.{more}", rows)
 
-    def _with_its_interval(self, name: str) -> Numbers:
-        row = self.result.parameters.loc[name]
+    def _with_its_interval(self, name: str) -> Numbers | None:
+        """None for a feature that this group's tests do not fix."""
+        table = self.result.parameters if name in self.result.values else self.result.features
+        if name not in table.index:
+            return None
+        row = table.loc[name]
         value, interval = estimate(row["value"], row["low"], row["high"])
-        if not row["identified"]:
+        if not row.get("identified", True):
             return value._replace(template="{} (not determined)")
         return Numbers("{} ({} to {})", value.values + interval.values, value.digits) if interval else value
 
     def parameters(self) -> Table:
+        has_one_group = len(self.study.groups) == 1
         rows = []
         for name in self.result.values:
-            meaning = self.notation.meaning(name, self.result.held) if len(self.study.groups) == 1 else ""
+            meaning = self.notation.meaning(name, self.result.held) if has_one_group else ""
             rows.append(self._value(name) | {"Remark": self._remark(name), "Meaning": meaning})
-        return Table.of_rows(f"All fitted parameters of the {self.study.law.called}, from {self.data}.", rows)
+        features = self._features(with_meanings=has_one_group)
+        follows = ", and what follows from them" if features else ""
+        caption = f"All fitted parameters of the {self.study.law.called}{follows}, from {self.data}."
+        return Table.of_rows(caption, rows + features)
 
     def combinations(self) -> Table:
         rows = []
-        for row in self.result.derived.itertuples():
+        for row in self.result.derived.drop(self.result.features.index).itertuples():
             value, interval = estimate(row.value, row.low, row.high)
             cells: Row = {"Quantity": key(row.Index), VALUE: value, self.interval: interval}
-            if row.Index in self.result.fracture_energies.index:
-                cells["Unit"] = Unit(self.study.law_table.energy_unit)
-                cells["Meaning"] = "fracture energy: the area under the law"
-            else:
-                cells["Unit"] = "from N, mm and MPa"
-                cells["Meaning"] = "determined, though its parts are not"
-            rows.append(cells)
+            rows.append(cells | {"Unit": "from N, mm and MPa", "Meaning": "determined, though its parts are not"})
         return Table.of_rows(f"Quantities that follow from the parameters, from {self.data}.", rows)
 
     def search(self) -> Table:

@@ -12,15 +12,17 @@ import pandas as pd
 from calib.arrays import Array
 from calib.checks.study import UNUSED_OPTION, reading_warnings
 from calib.errors import ComputationError, InputError
+from calib.findings import Gravity
 from calib.inference.criteria import CLEAR_RANKING
 from calib.inference.least_squares import tempered
 from calib.inference.population.campaign import Campaign
 from calib.inference.selection import fit_pooled, select_model
 from calib.mechanics.law import Values
-from calib.messages import listing
+from calib.messages import listing, say
 from calib.processes import Progress, small_matrices
 from calib.results.fitting import build_result, estimate_of, fit_as_it_stands
 from calib.results.result import FORMAT, Result
+from calib.results.verdict import gist
 from calib.study.build import build
 from calib.study.source import AnyLaw, Source, as_names
 from calib.study.study import Study
@@ -102,8 +104,9 @@ def compare(
             warnings.append(f"{study.law.name} could not be fitted. {failure}")
             continue
         results[study.law.name] = result
+        warnings += _faults(result)
         rows[study.law.name] = {
-            "parameters": len(result.parameters),
+            "parameters": _parameter_count(result),
             "unidentified": int((~result.parameters["identified"]).sum()),
             "rms": result.metrics["rms"],
             "dm": result.metrics["dm"],
@@ -116,6 +119,13 @@ def compare(
     table.insert(2, "delta_aicc", _delta_aicc(list(results.values())))
     table = table.sort_values(["delta_aicc", "unidentified"], key=lambda column: column.round(3))
     return Comparison(table, {law: results[law] for law in table.index}, warnings + _doubts(table, can_hold_out))
+
+
+def _parameter_count(result: Result) -> int:
+    """A spline counts by the effective number of its values, which in a campaign is that for each specimen."""
+    if result.study.law.axis is None:
+        return len(result.parameters)
+    return round(result.metrics["fitted_values"] / max(len(result.state.specimen_values), 1))
 
 
 def _under_each_law(
@@ -245,6 +255,14 @@ def _delta_aicc(results: list[Result]) -> Array:
     penalties = 2 * counts * points / np.maximum(points - counts - 1, 0.5)
     aicc = tempered(deviances - deviances[closest], share, points) + penalties
     return aicc - aicc.min()
+
+
+def _faults(result: Result) -> list[str]:
+    """A law whose fit has failed must not pass for one that is merely worse."""
+    grave = [finding for finding in result.findings if finding.gravity is Gravity.GRAVE]
+    own = [finding for finding in grave if finding not in reading_warnings(result.study)]
+    name = result.study.law.name
+    return [say("The rank of {name} is not to be trusted, because {gist}.", name=name, gist=gist(one)) for one in own]
 
 
 def _doubts(table: pd.DataFrame, has_held_out: bool) -> list[str]:

@@ -16,6 +16,7 @@ from calib.inference.chain import Chain
 from calib.inference.estimate import Estimate, pooled_estimate
 from calib.inference.population.campaign import Campaign, fit_population
 from calib.inference.selection import StudyFit, fit_pooled, select_model
+from calib.inference.shortfall import shortfalls_of, without_shortfall
 from calib.processes import Progress, reported_to, small_matrices
 from calib.results import minimax, tables
 from calib.results.population import population_of
@@ -75,15 +76,17 @@ def build_result(fitted: Fitted, estimate: Estimate, sampled: Sampled | None = N
         drawn_values = space.values(draws)
 
     # Check
+    all_fitted = fitted.specimen_fits if isinstance(fitted, Campaign) else [fitted]
+    shortfalls = shortfalls_of(study, all_fitted)
     judged = Identification(study, estimate)
     if sampled and sampled.model_values:
-        quality = assess(study, space.named(centre), {}, sampled.model_values)
+        quality = assess(study, space.named(centre), {}, sampled.model_values, shortfalls)
         metrics = quality.metrics
     else:
-        quality = assess(study, estimate.values, estimate.specimen_values, estimate.model_values)
+        quality = assess(study, estimate.values, estimate.specimen_values, estimate.model_values, shortfalls)
         metrics = quality.metrics | estimate.metrics
     findings = before_the_fit(study, method)
-    findings += likely_causes(fitted.specimen_fits if isinstance(fitted, Campaign) else [fitted])
+    findings += likely_causes(all_fitted)
     findings += judged.findings + quality.findings
     ends = band(sampled.chain.samples).T if sampled else judged.ends
     if sampled:
@@ -96,6 +99,14 @@ def build_result(fitted: Fitted, estimate: Estimate, sampled: Sampled | None = N
         findings += check_campaign(fitted, population.with_assumed_scatter)
 
     # Build
+    law_draws = {}
+    if (
+        isinstance(fitted, StudyFit)
+        and len(shortfalls) == len(study.groups)
+        and judged.identified[space.is_asked].all()
+    ):
+        share_left = max(shortfall.share_left for shortfall in shortfalls.values())
+        law_draws = space.named(without_shortfall(fitted.fit, estimate, space.coordinates(drawn_values), share_left))
     methods = [interval.method if interval else "" for interval in judged.intervals]
     parameters = tables.parameters(
         space, centre, judged.identified, judged.notes, ends, "posterior" if sampled else methods
@@ -118,4 +129,6 @@ def build_result(fitted: Fitted, estimate: Estimate, sampled: Sampled | None = N
         budget=tables.budget(judged),
         advice=next_step(judged),
         chain=sampled.chain if sampled else None,
+        shortfalls=shortfalls,
+        law_draws=law_draws,
     )

@@ -100,6 +100,8 @@ def _entries(design: Design) -> Iterator[_Entry]:
     study = design.study
     for j in np.flatnonzero(design.varies).tolist():
         key = design.keys[j]
+        if key in study.law.coefficients:
+            continue
         if key not in study.law.parameters:
             name = ValueName(key)
             yield _Entry(name, j, Terms(name), sum(specimen.fitted.get(key) == name for specimen in design.specimens))
@@ -186,7 +188,12 @@ def _specimens_with_intervals(campaign: Campaign) -> pd.DataFrame:
         ends += [solution.values - half_widths, solution.values + half_widths]
     lows = campaign.specimen_points(np.min(ends, axis=0))
     highs = campaign.specimen_points(np.max(ends, axis=0))
-    return _specimens(campaign.design, campaign.specimen_points(best.values), lows, highs)
+    for i, fitted in enumerate(campaign.specimen_fits):
+        if campaign.design.keeps_own_fit(i):
+            half_widths = 1.96 * np.sqrt(fitted.fit.covariance.diagonal())
+            lows[i] = fitted.fit.point - half_widths
+            highs[i] = fitted.fit.point + half_widths
+    return _specimens(campaign.design, campaign.fitted_points, lows, highs)
 
 
 def _specimens(design: Design, points: Sequence[Array], lows: Sequence[Array], highs: Sequence[Array]) -> pd.DataFrame:
@@ -194,6 +201,6 @@ def _specimens(design: Design, points: Sequence[Array], lows: Sequence[Array], h
     for i, (specimen, space) in enumerate(zip(design.specimens, design.specimen_spaces, strict=True)):
         estimates = space.values(np.array([points[i], lows[i], highs[i]])).T
         for name, estimate in zip(space.names, estimates, strict=True):
-            if name.key not in specimen.inputs:
+            if name.key not in specimen.inputs and name.key not in design.study.law.coefficients:
                 rows.append((specimen.name, name.key, specimen.group, *estimate, design.unknowns[name.key].unit))
     return specimens_table(rows)

@@ -3,7 +3,7 @@
 import html
 import json
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Array, around, band
-from calib.checks.identification import FRACTURE_ENERGY
+from calib.checks.quality import MISFIT
 from calib.findings import Finding, Notice, notices
 from calib.inference.chain import Chain
 from calib.inference.population.random_effects import RandomEffects
+from calib.inference.shortfall import Shortfall
 from calib.kinds.options import Cracks
 from calib.kinds.series import origins
 from calib.mechanics.law import Law
 from calib.mechanics.specimen import ES
+from calib.results.features import features_of, measured_features
 from calib.results.statements import Statements
 from calib.results.tables import BUDGET, ESTIMATE, Population
 from calib.study.calibrated import CalibratedLaw
@@ -28,7 +30,6 @@ from calib.study.evidence import Evidence, evidence_of
 from calib.study.extrapolation import Request, beyond_the_tests
 from calib.study.study import SpecimenValues, Study
 from calib.study.tables import test_values
-from calib.unknowns import ValueName
 
 FORMAT = 2
 _LIBRARIES = ("bond-calib", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee")
@@ -44,6 +45,10 @@ class State:
     next_specimen: dict[str, Array] = field(default_factory=dict)  # its random effects by key, for each draw
     fitted_inputs: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ESTIMATE, dtype=float))
     input_draws: dict[str, Array] = field(default_factory=dict)
+    coefficients: dict[str, float] = field(default_factory=dict)  # of a free-form law
+    # What the law's bands use beside the result's own draws, or in their place.
+    law_draws: dict[str, Array] = field(default_factory=dict)
+    shortfalls: dict[str, Shortfall] = field(default_factory=dict)  # by group
     law_tables: dict[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
     evidence: dict[str, Evidence] = field(default_factory=dict)  # as it was stored; without it, it is worked out
 
@@ -62,7 +67,8 @@ class Result:
         For each fitted value: ``value``, its interval from ``low`` to ``high``, ``unit``, whether it is ``identified``,
         and a ``note``.
     derived : pandas.DataFrame
-        Combinations that the data determine although their parts are not, and the fracture energy.
+        What the tests fix of the law and is no parameter: ``bond_strength``, ``slip_at_peak``, ``fracture_energy``, a
+        free-form law's stresses at standard slips, and combinations whose parts are not determined.
     warnings : list
         What limits the fit. Each has a ``code`` and a ``message``.
     converged : bool or None
@@ -126,22 +132,24 @@ class Result:
     def calibrated(self) -> CalibratedLaw:
         state = self.state
         draws = {name: column.to_numpy() for name, column in self.draws.items() if len(column)}
-        values = self.values | state.fitted_inputs["value"].to_dict()
+        values = self.values | state.coefficients | state.fitted_inputs["value"].to_dict()
         unidentified = {name for name, is_identified in self.parameters["identified"].items() if not is_identified}
         return CalibratedLaw(
             self.study,
             values=values,
             specimen_values=state.specimen_values,
-            draws=draws | state.input_draws,
+            draws=draws | state.input_draws | state.law_draws,
             effects=state.next_specimen,
             logs=state.random_effects.logs if state.random_effects else [],
             tables=state.law_tables,
             evidence=state.evidence or evidence_of(self.study, values, state.specimen_values, unidentified),
+            corrections={group: one.drawn(self.study.settings.seed) for group, one in state.shortfalls.items()},
         )
 
     @cached_property
     def statements(self) -> Statements:
-        return Statements(self.calibrated, self.method)
+        is_missed = any(finding.code == MISFIT.code for finding in self.findings)
+        return Statements(self.calibrated, self.method, {} if is_missed else self.state.shortfalls)
 
     @property
     def is_campaign(self) -> bool:
@@ -177,23 +185,16 @@ class Result:
         return self.statements.all
 
     @property
-    def fracture_energies(self) -> pd.DataFrame:
-        """Those rows of `derived` that are the area under a group's law."""
-        names = [ValueName(FRACTURE_ENERGY, owner=group) for group in self.study.groups]
-        return self.derived[self.derived.index.isin(names)]
+    def features(self) -> pd.DataFrame:
+        """Those rows of `derived` that are read from the law's curve, such as its strength, with their units."""
+        known = features_of(self.study)
+        rows = self.derived[self.derived.index.isin(known)]
+        return rows.assign(unit=[known[name].unit for name in rows.index])
 
     @property
     def notes(self) -> list[str]:
         """What is printed between the values and the warnings."""
-        notes = []
-        if len(self.fracture_energies):
-            rows = self.fracture_energies.itertuples()
-            energies = ", ".join(f"{row.Index} = {row.value:.4g} ({row.low:.4g} to {row.high:.4g})" for row in rows)
-            notes.append(f"The area under the law, in {self.study.law_table.energy_unit}: {energies}.")
-        notes += self.assumptions
-        if self.advice:
-            notes.append(self.advice.message)
-        return notes
+        return [*self.assumptions, self.advice.message] if self.advice else self.assumptions
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -299,7 +300,9 @@ class Result:
         return _as_json(self)
 
     def _summary(self) -> pd.DataFrame:
-        return self.parameters[["value", "low", "high", "unit", "identified", "note"]]
+        summary = self.parameters[["value", "low", "high", "unit", "identified", "note"]]
+        features = self.features.assign(identified=True, note="").rename_axis("parameter")
+        return pd.concat([table for table in (summary, features) if len(table)] or [summary])
 
     def __repr__(self) -> str:
         return "\n".join([self._summary().to_string(), *self.notes, *self.findings])
@@ -323,12 +326,17 @@ def result_of(
     model_values: list[Array],
     specimen_values: SpecimenValues,
     population: Population | None = None,
+    derived: pd.DataFrame,
     chain: Chain | None = None,
+    shortfalls: dict[str, Shortfall] | None = None,
+    law_draws: dict[str, Array] | None = None,
     **tables: Any,
 ) -> Result:
-    """From tables of all that was fitted. Fitted inputs are no results of the calibration, and are set apart."""
+    """From tables of all that was fitted. Inputs and a spline's coefficients are nothing to quote, and go apart."""
     population = population or Population()
     inputs = [name for name in parameters.index if name in study.uncertain_inputs]
+    coefficients = [name for name in parameters.index if study.names[name].key in study.law.coefficients]
+    apart = inputs + coefficients
     state = State(
         model_values,
         specimen_values,
@@ -336,20 +344,27 @@ def result_of(
         population.next_specimen,
         fitted_inputs=parameters.loc[inputs, ESTIMATE],
         input_draws={name: draws[name].to_numpy() for name in inputs if len(draws)},
+        coefficients=parameters.loc[coefficients, "value"].to_dict(),
+        law_draws={name: draws[name].to_numpy() for name in coefficients if len(draws)} | (law_draws or {}),
+        shortfalls=shortfalls or {},
     )
-    return Result(
+    result = Result(
         study=study,
         method=method,
-        parameters=parameters.drop(inputs),
-        minima=minima.drop(columns=inputs),
-        draws=draws.drop(columns=inputs),
+        parameters=parameters.drop(apart),
+        minima=minima.drop(columns=apart),
+        draws=draws.drop(columns=apart),
+        derived=derived,
         state=state,
-        samples=pd.DataFrame(chain.thinned, columns=draws.columns).drop(columns=inputs) if chain else None,
+        samples=pd.DataFrame(chain.thinned, columns=draws.columns).drop(columns=apart) if chain else None,
         chain=chain,
         population=population.table,
         specimens=population.specimens,
         **tables,
     )
+    features = measured_features(result.calibrated)
+    state = replace(state, evidence=dict(result.calibrated.evidence))
+    return replace(result, state=state, derived=pd.concat([derived, features]))
 
 
 # result.json, as docs/reference/stored-formats.md describes it
@@ -367,6 +382,7 @@ def _as_json(result: Result) -> dict[str, Any]:
         "parameters": {row.Index: _parameter_as_json(row) for row in result.parameters.itertuples()},
         "held": result.held,
         "evidence": {group: evidence.to_dict() for group, evidence in result.calibrated.evidence.items()},
+        "shortfall": {group: shortfall.to_dict() for group, shortfall in result.state.shortfalls.items()},
         "cracking": {one.name: one.kind.pattern(one.model) for one in cracking},  # type: ignore[attr-defined]
         "cracks": {one.name: [crack._asdict() for crack in one.cracks] for one in cracking if one.cracks},
         "derived": {row.Index: _estimate(row) | {"identified": True} for row in result.derived.itertuples()},
@@ -391,6 +407,9 @@ def _as_json(result: Result) -> dict[str, Any]:
         "seed": study.settings.seed,
         "versions": dict(versions()),
     }
+    if result.state.coefficients:
+        own = {name: dict(values) for name, values in result.state.specimen_values.items()}
+        content["coefficients"] = {"median": result.state.coefficients, "specimens": own}
     if chain := result.chain:
         content["chain"] = {
             "steps": len(chain.steps),
@@ -406,7 +425,8 @@ def _as_json(result: Result) -> dict[str, Any]:
 
 def _law_as_json(result: Result) -> dict[str, Any]:
     study = result.study
-    values = {key: float(value) for key, value in study.bond(result.values).values.items()}
+    all_values = study.bond(result.values).values
+    values = {key: float(all_values[key]) for key in study.law.named_parameters}
     content: dict[str, Any] = {"name": study.law.name, "values": values}
     if study.law_table.is_flow:
         content["bond_flow"] = True

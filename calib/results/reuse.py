@@ -17,11 +17,12 @@ from calib.data.formats import contents
 from calib.errors import InputError, suggest
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.random_effects import RandomEffects
+from calib.inference.shortfall import stored_shortfalls
 from calib.inference.uncertainty import Interval, common_student, draw
 from calib.kinds.kind import Record
 from calib.kinds.options import HasFallback
 from calib.mechanics.embedded import PULLS_OUT
-from calib.mechanics.law import Law
+from calib.mechanics.law import Correction, Law
 from calib.mechanics.laws import LAWS
 from calib.results.result import Result
 from calib.results.storage.reopening import STATE, SUMMARY, Damaged, check_format, check_names, check_stresses, reopen
@@ -32,7 +33,7 @@ from calib.study.predictors import FACTOR
 from calib.study.schema import AUTO, Table, is_auto, is_fitted
 from calib.study.source import AnyLaw, Source, name_of
 from calib.study.study import Study
-from calib.unknowns import Prior, Unknown, ValueName
+from calib.unknowns import Prior, Role, Unknown, ValueName
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class _Calibration:
     draws: Mapping[str, Array] = field(default_factory=dict)
     effects: Mapping[str, Array] = field(default_factory=dict)
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    corrections: Mapping[str, Correction] = field(default_factory=dict)
 
     def with_law(self, law: CalibratedLaw) -> "_Calibration":
         """With what only a whole result knows."""
@@ -97,6 +99,7 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
         effects=calibration.effects,
         logs=(calibration.stored.get("scatter") or {}).get("logs", ()),
         evidence=calibration.evidence or _evidence_without_records(source, calibration),
+        corrections=calibration.corrections,
     )
     if isinstance(result, Result) and study.law.is_table:
         _require_one_table(result, is_changed=bool(overruled & set(study.law.parameters) or calibrated.specimen_values))
@@ -243,6 +246,8 @@ def _of_files(path: Path, function: Law | None) -> _Calibration:
 def _estimates(stored: dict[str, Any]) -> dict[str, Any]:
     """The parameters, and in the same form the inputs that were fitted."""
     estimates = dict(stored["parameters"])
+    for name, value in stored.get("coefficients", {}).get("median", {}).items():
+        estimates[name] = {"value": value, "interval": None, "is_coefficient": True}
     for name, entry in stored.get("inputs", {}).items():
         if entry["fitted"] is not None:
             interval = None if entry["low"] is None else [entry["low"], entry["high"]]
@@ -267,7 +272,11 @@ def _of_summary(stored: dict[str, Any]) -> _Calibration:
             ValueName(key, owner=name if key in entries[name] else ""): float(estimate["value"])
             for key, estimate in estimates.items()
         }
-    return _Calibration(stored, table, values, specimen_values, evidence=stored_evidence(stored))
+    if coefficients := stored.get("coefficients"):
+        specimen_values = {name: own | coefficients["specimens"][name] for name, own in specimen_values.items()}
+    corrections = {group: shortfall.drawn(stored["seed"]) for group, shortfall in stored_shortfalls(stored).items()}
+    evidence = stored_evidence(stored)
+    return _Calibration(stored, table, values, specimen_values, evidence=evidence, corrections=corrections)
 
 
 def _with_drawn_population(calibration: _Calibration) -> _Calibration:
@@ -283,7 +292,8 @@ def _with_drawn_population(calibration: _Calibration) -> _Calibration:
     for name, estimate in zip(effects.names, estimates, strict=True):
         value = estimate["value"]
         low, high = (value / 1e3, value * 1e3) if name in log_normal else (min(value - 100, 0), value + 100)
-        unknowns[ValueName(name)] = Unknown("", value, low, high, Prior("uniform"))
+        role = Role.SHAPE if estimate.get("is_coefficient") else Role.ASKED
+        unknowns[ValueName(name)] = Unknown("", value, low, high, Prior("uniform"), role)
     space = ParameterSpace(unknowns)
     ends = space.coordinates(np.transpose([estimate["interval"] or [np.nan, np.nan] for estimate in estimates])).T
     intervals = [Interval.between(pair) for pair in ends]

@@ -1,14 +1,18 @@
 """What a result assumes, in sentences. The terminal, the report and result.json all take them from here."""
 
+import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from calib.checks.campaign import compared_kinds
 from calib.checks.study import unused_options
 from calib.data.record.mending import STEPS
 from calib.findings import is_warning
 from calib.inference.criteria import USUAL_SCATTER
+from calib.inference.shortfall import Shortfall, true_forms
 from calib.messages import joined, say, words
 from calib.study.calibrated import CalibratedLaw, HeldValue
 from calib.study.inputs import STATED
@@ -23,6 +27,7 @@ class Statements:
 
     law: CalibratedLaw
     method: str
+    shortfalls: Mapping[str, Shortfall]  # by group, unless a warning speaks of the misfit
 
     @property
     def all(self) -> list[str]:
@@ -38,8 +43,10 @@ class Statements:
         for regression in study.law_table.regressions.values():
             formula = regression.formula(self.law.values)
             lines.append(say("The fitted power law is {law!k}, in N, mm and MPa.", law=formula))
-        if self.held:
-            lines.append(self.held)
+        lines += filter(None, [self.held, self.closeness])
+        for differ, comparison in compared_kinds(self.law):
+            if not differ:
+                lines.append(say("The kinds of test agree within their scatter: {text}.", text=comparison.message))
         for specimens in by_kind(study.tested):
             lines += specimens[0].kind.checks.assumptions(specimens)
         limits = sum(specimen.is_lower_limit for specimen in study.tested)
@@ -61,6 +68,19 @@ class Statements:
             text = "{key!k} = " + ("{low:.4g ~{unit}} to " if low < high else "") + "{high:.4g {unit}} ({basis})"
             items.append(say(text, key=key, low=low, high=high, unit=all_held[0].unit, basis=all_held[0].basis))
         return joined(["Held: ", joined(items, ", "), "."], "") if items else ""
+
+    @property
+    def closeness(self) -> str:
+        """How near the formula comes to the law that the records show. Nothing is said if it is far off."""
+        forms = true_forms(self.law.study, self.law.values, self.shortfalls).values()
+        worst = max(forms, key=lambda form: form.miss, default=None)
+        if worst is None or not worst.is_close:
+            return ""
+        text = (
+            "The formula follows the bond that the records show within about {percent} % of its highest stress, and the"
+            " law's band includes what it misses."
+        )
+        return say(text, percent=max(math.ceil(100 * worst.miss), 1))
 
     @property
     def mended(self) -> str:

@@ -106,7 +106,7 @@ def ratios(judged: Identification, points: Array, draws: Array) -> pd.DataFrame:
         return bool(judged.intervals[i] and (judged.identified[i] or i in judged.restated) and best[i] > 0)
 
     rows = {}
-    for key in (key for key in table.fitted if key not in table.regressions):
+    for key in (key for key in table.fitted if key in table.law.named_parameters and key not in table.regressions):
         for first, second in pairs:
             below = space.index[ValueName(key, owner=first)]
             above = space.index[ValueName(key, owner=second)]

@@ -89,10 +89,21 @@ def _between_law_and_specimens(
     if law.corners is None and in_closed_form:
         fault = f'the {law.name} law has no closed form. Set solver = "auto".'
         yield f"{study_name}, specimen {in_closed_form[0]}: {fault}"
+    all_series = [series for specimen in specimens for series in specimen.record.series]
+    if law.axis and all_series and all(series.is_peak for series in all_series):
+        yield (
+            f"{study_name}: the law {law.name} takes its shape from curves, and these tests give only peak loads. Add"
+            " load-slip curves, or choose a law with a formula, such as mc2010."
+        )
+    if law.axis and settings.objective == "dm":
+        yield (
+            f"{study_name}: the law {law.name} must know the noise to be smooth, and d_m has no model of that. Fit it"
+            " by least squares, or choose a law with a formula."
+        )
     for name in dict.fromkeys(name for specimen in specimens for name in specimen.unknowns):
         if name in law.parameters or name in table.unknowns:
             yield f"{study_name}: both the law and [shared] have a value called {name}. Rename the law's."
-    possible = dict.fromkeys([*law.parameters, *(key for specimen in specimens for key in specimen.fitted)])
+    possible = dict.fromkeys([*law.named_parameters, *(key for specimen in specimens for key in specimen.fitted)])
     for key in settings.vary if isinstance(settings.vary, list) else ():
         if key not in possible:
             yield f"{study_name}, [fit], vary: '{key}' is not fitted. {suggest(key, ['auto', 'none', *possible])}"

@@ -12,7 +12,7 @@ from calib.arrays import Array
 from calib.data import units
 from calib.errors import InputError, first_unknown, suggest
 from calib.kinds.kind import Specimen
-from calib.mechanics.law import Bond, Law, Values
+from calib.mechanics.law import Bond, Correction, Law, Values
 from calib.mechanics.specimen import Key
 from calib.messages import Message
 from calib.study.evidence import ALL, Evidence
@@ -42,6 +42,9 @@ class CalibratedLaw:
     logs: Sequence[str] = ()  # the keys whose effects are logarithms of factors
     tables: Mapping[str, Law] = field(default_factory=dict)  # by group, if a user's function is only a table
     evidence: Mapping[str, Evidence] = field(default_factory=dict)  # by group; without a fit there is none
+    corrections: Mapping[str, Correction] = field(
+        default_factory=dict
+    )  # by group: the formula's shortfall in each draw
 
     def typical(self, group: str | None = None, **covariates: float | str) -> Specimen:
         """A specimen that stands for a group. A covariate that is not given is at the group's geometric mean."""
@@ -83,7 +86,9 @@ class CalibratedLaw:
     def with_draws(self, count: int) -> "CalibratedLaw":
         """With only the first of its draws, which are spread as evenly as all of them."""
         draws = {name: column[:count] for name, column in self.draws.items()}
-        return replace(self, draws=draws, effects={key: column[:count] for key, column in self.effects.items()})
+        effects = {key: column[:count] for key, column in self.effects.items()}
+        corrections = {group: drawn.take(slice(count)) for group, drawn in self.corrections.items()}
+        return replace(self, draws=draws, effects=effects, corrections=corrections)
 
     def require_whole_law(self) -> None:
         """Refuse a stored table that has lost how its function depends on x or on the strain."""
@@ -146,7 +151,13 @@ class CalibratedLaw:
 
     def drawn(self, specimen: Specimen) -> Bond | None:
         """The law for specimens like this one, as a batch with a member for each draw."""
-        return self.study.bond({**self.values, **self.draws}, specimen) if self.has_band else None
+        if not self.has_band:
+            return None
+        return self.study.bond({**self.values, **self.draws}, specimen).corrected(self._correction(specimen))
+
+    def _correction(self, specimen: Specimen) -> Correction | None:
+        """A result without groups serves every group."""
+        return self.corrections.get(specimen.group) or self.corrections.get(ALL)
 
     def slips(self, specimen: Specimen, largest: float) -> Array:
         """The slips at which to draw the law up to the largest, with its corners."""
@@ -157,7 +168,8 @@ class CalibratedLaw:
         """The law of one more such specimen, as a batch. It holds the scatter and the medians' uncertainty."""
         if self.tables:
             raise InputError(f"The law of further specimens needs its function. {self.how_to_reopen}")
-        return self.study.bond({**self.values, **self._next_values(specimen)}, specimen)
+        bond = self.study.bond({**self.values, **self._next_values(specimen)}, specimen)
+        return bond.corrected(self._correction(specimen))
 
     def next_specimens(self, specimen: Specimen, rows: Sequence[int]) -> list[tuple[Any, Bond]]:
         """The model and the law of one more such specimen, in each of these draws.
@@ -167,11 +179,13 @@ class CalibratedLaw:
         drawn = self._next_values(specimen)
         model = specimen.at(self.values)
         parameters = self.study.law.parameters
+        correction = self._correction(specimen)
         specimens = []
         for row in rows:
             of_law = {key: float(column[row]) for key, column in drawn.items() if key in parameters}
             of_model = {key: float(column[row]) for key, column in drawn.items() if key not in parameters}
-            specimens.append((replace(model, **of_model), self.study.bond({**self.values, **of_law}, specimen)))
+            bond = self.study.bond({**self.values, **of_law}, specimen).corrected(correction and correction.take([row]))
+            specimens.append((replace(model, **of_model), bond))
         return specimens
 
     def _next_values(self, specimen: Specimen) -> dict[str, Array]:

@@ -163,7 +163,7 @@ def _of_tests(study: Study, tests: Sequence[_Test], values: Values, unidentified
         sizes=sizes,
         failures=dict(sorted(failures.items())),
         splitting=typical.splitting,
-        values={key: _basis(study, key, specimens, unidentified) for key in study.law.parameters},
+        values={key: _basis(study, key, specimens, unidentified) for key in study.law.named_parameters},
         strength_scatters=_strength_varies(study, study.bond(values, typical), modelled_slip),
     )
 

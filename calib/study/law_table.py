@@ -13,16 +13,19 @@ from calib.errors import InputError, Mistakes, suggest
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Series
 from calib.mechanics.law import Bond, Law, Parameter, Values
-from calib.mechanics.laws import after_splitting, model_code, model_code_splitting
+from calib.mechanics.laws import after_splitting, model_code, model_code_splitting, power
+from calib.mechanics.spline import COUNT, SPANS, Axis
 from calib.messages import Message, say
 from calib.study.predictors import ByGroup, Predictor, Regression, Terms, is_regression, read_regression
 from calib.study.schema import Table, fitted_value, is_auto, law_schema, names_alone
 from calib.study.source import USUAL_SLIP, Place, Source
-from calib.unknowns import Prior, Unknown, ValueName
+from calib.unknowns import Prior, PriorBlock, Role, SmoothingPrior, Unknown, ValueName
 
-MANY = 5  # with more free coefficients than this, a law's own priors keep the fit well-posed
+MANY = 5  # with more free coefficients than this, priors keep the fit well-posed
 FLOW_UNITS = {"MPa": "N/mm", "MPa/mm": "N/mm^2", "N/mm": "N"}  # times a perimeter
 USUAL_STRESS = 1.5, 40.0  # MPa: the average bond stresses of the tests that the default ranges suit
+PINNED = 1e-3  # the standard deviation of a prior that stands for a constraint
+STEEPEST = 1.5  # the same for the change of a spline from one knot to the next
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,33 @@ class LawTable:
     def regressions(self) -> dict[str, Regression]:
         """The fitted parameters that are functions of covariates."""
         return {key: predictor for key, predictor in self.predictors.items() if isinstance(predictor, Regression)}
+
+    def priors_of_the_shape(self, group: str) -> list[PriorBlock]:
+        """Those of a law without a formula: it is smooth, and a spline's level is its stress at the reference slip."""
+        axis = self.law.axis
+        if axis is None:
+            return self._against_zigzags(group) if self.written.get("smooth", "smooth" in self.law.options) else []
+        names = tuple(ValueName(key, owner=group) for key in self.law.coefficients[-COUNT:])
+        at_reference = axis.basis(axis.reference_slip) / PINNED
+        slopes = np.diff(np.eye(COUNT), axis=0) / STEEPEST
+        return [SmoothingPrior.of(names), PriorBlock(names, np.zeros(COUNT), np.vstack([at_reference, slopes]))]
+
+    def _against_zigzags(self, group: str) -> list[PriorBlock]:
+        """For stresses at fixed slips. Close ones trade off against their neighbours, and would follow the noise."""
+        slips = {}
+        for key in self.fitted:
+            name = ValueName(key, owner=group)
+            if name in self.unknowns and self.unknowns[name].is_log:
+                slips[name] = self.parameters[key].slip
+        if len(slips) <= MANY:
+            return []
+        at = np.array(list(slips.values()))
+        return [SmoothingPrior.of(tuple(slips), SPANS * Axis(at[-1]).position(at))]
+
+    def ascending(self, specimen: Specimen) -> list[ValueName]:
+        """The fitted values of a specimen's law that must come in this order. One that follows covariates is not."""
+        keys = [key for key in self.law.ascending if key in self.fitted and key not in self.regressions]
+        return [self.predictors[key].terms(specimen).level for key in keys]
 
     @property
     def tied(self) -> list[str]:
@@ -130,7 +160,7 @@ class LawTable:
 def check_keys(source: Source) -> None:
     """What can be checked without the specimens: the law's name, and the names of its values."""
     law = source.law()
-    known = ["name", *law.parameters, *law.options]
+    known = ["name", *law.named_parameters, *law.options]
     place = source.place("[law]", "law")(None)
     unrecognised = [key for key in source.document["law"] if key not in known]
     Mistakes(f"{place}: '{key}' is not a key here. {suggest(key, known)}" for key in unrecognised).raise_any()
@@ -142,10 +172,15 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     place = source.place("[law]", "law")
     all_series = [series for specimen in specimens for series in specimen.record.series]
     law = source.law(_largest_measured_slip(all_series))
+    if law.axis:  # its knots are written down, so that a result can be opened with the same
+        law = source.law(_largest_slip_anywhere(specimens))
+        written = written | dict(law.configuration)
     is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
     parameters = _suited_parameters(law, specimens, is_flow)
 
-    left_open = [key for key in parameters if (is_auto(written[key]) if key in written else names_alone(written))]
+    left_open = [
+        key for key in law.named_parameters if (is_auto(written[key]) if key in written else names_alone(written))
+    ]
     entries = _checked_entries(law, parameters, written, place)
     conditions = entries.get("bond", "other") if "bond" in law.options else None
     if "bond" in entries and "tau_max" not in (*entries, *left_open):
@@ -155,6 +190,7 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     usual = law.usual_parameters
     if all_series and all(series.is_peak for series in all_series):
         usual = usual[:1]  # peaks give only the strength
+    asked |= {key: _coefficient(parameters[key]) for key in law.coefficients}
     fitted = [key for key in parameters if key in asked or (key in left_open and key in usual)]
 
     coded = _by_model_code(conditions, specimens[0])
@@ -162,7 +198,7 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     starts = {}
     for key in (key for key in parameters if key in asked or key in left_open):
         parameter = parameters[key]
-        entry = written[key] if key in asked else {}
+        entry = written.get(key, {}) if key in asked else {}
         unknown = asked.get(key) or fitted_value(parameter, {})
         if len(fitted) > MANY and parameter.spread and "prior" not in entry:
             unknown = replace(unknown, prior=Prior("normal", parameter.start, parameter.spread))
@@ -183,9 +219,15 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     )
 
 
+def _coefficient(parameter: Parameter) -> Unknown:
+    prior = Prior("normal", parameter.start, parameter.spread) if parameter.spread else Prior("uniform")
+    return Unknown(parameter.unit, parameter.start, parameter.low, parameter.high, prior, Role.SHAPE)
+
+
 def _checked_entries(law: Law, parameters: dict[str, Parameter], written: Table, place: Place) -> Table:
     """The entries that say something: a number for a held value, an `Unknown` for a fitted one, and the options."""
     entries = {}
+    parameters = {key: parameters[key] for key in law.named_parameters}
     for key, entry in written.items():
         # A misspelt key must be refused even if it is "auto". The options that shape the law are already checked.
         left_to_the_program = is_auto(entry) and key in parameters
@@ -244,11 +286,22 @@ def _check_order(law: Law, values: Values, place: Place) -> None:
             raise InputError(f"{place(None)}: {fault}")
 
 
-def _largest_measured_slip(all_series: Sequence[Series]) -> float:
+def _largest_measured_slip(all_series: Sequence[Series], default: float = USUAL_SLIP) -> float:
     slip_per_reading = {"slip": 1.0, "free_slip": 1.0, "crack_width": 0.5}
     slips = []
     for series in all_series:
         if series.subject in slip_per_reading:
             readings = series.at.get(series.subject, series.values)
             slips.append(slip_per_reading[series.subject] * readings.max())
-    return max(slips, default=USUAL_SLIP)
+    return max(slips, default=default)
+
+
+def _largest_slip_anywhere(specimens: Sequence[Specimen]) -> float:
+    """Where it was not measured, it is that under a weak law, and so rather too large than too small."""
+    weak = power(tau_max=2.5, u1=0.1, alpha=0.3)
+    slips = []
+    for specimen in specimens:
+        if records := [series for series in specimen.record.series if not series.is_peak]:
+            modelled = specimen.kind.largest_slip(specimen.model, weak, records)
+            slips += [_largest_measured_slip(records, 0.0), modelled]
+    return max((slip for slip in slips if 0 < slip < np.inf), default=USUAL_SLIP)

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field, PlainValidator, create_model, field_
 
 from calib.arrays import Mask
 from calib.data import units
-from calib.data.options import Amount, Length, Origin, Strict
+from calib.data.options import Amount, Length, Origin, Strict, within
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import first_unknown, suggest
 from calib.kinds.kind import Kind
@@ -36,8 +36,8 @@ _PRIOR = re.compile(r"(?P<log>log[-_ ]?)?(?:uniform|normal\s*\((?P<centre>.+)[,;
 class Settings(Strict):
     objective: Literal["least_squares", "dm"] = "least_squares"
     """What is minimised: the sum of squares, or d_m, the largest relative difference."""
-    noise: Literal["correlated", "per_series", "equal"] = "correlated"
-    """The model of the errors: serially correlated, independent with a level for each series, or all equal."""
+    noise: Literal["correlated", "drift", "per_series", "equal"] = "correlated"
+    """The errors: correlated, beside the law's shortfall; all drift; independent, by series; or all equal."""
     loss: Literal["linear", "soft_l1", "huber", "cauchy"] = "linear"
     """Any loss but the linear one gives outliers less weight."""
     vary: Literal["auto", "none"] | list[str] = "auto"
@@ -56,6 +56,8 @@ class Settings(Strict):
     """The quantities to fit, such as `free_slip`. By default it is all that were measured."""
     points: Annotated[int, Field(ge=10, le=1000)] = 100
     """A denser curve is reduced to this many points."""
+    thinning: Literal["force", "slip"] = "force"
+    """Whether those points follow the rise in force too, and so keep the rising branch, or only the displacement."""
     dm_range: tuple[Length, Length] | None = None
     """The two displacements in mm between which d_m is taken. By default it is the whole curve."""
     dm_cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.05
@@ -142,7 +144,13 @@ def _rising(slips: list[float]) -> list[float]:
 
 
 _Slips = Annotated[list[Annotated[Length, Field(gt=0)]], Field(min_length=1, max_length=30), AfterValidator(_rising)]
-OPTION_TYPES: dict[str, Any] = {"bond": Literal["good", "other"], "slips": _Slips}  # of the laws' `options`
+# Of the laws' `options`.
+OPTION_TYPES: dict[str, Any] = {
+    "bond": Literal["good", "other"],
+    "slips": _Slips,
+    "smooth": bool,
+    "largest_slip": Annotated[float, within("mm", 1e-4, 1e3)],
+}
 
 
 @cache

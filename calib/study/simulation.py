@@ -44,6 +44,7 @@ def simulate(law: CalibratedLaw, measure: list[str] | None, noise: float, correl
         model, bond = law.tested(specimen)
         if law.effects and specimen.name not in law.specimen_values:  # one more specimen of the campaign's population
             model, bond = law.next_specimens(specimen, [next(draws)])[0]
+            bond = replace(bond, correction=None)  # a simulated test follows the formula that its source names
         source = f"simulated with the {study.law.name} law ({_truth(law, specimen, model, bond)})"
         source += f", noise {100 * noise:g} %, seed {seed}"
         plans = _plans(specimen, model, bond, measure, rows, study.settings.points)

@@ -129,7 +129,7 @@ class Source:
     def is_of_law(self, name: str) -> bool:
         """Whether `free` or `fix` would find a value of this name in the table [law]."""
         law = self.law()
-        return name in (*law.parameters, *law.options) or name in self._coefficients()
+        return name in (*law.named_parameters, *law.options) or name in self._coefficients()
 
     def _coefficients(self) -> dict[str, tuple[Table, str]]:
         """The exponents of the law's power laws by name, each with its table and its key there."""
@@ -145,7 +145,7 @@ class Source:
         law = self.law()
         law_table = self.document["law"]
         shared = self.document.get("shared", {})
-        if name in (*law.parameters, *law.options):
+        if name in (*law.named_parameters, *law.options):
             if to_be_fitted and names_alone(law_table):  # the first table would stop the usual values being fitted
                 law_table |= {key: {} for key in law.usual_parameters if key not in law_table}
             return [(law_table, name)]
@@ -154,7 +154,7 @@ class Source:
         if name in shared:
             return [(shared, name)]
         tables = []
-        known = [*law.parameters, *law.options, *shared]
+        known = [*law.named_parameters, *law.options, *shared]
         for index, specimen in enumerate(self.document["specimen"]):
             for key in self.keys_of(specimen):
                 known.append(key)

@@ -21,7 +21,7 @@ from calib.study.law_table import LawTable
 from calib.study.schema import About, Missing, Settings, Table, missing_curves
 from calib.study.source import Source
 from calib.study.typical import typical_of, with_covariates
-from calib.unknowns import Prior, Role, Unknown, ValueName
+from calib.unknowns import Prior, PriorBlock, Role, Unknown, ValueName, own_priors
 
 PAIR = 2  # replicates: from so many on each gets its own values, and beyond that their scatter is estimated
 ZERO_RANGE = 4.0  # standard deviations: how far a fitted zero may move from its record's
@@ -194,6 +194,12 @@ class Study:
             unknowns |= _doubtful_zeros(self.tested)
         return dict(sorted(unknowns.items(), key=lambda item: item[1].role is Role.INPUT))
 
+    @property
+    def priors(self) -> list[PriorBlock]:
+        """Of the `unknowns`."""
+        of_shapes = [block for group in self.groups for block in self.law_table.priors_of_the_shape(group)]
+        return own_priors(self.unknowns) + of_shapes
+
     @cached_property
     def uncertain_inputs(self) -> dict[ValueName, Input]:
         """The inputs of the tested specimens that are not known exactly."""
@@ -283,7 +289,7 @@ def with_chosen_series(specimens: list[Specimen], settings: Settings) -> list[Sp
     chosen = [[series for series in specimen.record.series if settings.chooses(series)] for specimen in specimens]
     of_tests = [[series for series in all_series if series.origin != "published model"] for all_series in chosen]
     return [
-        replace(specimen, series=[reduced(series, settings.points) for series in all_series])
+        replace(specimen, series=[reduced(series, settings.points, settings.thinning) for series in all_series])
         for specimen, all_series in zip(specimens, of_tests if any(of_tests) else chosen, strict=True)
     ]
 

@@ -130,11 +130,19 @@ def laws():
             yield f"The {law.called}. Source: {law.source}."
             for formula, where in law.pieces:
                 yield f"$$\\tau = {latex(formula)}" + f" \\qquad ({latex(where)})" * bool(where) + "$$"
+        elif law.axis:
+            yield (
+                "A smooth curve of any shape, with nothing to choose: see [Curves of any shape](../methods/shapes.md)."
+                " Its one parameter, `level`, is its stress at a round slip on the rising branch, and may follow"
+                " covariates. The key `largest_slip` says where its knots end; by default that is where the tests do."
+            )
+            continue
         else:
             yield (
                 "Straight lines run from the origin through the stresses `tau1`, `tau2` and so on, at the slips that"
                 " the key `slips` lists. The law is level after the last. By default there are five slips, a factor of"
-                " three apart, up to the largest that was measured. All the stresses are fitted."
+                " three apart, up to the largest that was measured. All the stresses are fitted. With more than five,"
+                " a prior keeps them from zigzagging, unless `smooth = false`, which gives the earlier model."
             )
             continue
         rows = [

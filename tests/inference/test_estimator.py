@@ -53,15 +53,15 @@ def test_weights_are_relative(noise, weights):
     np.testing.assert_allclose(table(100), table(1), rtol=1e-6)
 
 
-def test_a_misfit_on_both_sides_is_located():
+def test_the_worst_stretch_of_a_misfit_is_located():
     study, _ = synthetic("power on a pull-out", seed=0, scatter=0.003)
     series = study.series[0]
-    wave = np.r_[np.zeros(30), 0.08 * np.sin(np.linspace(0, 2 * np.pi, 16)), np.zeros(14)]
+    half_wave = np.sin(np.linspace(0, np.pi, 8))
+    wave = np.r_[np.zeros(30), 0.12 * half_wave, -0.2 * half_wave, np.zeros(14)]
     message = dict(calib.fit(with_series(study, replace(series, values=series.values * (1 + wave)))).warnings)
-    first, second = re.findall(r"too (\w+) for loaded-end slip from ([\d.]+) to ([\d.]+)", message["systematic_misfit"])
-    assert (first[0], second[0]) == ("low", "high")
-    ends = [series.at["slip"][29], *map(float, first[1:] + second[1:]), series.at["slip"][46]]
-    assert ends == sorted(ends)
+    (stretch,) = re.findall(r"too (\w+) for loaded-end slip from ([\d.]+) to ([\d.]+)", message["systematic_misfit"])
+    ends = [series.at["slip"][37], *map(float, stretch[1:]), series.at["slip"][46]]
+    assert stretch[0] == "high" and ends == sorted(ends)
 
 
 @pytest.mark.slow

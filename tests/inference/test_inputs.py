@@ -225,7 +225,7 @@ def test_a_quiet_curve_does_not_silence_one_that_contradicts_it():
 
 @pytest.mark.slow
 def test_the_earlier_model_is_still_there(tmp_path):
-    run = command("fit", "rilem-pullout", "--inputs", "exact", "--vary", "none", "--out", tmp_path)
+    run = command("fit", "rilem-pullout", "--inputs", "exact", "--vary", "none", "--noise", "drift", "--out", tmp_path)
     assert run.out.splitlines()[2].split()[:5] == ["tau_max", "6.285", "6.217", "to", "6.353"]
 
 

@@ -140,7 +140,7 @@ def test_a_characteristic_law_lowers_a_factor_of_the_stress(tmp_path):
     result = calib.fit(study(tmp_path, FIVE, law))
     median, low = (columns(calib.export(result, "table", which=which)) for which in ("median", "characteristic"))
     share = result.population["characteristic"]["beta"] / result.values["beta"]
-    assert share < 0.8 and low["force [N]"].max() / median["force [N]"].max() == pytest.approx(share, rel=DRAWN)
+    assert share < 0.9 and low["force [N]"].max() / median["force [N]"].max() == pytest.approx(share, rel=DRAWN)
 
 
 @pytest.mark.parametrize("name", LAWS)

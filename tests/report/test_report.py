@@ -48,7 +48,7 @@ def test_the_first_screen_is_the_answer(demo, tmp_path):
     for words in (
         "2 pull-out specimens (bar diameter 16 mm, bonded length 80 and 160 mm), with digitized data",
         "= 6.3 × (s/0.1)0.43",
-        "τmax 6.3 5.1 to 7.8 MPa bond stress at a slip of 0.1 mm; not a bond strength scatter between specimens, 86 %",
+        "τmax 6.3 5.0 to 7.9 MPa bond stress at a slip of 0.1 mm; not a bond strength scatter between specimens, 81 %",
         "two ends of specimen d16_lb160 disagree with the bar's own stretch",
         calib.anchorage(demo, 16, 200, free_slip=0.01).headline,
     ):
@@ -63,7 +63,7 @@ def test_the_first_screen_is_the_answer(demo, tmp_path):
 def test_us_units_reach_the_tables_the_warnings_and_the_workbook(demo, tmp_path):
     page = text_of(calib.save(demo, tmp_path, units="us"))
     assert (
-        "τmax 0.91 0.74 to 1.13 ksi bond stress at a slip of 0.00394 in" in page and "At 9.23 kip they differ" in page
+        "τmax 0.91 0.72 to 1.15 ksi bond stress at a slip of 0.00394 in" in page and "At 9.23 kip they differ" in page
     )
     assert not re.findall(r"\d (?:mm|MPa|kN|N)\b(?!/)|\[(?:mm|MPa)]", page.partition("BMCS Group, RWTH Aachen: ")[0])
     sheets = pd.read_excel(tmp_path / "result.xlsx", sheet_name=None, engine="calamine")
@@ -159,7 +159,7 @@ def test_word_and_a_name_with_markup(demo, tmp_path):
     data = {"file": str(CAMPAIGNS / "rilem-pullout/d16_lb160_loaded_end.csv"), "origin": "digitized"}
     study = study | {"specimen": [study["specimen"][1] | {"name": MARKUP, "data": [data]}], "fit": {}, "anchorage": {}}
     result = calib.fit(study, search="local", law="linear", out=tmp_path / "fit")
-    assert f"Specimen {MARKUP}: the model's force" in text_of(tmp_path / "fit/report.html")
+    assert f"its force for specimen {MARKUP} is about" in text_of(tmp_path / "fit/report.html")
     assert "<b>x</b>" not in (tmp_path / "fit/report.html").read_text(encoding="utf-8")
     assert "<b>" not in calib.export(result, "latex")
     assert command("export", tmp_path / "fit", "--to", "docx", "--out", file := tmp_path / "paper.docx").status == 0

@@ -79,7 +79,7 @@ def test_tau_max_and_u1_cannot_be_separated(noise):
 
 def test_where_specimens_disagree_the_misfit_is_located():
     message = dict(calib.fit("rilem-pullout").warnings)["systematic_misfit"]
-    assert re.search(r"d16_lb160: the model's force is about 1\d % too low over the whole curve of loaded-end", message)
+    assert re.search(r"specimen d16_lb160 is about 1\d % too low over the whole curve of loaded-end", message)
 
 
 @pytest.mark.slow

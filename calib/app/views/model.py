@@ -96,7 +96,7 @@ def view(workspace: Workspace) -> None:
             button = sketch_button(
                 name.replace("_", " "), ("", law_outline(name), "M6 2v31h72"), name == plan.laws[0], choose
             )
-            button.tooltip(f"{LAWS[name].equation or 'τ runs through five points'} ({LAWS[name].source})")
+            button.tooltip(f"{LAWS[name].equation or f'The {LAWS[name].called}'} ({LAWS[name].source})")
     with ui.row().classes("panes"):
         with ui.column().classes("scrolling gap-1").style("flex: 0 0 26rem"):
             for key, parameter in charts.shown_model.sliders.items():

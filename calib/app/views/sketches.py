@@ -7,15 +7,19 @@ import numpy as np
 from nicegui import ui
 
 from calib.mechanics.laws import LAWS
+from calib.mechanics.spline import COUNT, typical_shapes
 
 
 @cache
 def law_outline(name: str) -> str:
     """Its shape at its default values, up to a slip that shows all its branches."""
     law = LAWS[name]
-    values = law().values
+    values = dict(law().values)
+    if law.axis:  # a shape that shows how free it is
+        values |= zip(law.coefficients[-COUNT:], typical_shapes(law.axis)[3], strict=True)
     lengths = [value for key, value in values.items() if law.parameters[key].unit == "mm" and value < 20]
-    slips = np.linspace(0, 1, 60) ** 2 * max(1.3 * max([*lengths, *law.constants[1:]], default=0), 0.5)
+    corners = [corner for corner in law.corners or () if not isinstance(corner, str)]
+    slips = np.linspace(0, 1, 60) ** 2 * max(1.3 * max([*lengths, *corners], default=0), 0.5)
     packed = np.array([*law.constants, *values.values()], float)
     stresses = np.array([law.formula(slip, 50.0, 1e-3, packed) for slip in slips])
     points = np.c_[6 + 70 * slips / slips[-1], 33 - 29 * stresses / stresses.max()]

@@ -8,20 +8,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtrit
 
-from calib.arrays import Array
+from calib.arrays import Array, rms
 from calib.inference import criteria
+from calib.inference.error_model import Measurements
 from calib.inference.estimate import BATCHES, CHANCE, SCATTER, Estimate, tested_shape, variance_sources
-from calib.inference.least_squares import Fit, linearise, refine
+from calib.inference.least_squares import Fit, fit_near, linearise, refine
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.censoring import fit_with_limits
 from calib.inference.population.design import Design, with_usual_scatter
-from calib.inference.population.mixed import MixedModel, RemlFit, Solution
-from calib.inference.population.random_effects import RandomEffects, between_batches
+from calib.inference.population.mixed import LEAST, MixedModel, RemlFit, Solution
+from calib.inference.population.random_effects import RandomEffects, VarianceComponent, between_batches
 from calib.inference.population.specimens import fit_each, fit_pilots, with_unreached_corners_aligned
-from calib.inference.problem import ROUGH, SMOOTH, require_unknowns
+from calib.inference.problem import ROUGH, SMOOTH, problem_of, require_unknowns
 from calib.inference.selection import StudyFit
-from calib.inference.uncertainty import Interval
+from calib.inference.uncertainty import Interval, common_student
 from calib.processes import counting_specimens
 from calib.study.study import PAIR, Study
 from calib.unknowns import ValueName
@@ -68,6 +70,21 @@ class Campaign:
         specimens, keys = at_centre.shape
         return self.design.points(at_centre + values[:specimens, :keys])
 
+    @cached_property
+    def fitted_points(self) -> list[Array]:
+        """Each specimen's coordinates, by its record and its population."""
+        best = self.reml.best
+        at_centre = self.design.expected(self.centre)
+        variances = best.variances + (LEAST * best.model.scale) ** 2
+        points = []
+        for i, (fitted, columns) in enumerate(zip(self.specimen_fits, self.design.columns, strict=True)):
+            if self.design.keeps_own_fit(i):
+                points.append(fitted.fit.point)
+                continue
+            covariance = np.linalg.inv(fitted.fit.information + np.diag(1 / variances[columns]))
+            points.append(fitted.fit.space.nearest_within(at_centre[i, columns] + best.values[i, columns], covariance))
+        return points
+
     def expected_points(self, beta: Array) -> list[Array]:
         """Each specimen's coordinates, if it were just like its population and its batch."""
         within_bounds = np.r_[self.medians(beta) - self.centre, beta[len(self.centre) :]]
@@ -80,7 +97,7 @@ class Campaign:
         count = len(self.space)
         fits = [fitted.fit for fitted in self.specimen_fits]
         medians = self.medians(best.beta)
-        points = self.specimen_points(best.values)
+        points = self.fitted_points
         specimen_values = self.design.named(points)
         model_values = []
         for fit, point in zip(fits, points, strict=True):
@@ -89,16 +106,18 @@ class Campaign:
         ranges_alone = replace(
             best.model, prior_design=best.model.prior_design[:count], prior_observations=np.zeros(count)
         )
-        made_up_observations = np.count_nonzero(best.model.jacobians[len(fits) :])
-        fitted_values = best.effective_parameters - made_up_observations
-        inflation = sum(fit.effective_parameters for fit in fits) / sum(len(fit.point) for fit in fits)
+        made_up_observations = int(np.count_nonzero(best.model.jacobians[len(fits) :]))
+        fitted_values: float = best.effective_parameters - made_up_observations
+        if self.design.has_own_shapes:
+            fitted_values = sum(fit.fitted_values for fit in fits)
+        inflation = sum(fit.effective_parameters for fit in fits) / sum(fit.fitted_values for fit in fits)
         return Estimate(
             self.space,
             medians,
-            covariance=best.covariance[:count, :count],
+            covariance=self.covariance[:count, :count],
             covariance_without_priors=Solution(ranges_alone, best.variances).covariance[:count, :count],
             intervals_by_data=[self._interval(medians, i) for i in range(count)],
-            student=lambda combination: self.reml.student(self.padded(combination)),
+            student=self._student,
             input_shifts=self._input_shifts(),
             sources=self._variance_sources(),
             model_values=model_values,
@@ -119,23 +138,51 @@ class Campaign:
         """The values' correlation is that of the specimens, drawn towards none as if by two more."""
         design = self.design
         best = self.reml.best
-        rows = len(design.specimens) + (len(design.batches) if design.batched else 0)
-        standardised = best.value_scores[:rows] * np.sqrt(best.variances)
-        products = standardised.T @ standardised + 2 * np.eye(len(self.keys))
+        components = {key: self.reml.component(j) for j, key in enumerate(self.keys)}
+        if design.has_own_shapes:
+            products = best.covariance_between_specimens(len(design.specimens)) + LEAST**2 * np.eye(len(self.keys))
+            for j in np.flatnonzero(design.is_shape):
+                variance = float(products[j, j])
+                components[design.keys[j]] = VarianceComponent(variance, noise=0.0, total=variance, dof=self._dof)
+        else:
+            rows = len(design.specimens) + (len(design.batches) if design.batched else 0)
+            standardised = best.value_scores[:rows] * np.sqrt(best.variances)
+            products = standardised.T @ standardised + 2 * np.eye(len(self.keys))
         return RandomEffects(
             names=[str(name) for name in self.space.names],
             covariance=self.estimate.total_covariance,
-            components={key: self.reml.component(j) for j, key in enumerate(self.keys)},
+            components=components,
             logs=[key for key, unknown in design.unknowns.items() if unknown.is_log],
             correlation=products / np.sqrt(np.outer(products.diagonal(), products.diagonal())),
         )
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of β. The mixed model takes a specimen's deviations for independent, which those of a spline are not."""
+        best = self.reml.best
+        if not self.design.has_own_shapes:
+            return best.covariance
+        count = len(self.design.specimens)
+        return best.covariance_under(best.covariance_between_specimens(count), count)
+
+    @property
+    def _dof(self) -> float:
+        """Of a spline's scatter: those of its level, which comes first."""
+        return self.reml.component(0).dof or max(len(self.design.specimens) - len(self.study.groups), 1)
+
+    def _student(self, combination: Array) -> tuple[float, float]:
+        """The scale and the degrees of freedom of a combination of the medians."""
+        if self.design.has_own_shapes:
+            return common_student(self.covariance, self._dof)(self.padded(combination))
+        return self.reml.student(self.padded(combination))
 
     def _interval(self, medians: Array, i: int) -> Interval | None:
         lowest = self.space.low[i]
         highest = self.space.high[i]
         if self.reml.best.covariance[i, i] > (criteria.SET_BY_RANGE * (highest - lowest)) ** 2:
             return None
-        half_width = self.reml.half_width(self.padded(np.eye(len(medians))[i]))
+        scale, dof = self._student(np.eye(len(medians))[i])
+        half_width = scale * stdtrit(dof, 0.975)
         low = medians[i] - half_width
         high = medians[i] + half_width
         return Interval(max(low, lowest), min(high, highest), "between specimens", low < lowest and high > highest)
@@ -187,7 +234,8 @@ def fit_population(study: Study) -> Campaign:
         require_unknowns(study)
         fitted, unreached = with_unreached_corners_aligned(study, fit_each(study, pilots, report))
         fitted = [StudyFit(one.study, _with_secants(one.fit)) for one in fitted]
-        return _alternate(Design(study, [one.fit.space for one in fitted]), fitted, unreached)
+        campaign = _alternate(Design(study, [one.fit.space for one in fitted]), fitted, unreached)
+        return replace(campaign, converged=False) if _is_worse_than_one_law(campaign) else campaign
 
 
 def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> Campaign:
@@ -197,7 +245,8 @@ def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> 
     for finished_rounds in range(ROUNDS):
         fits = [one.fit for one in fitted]
         model = _linear_model(design, fits, centre, medians, unreached)
-        campaign = Campaign(design, fitted, centre, fit_with_limits(model, _signs_of_limits(design, fits, model)))
+        reml = fit_with_limits(model, _signs_of_limits(design, fits, model))
+        campaign = Campaign(design, fitted, centre, _within_bounds(reml, design.space, centre))
         best = campaign.reml.best
         steps = campaign.medians(best.beta) - medians
         medians = campaign.medians(best.beta)
@@ -212,9 +261,10 @@ def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> 
 
         widths = np.sqrt(best.variances + (SLACK * best.model.scale) ** 2)
         damping = 1.0 if finished_rounds < 2 else DAMPING
-        priors = zip(campaign.expected_points(best.beta), design.columns, strict=True)
+        means = campaign.expected_points(best.beta)
         refits = [
-            _under_population(fit, mean, widths[own], damping) for fit, (mean, own) in zip(fits, priors, strict=True)
+            None if design.keeps_own_fit(i) else _under_population(fit, means[i], widths[design.columns[i]], damping)
+            for i, fit in enumerate(fits)
         ]
         if all(refit is None for refit in refits):
             return campaign
@@ -224,11 +274,42 @@ def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> 
     return replace(campaign, converged=False)
 
 
+def _within_bounds(reml: RemlFit, space: ParameterSpace, centre: Array) -> RemlFit:
+    """With a median that would leave its range held at the bound, and the others fitted to go with it.
+
+    The ranges are observations of the mixed model. Moving those pulls the medians back, and leaves their covariance.
+    """
+    best = reml.best
+    count = len(space)
+    medians = centre + best.beta[:count]
+    if space.contains(medians):
+        return reml
+    covariance = best.covariance[:count, :count]
+    pulls = np.linalg.solve(covariance, space.nearest_within(medians, covariance) - medians)
+    observations = best.model.prior_observations.copy()
+    observations[:count] += pulls * (space.high - space.low)
+    return replace(reml, best=Solution(replace(best.model, prior_observations=observations), best.variances))
+
+
+def _is_worse_than_one_law(campaign: Campaign) -> bool:
+    """Specimens with laws of their own must be met better than by one law for all, or the alternation has strayed."""
+    fits = [fitted.fit for fitted in campaign.specimen_fits]
+    if any(fit.problem.is_random for fit in fits):
+        return False
+    measurements = Measurements(campaign.study.series)
+    misfit = rms((np.concatenate(campaign.estimate.model_values) - measurements.values) / measurements.sizes)
+    if not misfit > 2 * rms([fit.relative_rms for fit in fits]) + criteria.EXACT_MODEL:
+        return False  # they are met about as well as each by itself
+    problem = problem_of(campaign.study)
+    return misfit > 1.25 * fit_near(problem, campaign.estimate.point).relative_rms
+
+
 def _under_population(fit: Fit, mean: Array, widths: Array, damping: float) -> Fit | None:
     """A specimen's fit with the population as its prior. None if that would hardly move it."""
     space = fit.space
-    step = np.linalg.solve(fit.information + np.diag(widths**-2), fit.score + (mean - fit.point) / widths**2)
-    step = space.clip(fit.point + step) - fit.point
+    covariance = np.linalg.inv(fit.information + np.diag(widths**-2))
+    step = covariance @ (fit.score + (mean - fit.point) / widths**2)
+    step = space.nearest_within(fit.point + step, covariance) - fit.point
     if (np.abs(step) < SLACK * space.scale).all():
         return None
     problem = fit.problem.with_space(space.around(mean, widths))
@@ -270,7 +351,7 @@ def _linear_model(design: Design, fits: list[Fit], centre: Array, medians: Array
         pseudo_observation = whitening @ fit.score
         jacobians[i][: len(jacobian), columns] = jacobian
         observations[i, : len(jacobian)] = pseudo_observation + jacobian @ (fit.point - at_centre[i, columns])
-    for group in study.groups:
+    for group in study.groups if not study.law.axis else ():  # a spline's smoothness settles its valleys
         members = [i for i, specimen in enumerate(design.specimens) if specimen.group == group]
         jacobians[members] = _with_common_valleys(jacobians[members], design.scale)
 
@@ -284,8 +365,8 @@ def _linear_model(design: Design, fits: list[Fit], centre: Array, medians: Array
         prior_design=np.vstack([np.diag(1 / (space.high - space.low)), prior_jacobian]),
         prior_observations=np.r_[np.zeros(len(space)), prior_observations],
         scale=design.scale,
-        varies=design.varies & is_reached,
-        known_variances=design.zero_variances,
+        varies=design.varies & is_reached & ~design.is_shape,
+        known_variances=design.zero_variances + (design.varies & design.is_shape) * criteria.SHAPE_SCATTER**2,
     )
     model = design.with_batches(model)
     return with_usual_scatter(model) if study.replicates == PAIR else model

@@ -9,8 +9,9 @@ from calib.arrays import Array
 from calib.inference import criteria
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.mixed import MixedModel
+from calib.inference.problem import space_of
 from calib.study.study import Study
-from calib.unknowns import Role, Unknown
+from calib.unknowns import Role, SmoothingPrior, Unknown
 
 EXACT = 1e4  # the derivative of a made-up observation, in units of its value's scale: it has next to no error
 
@@ -21,7 +22,7 @@ class Design:
     def __init__(self, study: Study, specimen_spaces: Sequence[ParameterSpace]) -> None:
         """`specimen_spaces` are those in which the study's tested specimens are fitted, each alone."""
         self.study = study
-        self.space = ParameterSpace(study.unknowns)  # of the medians
+        self.space = _with_mean_smoothness(space_of(study), specimen_spaces)  # of the medians
         self.specimens = study.tested
         self.specimen_spaces = specimen_spaces
 
@@ -35,6 +36,7 @@ class Design:
         self.keys = list(scales)
         self.scale = np.array(list(scales.values()))
         self.varies = np.array([key in study.varying for key in self.keys])
+        self.is_shape = np.array([unknown.role is Role.SHAPE for unknown in self.unknowns.values()])
         self.columns = [[self.keys.index(name.key) for name in space.names] for space in specimen_spaces]
 
         self.matrix = np.zeros((len(self.specimens), len(self.keys), len(self.space)))
@@ -71,11 +73,20 @@ class Design:
         for batch, members in enumerate(self.batches.values()):
             indicators[members, batch] = 1.0
         for j, key in enumerate(self.keys):
-            if self.varies[j] and key in table.fitted:
+            if self.varies[j] and key in table.fitted and not self.is_shape[j]:
                 fixed = self.matrix[:, j]
                 dof = np.linalg.matrix_rank(np.c_[fixed, indicators]) - np.linalg.matrix_rank(fixed)
                 if dof or key in table.regressions:
                     yield j, bool(dof >= criteria.BATCH_DOF)
+
+    @property
+    def has_own_shapes(self) -> bool:
+        """Whether each specimen has a spline of its own."""
+        return bool((self.varies & self.is_shape).any())
+
+    def keeps_own_fit(self, i: int) -> bool:
+        """A curve fixes its own spline. To draw each coefficient towards its median would make that rough."""
+        return self.has_own_shapes and self.specimens[i].has_curve
 
     def expected(self, medians: Array) -> Array:
         """The table, if each specimen were just like its population."""
@@ -132,6 +143,15 @@ class Design:
             varies=np.r_[model.varies, is_estimable],
             known_variances=np.r_[model.known_variances, assumed_variances],
         )
+
+
+def _with_mean_smoothness(space: ParameterSpace, specimen_spaces: Sequence[ParameterSpace]) -> ParameterSpace:
+    """A free-form law of the population may bend as much as those of its specimens do."""
+    learnt = [block.sds for own in specimen_spaces for block in own.priors if isinstance(block, SmoothingPrior)]
+    if not learnt:
+        return space
+    sds = np.sqrt(np.mean(np.square(learnt), axis=0))
+    return space.with_priors([one.with_sds(sds) if isinstance(one, SmoothingPrior) else one for one in space.priors])
 
 
 def with_usual_scatter(model: MixedModel) -> MixedModel:

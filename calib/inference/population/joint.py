@@ -29,7 +29,7 @@ class JointProblem:
         unknowns = dict(design.space.unknowns)
         priors = list(design.space.priors)
         start = list(campaign.medians(best.beta))
-        fitted_points = campaign.specimen_points(best.values)
+        fitted_points = campaign.fitted_points
         for j, key in enumerate(design.keys):
             if best.variances[j] < (NO_SCATTER * design.scale[j]) ** 2:
                 continue

@@ -151,6 +151,23 @@ class Solution:
         from_beta = self.model.design @ self.root - self.variances[:, None] * self._leverages
         return given_beta.clip(0) + (from_beta**2).sum(axis=2)
 
+    def covariance_between_specimens(self, count: int) -> Array:
+        """Of the random effects of the first specimens, with their correlation: value × value.
+
+        This is one EM step from the independent variances, which remain wherever the records say nothing.
+        """
+        scores = self.value_scores[:count]
+        leverages = self._leverages[:count]
+        expected = (self._precisions[:count] - leverages @ leverages.swapaxes(1, 2)).sum(axis=0)
+        excess = (scores.T @ scores - expected) / count
+        return np.diag(self.variances) + excess * np.outer(self.variances, self.variances)
+
+    def covariance_under(self, between_specimens: Array, count: int) -> Array:
+        """Of β, if the random effects of the first specimens have this covariance. It is a sandwich estimator."""
+        responses = (self.influence.swapaxes(1, 2) @ self.model.jacobians)[:count]  # specimen × coefficient × value
+        excess = between_specimens - np.diag(self.variances)
+        return self.covariance + (responses @ excess @ responses.swapaxes(1, 2)).sum(axis=0)
+
     @property
     def effective_parameters(self) -> float:
         """The trace of the hat matrix (Vaida and Blanchard 2005)."""

@@ -77,6 +77,16 @@ def call_law(_: Any, address: Any, s: Any, x: Any, strain: Any, values: Any) -> 
     return types.float64(types.intp, types.float64, types.float64, types.float64, types.intp), generate
 
 
+@intrinsic
+def address_of(_: Any, values: Any, index: Any) -> Any:
+    """The address of `values[index]`, for a law that hands part of its values to another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(builder.gep(arguments[0], [arguments[1]]), context.get_value_type(types.intp))
+
+    return types.intp(values, types.intp), generate
+
+
 class _Announcer(event.Listener):
     said = False
 

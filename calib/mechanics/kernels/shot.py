@@ -7,15 +7,15 @@ outwards follows the growing solution, so that a long block loses no digits.
 
 import math
 
-from calib.mechanics.kernels.bar import FLOOR, Link, hardened
+from calib.mechanics.kernels.bar import FLOOR, Link, bond_stress, hardened
 from calib.mechanics.kernels.closed_form import march
 from calib.mechanics.kernels.compiler import inner
 from calib.mechanics.kernels.runge_kutta import Rest, State, integrate
+from calib.mechanics.kernels.yielded import past_yield
 
 TIE, PULLOUT = 1.0, -1.0
 SPREAD = 10.0  # the slipping length is exp(t/SPREAD) of the bar, which keeps d log(load)/dt near one
 LOWEST = -400.0
-HALVINGS = 10  # of the step, in the search for where the bar begins to yield
 
 
 @inner
@@ -34,19 +34,37 @@ def first_guess(link: Link, length: float) -> float:
 
 
 @inner
+def _while_elastic(link: Link, rest: Rest, s: float, v: float, x: float, x_end: float) -> State:
+    """Slip, gradient and position after the closed form has been followed to x_end, or to where the bar yields."""
+    bar = link.bar
+    if hardened(bar, rest[0] + v / bar.compliance):
+        return s, v, x
+    s_ahead, v_ahead = march(link, s, v, x - x_end)
+    if not hardened(bar, rest[0] + v_ahead / bar.compliance):
+        return s_ahead, v_ahead, x_end
+    at_yield = (bar.steel_yield_force - rest[0]) * bar.compliance
+    short, step, long = 0.0, x - x_end, x - x_end
+    for _ in range(60):  # Newton's method on v, whose slope is chi tau, within a bracket
+        if abs(v_ahead - at_yield) < 1e-9 * at_yield:
+            break
+        short, long = (short, step) if v_ahead > at_yield else (step, long)
+        step -= math.log(v_ahead / at_yield) * v_ahead / (bar.chi * bond_stress(link, s_ahead, x, 0.0))
+        if not short < step < long:
+            step = 0.5 * (short + long)
+        s_ahead, v_ahead = march(link, s, v, step)
+    return s_ahead, v_ahead, x - step
+
+
+@inner
 def advance(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_end: float) -> State:
     """Carry a state from x to x_end. This is the one place that chooses between closed form and integration."""
     if x <= x_end:
         return s, v, u
-    step = x - x_end
-    for _ in range(HALVINGS if len(link.segments) else 0):  # the closed form holds until the bar yields
-        ahead = march(link, s, v, step)
-        if not hardened(link.bar, rest[0] + ahead[1] / link.bar.compliance):
-            (s, v), x = ahead, x_end if step == x - x_end else x - step
-        if x <= x_end:
-            break
-        step /= 2
-    if x > x_end:
+    if len(link.segments):
+        s, v, x = _while_elastic(link, rest, s, v, x, x_end)
+        if x > x_end:
+            s, v = past_yield(link, rest[0], s, v, x - x_end)
+    else:
         s, v, u = integrate(link, rest, s, v, u, x, x_end)
     return s, v, u if link.bar.nonlinear else s / (link.bar.compliance * link.bar.EA)
 

@@ -136,7 +136,7 @@ def _study(folder: Path, stored: dict[str, Any], sheets: Sheets, function: Law |
             table[key] = value
         else:
             table[key] = written[key] if isinstance(written.get(key), dict) else {}
-    settings = stored["study"].get("fit", {}) | {"vary": "none", "inputs": "exact"}
+    settings = stored["study"].get("fit", {}) | {"vary": "none", "inputs": "exact", "thinning": "slip"}
     document = stored["study"] | {"law": table, "fit": settings}
     own_law = None if law["name"] in LAWS else function or _law_from_table(law, sheets["Law"])
     records = _records(document, sheets) if sheets else None

@@ -11,6 +11,7 @@ from calib.data.record.profile import Profiles
 from calib.findings import Finding, is_warning, note, type_of
 from calib.inference.chain import Chain
 from calib.inference.population.random_effects import RandomEffects
+from calib.inference.shortfall import stored_shortfalls
 from calib.kinds.kind import Record
 from calib.kinds.series import Series
 from calib.mechanics.anchorage import SLIPS
@@ -57,6 +58,8 @@ def tree_of(result: Result) -> Tree:
         "chain": _attributes(result.chain, CHAIN) if result.chain else None,
         "fitted_inputs": state.fitted_inputs,
         "input_draws": state.input_draws,
+        "law_draws": state.law_draws,
+        "thinning": study.settings.thinning,
         "own": state.specimen_values,
         "scatter": state.random_effects.to_dict() if state.random_effects else None,
         "next_specimen": state.next_specimen,
@@ -76,7 +79,8 @@ def result_from(tree: Tree, summary: Tree, function: Law | None) -> Result:
         own_law=own_law,
         stored={name: _record(record) for name, record in tree["records"].items()},
         notes=tuple(map(_note, tree["study"]["notes"])),
-        pinned=tree["study"]["pinned"],
+        # The curves are thinned again, and must come to the points for which the model's values are stored.
+        pinned=tree["study"]["pinned"] | ({} if "thinning" in tree else {"thinning": "slip"}),
     )
     state = State(
         model_values=tree["models"],
@@ -85,6 +89,9 @@ def result_from(tree: Tree, summary: Tree, function: Law | None) -> Result:
         next_specimen=tree["next_specimen"],
         fitted_inputs=tree["fitted_inputs"],
         input_draws=tree["input_draws"],
+        coefficients=summary.get("coefficients", {}).get("median", {}),
+        law_draws=tree.get("law_draws", {}),
+        shortfalls=stored_shortfalls(summary),
         law_tables=law_tables,
         evidence=stored_evidence(summary),
     )
