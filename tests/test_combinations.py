@@ -112,7 +112,7 @@ def study_of(case, folder):
     for number, specimen in enumerate(specimens):
         specimen |= {"group": "AB"[number % 2]} if case["groups"] else {}
     law = calib.law(saturating) if case["law"] == "own" else LAWS[case["law"]]
-    first, *others = law.usual_parameters
+    first, *others = [key for key in law.usual_parameters if key in law.named_parameters]
     entry = {}
     if case["predictor"] != "none":
         entry["powers"] = {"age": 0.01 if case["predictor"] == "held power" else {}}

@@ -69,7 +69,8 @@ def _fixed_by_the_tests(
     """Each with the function that gives it for every law of a batch."""
     study = law.study
     tested = law.evidence[group].slip
-    if not tested or not study.law_table.fitted or study.law.varies_with_x or study.law.varies_with_strain:
+    is_one_curve = not (study.law.varies_with_x or study.law.varies_with_strain)
+    if not (tested and np.isfinite(tested) and study.law_table.fitted and is_one_curve):
         return
     median = law.median(study.typical[group])
     slips = np.unique([*tested * np.geomspace(1e-4, 1, 200), *median.corners[median.corners < tested]])

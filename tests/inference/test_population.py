@@ -24,13 +24,13 @@ LEVEL = {"name": "mc2010", "tau_max": {}, "s1": 1.0, "s2": 2.0, "alpha": 0.4}
 FIVE = [10.2, 13.1, 11.4, 14.9, 12.3]
 
 
-def study(folder, strengths, law=LEVEL, ends=None, **columns):
+def study(folder, strengths, law=LEVEL, ends=None, shape=lambda strength: model_code(strength, 1.0), **columns):
     """A pull-out for each strength, with errors of 0.1 %. A column has a value of a key for each."""
     rng, specimens = np.random.default_rng(0), []
     for i, tau_max in enumerate(strengths):
         keys = campaigns.CUBE | {key: values[i] for key, values in columns.items()}
         slip = np.linspace(0.02, ends[i] if ends else 1.9, 30)
-        force = pulled(model_code(tau_max, 1.0), slip, keys["bar_diameter"], keys["bond_length"])[0]
+        force = pulled(shape(tau_max), slip, keys["bar_diameter"], keys["bond_length"])[0]
         force += 0.001 * force.mean() * rng.standard_normal(30)
         file = campaigns.written(folder / f"{i}.csv", "free_slip [mm],force [N]", slip, force)
         specimens.append(keys | {"name": f"S{i + 1}", "data": [file]})

@@ -137,7 +137,7 @@ def test_units_groups_and_the_characteristic_law(campaign):
 
 def test_a_characteristic_law_lowers_a_factor_of_the_stress(tmp_path):
     law = {"name": "scaled_secant", "beta": {}, "tau_max": 12, "s1": 1}
-    result = calib.fit(study(tmp_path, FIVE, law))
+    result = calib.fit(study(tmp_path, FIVE, law, shape=lambda stress: lambda slip: stress * slip))
     median, low = (columns(calib.export(result, "table", which=which)) for which in ("median", "characteristic"))
     share = result.population["characteristic"]["beta"] / result.values["beta"]
     assert share < 0.9 and low["force [N]"].max() / median["force [N]"].max() == pytest.approx(share, rel=DRAWN)

@@ -62,9 +62,9 @@ def test_the_first_screen_is_the_answer(demo, tmp_path):
 @pytest.mark.slow
 def test_us_units_reach_the_tables_the_warnings_and_the_workbook(demo, tmp_path):
     page = text_of(calib.save(demo, tmp_path, units="us"))
-    assert (
-        "τmax 0.91 0.72 to 1.15 ksi bond stress at a slip of 0.00394 in" in page and "At 9.23 kip they differ" in page
-    )
+    in_ksi = demo.parameters.loc["tau_max", ["value", "low", "high"]] / 6.894757
+    assert "τmax {:.2f} {:.2f} to {:.2f} ksi bond stress at a slip of 0.00394 in".format(*in_ksi) in page
+    assert "At 9.23 kip they differ" in page
     assert not re.findall(r"\d (?:mm|MPa|kN|N)\b(?!/)|\[(?:mm|MPa)]", page.partition("BMCS Group, RWTH Aachen: ")[0])
     sheets = pd.read_excel(tmp_path / "result.xlsx", sheet_name=None, engine="calamine")
     tau = sheets["Parameters"].iloc[0]

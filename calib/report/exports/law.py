@@ -105,7 +105,7 @@ class Exported:
     def comments(self, use: str, accuracy: str, findings: list[Finding]) -> list[str]:
         study = self.result.study
         group = f" of group {self.specimen.group}" if self.specimen.group else ""
-        values = ", ".join(f"{name} = {float(value):.5g}" for name, value in self.median.values.items())
+        values = ", ".join(f"{name} = {float(self.median.values[name]):.5g}" for name in study.law.named_parameters)
         return [
             f"Bond-slip law from calib, in {self.system.force} and {self.system.length}.",
             use,
