@@ -5,7 +5,7 @@ parameter as its symbol and convert an amount, and the page can put a key into w
 searched for any of these.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from string import Formatter
 from typing import Any, NamedTuple, Self
 
@@ -156,6 +156,14 @@ def numbered(name: str, number: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' if count != 1 else ''}"
+
+
+def specimens_named(names: Sequence[str], among: int) -> str:
+    """Some of so many specimens, within a sentence. One without a name is called "specimen 1" already."""
+    if len(names) == among > 2:
+        return f"all {among} specimens"
+    noun = "specimens" if len(names) > 1 else "specimen"
+    return f"{noun} {listing(name.removeprefix('specimen ') for name in names)}"
 
 
 def advised(text: str, typed: str) -> Message:

@@ -19,6 +19,7 @@ from calib.findings import Finding, FindingType
 from calib.kinds.forecast import PREDICTED
 from calib.kinds.kind import Specimen
 from calib.mechanics.anchorage import ANY_SLIP, SLIPS, Anchored, undisturbed_stresses
+from calib.mechanics.codes.model_code_2010 import Splitting
 from calib.mechanics.codes.scope import is_steel
 from calib.mechanics.embedded import NO_PEAK as STANDARD_SLIP
 from calib.messages import say
@@ -26,7 +27,7 @@ from calib.processes import pool
 from calib.results.result import Result
 from calib.study.calibrated import CalibratedLaw
 from calib.study.evidence import OF_THE_BOND
-from calib.study.extrapolation import Request, beyond_the_tests
+from calib.study.extrapolation import NEAR, Request, beyond_the_tests
 from calib.study.typical import geometric_mean, with_covariates
 
 SPLITTING = "calibrated, with splitting"
@@ -41,6 +42,14 @@ NO_COVER = FindingType(
 )
 TESTS_SPLIT = NO_COVER.reworded(
     "The tests split, so their law holds only for a cover like theirs. Give the cover to have it checked."
+)
+UNKNOWN_COVER = NO_COVER.reworded(
+    "The tests split, so their law holds only for a cover like theirs, which they do not state. By the Model Code, this"
+    " member's cover splits at a bond stress of {stress:.3g MPa}."
+)
+THINNER_COVER = NO_COVER.reworded(
+    "The law holds for the cover of its tests, and this member is less confined: by the Model Code it splits at"
+    " {percent:.0f} % of their stress. It needs a greater length than this."
 )
 NO_PEAK = FindingType(
     "no_peak",
@@ -137,11 +146,12 @@ def anchorage(result: Result, group: str | None = None, **keys: Any) -> Anchorag
     limit, about_limit = _limit_of_free_slip(law, specimen, member)
 
     # Its lengths
-    bar = steel.bar(member.bar_diameter, bond_length=1.0, K_tr=member.K_tr)
+    weakened_length = law.evidence_for(specimen).weakened_length_for(member.bar_diameter)
+    bar = steel.bar(member.bar_diameter, bond_length=1.0, K_tr=member.K_tr, weakened_length=weakened_length)
     follows_length = "bond_length" in covariates and "bond_length" not in followed
     unsplit = Development(law, specimen, bar, limit, follows_length)
     cases = {CALIBRATED: unsplit}
-    if member.splitting_stress:
+    if member.splitting_stress and not specimen.splitting:  # or else it is in the law already
         cases[SPLITTING] = replace(unsplit, splitting_stress=member.splitting_stress)
     states = {name: case.anchor(member.stress) for name, case in cases.items()}
     table = _table(cases, states, member)
@@ -171,7 +181,7 @@ def anchorage(result: Result, group: str | None = None, **keys: Any) -> Anchorag
     notes = [
         *about_the_law(result, specimen, followed),
         *about_the_model(unsplit, states[CALIBRATED], member, given),
-        *about_the_codes(member),
+        *about_the_codes(member, with_splitting=SPLITTING in cases),
     ]
     inputs = member.model_dump(exclude_none=True) | steel.model_dump(exclude_none=True) | law.covariates(specimen)
     return Anchorage(result, table, _headline(table, member), notes, findings, inputs, member, specimen, cases)
@@ -261,8 +271,19 @@ def _without_a_length(cases: dict[str, Development], table: pd.DataFrame, member
 def _about_splitting(specimen: Specimen, member: Member, table: pd.DataFrame) -> list[Finding]:
     if not member.splitting_stress:
         return [TESTS_SPLIT() if specimen.splitting else NO_COVER()]
+    findings = _about_the_cover(specimen.splitting, member) if specimen.splitting else []
     ratio = table["length"][MODEL_CODE] / table["length"][_governing(table)]
-    return [SHORTER(ratio=ratio)] if ratio > DISAGREE else []
+    return [*findings, SHORTER(ratio=ratio)] if ratio > DISAGREE else findings
+
+
+def _about_the_cover(tested: Splitting, member: Member) -> list[Finding]:
+    """The Model Code's splitting stress serves only to compare the member's cover with that of the tests."""
+    assert member.splitting_stress
+    of_tests = tested._replace(fc=tested.fc or member.fc).stress(good=member.bond == "good")
+    if of_tests is None:
+        return [UNKNOWN_COVER(stress=member.splitting_stress)]
+    share = member.splitting_stress / of_tests
+    return [THINNER_COVER(percent=100 * share)] if share < 1 - NEAR else []
 
 
 def _governing(table: pd.DataFrame) -> str:

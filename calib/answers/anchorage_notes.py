@@ -28,13 +28,23 @@ def about_the_model(case: Development, state: Anchored, member: Member, given: M
         yield say(text, key="Es", Es=bar.Es, source=source)
     if np.isfinite(state.length[0]):
         text = "The slip is then {free:.3g mm} at the free end and {loaded:.3g mm} at the loaded end{case}."
-        unsplit = ", if the cover holds" if member.splitting_stress else ""
+        unsplit = ", if the cover holds" if member.splitting_stress and not case.specimen.splitting else ""
         yield say(text, free=state.free_slip[0], loaded=state.slip[0], case=unsplit)
+    if case.specimen.splitting:
+        yield "The law comes from tests that split. It holds for their cover, and splitting is not counted again."
+    if bar.weakened_length:
+        text = (
+            "The bond is weakened over the first {length:.3g mm}, which is as many bar diameters as in the tests. The"
+            " interval takes that as exact."
+        )
+        yield say(text, length=bar.weakened_length)
     if case.follows_length:
         yield "The law depends on the bonded length, and is taken at the length that it gives."
 
     if not law.study.law_table.fitted:
         yield "None of the law's values was fitted, so the length has no interval, and rests on those that were given."
+    elif law.has_band and not case.has("drawn"):
+        return  # its law is a lower limit, which has a warning
     elif not case.has("drawn"):
         yield "This result gives no interval: it is no least-squares fit, or its law's function is not at hand."
     elif not law.effects:
@@ -47,8 +57,8 @@ def about_the_model(case: Development, state: Anchored, member: Member, given: M
         )
 
 
-def about_the_codes(member: Member) -> Iterator[str]:
-    if strength := member.splitting_stress:
+def about_the_codes(member: Member, with_splitting: bool) -> Iterator[str]:
+    if with_splitting and (strength := member.splitting_stress):
         if not member.K_tr:
             stirrups = "without stirrups"
         elif member.K_tr < CONFINED_K_TR:

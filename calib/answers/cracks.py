@@ -128,7 +128,8 @@ def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[s
     tested = result.study.groups[typical.group]
     values = result.calibrated.values
     typical = middle(tested, values)
-    of_the_bar = ("Es", "Ec", "bar_diameter", *(() if keys.keys() & {"bar_diameter", "bars"} else OF_THE_SECTION))
+    of_the_section = () if keys.keys() & {"bar_diameter", "bars"} else OF_THE_SECTION
+    of_the_bar = ("Es", "Ec", "bar_diameter", "weakened_length", *of_the_section)
     bar = {key: typical.size(key, values) for key in of_the_bar if key in (*typical.given, *typical.fitted)}
     for kind in result.study.source.kinds.values():
         if isinstance(kind, CrackingKind):
@@ -180,7 +181,7 @@ def _answer(
         return found.response(forces, forces[-1])
 
     central = drawn = members(specimen.at(law.values), law.median(specimen), 0, MEMBERS)
-    if law.has_band:
+    if law.has_band_for(specimen):
         rows = [members(*pair, 1 + i, EACH) for i, pair in enumerate(law.next_specimens(specimen, range(LAWS)))]
         drawn = {quantity: np.concatenate([one[quantity] for one in rows]) for quantity in central}
     cracked = (central["crack_count"] > 0).mean(axis=0)

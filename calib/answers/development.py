@@ -34,7 +34,7 @@ class Development:
 
     def draws(self, stress: float) -> int:
         """How many laws give the interval at this bar stress."""
-        if needs_the_solver(self.law.median(self.specimen)):
+        if needs_the_solver(self.bar, self.law.median(self.specimen)):
             return DRAWS_IF_SLOWEST if stress > (self.bar.fy or math.inf) else DRAWS_IF_SLOW
         return DRAWS_IF_SLOW if self.follows_length else DRAWS
 
@@ -44,7 +44,7 @@ class Development:
         return self.bar.fu or self.bar.fy or math.inf
 
     def has(self, laws: Laws) -> bool:
-        has_draws = self.law.has_band and bool(self.law.study.law_table.fitted)
+        has_draws = self.law.has_band_for(self.specimen) and bool(self.law.study.law_table.fitted)
         return laws == "median" or (has_draws and (laws == "drawn" or self.law.scatters))
 
     def anchor(self, stress: float, laws: Laws = "median", draws: int | None = None) -> Anchored:

@@ -225,7 +225,8 @@ def _offset(fitted: StudyFit, curve: Series, record: Series) -> Finding | None:
         return None
     model = curve.values + fit.residuals[rows]
     slope = steepness(curve, model) * np.sign(np.gradient(model))
-    misfit = fit.weighted_residuals[fit.problem.errors.rows_of(curve)]
+    at_splitting = [one for one in fit.problem.measurements.series if one.error and one.specimen == curve.specimen]
+    misfit = np.concatenate([fit.weighted_residuals[fit.problem.errors.rows_of(one)] for one in (curve, *at_splitting)])
     for quantity, unit, effect in ((curve.subject, "mm", -slope), ("force", "N", 1.0)):
         if quantity in curve.zeros:  # it has been fitted
             continue
@@ -233,7 +234,7 @@ def _offset(fitted: StudyFit, curve: Series, record: Series) -> Finding | None:
         change[rows] = effect
         amount, share = _fit_one_more_value(fit, fit.weighted_change(change), misfit)
         is_raised = (amount > 0) == (quantity == "force")
-        may_be_adhesion = is_raised and _starts_straight(fitted)
+        may_be_adhesion = is_raised and (_starts_straight(fitted) or curve.failure is not None)
         is_evident = share > (criteria.ALL_BUT_NOISE if may_be_adhesion else EXPLAINED)
         if is_evident and not _starts_at_its_origin(record, curve.abscissa, model, quantity, amount):
             return SHIFT(curve.specimen, amount=float(f"{amount:.2g}"), unit=unit, quantity=measured(quantity))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from calib.arrays import Array, Indices, Mask, band
+from calib.checks.study import LIMITS_POOLED
 from calib.data.faults import OF_A_BAD_FIT
 from calib.findings import VALUE, Finding, FindingType, Gravity, clause, declare
 from calib.inference import criteria
@@ -15,12 +16,14 @@ from calib.inference.estimate import SCATTER, Estimate
 from calib.inference.parameters import ParameterSpace, is_identified
 from calib.inference.selection import assumed_in, branches_reached
 from calib.mechanics.law import Branch
+from calib.mechanics.splitting import fixed_by
 from calib.study.inputs import Input
 from calib.study.study import PAIR, Study, grouped
 from calib.unknowns import ValueName
 
 Combination = Callable[[Array], Array]  # a function of the fitted values, for each point of a batch
-NOT_IDENTIFIED = "not identified"  # a parameter's note
+NOT_IDENTIFIED = "not identified"  # notes of a parameter
+LOWER_LIMIT = "only a lower limit"
 
 _ADD_TESTS = "add tests, or hold a parameter at a known value"
 _REMEDIES = "at a known value, give it a prior, or add tests of another kind or length."
@@ -97,6 +100,12 @@ WEAK = declare(
     explains=("no_count",),
 )
 INTERVAL = clause("{subjects!k} ({low:.3g ~{unit}} to {high:.3g {unit}})")
+ONLY_A_LIMIT = LIMITS_POOLED.reworded(
+    "Where every bar yielded or broke before its bond failed, all that is known is that {limits}. Such a limit has no"
+    " median, characteristic value or ratio, and answers rest on the limit itself. Shorter bonds would measure the"
+    " strength."
+)
+ABOVE = clause("{subjects!k} is above {value:.3g {unit}}")
 RIVAL = declare(
     "rival_minimum",
     "The best fit is not unique: {others} almost as well. The closest has {values}, and its chi-square is only"
@@ -125,14 +134,16 @@ class Identification:
         self.study = study
         self.estimate = estimate
         self.space = space = estimate.space
-        self.intervals = [None] * len(space) if estimate.too_few_points else estimate.intervals
+        self.intervals = [None] * len(space) if estimate.too_few_points else list(estimate.intervals)
         self.ends = self._ends_of_intervals()  # value × (low, high), in the values' own units
         self.identified = self._by_width()
         self.notes = [""] * len(space)
         self.combinations: dict[str, Combination] = {}  # that are reported beside the values, by name
         self.restated: list[int] = []  # values that only restate a held one
+        self.bounded: list[int] = []  # strengths of which only a lower limit is known
         self.weak: list[int] = []  # values whose intervals are too wide to be of use
         self.findings: list[Finding] = [] if estimate.converged else [NOT_CONVERGED()]
+        self._check_lower_limits()
         if estimate.too_few_points:
             self.findings.append(TOO_FEW_POINTS())
             return
@@ -170,6 +181,25 @@ class Identification:
         """The first note of a value stands."""
         self.notes[i] = self.notes[i] or text
 
+    def _check_lower_limits(self) -> None:
+        """The value is the least strength that carries the loads. Nothing tells how much higher the true one is."""
+        study = self.study
+        limits = []
+        for group in study.bounded_groups:
+            strength = study.law_table.terms(study.typical[group]).get(study.law.usual_parameters[0])
+            if strength is None:
+                continue
+            i = self.space.index[strength.level]
+            self.bounded.append(i)
+            self.identified[i] = False
+            self.intervals[i] = None
+            self.ends[i] = np.nan
+            self._note(i, LOWER_LIMIT)
+            value = self.estimate.values[strength.level]
+            limits.append(ABOVE(strength.level, value=value, unit=study.unit_of(strength.level)))
+        if limits:
+            self.findings.append(ONLY_A_LIMIT([limit.subjects[0] for limit in limits], limits=limits))
+
     def _check_bounds(self) -> None:
         space = self.space
         sides = {i: side for i, side in space.at_bounds(self.estimate.point).items() if not space.is_shape[i]}
@@ -200,7 +230,7 @@ class Identification:
 
     def _check_trade_offs(self) -> None:
         """Values that are not identified are named together if they correlate closely."""
-        loose = np.flatnonzero(~self.identified)
+        loose = np.setdiff1d(np.flatnonzero(~self.identified), self.bounded)
         if not len(loose):
             return
         covariance = self.estimate.covariance[np.ix_(loose, loose)]
@@ -302,7 +332,7 @@ class Identification:
         for group, typical in study.typical.items() if study.law.branches else ():
             slip = study.largest_slip(values, self.estimate.specimen_values, group)
             reached = branches_reached(study, values, group, slip)
-            assumed |= {key: study.bond(values, typical).values[key] for key in assumed_in(study, reached)}
+            assumed |= {key: study.bond(values, typical).values[key] for key in assumed_in(study, reached, group)}
             beyond = [branch for branch in study.law.branches if branch not in reached]
             if beyond:
                 self._check_restated(beyond[0], group, slip)
@@ -313,11 +343,11 @@ class Identification:
     def _check_restated(self, branch: Branch, group: str, slip: float) -> None:
         """A test that stops short of a branch cannot separate its pair. If one is held, the other only restates it."""
         table = self.study.law_table
-        fitted = [key for key in branch.pair if key in table.fitted]
-        if len(fitted) != 1:
+        typical = self.study.typical[group]
+        fitted = [key for key in branch.pair if key in table.fitted_for(typical)]
+        if len(fitted) != 1 or set(branch.pair) & set(fixed_by(table.law, typical.splitting)):
             return
         (held_key,) = set(branch.pair) - set(fitted)
-        typical = self.study.typical[group]
         name = table.terms(typical)[fitted[0]].level
         i = self.space.index[name]
         self.restated.append(i)

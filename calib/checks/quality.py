@@ -163,12 +163,17 @@ def _misfit(
         for series in specimen.series:
             # A snap-back that comes a little early or late is no large miss.
             judged = np.where(series.near_a_jump & bool(specimen.bond_area), 0.0, residuals[series])
+            # After splitting the bond fades as the crack opens, and a law needs only its level.
+            is_slight = np.abs(judged) < criteria.FRICTION_MISFIT * np.abs(series.values).max()
+            judged = np.where(series.is_after_splitting & is_slight, 0.0, judged)
             stretches = missed_stretches(series, judged, _that_matter(specimen, series, forms))
             misses += [_Miss(specimen, series, residuals[series], rows) for rows in stretches]
     if not misses:
         return []
     worst = max(misses, key=lambda miss: miss.size)
-    if form := forms.get(worst.specimen.group):
+    if worst.specimen.at_splitting and not study.law.axis:  # no formula follows both the rise and the fall
+        advice = OTHER_LAW(name="spline") if worst.specimen.group in forms else NOT_TRIED()
+    elif form := forms.get(worst.specimen.group):
         advice = OTHER_LAW(name=better_law(study.law, form))
     else:
         advice = NO_OTHER_LAW() if study.law.axis else NOT_TRIED()

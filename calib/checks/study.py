@@ -37,8 +37,8 @@ LIMITS_POOLED = declare(
     " It was fitted as if the bond had failed, which makes the law too weak. To treat it as a lower limit, fit several"
     " specimens and let each have its own parameters.",
     'That is the setting `vary = "auto"`.',
-    gist="a bar that yielded or broke{where} is fitted as a bond failure",
-    remedy="add further specimens",
+    gist="bars that yielded or broke give only a lower limit of the bond",
+    remedy="add specimens whose bond fails",
 )
 UNUSED_OPTION = declare(
     "unused_option",
@@ -66,7 +66,10 @@ def before_the_fit(study: Study, method: str) -> list[Finding]:
     sharing = grouped(study.tested, lambda specimen: (specimen.kind.checks, "" if by_one_law else specimen.group))
     for (checks, _), specimens in sharing.items():
         findings += checks.before_the_fit(specimens)
-    lower_limits = [specimen.name for specimen in study.tested if specimen.is_lower_limit]
+    bounded = study.bounded_groups if method != "dm" else []
+    lower_limits = [
+        specimen.name for specimen in study.tested if specimen.is_lower_limit and specimen.group not in bounded
+    ]
     if lower_limits and (not study.varying or method == "dm"):
         findings.append(LIMITS_POOLED(lower_limits))
     return findings + warnings_among(unused_options(study, method))

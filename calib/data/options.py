@@ -138,7 +138,7 @@ class Options(Strict):
     zero: bool | list[str] | None = None
     """`true`, or a list of quantities, subtracts the first reading. By default only an evident offset is removed."""
     envelope: bool | None = None
-    """`true` drops all unloading and reloading. By default only evident cycles are dropped."""
+    """`true` drops all unloading and reloading, and by default only evident cycles. `false` keeps even a hold."""
     range: str | list[Amount] | dict[str, list[Amount]] | None = None
     """The part to read: cells (`"B4:D200"`), displacements (`[0.005, 0.1]`), or `{ force = [0, "40 kN"] }`."""
     spikes: bool | None = None
@@ -146,7 +146,8 @@ class Options(Strict):
     toe: bool | None = None
     """Whether a toe of slack or seating is cut off. By default that is done where one is evident."""
     rupture: bool | None = None
-    """Whether all after splitting or rupture is left out. By default that is done in a machine's records."""
+    """`true` leaves out all after a sudden drop, and `false` nothing. By default a machine's record is cut there,
+    but a bond test that split keeps its peak and its friction as measurements."""
     # What it is, and how much it counts
     origin: Origin | None = None
     """What the data are. By default the file's own mark counts, and an unmarked file is measured."""

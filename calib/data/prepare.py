@@ -10,6 +10,7 @@ from calib import findings
 from calib.data import units
 from calib.data.faults import LOST_POINTS
 from calib.data.options import Options
+from calib.data.record.history import before_holds_and_reversals
 from calib.data.record.spikes import overflows, spikes
 from calib.data.record.trace import FEW
 from calib.data.record.unloading import behind
@@ -106,6 +107,7 @@ def prepare(frame: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataF
 
     abscissa = next((name for name in (*ABSCISSAE, *LOADS) if name in frame), "force")
     if options.envelope:
+        frame = before_holds_and_reversals(frame, options.file, notes)
         frame = _first_loading(frame, present(abscissa, "envelope"), options, notes)
     ranges = {abscissa: options.range} if isinstance(options.range, list) else options.range
     for name, ends in ranges.items() if isinstance(ranges, dict) else ():

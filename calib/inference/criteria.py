@@ -40,6 +40,7 @@ FINE_MISFIT = 8.0, 0.01
 # The Model Code's formula misses a sound test of a ribbed bar by 3 to 6 % of its peak, or half the scatter between
 # replicates. A formula that misses the records and their law by less than this share of the peak changes no conclusion.
 CLOSE_FORMULA = 0.08
+FRICTION_MISFIT = 0.2  # the same after a cover has split
 DRIFT = 2.5  # times the noise: a smooth residual up to this size may be the drift of an instrument
 UNSEEN_NOISE = 0.03  # of its size, for a series too short to show its own noise: that of an ordinary reading
 UNLIKELY_MEMBER = 4.0  # standard deviations of an ensemble: rare even among all windows of several records

@@ -26,6 +26,7 @@ FIRST_GUESS = 0.02  # of a series' size: its noise level until there are residua
 LEAST_NOISE = 1e-5  # of the same: keeps a level from collapsing where the data are exact
 SCARCE_ERROR = 0.05  # of their size: that is assumed for values too few to show their own
 PEAK_ERROR = 0.01  # a load cell's. In a campaign, the rest of a peak's error is its specimen's scatter
+CERTAIN = 1e9  # pseudo-observations
 AT_A_JUMP = 1e-4  # the weight of a point that may lie on either side of one
 KNEE = 2.0  # standard deviations from which a robust loss discounts a residual
 Loss = Callable[[Array], Array]  # of the square of a residual over its knee
@@ -129,6 +130,10 @@ class SeriesErrors:
         of_misfit = self.count * (self.misfit * self.size) ** 2
         return (self.scaled(residuals) ** 2).sum(axis=-1) + self.prior_squares + of_misfit
 
+    def deviance(self, residuals: Array) -> Array:
+        """With its level integrated out, up to a constant that is the same for every law."""
+        return self.weight * self.count * np.log(self.sum_of_squares(residuals)) + self.log_determinant
+
     def with_knee(self, residuals: Array) -> Self:
         robust_sd = np.median(np.abs(self.scaled_linearly(residuals))) / MEDIAN_DEVIATION
         return replace(self, knee=KNEE * max(robust_sd, LEAST_NOISE * self.size))
@@ -161,6 +166,28 @@ class SeriesErrors:
     def updated(cls, family: Sequence[Self], at: Linearisation) -> Sequence[Self]:
         """All errors of this class in one problem, with their covariances as they are at this point."""
         return family
+
+
+class KnownErrors(SeriesErrors):
+    """Those of a series that states its error. Its level rests on so many pseudo-observations that it stays."""
+
+    @classmethod
+    def of(cls, series: Series, measurements: Measurements) -> "KnownErrors":
+        assert series.error
+        rows = measurements.rows([series])
+        weight = series.weight / measurements.heaviest
+        squares = CERTAIN * series.error**2
+        return cls([series], rows, np.ones(len(rows)), series.size, series.error, weight, CERTAIN, squares)
+
+    @property
+    def points(self) -> int:
+        return 0
+
+    def deviance(self, residuals: Array) -> Array:
+        return self.weight * (self.scaled(residuals) ** 2).sum(axis=-1) / self.level**2
+
+    def with_misfit(self, share: float) -> Self:
+        return self
 
 
 def pointwise_errors(
@@ -287,8 +314,7 @@ class ErrorModel:
 
     def log_likelihood(self, residuals: Array) -> Array:
         """For independent errors, with the levels integrated out, up to a constant that is the same for every law."""
-        deviances = [part.weight * part.count * np.log(part.sum_of_squares(residuals)) for part in self.parts]
-        return -0.5 * (np.sum(deviances, axis=0) + sum(part.log_determinant for part in self.parts))
+        return -0.5 * np.sum([part.deviance(residuals) for part in self.parts], axis=0)
 
     # Learning the errors from the residuals
 
@@ -302,7 +328,8 @@ class ErrorModel:
 
     def held(self) -> "ErrorModel":
         """For a problem with other parameters: only the series that are compared point by point, as they are."""
-        return replace(self, parts=[part.with_misfit(0.0) for part in self.parts if type(part) is SeriesErrors])
+        pointwise = [part for part in self.parts if type(part) in (SeriesErrors, KnownErrors)]
+        return replace(self, parts=[part.with_misfit(0.0) for part in pointwise])
 
     def with_knees(self, residuals: Array) -> "ErrorModel":
         return replace(self, parts=[part.with_knee(residuals) for part in self.parts])

@@ -39,7 +39,7 @@ class MinimaxFit(NamedTuple):
 def fit_minimax(study: Study) -> MinimaxFit:
     """For specimens that share their values. Nothing may be left open."""
     problem = problem_of(study)
-    counted = np.concatenate([study.settings.enters_dm(series) for series in study.series])
+    counted = np.concatenate([study.settings.enters_dm(series) for series in problem.measurements.series])
     if not counted.any():
         raise InputError(f"{study.name}, [fit]: no point lies inside dm_range and above dm_cutoff.")
     minimax = _Minimax(problem, counted, study.settings.plateau)

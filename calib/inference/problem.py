@@ -12,7 +12,7 @@ import numpy as np
 from calib.arrays import Array, Indices
 from calib.errors import InputError
 from calib.inference.ensemble import EnsembleErrors, EnsembleMean
-from calib.inference.error_model import LOSSES, ErrorModel, Measurements, pointwise_errors
+from calib.inference.error_model import LOSSES, ErrorModel, KnownErrors, Measurements, pointwise_errors
 from calib.inference.parameters import ParameterSpace
 from calib.kinds.kind import Specimen
 from calib.mechanics.law import Correction, Values
@@ -92,7 +92,9 @@ class Problem:
         return values
 
     def model_of_each_series(self, point: Array) -> list[Array]:
-        return self.measurements.split(self.model(point[None])[0])
+        """Of those that were recorded. What was read from them at splitting is none."""
+        parts = zip(self.measurements.series, self.measurements.split(self.model(point[None])[0]), strict=True)
+        return [part for series, part in parts if series.error is None]
 
     def residuals(self, points: Array) -> Array:
         """The model less the data: point × measurement."""
@@ -128,7 +130,7 @@ class SpecimenModels:
         self._specimens = specimens
         self._space = space
         self._threads = Threads()
-        self.rows = measurements.rows([series for specimen in specimens for series in specimen.series])
+        self.rows = measurements.rows([series for specimen in specimens for series in law.compared(specimen)])
 
     def solve(self, points: Array) -> Array:
         values = np.empty((len(points), len(self.rows)))
@@ -150,7 +152,7 @@ class SpecimenModels:
         zeros = [name for name in zeros if name in values]
         if not zeros:
             return readings(self._law, specimen, values, len(points))
-        solved = np.empty((len(points), sum(len(series.values) for series in specimen.series)))
+        solved = np.empty((len(points), sum(len(series.values) for series in self._law.compared(specimen))))
         distinct, which = np.unique(np.transpose([values[name] for name in zeros]), axis=0, return_inverse=True)
         for i, common in enumerate(distinct):
             alike = which.ravel() == i
@@ -163,11 +165,12 @@ def readings(
     law: LawTable, specimen: Specimen, values: Values, count: int = 1, correction: Correction | None = None
 ) -> Array:
     """What a specimen's instruments would read under a batch of `count` sets of values: member × measurement."""
-    from_their_zeros = [series.shifted(values) for series in specimen.series]
+    compared = law.compared(specimen)
+    from_their_zeros = [series.shifted(values) for series in compared]
     bond = law.bond(values, specimen).corrected(correction)
     modelled = specimen.kind.at_measurements(specimen.at(values), bond, from_their_zeros)
     parts = []
-    for series, part in zip(specimen.series, modelled, strict=True):
+    for series, part in zip(compared, modelled, strict=True):
         if "force" in series.zeros:
             part = part + np.reshape(series.shift("force", values), (-1, 1))
         parts.append(part if len(part) == count else np.broadcast_to(part, (count, part.shape[1])))
@@ -186,7 +189,7 @@ def problem_of(study: Study, in_campaign: bool = False) -> Problem:
     settings = study.settings
     law = study.law_table
     space = space_of(study)
-    measurements = Measurements(study.series)
+    measurements = Measurements([series for specimen in study.tested for series in law.compared(specimen)])
     regular = [specimen for specimen in study.tested if not specimen.is_random]
     random = [specimen for specimen in study.tested if specimen.is_random]
 
@@ -195,6 +198,7 @@ def problem_of(study: Study, in_campaign: bool = False) -> Problem:
     # A formula has a global search to get past a jump. The jumps of a specimen that cracks are its evidence.
     jumping = [series for specimen in regular for series in specimen.series if specimen.bond_area and study.law.axis]
     errors = pointwise_errors(compared, measurements, settings, in_campaign, jumping)
+    errors += [KnownErrors.of(series, measurements) for series in measurements.series if series.error]
     for specimen in random:
         _refuse_strains(study, specimen)
         errors.append(EnsembleErrors.of(law, specimen, measurements, LOSSES.get(settings.loss)))

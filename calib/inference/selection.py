@@ -55,7 +55,7 @@ class StudyFit:
                 there = readings(self.study.law_table, as_if_fitted, values | {name: uncertain.value + step})[0]
                 change = changes.setdefault(name, np.zeros(len(measurements.values)))
                 derivative = np.nan_to_num(there - here, posinf=0, neginf=0) / step
-                change[measurements.rows(specimen.series)] = derivative * uncertain.sd
+                change[measurements.rows(self.study.law_table.compared(specimen))] = derivative * uncertain.sd
         return {name: self.fit.weighted_change(change) for name, change in changes.items()}
 
 
@@ -89,10 +89,10 @@ def _stages(study: Study) -> list[Study]:
     if study.peaks_only or not branches or not table.left_open:
         return [study]
     of_branches = {key for branch in branches for key in branch.parameters}
-    keys = set(study.law.usual_parameters) - of_branches
+    keys = set(study.law.usual_parameters) - of_branches | table.shown_at_splitting
     stages: dict[frozenset[str], Study] = {}
     for added in [(), *(branch.parameters for branch in branches)]:
-        keys |= set(added) - set(table.tied)
+        keys |= set(added) - table.tied
         freed = frozenset(keys & set(table.left_open))
         if freed not in stages and (freed or not names_alone(table.written)):
             stages[freed] = study.with_fitted(freed)
@@ -105,10 +105,11 @@ def branches_reached(study: Study, values: Values, group: str, slip: float) -> l
     return [branch for branch in study.law.branches if bond.corner(branch.start) < slip]
 
 
-def assumed_in(study: Study, branches: Sequence[Branch]) -> list[str]:
-    """The parameters of these branches that are held only by default."""
+def assumed_in(study: Study, branches: Sequence[Branch], group: str) -> list[str]:
+    """The parameters of these branches of a group's law that are held only by default."""
     keys = dict.fromkeys(key for branch in branches for key in branch.parameters)
-    return [key for key in keys if key in study.law_table.assumed]
+    assumed = {key for specimen in study.groups[group] for key in study.law_table.assumed(specimen)}
+    return [key for key in keys if key in assumed]
 
 
 def _passes_held_corner(candidate: StudyFit) -> bool:
@@ -117,7 +118,7 @@ def _passes_held_corner(candidate: StudyFit) -> bool:
     values = candidate.fit.values
     for group in study.groups if study.law.branches else ():
         slip = study.largest_slip(values, group=group)
-        if assumed_in(study, branches_reached(study, values, group, slip)):
+        if assumed_in(study, branches_reached(study, values, group, slip), group):
             return True
     return False
 
@@ -131,7 +132,7 @@ def _surely_passes_held_corner(study: Study) -> bool:
         curves = [series for series in specimen.series if series.quantity == "force" and series.subject in ends]
         slip = max((curve.abscissa.max() for curve in curves), default=0)
         reached = branches_reached(study, {}, specimen.group, slip)
-        if assumed_in(study, [branch for branch in reached if branch.start in held]):
+        if assumed_in(study, [branch for branch in reached if branch.start in held], specimen.group):
             return True
     return False
 

@@ -89,9 +89,13 @@ def true_forms(study: Study, values: Values, shortfalls: Mapping[str, Shortfall]
     for group, shortfall in shortfalls.items():
         axis = shortfall.axis
         tested = axis.largest / BEYOND
+        bond = study.bond(values, study.typical[group])
+        splitting = study.typical[group].splitting
+        if splitting and splitting.fall and study.law.peak_slip:
+            tested = min(tested, bond.corner(study.law.peak_slip))  # the rest is judged by its residuals
         least = min(LEAST_JUDGED, tested / 20)
         slips = axis.slip(np.linspace(axis.position(least), axis.position(tested), 46))
-        of_formula = study.bond(values, study.typical[group]).stress(slips)[0]
+        of_formula = bond.stress(slips)[0]
         shares, sds = shortfall.at(slips)
         stresses = of_formula * (1 + shares).clip(0)
         misses = of_formula * (np.abs(shares) - sds).clip(0) / stresses.max()
@@ -164,13 +168,12 @@ class _CorrectedModel:
 
     def solve(self, points: Array) -> Array:
         fit = self.fitted.fit
+        law = self.fitted.study.law_table
         measurements = fit.problem.measurements
         values = np.tile(measurements.values + fit.residuals, (len(points), 1))
         for specimen in self.specimens:
-            corrected = readings(
-                self.fitted.study.law_table, specimen, fit.values, len(points), Correction(self.axis, points)
-            )
-            values[:, measurements.rows(specimen.series)] = corrected
+            corrected = readings(law, specimen, fit.values, len(points), Correction(self.axis, points))
+            values[:, measurements.rows(law.compared(specimen))] = corrected
         return values
 
     def cheapest_near(self, points: Array) -> Array:

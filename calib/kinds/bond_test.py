@@ -8,30 +8,34 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Array
+from calib.data.faults import PRELOAD_KEPT
 from calib.data.options import how, within
 from calib.data.prepare import keep
 from calib.errors import InputError
 from calib.findings import Finding, clause, code_of, declare
+from calib.kinds.failure import ending_of, measured_at_splitting, splitting_of
 from calib.kinds.forecast import PULLED_OUT, YIELDED, Forecast
 from calib.kinds.kind import Checks, Draft, Form, Records, Specimen, wrong_units
 from calib.kinds.options import BondTest
 from calib.kinds.pulled_bar import STRONGEST_BAR, STRONGEST_BOND, PulledBarKind, PulledBarRecords, lacks_perimeter
-from calib.kinds.series import Points, Series, roughness
+from calib.kinds.series import Ending, Points, Series, roughness
 from calib.mechanics.codes.model_code_2010 import Splitting
-from calib.mechanics.embedded import FURTHEST, NO_PEAK, EmbeddedBar
+from calib.mechanics.embedded import BAR_FAILURES, BREAKS, FURTHEST, NO_PEAK, SPLITS, EmbeddedBar
 from calib.mechanics.law import Bond
 from calib.mechanics.specimen import NO_YIELD, PLOT_STRESS
-from calib.messages import say
+from calib.messages import say, specimens_named
 
 B = TypeVar("B", bound=EmbeddedBar)
 PEAK = ("peak_force",)
 TYPED = "typed in the study"
 REPORTED_SLIPS = (0.01, 0.05, 0.1, 0.25, 1.0)  # mm: those of EN 10080 and of ASTM D7913
 ENDS = {"free_slip": "free end", "slip": "loaded end", "crack_width": "crack width"}
-BAR_FAILURES = ("yield", "rupture")
 AT_YIELD = 0.98  # of the yield force: a peak this high is the bar's, and not the bond's
 ROUNDING = 0.03  # by which a printed strength may differ from its printed force
 WEAKEST_BOND = 0.02  # MPa
+CHANGED_STRENGTH = 0.02  # an offset that changes a strength by more than this share is named
+CLEARLY_MORE = 1.1  # times the load at which a specimen failed
+LONG_BOND = 10  # bar diameters
 PEAK_KEYS = {
     "peak_force": (Annotated[float, within("N", 1e-3, 1e9)] | None, None),
     "bond_strength": (Annotated[float, within("MPa", WEAKEST_BOND, 3 * STRONGEST_BOND)] | None, None),
@@ -45,6 +49,41 @@ RISES = clause(
     "the law has no peak, so the measured peak load is compared with the force at a free-end slip of {slip:g mm}."
     " A law with a peak would suit such data better"
 )
+CARRIES_MORE = clause(
+    "the fitted law would carry clearly more than the load at which the test ended in a sudden drop. If the cover"
+    " split, give that as its `failure`, and leave the law's peak free"
+)
+TAKEN_FOR_SPLITTING = clause(
+    "The sharp fall in {specimens} was taken for splitting, since the bar went on slipping. If that is"
+    " wrong, give `failure`."
+)
+TAKEN_FOR_RUPTURE = clause(
+    "The sudden drop in {specimens} was taken for a broken bar, since the bar's stress was high and no"
+    " friction was left. If that is wrong, give `failure`."
+)
+FACE_OR_FORMULA = declare(
+    "weakened_length",
+    "`weakened_length` is fitted to bonds of one length that were read at one end. A law of another shape gives the"
+    " same curve, so it and the law rest on the formula, and not on the tests. Hold it, as at two bar diameters, or add"
+    " gauges or other lengths.",
+    gist="these tests cannot tell a weakened face from the law's shape",
+    remedy="hold weakened_length, or add gauges",
+    explains=("unidentified", "at_bound", "weak", "rival_minimum"),
+)
+TAKEN_FOR_A_PRELOAD = clause("The force at rest in {specimens} was taken for a preload, and was not subtracted.")
+EFFECTIVE_LAW = clause(
+    "The long bond of {specimens} was read at one end alone, so the law is an effective one: it includes any"
+    " weaker bond near the loaded face. Gauges along the bar would tell the two apart, by `weakened_length`."
+)
+PRELOAD = declare(
+    "preload",
+    "The force that was read at rest was taken for an offset and subtracted, which changes the bond strength:"
+    " {strengths:6}. If it was a preload, the law is too weak by as much.",
+    "To keep it, set `zero = false`.",
+    gist="the force at rest{where} was subtracted, and may have been a preload",
+    remedy="say whether that force was a preload",
+)
+STRENGTHS = clause("{subjects} has {in_the_file:.3g {unit}} in its file and {fitted:.3g {unit}} in the fit")
 MIXED_FAILURES = declare(
     "mixed_failures",
     "Of {count} specimens that share a law, {split} failed by splitting and the others did not. Splitting ends"
@@ -75,8 +114,13 @@ def _hardens_under(bar: EmbeddedBar, force: float) -> bool:
 
 
 class BondTestRecords(PulledBarRecords[B]):
+    reads_failures = True
+
     def stressed_area(self, bar: B) -> float:
         return _stressed_area(bar)
+
+    def ending(self, rows: pd.DataFrame, bar: B, is_raw: bool) -> Ending:
+        return ending_of(rows, bar, is_raw)
 
     def completed(self, table: pd.DataFrame, bar: B, notes: list[str], place: str) -> pd.DataFrame:
         for stress, force in (("bond_strength", "peak_force"), ("bond_stress", "force")):
@@ -114,7 +158,7 @@ class BondTestRecords(PulledBarRecords[B]):
         return super().covered(rows, bar, notes)
 
     def settle(self, draft: Draft[B]) -> Draft[B]:
-        """A typed peak becomes a series, unless a record has it. One at the bar's limit says how the test ended."""
+        """A typed peak becomes a series, unless a record has it. The records may say how the test ended."""
         bar = draft.model
         all_series = list(draft.record.series)
         notes: list[str] = []
@@ -125,6 +169,9 @@ class BondTestRecords(PulledBarRecords[B]):
         if bar.failure is None and max(peaks, default=0) > AT_YIELD * bar.limit:
             bar = replace(bar, failure="yield" if bar.fu is None else "rupture")
             notes.append("The peak is at the bar's own limit, and is taken for a lower limit on the bond.")
+        modes = {series.failure.mode for series in all_series if series.failure}
+        if bar.failure is None and modes & {SPLITS, BREAKS}:
+            bar = replace(bar, failure="splitting" if SPLITS in modes else "rupture")
         return replace(draft, model=bar).with_series(all_series, TYPED, notes)
 
     def informed_inputs(self, specimen: Specimen, sds: Mapping[str, float]) -> Sequence[str]:
@@ -159,12 +206,70 @@ def _typed_peak(draft: Draft[B]) -> Series | None:
     return Series("peak_force", {}, np.array([force]), draft.name, values["origin"], values["source"] or TYPED)
 
 
+def _carries_more_than_it_failed_at(specimen: Specimen, bar: EmbeddedBar, bond: Bond) -> bool:
+    """Where its bond was seen to fail. A law without a peak does not claim to know a strength."""
+    forces = [series.failure.force for series in specimen.series if series.failure]
+    if not forces or bar.failure in BAR_FAILURES or bond.rises_for_ever:
+        return False
+    return bool(min(bar.peak(bond)["force"][0], bar.limit) > CLEARLY_MORE * max(forces))
+
+
+def _both_strengths(specimen: Specimen) -> Finding | None:
+    """With and without what was taken off its forces, if that matters."""
+    curve = max(specimen.record.series, key=lambda series: abs(series.force_offset))
+    area = specimen.model.bond_area
+    fitted = curve.values.max() / area
+    in_the_file = fitted + curve.force_offset / area
+    if abs(fitted - in_the_file) <= CHANGED_STRENGTH * in_the_file:
+        return None
+    unit = "N/mm" if lacks_perimeter(specimen.model) else "MPa"
+    return STRENGTHS(specimen.name, in_the_file=in_the_file, fitted=fitted, unit=unit)
+
+
+def _is_long_and_read_at_one_end(specimen: Specimen) -> bool:
+    bar = specimen.model
+    is_long = bar.bar_diameter and bar.length > LONG_BOND * bar.bar_diameter
+    allows_for_the_face = bar.weakened_length or "weakened_length" in specimen.fitted
+    return bool(is_long and _is_read_at_one_end(specimen) and not allows_for_the_face)
+
+
+def _is_read_at_one_end(specimen: Specimen) -> bool:
+    curves = [series for series in specimen.series if not series.is_peak]
+    return all(series.quantity == "force" for series in curves) and len({series.subject for series in curves}) == 1
+
+
+def _leave_the_face_to_the_formula(specimens: Sequence[Specimen]) -> bool:
+    """With one bonded length and one end, a law of another shape gives the same curve as a weakened face."""
+    fitting = [specimen for specimen in specimens if "weakened_length" in specimen.asked]
+    lengths = {float(specimen.model.length) for specimen in fitting}
+    return len(lengths) == 1 and all(map(_is_read_at_one_end, fitting))
+
+
 class BondTestChecks(Checks[B]):
     def before_the_fit(self, specimens: Sequence[Specimen]) -> list[Finding]:
         split = [specimen.name for specimen in specimens if specimen.splitting]
+        findings = []
         if 0 < len(split) < len(specimens):
-            return [MIXED_FAILURES(split, split=len(split), count=len(specimens))]
-        return []
+            findings.append(MIXED_FAILURES(split, split=len(split), count=len(specimens)))
+        if _leave_the_face_to_the_formula(specimens):
+            findings.append(FACE_OR_FORMULA())
+        if changed := [strengths for specimen in specimens if (strengths := _both_strengths(specimen))]:
+            findings.append(PRELOAD([strengths.subjects[0] for strengths in changed], strengths=changed))
+        return findings
+
+    def assumptions(self, specimens: Sequence[Specimen]) -> list[str]:
+        unstated = [one for one in specimens if "failure" not in one.given and not one.is_lower_limit]
+        named_by_sentence = {
+            TAKEN_FOR_SPLITTING: [one for one in unstated if one.model.failure == SPLITS],
+            TAKEN_FOR_RUPTURE: [one for one in unstated if one.model.failure == BREAKS],
+            TAKEN_FOR_A_PRELOAD: [one for one in specimens if one.has_note(PRELOAD_KEPT.code)],
+            EFFECTIVE_LAW: [one for one in specimens if _is_long_and_read_at_one_end(one)],
+        }
+        lines: list[str] = []
+        for sentence, named in named_by_sentence.items():
+            if names := [specimen.name for specimen in named]:
+                lines.append(sentence(specimens=specimens_named(names, len(specimens))).message)
+        return lines
 
     def caveats(self, specimen: Specimen, bar: B, bond: Bond) -> list[Finding]:
         curves = [series for series in specimen.series if not series.is_peak]
@@ -177,6 +282,8 @@ class BondTestChecks(Checks[B]):
             caveats.append(GAUGES_CUT(count=past_peak))
         if len(curves) < len(specimen.series) and bond.rises_for_ever:
             caveats.append(RISES(slip=NO_PEAK))
+        if _carries_more_than_it_failed_at(specimen, bar, bond):
+            caveats.append(CARRIES_MORE())
         return caveats
 
 
@@ -191,6 +298,8 @@ class BondTestKind(PulledBarKind[B], BondTest):
     def observe_one(self, bar: B, bond: Bond, points: Points) -> Array:
         if points.is_peak:  # the bond's, whether or not the bar could bear it
             return bar.peak(bond)["force"][:, None]
+        if not points.at:  # the slip at the peak
+            return np.reshape(bond.corner(str(bond.law.peak_slip)), (-1, 1))
         return np.minimum(self.force_at(bar, bond, points), np.reshape(bar.limit, (-1, 1)))
 
     def force_at(self, bar: B, bond: Bond, points: Points) -> Array:
@@ -238,12 +347,18 @@ class BondTestKind(PulledBarKind[B], BondTest):
     def is_lower_limit(self, bar: B, all_series: Sequence[Series]) -> bool:
         return bar.failure in BAR_FAILURES and all(series.is_peak for series in all_series)
 
-    def splitting(self, bar: B) -> Splitting | None:
-        return bar.splitting
+    def splitting(self, bar: B, all_series: Sequence[Series]) -> Splitting | None:
+        return splitting_of(bar, all_series)
+
+    def at_splitting(self, bar: B, all_series: Sequence[Series]) -> list[Series]:
+        return measured_at_splitting(bar, all_series)
 
     def test_values(self, bar: B, all_series: Sequence[Series]) -> dict[str, Any]:
-        """The standards read the free end. If the loaded end was read too, its values come beside those."""
-        peaks = [series.values.max() for series in all_series if series.unit == "N"]
+        """The standards read the free end. If the loaded end was read too, its values come beside those.
+
+        The forces are those of the file, whatever offset the fit takes off them.
+        """
+        peaks = [series.values.max() + series.force_offset for series in all_series if series.unit == "N"]
         if not peaks:
             return {}
         curves = [series for series in all_series if series.quantity == "force"]
@@ -261,7 +376,7 @@ class BondTestKind(PulledBarKind[B], BondTest):
             suffix = "" if end == ends[0] else "_loaded_end"
             for at in REPORTED_SLIPS if end != "crack_width" else ():
                 force = np.interp(at, np.maximum.accumulate(slip), curve.values, np.nan, np.nan)
-                numbers[f"tau_{at:g}{suffix}"] = force / bar.bond_area
+                numbers[f"tau_{at:g}{suffix}"] = (force + curve.force_offset) / bar.bond_area
         has_peak = any(series.is_peak for series in all_series) or any(map(_passes_its_peak, curves))
         numbers["lower_limit"] = bar.failure in BAR_FAILURES or not has_peak
         if bar.failure:
@@ -278,7 +393,7 @@ def _slip_at_peak(bond: Bond) -> float:
 
 def _passes_its_peak(curve: Series) -> bool:
     """Whether the force has stopped rising well before the record ends, or the record ends in a sudden drop."""
-    if curve.mending and any(step.code == "rupture" for step in curve.mending.steps):
+    if curve.failure or (curve.mending and any(step.code == "rupture" for step in curve.mending.steps)):
         return True
     slip = curve.abscissa
     force = curve.values

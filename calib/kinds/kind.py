@@ -23,8 +23,9 @@ from calib.data.faults import OF_A_BAD_FIT
 from calib.findings import Finding, Gravity, code_of, declare
 from calib.kinds.forecast import Forecast
 from calib.kinds.options import BondTest, Cracks, RandomResponse
-from calib.kinds.series import Points, Series, Signature
+from calib.kinds.series import Ending, Points, Series, Signature
 from calib.mechanics.codes.model_code_2010 import Splitting
+from calib.mechanics.embedded import BAR_FAILURES
 from calib.mechanics.law import Bond, Values
 from calib.mechanics.specimen import Key, Model, keys
 from calib.messages import say
@@ -64,6 +65,7 @@ class Records(Generic[M]):
 
     softens = True  # past a peak, the same force belongs to another state
     saw_teeth = False  # the force may drop and rise again in a sound test
+    reads_failures = False  # a sudden drop is a measurement, which `ending` reads, and no fault to cut off
     one_of_each_half: Sequence[str] = ()  # two columns of such a quantity are two records, and are not averaged
     lenient: Sequence[str] = ("fy",)  # while such a key is fitted, records are read as if it were at its largest
     not_given: Mapping[str, tuple[float, float]] = {}  # keys that are unknown if left out: a mean and its deviation
@@ -83,6 +85,10 @@ class Records(Generic[M]):
     def has_offset(self, model: M) -> bool:
         """Whether the model itself allows for a zero offset, so that none must be taken off the record."""
         return False
+
+    def ending(self, rows: pd.DataFrame, model: M, is_raw: bool) -> Ending:
+        """How a curve ends, if the kind `reads_failures`. `rows` has its force and then its displacement."""
+        raise NotImplementedError
 
     def covered(self, rows: pd.DataFrame, model: M, notes: list[str]) -> pd.DataFrame:
         """The rows of a record that the model covers."""
@@ -272,9 +278,10 @@ class Draft(Generic[M]):
         held = {key: value for key, value in self.values.items() if key in self.given and key not in names}
         numbers = {key: value for key, value in held.items() if is_number(value)}
         group = str(self.values["group"]).strip()
+        kind = settled.kind
         return Specimen(
             name=self.name,
-            kind=settled.kind,
+            kind=kind,
             model=settled.model,
             record=settled.record,
             draft=self,
@@ -284,7 +291,7 @@ class Draft(Generic[M]):
             group=group,
             batch=str(self.values["batch"]).strip() or group,
             covariates=self.values["factors"] | numbers,
-            splitting=settled.kind.splitting(settled.model) if isinstance(settled.kind, BondTest) else None,
+            splitting=kind.splitting(settled.model, settled.record.series) if isinstance(kind, BondTest) else None,
         )
 
 
@@ -340,12 +347,15 @@ class Specimen:
     def has_curve(self) -> bool:
         return not all(series.single for series in self.series)
 
+    def has_note(self, code: str) -> bool:
+        """Whether such a note was made as its files were read."""
+        return any(code_of(note) == code for notes in self.record.notes.values() for note in notes)
+
     @property
     def has_unnamed_slip(self) -> bool:
         """Whether it has two ends that slip, and its only slip has a header that does not say which end it is."""
         ends = {series.subject for series in self.series} & {"slip", "free_slip"}
-        codes = {code_of(note) for notes in self.record.notes.values() for note in notes}
-        return "bare_slip" in codes and "free_slip" in self.kind.quantities and ends == {"slip"}
+        return self.has_note("bare_slip") and "free_slip" in self.kind.quantities and ends == {"slip"}
 
     # What its kind's options say, or what holds without them
 
@@ -362,6 +372,16 @@ class Specimen:
     def bond_area(self) -> float | None:
         """If papers show its force as an average bond stress: the area that it is divided by."""
         return self.kind.bond_area(self.model) if isinstance(self.kind, BondTest) else None
+
+    @cached_property
+    def at_splitting(self) -> list[Series]:
+        """If its curves show it splitting: the peak load, and the slip there."""
+        return self.kind.at_splitting(self.model, self.series) if isinstance(self.kind, BondTest) else []
+
+    @property
+    def bar_failed(self) -> bool:
+        """Whether its bar yielded or broke before its bond failed."""
+        return self.size("failure") in BAR_FAILURES
 
     @property
     def is_lower_limit(self) -> bool:

@@ -39,8 +39,12 @@ class BondTest(ABC):
         """Whether all that is known of the test is a load that its bond withstood."""
 
     @abstractmethod
-    def splitting(self, model: Any) -> Splitting | None:
-        """If the test split its concrete: its bar, covers and stirrups."""
+    def splitting(self, model: Any, all_series: Sequence[Series]) -> Splitting | None:
+        """If the test split its concrete: its bar, covers and stirrups, and what its curves show of that."""
+
+    @abstractmethod
+    def at_splitting(self, model: Any, all_series: Sequence[Series]) -> list[Series]:
+        """The peak load and the slip there, if these curves show it splitting. `observe` takes both."""
 
     @abstractmethod
     def test_values(self, model: Any, all_series: Sequence[Series]) -> dict[str, Any]:

@@ -60,10 +60,11 @@ class PulloutChecks(BondTestChecks[Pullout]):
 
     def assumptions(self, specimens: Sequence[Specimen]) -> list[str]:
         unnamed = [specimen.name for specimen in specimens if specimen.has_unnamed_slip]
-        if not unnamed:
-            return []
-        which = f" of {listing(unnamed)}" if len(unnamed) < len(specimens) else ""
-        return [f'The column "slip"{which} was read as the loaded-end slip.']
+        lines = super().assumptions(specimens)
+        if unnamed:
+            which = f" of {listing(unnamed)}" if len(unnamed) < len(specimens) else ""
+            lines.append(f'The column "slip"{which} was read as the loaded-end slip.')
+        return lines
 
 
 class PulloutKind(BondTestKind[Pullout], AlongTheBar):

@@ -1,5 +1,6 @@
 """A series is one measured quantity of one specimen. A dense log is reduced before it enters a fit."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -15,6 +16,8 @@ from calib.data.options import Origin
 from calib.data.record.mending import Mending
 from calib.data.record.profile import Profiles
 from calib.data.vocabulary import QUANTITIES
+from calib.mechanics.codes.model_code_2010 import Fall
+from calib.mechanics.embedded import SPLITS
 from calib.mechanics.law import Values
 from calib.messages import measured
 from calib.unknowns import ValueName
@@ -108,6 +111,25 @@ class DoubtfulZero(NamedTuple):
     sd: float
 
 
+class Failure(NamedTuple):
+    """Where and how the curve of a bond test was seen to end its rise, in N and mm."""
+
+    mode: str  # as the key `failure` has it; empty if that is not known
+    fall: Fall
+    at: float  # the displacement at the peak
+    doubt: float  # in that, where the top is flat
+    force: float
+    friction_from: float = math.inf  # the displacement from which the curve goes on after a drop
+
+
+class Ending(NamedTuple):
+    """What a kind makes of the end of a curve."""
+
+    failure: Failure | None
+    left_out: Mask  # its rows that tell nothing of the bond
+    what: str  # those are, in words
+
+
 @dataclass(frozen=True, eq=False)
 class Series(Points):
     """Measurements in N, mm and MPa, with their origin and their source."""
@@ -123,6 +145,8 @@ class Series(Points):
     zeros_apart: int = 0  # if an earlier file has zeros of the same name: this file's number, to tell them apart
     mending: Mending | None = None
     profiles: Profiles | None = None  # if it is a fibre's
+    failure: Failure | None = None
+    error: float | None = None  # the standard deviation of its values, if that is known beforehand
 
     @cached_property
     def points(self) -> Points:
@@ -153,6 +177,12 @@ class Series(Points):
                 near |= np.abs(slip - at) < AROUND_A_JUMP * at
         return near
 
+    @property
+    def is_after_splitting(self) -> Mask:
+        if self.failure is None or self.failure.mode != SPLITS:
+            return np.zeros(len(self.values), bool)
+        return self.abscissa > self.failure.at
+
     @cached_property
     def zeros(self) -> dict[str, DoubtfulZero]:
         """The zeros that are in doubt, by quantity."""
@@ -165,6 +195,12 @@ class Series(Points):
                 name = ValueName(f"{quantity}_zero{suffix}", owner=self.specimen)
                 doubtful[quantity] = DoubtfulZero(name, zero.at, zero.sd)
         return doubtful
+
+    @property
+    def force_offset(self) -> float:
+        """What has been subtracted from the forces in its file, in N."""
+        zero = self.mending.zeros.get("force") if self.mending else None
+        return zero.at if zero else 0.0
 
     def shift(self, quantity: str, values: Values) -> Any:
         """By how much these fitted values move a zero from where the record alone put it."""
@@ -256,6 +292,11 @@ def reduced(series: Series, points: int, thinning: str = "force") -> Series:
         return series
     if series.profiles:
         return in_windows(series, _window_width(series.profiles))
+    if series.failure and (has_landed := series.abscissa > series.failure.friction_from).any():
+        rise, friction = _part_of(series, ~has_landed), _part_of(series, has_landed)  # no mean may span the drop
+        parts = [reduced(rise, points - points // 4, thinning), reduced(friction, points // 4, "slip")]
+        at = {series.level: np.concatenate([part.abscissa for part in parts])}
+        return replace(series, at=at, values=np.concatenate([part.values for part in parts]))
     table = series.frame().drop_duplicates()
     if "x" in series.at:
         table = _thinned_gauges(table, series.level).sort_values([series.level, "x"], kind="stable")
@@ -266,6 +307,10 @@ def reduced(series: Series, points: int, thinning: str = "force") -> Series:
         table = table[table[series.level] > 0].sort_values(series.level, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}
     return replace(series, at=at, values=table[series.quantity].to_numpy(float))
+
+
+def _part_of(curve: Series, rows: Mask) -> Series:
+    return replace(curve, at={curve.level: curve.abscissa[rows]}, values=curve.values[rows], failure=None)
 
 
 def _window_width(fibre: Profiles) -> float:

@@ -44,8 +44,8 @@ def undisturbed_stresses(bond: Bond, bar_diameter: float) -> Array:
     return bond.stress(SLIPS, far_from_a_face(bond, bar_diameter))
 
 
-def needs_the_solver(bond: Bond) -> bool:
-    return bond.law.varies_with_x or bond.law.varies_with_strain
+def needs_the_solver(bar: Anchor, bond: Bond) -> bool:
+    return bool(bond.law.varies_with_x or bond.law.varies_with_strain or bar.weakened_length)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class AnchoredBar:
         rows = np.arange(count)
         best = np.zeros((count, 1))
         if limit:
-            first_round = 16 if needs_the_solver(self.bond) else 32
+            first_round = 16 if needs_the_solver(self.bar, self.bond) else 32
             tried = best + np.r_[0, np.geomspace(min(1e-5, limit / 100), limit, first_round)]
             for steps in (12, 16, 32):  # each round looks closer, between the neighbours of the best so far
                 lengths = self._states(tried, stress, steps).length
@@ -79,7 +79,7 @@ class AnchoredBar:
         """The bar stress that no length exceeds under the first law, in MPa. The bar's own strength is left aside."""
         if not self._first_integral.bond_ends:
             return math.inf
-        if not needs_the_solver(self.bond):
+        if not needs_the_solver(self.bar, self.bond):
             return self._first_integral.largest_stress()
         endless = replace(self.bar, bond_length=ENDLESS * self.bar.bar_diameter, split_cover=self._split_cover)
         return float(endless.peak(self.bond)["force"][0] / endless.section.area)
@@ -115,7 +115,7 @@ class AnchoredBar:
     def _states(self, free_slips: Array, stress: float, steps: int) -> Anchored:
         """Those in which the bar has this stress: law × free-end slip."""
         states = self._first_integral.states(free_slips, stress, steps)
-        return self._solved(states, stress) if needs_the_solver(self.bond) else states
+        return self._solved(states, stress) if needs_the_solver(self.bar, self.bond) else states
 
     def _solved(self, guess: Anchored, stress: float) -> Anchored:
         """By the pull-out's solver, with a search for each length that starts at the guessed one."""

@@ -22,7 +22,7 @@ def check_declaration(law: Law) -> None:
 
 def _check_names(law: Law) -> None:
     corners = [corner for corner in law.corners or () if isinstance(corner, str)]
-    named = [*corners, *law.ascending, *([law.x_corner] if law.x_corner else [])]
+    named = [*corners, *law.ascending, *filter(None, [law.x_corner, law.peak_slip])]
     for branch in law.branches:
         named += [branch.start, *branch.parameters, *branch.pair]
     for name in named:

@@ -49,8 +49,10 @@ FU = Key(
 COVER = specimen.length(
     "the least clear cover, for splitting or for a law that follows it", 1, error=specimen.WITHIN_2_MM
 )
-PULLS_OUT = "pullout"  # two values of the key `failure`
+PULLS_OUT = "pullout"  # values of the key `failure`
 SPLITS = "splitting"
+BREAKS = "rupture"
+BAR_FAILURES = ("yield", BREAKS)
 FURTHEST = 30.0  # mm of free-end slip, within which a peak is sought
 NO_PEAK = 3.0  # mm: where the standards take the strength of a bond that goes on rising
 
@@ -84,8 +86,10 @@ class EmbeddedBar:
     cover: Number = COVER(None)
     side_cover: Number = specimen.length("the clear cover at the side, if that is larger", 1)(None)
     K_tr: Number = Key("", 0, 0.2, "the Model Code's ratio of stirrups, for splitting")(0.0)
+    weakened_length: Number = specimen.WEAKENED_LENGTH(0.0)
     failure: Literal["pullout", "splitting", "yield", "rupture"] | None = None
-    """How the test ended. After yield or rupture, a peak load is only a lower limit of the bond strength."""
+    """How the test ended. After yield or rupture, a peak load is only a lower limit of the bond strength. By default a
+    raw record's sudden drop tells splitting from rupture."""
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
     """How the slip equation is solved. The default is a closed form where the law has one."""
     # An ideal rig. A kind of test makes keys of those that apply to it.
@@ -164,6 +168,7 @@ class EmbeddedBar:
             "shooting": self.solver == "shooting",
             "shortening": self.shortening,
             "bare_length": self.bare_length,
+            "weakened_length": self.weakened_length,
             "rig_compliance": self.compliance,
             "far_share": self.far_share,
         }

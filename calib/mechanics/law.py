@@ -18,6 +18,7 @@ from calib.mechanics.machine_code import OwnFunction, address
 from calib.mechanics.spline import Axis, corrected
 
 Values = Mapping[str, Any]  # numbers, or arrays over a batch
+NEVER = 1e4  # mm: a corner at this slip is none
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,25 @@ class Branch(NamedTuple):
     combination: str = ""  # and what it fixes instead
 
 
+class FallingBranch(NamedTuple):
+    """The names of the parameters by which a law falls from its peak to friction."""
+
+    end: str  # sets where the fall ends
+    friction: str
+    strength: str = ""  # the peak stress; without one, the friction is a share of the peak
+    plateau_end: str = ""
+    # If `end` is not the slip at which the fall ends: this gives its value from the others and that slip.
+    ending_at: Callable[[Values, Any], Any] | None = None
+
+
+class KernelLaw(NamedTuple):
+    """A function tau(s, x, strain, p) in machine code, with its p."""
+
+    address: int
+    values: list[Any]  # numbers, or arrays over a batch
+    x_corner: int  # which of them says where it stops varying with x; or -1
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """A bond law tau(s, x, strain). Call it with parameter values to get a `Bond`."""
@@ -64,6 +84,9 @@ class Law:
     ascending: tuple[str, ...] = ()  # parameters that must come in this order
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
     branches: tuple[Branch, ...] = ()  # in the order of their slips
+    peak_slip: str | None = None  # the corner at which it has its peak
+    falling: FallingBranch | None = None
+    intact: "Law | None" = None  # if it is that law with an end, at which the cover splits
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters
     # If options shape the law: this makes it from those that are given, and from the largest slip that was measured.
     configure: Callable[[Mapping[str, Any], float], "Law"] | None = None
@@ -109,6 +132,11 @@ class Law:
         pieces = (formula.replace("*", " ") + (f" for {where}" if where else "") for formula, where in self.pieces)
         return f"τ = {'; '.join(pieces)}" if self.pieces else ""
 
+    def for_kernels(self, values: Values) -> KernelLaw:
+        """`values` has all of its parameters, in their order."""
+        x_corner = len(self.constants) + list(self.parameters).index(self.x_corner) if self.x_corner else -1
+        return KernelLaw(address(self.formula, self.own), [*self.constants, *values.values()], x_corner)
+
     def __call__(self, /, **values: Any) -> "Bond":
         if name := first_unknown(values, self.parameters):
             raise InputError(f"The {self.name} law has no parameter '{name}'. {suggest(name, self.parameters)}")
@@ -140,14 +168,13 @@ class Bond:
     def packed(self) -> Packed:
         """As the kernels take it."""
         law = self.law
-        function = address(law.formula, law.own)
-        constants = list(law.constants)
+        function, values, x_corner = law.for_kernels(self.values)
         if self.correction:
-            constants = [*self.correction.axis.constants, function, *self.correction.coefficients.T, *constants]
+            of_the_factor = [*self.correction.axis.constants, function, *self.correction.coefficients.T]
             function = address(corrected, None)
-        x_corner = len(constants) + list(law.parameters).index(law.x_corner) if law.x_corner else -1
-        traits = x_corner, law.smooth, law.varies_with_strain
-        return Packed(function, _columns([*constants, *self.values.values()]), self._ends_of_pieces(), *traits)
+            values = [*of_the_factor, *values]
+            x_corner += len(of_the_factor) if law.x_corner else 0
+        return Packed(function, _columns(values), self._ends_of_pieces(), x_corner, law.smooth, law.varies_with_strain)
 
     def _ends_of_pieces(self) -> Array:
         """Of those that are solved in closed form: member × piece. A spline is cut into short ones."""
@@ -155,7 +182,10 @@ class Bond:
         axis = self.correction.axis if self.correction else law.axis
         if axis and not (law.varies_with_x or law.varies_with_strain):
             return np.sort(_columns([*self._all_corners, *axis.pieces, math.inf]))
-        return np.empty((1, 0)) if law.corners is None else _columns([*self._all_corners, math.inf])
+        if law.corners is None:
+            return np.empty((1, 0))
+        ends = _columns([*self._all_corners, math.inf])
+        return np.sort(ends) if law.intact else ends  # an end may come before any corner of the intact law
 
     @property
     def _all_corners(self) -> list[Any]:
@@ -164,7 +194,8 @@ class Bond:
     @property
     def corners(self) -> Array:
         """The slips at which the first member's straight pieces meet."""
-        return _columns(self._all_corners)[0]
+        corners = _columns(self._all_corners)[0]
+        return corners[corners < NEVER]
 
     def corner(self, name: str) -> Any:
         return self.law.derived[name](self.values) if name in self.law.derived else self.values[name]

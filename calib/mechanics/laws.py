@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from calib.mechanics import spline
-from calib.mechanics.codes.model_code_2010 import falling_branch
 from calib.mechanics.declaration import check_declaration
-from calib.mechanics.law import Branch, Law
+from calib.mechanics.law import Branch, FallingBranch, Law
 from calib.mechanics.law import Parameter as P
 
 LAWS: dict[str, Law] = {}
@@ -132,6 +131,8 @@ def _friction(start: float) -> P:
         Branch("s2", ("s2", "s3")),
         Branch("s3", ("tau_f",), ("s3", "tau_f"), "(tau_max-tau_f)/(s3-s2)"),
     ),
+    peak_slip="s1",
+    falling=FallingBranch(strength="tau_max", plateau_end="s2", end="s3", friction="tau_f"),
     options=("bond",),
     named_features=PEAK,
 )
@@ -142,6 +143,10 @@ def mc2010(s: float, x: float, strain: float, p: Any) -> float:
     if s <= s2:
         return tau_max
     return tau_max + (tau_f - tau_max) * (s - s2) / (s3 - s2) if s < s3 else tau_f
+
+
+def _slope_of_the_fall(p: Mapping[str, Any], end: Any) -> Any:
+    return np.maximum(1 - p["tau_f"] / p["tau_max"], 1e-3) / (end / p["s1"] - 1)
 
 
 @define(
@@ -159,6 +164,8 @@ def mc2010(s: float, x: float, strain: float, p: Any) -> float:
     derived={"s3": lambda p: p["s1"] * (1 + np.maximum(1 - p["tau_f"] / p["tau_max"], 0) / p["p"])},
     combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
     branches=(Branch("s1", ("s1", "p"), ("tau_max", "s1"), "tau_max/s1^alpha"), Branch("s3", ("tau_f",))),
+    peak_slip="s1",
+    falling=FallingBranch(strength="tau_max", end="p", friction="tau_f", ending_at=_slope_of_the_fall),
     named_features=PEAK,
 )
 def mbpe(s: float, x: float, strain: float, p: Any) -> float:
@@ -192,6 +199,8 @@ def cmr(s: float, x: float, strain: float, p: Any) -> float:
     title="Dai",
     pieces=(("2*B*G_f*(exp(−B*s) − exp(−2*B*s))", ""),),
     combinations={"G_f*B^2": lambda p: p["G_f"] * p["B"] ** 2},
+    derived={"s_peak": lambda p: math.log(2) / p["B"]},
+    peak_slip="s_peak",
     named_features=(FRACTURE_ENERGY,),
     smooth=True,
 )
@@ -209,6 +218,7 @@ def dai(s: float, x: float, strain: float, p: Any) -> float:
     source="Popovics' curve, as used by Nakaba et al. (2001)",
     title="Popovics",
     pieces=(("tau_max*n*(s/s0)/(n − 1 + (s/s0)^n)", ""),),
+    peak_slip="s0",
     named_features=PEAK,
     smooth=True,
 )
@@ -228,12 +238,6 @@ def model_code_splitting(bond: str, fc: float, strength: float) -> dict[str, flo
     whole = model_code(bond, fc)
     share = min(strength / whole["tau_max"], 1.0)
     return {"tau_max": share * whole["tau_max"], "s1": whole["s1"] * share ** (1 / 0.4)}
-
-
-def after_splitting(tau_max: Any, s1: Any, K_tr: float) -> dict[str, Any]:
-    """The falling branch of those rows."""
-    residual, s3 = falling_branch(s1, K_tr)
-    return {"s2": s1, "s3": s3, "tau_f": residual * tau_max}
 
 
 @define(
@@ -259,6 +263,8 @@ def after_splitting(tau_max: Any, s1: Any, K_tr: float) -> dict[str, Any]:
         Branch("delta1", ("delta1", "tau_r"), ("tau_u", "delta1"), "tau_u/delta1"),
         Branch("delta2", ("delta2",), ("tau_r", "delta2"), "(tau_u-tau_r)/(delta2-delta1)"),
     ),
+    peak_slip="delta1",
+    falling=FallingBranch(strength="tau_u", end="delta2", friction="tau_r"),
     named_features=PEAK,
 )
 def trilinear(s: float, x: float, strain: float, p: Any) -> float:
@@ -308,6 +314,7 @@ def _published(
         ("tau_p(x)*(residual + (1 − residual)*exp(−b2(x)*(s − s_p(x))^2))", "s > s_p(x)"),
     ),
     x_corner="x_max",
+    peak_slip="smax0",
     smooth=True,
 )
 def exponential(s: float, x: float, strain: float, p: Any) -> float:
@@ -369,9 +376,9 @@ def _piecewise_for(options: Mapping[str, Any], largest_slip: float) -> Law:
     return piecewise(options.get("slips") or default)
 
 
-def free_form(largest_slip: float) -> Law:
-    """A smooth curve of any shape up to this slip, and level beyond it."""
-    axis = spline.Axis(largest_slip)
+def free_form(largest_slip: float, splits_at: float = math.inf) -> Law:
+    """A smooth curve of any shape up to the largest slip, and level beyond it. Its level is taken before it splits."""
+    axis = spline.Axis(largest_slip, splits_at)
     slip = axis.reference_slip
     start = round(min(max(5 * (slip / 0.1) ** 0.35, 0.1), 12), 2)
     parameters = {

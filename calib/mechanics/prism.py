@@ -78,6 +78,7 @@ class Prism:
     concrete_offset: Number = Key("", 1e-8, 0.001, "plastic strain of the concrete at ft")(None)
     face_area: Number = area("concrete area that acts at a face or crack", error=EXACT)(None)
     spread_length: Number = specimen.length("distance over which face_area widens to the full area", 1)(None)
+    weakened_length: Number = specimen.WEAKENED_LENGTH(0.0)
     solver: Literal["auto", "closed_form", "shooting"] = "auto"
     """How the slip equation is solved. The default is a closed form where the law has one."""
 

@@ -29,6 +29,7 @@ class Axis(NamedTuple):
     """From 0 at no slip to 1 at the largest. Slips are in mm."""
 
     largest: float
+    intact: float = math.inf  # up to which the law is not cut off, and its level can be told
 
     @property
     def least(self) -> float:
@@ -61,7 +62,7 @@ class Axis(NamedTuple):
     @property
     def reference_slip(self) -> float:
         """A round slip, at which the law has its level."""
-        return float(f"{self.slip(REFERENCE):.1g}")
+        return float(f"{min(self.slip(REFERENCE), self.intact / 2):.1g}")
 
     def basis(self, slips: Any) -> Array:
         """The share of each coefficient in the spline: slip × coefficient."""

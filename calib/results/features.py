@@ -11,10 +11,11 @@ from calib.arrays import Array, around, band
 from calib.inference.criteria import USELESS
 from calib.inference.selection import assumed_in, branches_reached
 from calib.kinds.bond_test import REPORTED_SLIPS
+from calib.mechanics.codes.model_code_2010 import Fall
 from calib.mechanics.law import Bond
 from calib.mechanics.laws import BOND_STRENGTH, FRACTURE_ENERGY, SLIP_AT_PEAK
 from calib.messages import Message, say
-from calib.results.tables import ESTIMATE
+from calib.results.tables import ESTIMATE, RATIO, compared_groups, ratio
 from calib.study.calibrated import CalibratedLaw
 from calib.study.study import Study
 from calib.unknowns import ValueName
@@ -23,6 +24,7 @@ DRAWS = 1024  # the ends of an interval are then within a few percent of its wid
 FEW_DRAWS = 256
 PAST_THE_PEAK = 0.97  # of the highest stress: a law that is back below this where the tests end has shown its peak
 BOND_ENDED = 0.05  # and one that is below this has shown the area under it
+PAST_SPLITTING = 4.0  # times the slip at which the median law splits: by then all draws have
 FORMULA_ENDED = 0.2  # the same for a formula whose own tail falls to zero
 
 
@@ -48,19 +50,36 @@ def _stress_at(slip: float) -> str:
     return f"tau_{slip:g}"
 
 
-def measured_features(law: CalibratedLaw) -> pd.DataFrame:
-    """A row for each feature that the tests fix and that is no parameter, with its 95 % interval."""
+def measured_features(law: CalibratedLaw) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each feature that the tests fix and that is no parameter, with its 95 % interval.
+
+    The second table has the ratios of such strengths between groups.
+    """
     study = law.study
     rows = {}
+    strengths = {}  # by group: the value, and its draws
     for group, typical in study.typical.items():
         median = law.median(typical)
         drawn = law.with_draws(DRAWS).drawn(typical)
         for key, feature in _fixed_by_the_tests(law, group, drawn):
             if key not in study.law.named_features:
                 value = feature(median)[:1]
-                low, high = around(value, band(feature(drawn)[:, None] if drawn else np.empty((0, 1))))
+                draws = feature(drawn) if drawn else np.empty(0)
+                low, high = around(value, band(draws[:, None]))
                 rows[str(ValueName(key, owner=group))] = value[0], low[0], high[0]
-    return pd.DataFrame(rows.values(), list(rows), ESTIMATE, float)
+                if key == BOND_STRENGTH and drawn and not study.law_table.regressions:
+                    strengths[group] = value[0], draws
+    return pd.DataFrame(rows.values(), list(rows), ESTIMATE, float), _ratios(strengths)
+
+
+def _ratios(strengths: dict[str, tuple[float, Array]]) -> pd.DataFrame:
+    pairs = compared_groups(list(strengths))
+    rows = {}
+    for first, second in pairs:
+        (below, drawn_below), (above, drawn_above) = strengths[first], strengths[second]
+        name = f"{ValueName(BOND_STRENGTH, owner=second)}/{ValueName(BOND_STRENGTH, owner=first)}"
+        rows[name] = ratio(above / below, drawn_above / drawn_below.clip(1e-300), len(pairs))
+    return pd.DataFrame(rows.values(), list(rows), RATIO)
 
 
 def _fixed_by_the_tests(
@@ -73,7 +92,10 @@ def _fixed_by_the_tests(
     if not (tested and np.isfinite(tested) and study.law_table.fitted and is_one_curve):
         return
     median = law.median(study.typical[group])
-    slips = np.unique([*tested * np.geomspace(1e-4, 1, 200), *median.corners[median.corners < tested]])
+    splitting = study.typical[group].splitting
+    fall = splitting.fall if splitting else None
+    end = max(tested, PAST_SPLITTING * median.corner(study.law.peak_slip)) if fall and study.law.peak_slip else tested
+    slips = np.unique([*end * np.geomspace(1e-4, 1, 200), *median.corners[median.corners < end]])
     # Below the slips that the records resolve, a draw may have any stress, which is no evidence of a peak.
     curves = np.fmax((drawn.first(FEW_DRAWS) if drawn else median).stress(slips), 1e-300)
     low, high = band(curves)
@@ -82,8 +104,8 @@ def _fixed_by_the_tests(
     stresses = np.fmax(median.stress(resolved)[0], 1e-300)
     left = stresses[-1] / stresses.max()
     _, most_left = band(curves[:, -1] / curves[:, first:].max(axis=1))
-    has_peak = left < PAST_THE_PEAK and most_left < 1 and stresses.argmax() > 0
-    rests_on_assumptions = bool(assumed_in(study, branches_reached(study, law.values, group, tested)))
+    has_peak = bool(fall) or (left < PAST_THE_PEAK and most_left < 1 and stresses.argmax() > 0)
+    rests_on_assumptions = bool(assumed_in(study, branches_reached(study, law.values, group, tested), group))
 
     @cache
     def peak(bond: Bond) -> tuple[Array, Array]:
@@ -92,6 +114,7 @@ def _fixed_by_the_tests(
     if has_peak and not rests_on_assumptions:
         yield BOND_STRENGTH, lambda bond: peak(bond)[0]
         yield SLIP_AT_PEAK, lambda bond: peak(bond)[1]
+    if has_peak and not rests_on_assumptions and fall in (None, Fall.GRADUAL):  # a drop is the machine's
         if left < FORMULA_ENDED and np.isfinite(median.fracture_energy[0]) and not study.law.axis:
             yield FRACTURE_ENERGY, lambda bond: bond.fracture_energy
         elif left < BOND_ENDED:  # what is left cannot be told from nothing, and would add up without end

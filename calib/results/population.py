@@ -110,7 +110,10 @@ def _entries(design: Design) -> Iterator[_Entry]:
         if regression and not regression.coefficients:
             yield _Entry(regression.level, j, Terms(regression.level), len(design.specimens))
         for group, typical in study.typical.items():
-            yield _Entry(ValueName(key, owner=group), j, study.law_table.terms(typical)[key], len(study.groups[group]))
+            terms = study.law_table.predictors[key].terms(typical)
+            count = sum(key in study.law_table.fitted_for(specimen) for specimen in study.groups[group])
+            if count and not study.is_beyond_the_bars(key, group):
+                yield _Entry(ValueName(key, owner=group), j, terms, count)
 
 
 def _described(

@@ -362,9 +362,10 @@ def result_of(
         specimens=population.specimens,
         **tables,
     )
-    features = measured_features(result.calibrated)
+    features, of_strengths = measured_features(result.calibrated)
+    ratios = pd.concat([table for table in (of_strengths, result.ratios) if len(table)] or [result.ratios])
     state = replace(state, evidence=dict(result.calibrated.evidence))
-    return replace(result, state=state, derived=pd.concat([derived, features]))
+    return replace(result, state=state, derived=pd.concat([derived, features]), ratios=ratios)
 
 
 # result.json, as docs/reference/stored-formats.md describes it

@@ -57,8 +57,7 @@ class _Calibration:
 
     @property
     def groups(self) -> list[str]:
-        groups = (str(entry.get("group", "")).strip() for entry in _specimens(self.stored["study"]).values())
-        return [group for group in dict.fromkeys(groups) if group]
+        return _groups(self.stored["study"])
 
 
 def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **overrides: Any) -> CalibratedLaw:
@@ -128,11 +127,12 @@ def _failing_as_tested(law: CalibratedLaw, tested: set[str]) -> CalibratedLaw:
     specimens = []
     for specimen in law.study.specimens:
         failure = specimen.size("failure")
-        splits_in_its_own_way = specimen.splitting and (
-            specimen.splitting.cover or not law.evidence_for(specimen).splitting
-        )
-        if specimen.name in tested or failure == PULLS_OUT or splits_in_its_own_way:
+        own = specimen.splitting
+        of_tests = law.evidence_for(specimen).splitting
+        if specimen.name in tested or failure == PULLS_OUT or (own and not of_tests):
             specimens.append(specimen)
+        elif own and of_tests and own.cover:
+            specimens.append(replace(specimen, splitting=own._replace(fall=of_tests.fall, plateau=of_tests.plateau)))
         else:
             specimens.append(law.failing_as_tested(specimen, specimen.covariates.get("K_tr")))
     return replace(law, study=replace(law.study, specimens=specimens))
@@ -155,6 +155,11 @@ def _specimens(document: Table) -> dict[str, Table]:
     """The entries of a study's specimens with the shared keys, by name."""
     entries = enumerate(document.get("specimen", ()))
     return {name_of(entry, index): document.get("shared", {}) | entry for index, entry in entries}
+
+
+def _groups(document: Table) -> list[str]:
+    groups = (str(entry.get("group", "")).strip() for entry in _specimens(document).values())
+    return [group for group in dict.fromkeys(groups) if group]
 
 
 def _tested_specimens(fitted: Table, document: Table) -> set[str]:
@@ -204,8 +209,9 @@ def _for_groups(study: Study, fitted: Mapping[str, Any], fitted_groups: list[str
     """The fitted values under the study's names. A result without groups serves every group, and else only its own."""
     table = study.law_table
     values = {name: value for name, value in fitted.items() if name not in study.law.parameters}
-    for key in (key for key in table.fitted if key not in table.regressions):
-        having = [group for group in fitted_groups if ValueName(key, owner=group) in fitted]
+    keys = [key for key in table.fitted if key not in table.regressions]
+    having = [group for group in fitted_groups if any(ValueName(key, owner=group) in fitted for key in keys)]
+    for key in keys:
         for specimen in study.specimens:
             if key in fitted:
                 values[ValueName(key, owner=specimen.group)] = fitted[key]
@@ -258,8 +264,10 @@ def _estimates(stored: dict[str, Any]) -> dict[str, Any]:
 def _of_summary(stored: dict[str, Any]) -> _Calibration:
     values = {name: float(entry["value"]) for name, entry in _estimates(stored).items()}
     table = dict(stored["study"]["law"])
+    groups = _groups(stored["study"])
     for key, value in stored["law"]["values"].items():
-        if key in values and is_auto(table.get(key, AUTO)):
+        is_fitted_somewhere = any(ValueName(key, owner=group) in values for group in ("", *groups))
+        if is_fitted_somewhere and is_auto(table.get(key, AUTO)):
             table[key] = {}
         elif key not in values and "held" not in stored:  # the defaults of its release need not be today's
             table[key] = float(value)

@@ -13,7 +13,7 @@ from calib.data.record.mending import STEPS
 from calib.findings import is_warning
 from calib.inference.criteria import USUAL_SCATTER
 from calib.inference.shortfall import Shortfall, true_forms
-from calib.messages import joined, say, words
+from calib.messages import joined, say, specimens_named, words
 from calib.study.calibrated import CalibratedLaw, HeldValue
 from calib.study.inputs import STATED
 from calib.study.study import PAIR, by_kind
@@ -43,18 +43,39 @@ class Statements:
         for regression in study.law_table.regressions.values():
             formula = regression.formula(self.law.values)
             lines.append(say("The fitted power law is {law!k}, in N, mm and MPa.", law=formula))
-        lines += filter(None, [self.held, self.closeness])
+        lines += filter(None, [self.splitting, self.weakening, self.held, self.closeness])
         for differ, comparison in compared_kinds(self.law):
             if not differ:
                 lines.append(say("The kinds of test agree within their scatter: {text}.", text=comparison.message))
         for specimens in by_kind(study.tested):
             lines += specimens[0].kind.checks.assumptions(specimens)
-        limits = sum(specimen.is_lower_limit for specimen in study.tested)
+        limits = sum(one.is_lower_limit and one.group not in study.bounded_groups for one in study.tested)
         if limits and self.law.specimen_values and self.method != "dm":
             lines.append(
                 f"{limits} of the bars yielded or broke. Their peaks count as lower limits of the bond strength."
             )
         return lines
+
+    @property
+    def splitting(self) -> str:
+        study = self.law.study
+        names = [specimen.name for specimen in study.tested if specimen.at_splitting]
+        if not names:
+            return ""
+        text = "The cover of {names} split. The law has the peak that was measured, and holds only for such a cover."
+        if study.law.intact:
+            text += " It ends at `s_split`, and falls from there to friction."
+        return say(text, names=specimens_named(names, len(study.tested)))
+
+    @property
+    def weakening(self) -> str:
+        lengths = [evidence.weakened_length for evidence in self.law.evidence.values() if evidence.weakened_length]
+        if not lengths:
+            return ""
+        low, high = min(lengths), max(lengths)
+        span = ("{low:.3g ~mm} to " if low < high else "") + "{high:.3g mm}"
+        text = f"The law is that of undisturbed bond. Within {span} of a loaded face or a crack, the bond falls along a"
+        return say(text + " straight line to nothing.", low=low, high=high)
 
     @property
     def held(self) -> str:
@@ -77,10 +98,12 @@ class Statements:
         if worst is None or not worst.is_close:
             return ""
         text = (
-            "The formula follows the bond that the records show within about {percent} % of its highest stress, and the"
-            " law's band includes what it misses."
+            "The formula follows the bond that the records show within about {percent} % of its highest stress{until},"
+            " and the law's band includes what it misses."
         )
-        return say(text, percent=max(math.ceil(100 * worst.miss), 1))
+        has_split = any(specimen.at_splitting for specimen in self.law.study.tested)
+        until = " until the cover splits" if has_split else ""
+        return say(text, percent=max(math.ceil(100 * worst.miss), 1), until=until)
 
     @property
     def mended(self) -> str:

@@ -17,6 +17,7 @@ from calib.inference.population.random_effects import RandomEffects
 from calib.unknowns import ValueName
 
 ESTIMATE = ["value", "low", "high"]
+RATIO = [*ESTIMATE, "differs"]
 BUDGET = ["parameter", "source", "share"]
 POPULATION = [
     "median",
@@ -91,32 +92,44 @@ def derived(judged: Identification, points: Array, draws: Array) -> pd.DataFrame
 
 
 def ratios(judged: Identification, points: Array, draws: Array) -> pd.DataFrame:
-    """The ratios of parameters between groups. Two differ if the interval excludes 1 after Bonferroni's correction."""
+    """The ratios of parameters between groups."""
     space = judged.space
     table = judged.study.law_table
-    groups = list(judged.study.groups)
-    pairs = list(combinations(groups, 2))
-    if len(groups) > criteria.ALL_PAIRS:
-        pairs = pairs[: len(groups) - 1]  # those with the first group
+    pairs = compared_groups(list(judged.study.groups))
     best = space.values(judged.estimate.point)
     central_values = space.values(points)
     drawn_values = space.values(draws) if pairs else central_values
 
-    def is_known(i: int) -> bool:
+    def is_known(key: str, group: str) -> bool:
+        i = space.index.get(ValueName(key, owner=group))
+        if i is None or judged.study.is_beyond_the_bars(key, group):
+            return False
         return bool(judged.intervals[i] and (judged.identified[i] or i in judged.restated) and best[i] > 0)
 
     rows = {}
     for key in (key for key in table.fitted if key in table.law.named_parameters and key not in table.regressions):
         for first, second in pairs:
-            below = space.index[ValueName(key, owner=first)]
-            above = space.index[ValueName(key, owner=second)]
-            if is_known(below) and is_known(above):
+            if is_known(key, first) and is_known(key, second):
+                below = space.index[ValueName(key, owner=first)]
+                above = space.index[ValueName(key, owner=second)]
                 central = central_values[:, above] / central_values[:, below].clip(1e-300)
                 drawn = drawn_values[:, above] / drawn_values[:, below].clip(1e-300)
-                low, high = band(drawn, 1 - criteria.FALSE_ALARMS / len(pairs))
-                name = f"{space.names[above]}/{space.names[below]}"
-                rows[name] = np.median(central), *band(drawn), not low <= 1 <= high
-    return pd.DataFrame(rows.values(), list(rows), [*ESTIMATE, "differs"])
+                rows[f"{space.names[above]}/{space.names[below]}"] = ratio(np.median(central), drawn, len(pairs))
+    return pd.DataFrame(rows.values(), list(rows), RATIO)
+
+
+def compared_groups(groups: list[str]) -> list[tuple[str, str]]:
+    """All pairs of a few groups. Many are set against the first alone."""
+    pairs = list(combinations(groups, 2))
+    return pairs[: len(groups) - 1] if len(groups) > criteria.ALL_PAIRS else pairs
+
+
+def ratio(value: float, drawn: Array, pairs: int) -> tuple[float, float, float, bool]:
+    """Two groups differ if the interval excludes 1 after Bonferroni's correction for so many pairs."""
+    low, high = band(drawn, 1 - criteria.FALSE_ALARMS / pairs)
+    differs = not low <= 1 <= high
+    low, high = band(drawn)
+    return value, low, high, differs
 
 
 def budget(judged: Identification) -> pd.DataFrame:

@@ -12,10 +12,10 @@ from calib.arrays import Array
 from calib.data import units
 from calib.errors import InputError, first_unknown, suggest
 from calib.kinds.kind import Specimen
-from calib.mechanics.law import Bond, Correction, Law, Values
+from calib.mechanics.law import NEVER, Bond, Correction, Law, Values
 from calib.mechanics.specimen import Key
 from calib.messages import Message
-from calib.study.evidence import ALL, Evidence
+from calib.study.evidence import ALL, Basis, Evidence
 from calib.study.study import SpecimenValues, Study, values_of
 from calib.study.typical import with_covariates
 from calib.unknowns import ValueName
@@ -114,6 +114,11 @@ class CalibratedLaw:
     def has_band(self) -> bool:
         return bool(self.draws) and not self.tables and not self.study.law.is_table
 
+    def has_band_for(self, specimen: Specimen) -> bool:
+        """A law that is only a lower limit has none."""
+        evidence = self.evidence.get(specimen.group)
+        return self.has_band and not (evidence and evidence.with_basis(Basis.BOUNDED))
+
     @property
     def scatters(self) -> bool:
         """Whether it is known how the law's strength differs from one specimen to the next."""
@@ -133,8 +138,9 @@ class CalibratedLaw:
             if key in table.fitted or key in self.values:
                 continue
             by_specimen = {specimen: float(bond.values[key]) for specimen, bond in bonds.items()}
-            all_alike = len(set(by_specimen.values())) == 1
-            for specimen in self.study.tested[:1] if all_alike else self.study.tested:
+            having = [specimen for specimen, value in by_specimen.items() if value < NEVER or parameter.unit != "mm"]
+            all_alike = len({by_specimen[specimen] for specimen in having}) == 1
+            for specimen in having[:1] if all_alike else having:
                 name = ValueName(key, owner="" if all_alike else specimen.name)
                 held.append(HeldValue(name, by_specimen[specimen], parameter.unit, table.basis(key, specimen)))
         return held
@@ -151,7 +157,7 @@ class CalibratedLaw:
 
     def drawn(self, specimen: Specimen) -> Bond | None:
         """The law for specimens like this one, as a batch with a member for each draw."""
-        if not self.has_band:
+        if not self.has_band_for(specimen):
             return None
         return self.study.bond({**self.values, **self.draws}, specimen).corrected(self._correction(specimen))
 
@@ -207,7 +213,7 @@ class CalibratedLaw:
         table = self.study.law_table
         best = self.median(specimen).values
         drawn = table.at({**self.values, **self.draws}, specimen)
-        medians = {key: (best[key], drawn[key]) for key in table.fitted if np.ndim(drawn[key])}
+        medians = {key: (best[key], drawn[key]) for key in table.fitted_for(specimen) if np.ndim(drawn[key])}
         for key in specimen.kind.numbers:
             name = specimen.fitted.get(key, key)
             if name in self.draws and self.values[name] == specimen.size(key, self.values):

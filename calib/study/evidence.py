@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.kinds.kind import Specimen
-from calib.mechanics.codes.model_code_2010 import Splitting
+from calib.mechanics.codes.model_code_2010 import Fall, Splitting
 from calib.mechanics.law import Bond, Values
 from calib.mechanics.specimen import Section
 from calib.study.study import SpecimenValues, Study, grouped, values_of
@@ -45,11 +45,17 @@ class Evidence:
     splitting: Splitting | None  # if the group's law is that of a cover that splits
     values: dict[str, Basis]  # by the law's parameters
     strength_scatters: bool  # the fit has estimated how the law's height differs between specimens
+    weakened_length: float = 0.0  # the median of the tests', given or fitted
 
     @property
     def end_of_curve(self) -> float:
         """The slip up to which the law is shown: the tested one, or after peak loads alone the modelled one."""
         return self.slip or self.modelled_slip
+
+    def weakened_length_for(self, bar_diameter: float) -> float:
+        """As many diameters of this bar as it was of the tested ones."""
+        tested = self.sizes.get("bar_diameter")
+        return self.weakened_length * (bar_diameter / math.sqrt(tested[0] * tested[1]) if tested else 1.0)
 
     def with_basis(self, *bases: Basis) -> list[str]:
         return [key for key, basis in self.values.items() if basis in bases]
@@ -58,7 +64,7 @@ class Evidence:
         """As result.json holds it."""
         return asdict(self) | {
             "sizes": {key: list(ends) for key, ends in self.sizes.items()},
-            "splitting": self.splitting._asdict() if self.splitting else None,
+            "splitting": _stored_splitting(self.splitting) if self.splitting else None,
             "values": {key: basis.value for key, basis in self.values.items()},
         }
 
@@ -66,10 +72,19 @@ class Evidence:
     def from_dict(cls, stored: Mapping[str, Any]) -> "Evidence":
         converted = {
             "sizes": {key: (low, high) for key, (low, high) in stored["sizes"].items()},
-            "splitting": Splitting(**stored["splitting"]) if stored["splitting"] else None,
+            "splitting": _splitting(stored["splitting"]) if stored["splitting"] else None,
             "values": {key: Basis(basis) for key, basis in stored["values"].items()},
         }
         return cls(**{**stored, **converted})
+
+
+def _stored_splitting(splitting: Splitting) -> dict[str, Any]:
+    seen = {"fall": splitting.fall.value, "plateau": splitting.plateau} if splitting.fall else {}
+    return splitting.sizes | seen
+
+
+def _splitting(stored: Mapping[str, Any]) -> Splitting:
+    return Splitting(**stored)._replace(fall=Fall(stored["fall"]) if "fall" in stored else None)
 
 
 def stored_evidence(summary: Mapping[str, Any]) -> dict[str, Evidence]:
@@ -97,6 +112,7 @@ class _Test(NamedTuple):
     bar_stress: float | None
     yielded: bool
     sizes: dict[str, float]
+    weakened_length: float = 0.0
 
 
 def evidence_of(
@@ -143,7 +159,9 @@ def _test(study: Study, specimen: Specimen, values: Values) -> _Test:
     bar_stress = kind.bar_stress(model, np.nanmax(forces)) if np.isfinite(forces).any() else None
     fy = specimen.nominal("fy", values)
     yielded = bool(fy and bar_stress and bar_stress > PAST_YIELD * fy and not specimen.is_lower_limit)
-    return _Test(specimen, slip, modelled_slip, bar_stress, yielded, _tested_sizes(study, specimen, values))
+    sizes = _tested_sizes(study, specimen, values)
+    weakened_length = float(specimen.size("weakened_length", values) or 0.0)
+    return _Test(specimen, slip, modelled_slip, bar_stress, yielded, sizes, weakened_length)
 
 
 def _of_tests(study: Study, tests: Sequence[_Test], values: Values, unidentified: Collection[str]) -> Evidence:
@@ -165,6 +183,7 @@ def _of_tests(study: Study, tests: Sequence[_Test], values: Values, unidentified
         splitting=typical.splitting,
         values={key: _basis(study, key, specimens, unidentified) for key in study.law.named_parameters},
         strength_scatters=_strength_varies(study, study.bond(values, typical), modelled_slip),
+        weakened_length=float(np.median([test.weakened_length for test in tests])),
     )
 
 
@@ -174,7 +193,7 @@ def _largest(values: Iterable[float | None]) -> float | None:
 
 def _basis(study: Study, key: str, specimens: Sequence[Specimen], unidentified: Collection[str]) -> Basis:
     table = study.law_table
-    if key not in table.fitted:
+    if not any(key in table.fitted_for(specimen) for specimen in specimens):
         return Basis.GIVEN if key in table.given else Basis.ASSUMED
     all_terms = [table.predictors[key].terms(specimen) for specimen in specimens]
     informing = study.tested if key in table.regressions else specimens

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Mask
-from calib.data.faults import DROPPED_COLUMN, LOST_POINTS
+from calib.data.faults import DROPPED_COLUMN, LOST_POINTS, PRELOAD_KEPT
 from calib.data.frame import GAUGE
 from calib.data.options import Options, how
 from calib.data.prepare import keep
 from calib.data.reading import Reading
+from calib.data.record.history import before_holds_and_reversals
 from calib.data.record.mending import Mending, Zero, backwards, mend
 from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
@@ -20,10 +21,11 @@ from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError
 from calib.findings import Finding, code_of, note
 from calib.kinds.kind import Kind, wrong_units
-from calib.kinds.series import ALONG, Series, Signature, trend
+from calib.kinds.series import ALONG, Failure, Series, Signature, trend
 from calib.messages import joined, key, say
 
 MAY_BE_ZERO = ["x", "bond_stress", "steel_strain", "crack_width", "max_crack_width", "crack_count", "crack_position"]
+RAW = ("measured", "synthetic")  # the origins of a machine's records
 MOST_STAGES = 20
 LONG_RECORD = 50  # rows: such a record may well rest at zero for a while
 
@@ -33,7 +35,10 @@ def extract(
 ) -> list[Series]:
     """Every series that this kind of specimen finds in a table. What is done to them is added to `notes`."""
     place = f"{options.file} (specimen {specimen})"
-    table = kind.records.completed(reading.table, model, notes, place)
+    table = reading.table
+    if options.envelope is None and reading.origin in RAW:
+        table = before_holds_and_reversals(table, options.file, notes)
+    table = kind.records.completed(table, model, notes, place)
     extraction = _Extraction(reading, table, options, specimen, model, kind, notes, place)
     all_series: list[Series] = []
     for signature in kind.signatures:
@@ -67,13 +72,13 @@ class _Extraction:
     @property
     def is_raw(self) -> bool:
         """Whether it is a machine's record, which is mended without being asked."""
-        return self.reading.origin in ("measured", "synthetic")
+        return self.reading.origin in RAW
 
     def series(self, signature: Signature) -> Series:
         quantity = signature[0]
         rows = self.table[list(signature)]
         is_fibre = quantity == "steel_strain" and self.is_raw and is_dense(self.table["x"].dropna().to_numpy())
-        rows, mending = (rows.dropna(), None) if is_fibre else self._mended(rows)
+        rows, mending, failure = (rows.dropna(), None, None) if is_fibre else self._mended(rows)
         beside_a_curve = "elongation" in self.table or "force" in self.table
         if len(signature) == 1 and beside_a_curve and rows[quantity].nunique() == 1:
             rows = rows[:1]  # it was copied down beside the curve, and is one fact
@@ -84,8 +89,9 @@ class _Extraction:
 
         rising = _before_peak(rows) if self.kind.records.softens and "x" in rows else np.ones(len(rows), bool)
         rows = keep(rows, rising, "after the peak load", self.notes)
-        if self.reading.errors and quantity == "force" and mending is None:
-            rows, mending = self._with_reading_errors(rows)
+        if self.reading.errors and quantity == "force" and not (mending and mending.zeros):
+            rows, zeros = self._with_reading_errors(rows)
+            mending = replace(mending or Mending(), zeros=zeros)
         series = Series(
             quantity,
             {name: rows[name].to_numpy(float) for name in signature[1:]},
@@ -97,24 +103,34 @@ class _Extraction:
             relative=self.options.relative,
             past_peak=int((~rising).sum()),
             mending=mending,
+            failure=failure,
         )
         return _as_fibre(series, self.options) if is_fibre else series
 
-    def _mended(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Mending | None]:
+    def _mended(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Mending | None, Failure | None]:
         complete = rows.notna().all(axis=1).to_numpy()
         rows = keep(rows, complete, say("with an empty cell among {what!k}", what=list(rows)), self.notes)
         if "x" in rows and self.is_raw and self.options.spikes is not False and len(rows):
             marked = overflows(rows.iloc[:, 0].to_numpy()) | overflows(rows.iloc[:, 1].to_numpy())
             if marked.any():
                 step = note("spikes", f"overflow marks left out (line {spans(rows.index[marked], 6)})")
-                return rows[~marked], Mending([step])
+                return rows[~marked], Mending([step]), None
         is_curve = len(rows.columns) == 2 and "force" in rows and rows.columns.drop("force")[0] in ABSCISSAE
         if not is_curve:
-            return rows, None
+            return rows, None, None
+        records = self.kind.records
         # Where the force is what is compared, the curve starts at the origin; unless the model has an offset.
-        keeps_its_zero = rows.columns[0] != "force" or self.kind.records.has_offset(self.model)
-        rows, mending = mend(rows, self.options, self.is_raw, self.kind.records.saw_teeth, keeps_its_zero)
-        return rows, mending if mending.steps else None
+        keeps_its_zero = rows.columns[0] != "force" or records.has_offset(self.model)
+        reads_the_end = records.reads_failures and self.options.rupture is None
+        options = self.options.model_copy(update={"rupture": False}) if reads_the_end else self.options
+        rows, mending = mend(rows, options, self.is_raw, records.saw_teeth, keeps_its_zero)
+        if mending.preload:
+            self.notes.append(PRELOAD_KEPT(force=mending.preload / 1e3))
+        failure = None
+        if reads_the_end:
+            failure, left_out, what = records.ending(rows, self.model, self.is_raw)
+            rows = mending.without(rows, left_out, "rupture", what)
+        return rows, mending if mending.steps else None, failure
 
     def _checked(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The usable rows. A wrong unit, or else the loss of most rows, gets a warning."""
@@ -150,7 +166,7 @@ class _Extraction:
             rows = keep(rows, inside, f"with x outside the concrete (0 to {self.model.length:g} mm)", self.notes, code)
         return self.kind.records.covered(rows, self.model, self.notes)
 
-    def _with_reading_errors(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, Mending]:
+    def _with_reading_errors(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Zero]]:
         """A misplaced tick shifts a whole digitized curve, so the reading errors are those of the two axes' zeros."""
         errors = dict(self.reading.errors)
         for name, error in self.reading.errors.items():
@@ -160,7 +176,7 @@ class _Extraction:
         # Where a steep start merges with the axis, its points would pull the zero, and the law with it.
         clear = rows.iloc[:, -1].to_numpy() > 3 * errors.get(rows.columns[-1], 0.0)
         rows = keep(rows, clear, "within three reading errors of the vertical axis", self.notes)
-        return rows, Mending(zeros={name: Zero(0.0, errors[name]) for name in rows if errors.get(name)})
+        return rows, {name: Zero(0.0, errors[name]) for name in rows if errors.get(name)}
 
 
 def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from calib.errors import InputError
 from calib.findings import VALUE, Finding, FindingType, clause
 from calib.kinds.kind import Specimen
+from calib.mechanics.codes.model_code_2010 import Fall
 from calib.mechanics.embedded import PULLS_OUT, SPLITS
 from calib.mechanics.law import Bond
 from calib.study.calibrated import CalibratedLaw
@@ -42,11 +43,15 @@ BEYOND_STRESSES = BEYOND_SLIPS.reworded(
 OTHER_FAILURE = BEYOND_SLIPS.reworded(
     "This answer is an extrapolation: it is for a failure by {failure}, but {tested} of the tests split."
 )
+NOT_WEAKENED = BEYOND_SLIPS.reworded(
+    "The law is that of undisturbed bond: in the tests it was weaker within {length:.3g mm} of a face or crack. This"
+    " specimen has no `weakened_length`, and so may come out too stiff."
+)
 RESTS_ON_HELD = FindingType("held", "This answer depends on parameters that the tests did not determine: {values}.")
 ONLY_BOUNDED = FindingType(
     "lower_limit",
-    "In every test the bar yielded or broke before its bond failed, so only a lower limit of the bond is known. The"
-    " fitted {subjects!k} may be far too high, and this answer with it.",
+    "In every test the bar yielded or broke before its bond failed, so only a lower limit of {subjects!k} is known."
+    " This answer rests on that limit, and has no interval. The bond may be much stronger.",
 )
 MIXED_FAILURES = FindingType(
     "mixed_failures",
@@ -75,6 +80,7 @@ class Request:
     bar_stress: float | None = None  # the largest
     fy: float | None = None
     failure: str | None = None
+    weakened_length: float | None = None
     is_peak_load: bool = False  # it asks only what the bond can carry, and not at which slip
 
 
@@ -93,6 +99,8 @@ def beyond_the_tests(law: CalibratedLaw, specimen: Specimen, request: Request) -
         *_bar_stress(bond, evidence, request),
         *_failure(law, evidence, request),
     ]
+    if evidence.weakened_length and request.weakened_length == 0:
+        findings.append(NOT_WEAKENED(length=evidence.weakened_length))
     if bounded := evidence.with_basis(Basis.BOUNDED):
         findings.append(ONLY_BOUNDED(bounded))
     return findings
@@ -188,5 +196,6 @@ def _failure(law: CalibratedLaw, evidence: Evidence, request: Request) -> Iterat
         yield MIXED_FAILURES(count=count, split=split, which="those" if splits else "the others")
     least, most = evidence.sizes["K_tr"]
     is_chosen = "K_tr" in (*request.sizes, *law.study.covariates)
-    if evidence.splitting and law.study.law_table.conditions and least < most and not is_chosen:
+    fall_is_assumed = evidence.splitting and evidence.splitting.fall in (None, Fall.UNSEEN)
+    if evidence.splitting and fall_is_assumed and law.study.law_table.conditions and least < most and not is_chosen:
         yield MIXED_STIRRUPS(key="K_tr", least=evidence.splitting.K_tr)

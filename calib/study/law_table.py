@@ -12,9 +12,12 @@ from calib.data.options import checked
 from calib.errors import InputError, Mistakes, suggest
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Series
+from calib.mechanics.codes.model_code_2010 import Fall, Splitting
+from calib.mechanics.embedded import SPLITS
 from calib.mechanics.law import Bond, Law, Parameter, Values
-from calib.mechanics.laws import after_splitting, model_code, model_code_splitting, power
+from calib.mechanics.laws import free_form, model_code, model_code_splitting, power
 from calib.mechanics.spline import COUNT, SPANS, Axis
+from calib.mechanics.splitting import OF_AN_END, after_the_peak, fixed_by, has_a_peak, shown_by, with_an_end
 from calib.messages import Message, say
 from calib.study.predictors import ByGroup, Predictor, Regression, Terms, is_regression, read_regression
 from calib.study.schema import Table, fitted_value, is_auto, law_schema, names_alone
@@ -39,7 +42,7 @@ class LawTable:
     predictors: dict[str, Predictor]  # for each parameter that is fitted or left open
     starts: dict[str, float]  # of the same, except where the Model Code gives each specimen its own
     conditions: str | None  # of bond, if the Model Code's values fill in the rest
-    all_split: bool  # every specimen failed by splitting
+    splittings: list[Splitting | None]  # of the specimens
     is_flow: bool  # the bars' perimeter is unknown, so the law is a force for each mm of length
 
     @property
@@ -75,7 +78,7 @@ class LawTable:
         slips = {}
         for key in self.fitted:
             name = ValueName(key, owner=group)
-            if name in self.unknowns and self.unknowns[name].is_log:
+            if name in self.unknowns and self.unknowns[name].is_log and self.parameters[key].slip:
                 slips[name] = self.parameters[key].slip
         if len(slips) <= MANY:
             return []
@@ -84,23 +87,44 @@ class LawTable:
 
     def ascending(self, specimen: Specimen) -> list[ValueName]:
         """The fitted values of a specimen's law that must come in this order. One that follows covariates is not."""
-        keys = [key for key in self.law.ascending if key in self.fitted and key not in self.regressions]
+        fitted = self.fitted_for(specimen)
+        keys = [key for key in self.law.ascending if key in fitted and key not in self.regressions]
         return [self.predictors[key].terms(specimen).level for key in keys]
 
     @property
-    def tied(self) -> list[str]:
-        """The values that follow from fitted ones. After splitting, the Model Code's law has no plateau."""
-        follows_s1 = self.conditions and self.all_split and "s2" not in (*self.given, *self.fitted)
-        return ["s2"] if follows_s1 else []
+    def tied(self) -> set[str]:
+        """The values that follow from the others in every specimen, by the way in which it split."""
+        return _fixed_by_all(self.law, self.splittings) - {*self.given, *self.fitted}
 
     @property
-    def assumed(self) -> list[str]:
-        """The parameters that are held only by default."""
-        return [key for key in self.parameters if key not in (*self.given, *self.fitted, *self.tied)]
+    def shown_at_splitting(self) -> set[str]:
+        """The values that some specimen measures as it splits."""
+        return _shown_by_any(self.law, self.splittings)
+
+    def assumed(self, specimen: Specimen) -> list[str]:
+        """The parameters of a specimen's law that are held only by default."""
+        known = (*self.given, *self.fitted, *fixed_by(self.law, specimen.splitting))
+        return [key for key in self.parameters if key not in known]
+
+    def fitted_for(self, specimen: Specimen) -> list[str]:
+        """The fitted parameters of a specimen's law. What its splitting fixes is fitted only to the other specimens."""
+        fixed = self._fixed_for_some.intersection(fixed_by(self.law, specimen.splitting))
+        return [key for key in self.fitted if key not in fixed] if fixed else self.fitted
+
+    @cached_property
+    def _fixed_for_some(self) -> set[str]:
+        """What is fixed for all specimens, and is fitted all the same, was asked for."""
+        judged = [one for one in self.splittings if self.law.intact or (one and one.fall)]
+        return {key for one in judged for key in fixed_by(self.law, one)} - _fixed_by_all(self.law, self.splittings)
+
+    def compared(self, specimen: Specimen) -> list[Series]:
+        """Its series, and the peak load and the slip there if it was seen to split."""
+        has_free_peak = self.law.peak_slip not in (None, *self.given)
+        return specimen.series + [series for series in specimen.at_splitting if series.is_peak or has_free_peak]
 
     def terms(self, specimen: Specimen) -> dict[str, Terms]:
         """How each value that is fitted for a specimen follows from the unknowns: the law's, then its own keys."""
-        of_law = {key: self.predictors[key].terms(specimen) for key in self.fitted}
+        of_law = {key: self.predictors[key].terms(specimen) for key in self.fitted_for(specimen)}
         return of_law | {key: Terms(name) for key, name in specimen.fitted.items()}
 
     def felt_by(self, specimen: Specimen) -> list[ValueName]:
@@ -117,25 +141,33 @@ class LawTable:
         A value that is given under the parameter's own name wins over that of the specimen's group.
         """
         law_values: dict[str, Any] = _by_model_code(self.conditions, specimen) | self.given
-        for key in self.fitted:
-            predicted = self.predictors[key].value(values, specimen)
-            if predicted is not None:
-                law_values[key] = predicted
-            elif key in self.starts:
-                law_values[key] = self.starts[key]
+        fixed = fixed_by(self.law, specimen.splitting)
+        known = dict(self.given)
+        for key in self.fitted_for(specimen):
+            value = values.get(key, self.predictors[key].value(values, specimen))
+            if value is not None:
+                known[key] = value
+            elif key in self.starts and key not in fixed:
+                known[key] = self.starts[key]
         law_values |= {key: values[key] for key in self.parameters if key in values}
-
-        if self.conditions and specimen.splitting:
-            strength = law_values.get("tau_max", self.parameters["tau_max"].start)
-            falling = after_splitting(strength, law_values["s1"], specimen.splitting.K_tr)
-            law_values |= {key: value for key, value in falling.items() if key not in (*self.given, *self.fitted)}
+        law_values |= {key: value for key, value in known.items() if key not in values}
+        if specimen.splitting or self.law.intact:
+            law_values |= after_the_peak(self.law(**law_values), specimen.splitting, known)
         return law_values
 
     def basis(self, key: str, specimen: Specimen) -> Message:
         """Where a held value comes from."""
         if key in self.given:
             return Message("given")
+        fall = specimen.splitting.fall if specimen.splitting else None
+        branch = self.law.falling
+        if fall and branch and key == branch.plateau_end:
+            return Message("from the bar's stretch at splitting")
+        if fall in (Fall.TO_FRICTION, Fall.TO_ZERO) and key in fixed_by(self.law, specimen.splitting):
+            return Message("from the sudden drop")
         if key in self.at({}, specimen):
+            if not self.conditions:
+                return Message("assumed: Model Code, splitting")
             failure = ", splitting" if specimen.splitting else ""
             return Message(f"assumed: Model Code, {self.conditions} bond{failure}")
         if share := self.parameters[key].share:
@@ -154,7 +186,9 @@ class LawTable:
         predictors: dict[str, Predictor] = {}
         for key, predictor in self.predictors.items():
             predictors[key] = ByGroup.of(key, predictor.plain, [specimen])
-        return replace(self, predictors=predictors, all_split=specimen.splitting is not None)
+        unfitted = set(self.fitted) - set(self.fitted_for(specimen))
+        fitted = [key for key in self.fitted if key not in unfitted]
+        return replace(self, predictors=predictors, fitted=fitted, splittings=[specimen.splitting])
 
 
 def check_keys(source: Source) -> None:
@@ -162,7 +196,7 @@ def check_keys(source: Source) -> None:
     law = source.law()
     known = ["name", *law.named_parameters, *law.options]
     place = source.place("[law]", "law")(None)
-    unrecognised = [key for key in source.document["law"] if key not in known]
+    unrecognised = [key for key in source.document["law"] if key not in (*known, *OF_AN_END)]
     Mistakes(f"{place}: '{key}' is not a key here. {suggest(key, known)}" for key in unrecognised).raise_any()
 
 
@@ -171,9 +205,9 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     written = source.document["law"]
     place = source.place("[law]", "law")
     all_series = [series for specimen in specimens for series in specimen.record.series]
-    law = source.law(_largest_measured_slip(all_series))
+    splittings = [specimen.splitting for specimen in specimens]
+    law = _law_for(source, specimens)
     if law.axis:  # its knots are written down, so that a result can be opened with the same
-        law = source.law(_largest_slip_anywhere(specimens))
         written = written | dict(law.configuration)
     is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
     parameters = _suited_parameters(law, specimens, is_flow)
@@ -182,12 +216,15 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
         key for key in law.named_parameters if (is_auto(written[key]) if key in written else names_alone(written))
     ]
     entries = _checked_entries(law, parameters, written, place)
+    shown = _shown_by_any(law, splittings)
+    if left_open or not names_alone(written):  # or else the study holds the whole law
+        left_open = [key for key in parameters if key in left_open or (key in shown and key not in entries)]
     conditions = entries.get("bond", "other") if "bond" in law.options else None
     if "bond" in entries and "tau_max" not in (*entries, *left_open):
         _require_fc(specimens, place)
     given = {key: value for key, value in entries.items() if key in parameters and not isinstance(value, Unknown)}
     asked = {key: value for key, value in entries.items() if isinstance(value, Unknown)}
-    usual = law.usual_parameters
+    usual = [key for key in law.usual_parameters if key not in _fixed_by_all(law, splittings)] + list(shown)
     if all_series and all(series.is_peak for series in all_series):
         usual = usual[:1]  # peaks give only the strength
     asked |= {key: _coefficient(parameters[key]) for key in law.coefficients}
@@ -213,10 +250,33 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
 
     at_start = coded | given | {key: starts[key] for key in fitted if key in starts}
     _check_order(law, law(**at_start).values, place)
-    all_split = all(specimen.splitting for specimen in specimens)
     return LawTable(
-        law, parameters, written, given, fitted, left_open, predictors, starts, conditions, all_split, is_flow
+        law, parameters, written, given, fitted, left_open, predictors, starts, conditions, splittings, is_flow
     )
+
+
+def _law_for(source: Source, specimens: Sequence[Specimen]) -> Law:
+    """The law that the study names, shaped for these tests. If they were seen to split, one without a peak ends."""
+    written = source.document["law"]
+    all_series = [series for specimen in specimens for series in specimen.record.series]
+    law = source.law(_largest_measured_slip(all_series, until_splitting=True))
+    if law.axis:
+        largest_slip = source.law(_largest_slip_anywhere(specimens)).configuration["largest_slip"]
+        law = free_form(largest_slip, min(_slips_at_splitting(specimens), default=np.inf))
+    if law.parameters.keys() & OF_AN_END.keys():  # a user's function has taken those names
+        return law
+    were_seen_to_split = any(specimen.splitting and specimen.splitting.fall for specimen in specimens)
+    has_its_own_knots = isinstance(written.get("slips"), list)
+    ends = written.keys() & OF_AN_END.keys() or (were_seen_to_split and not has_its_own_knots)
+    return with_an_end(law) if ends and not has_a_peak(law) else law
+
+
+def _shown_by_any(law: Law, splittings: Sequence[Splitting | None]) -> set[str]:
+    return {key for splitting in splittings for key in shown_by(law, splitting)}
+
+
+def _fixed_by_all(law: Law, splittings: Sequence[Splitting | None]) -> set[str]:
+    return set(law.parameters).intersection(*(fixed_by(law, splitting) for splitting in splittings))
 
 
 def _coefficient(parameter: Parameter) -> Unknown:
@@ -268,6 +328,7 @@ def _suited_parameters(law: Law, specimens: Sequence[Specimen], is_flow: bool) -
     weaker = 10.0 ** min(np.floor(np.log10(min(stresses, default=10) / USUAL_STRESS[0])), 0)
     stronger = 10.0 ** max(np.ceil(np.log10(max(stresses, default=10) / USUAL_STRESS[1])), 0)
 
+    splits_at = _slips_at_splitting(specimens)
     suited = {}
     for key, parameter in law.parameters.items():
         if parameter.unit.startswith(("MPa", "N/mm")) and parameter.low >= 0:
@@ -275,8 +336,16 @@ def _suited_parameters(law: Law, specimens: Sequence[Specimen], is_flow: bool) -
             parameter = replace(parameter, unit=unit, low=parameter.low * weaker, high=parameter.high * stronger)
         elif parameter.unit == "mm" and 2 * parameter.high < longest_slip and not law.varies_with_x:
             parameter = replace(parameter, high=float(np.ceil(longest_slip)))
+        if key == law.peak_slip and splits_at:
+            parameter = replace(parameter, low=min(parameter.low, float(f"{min(splits_at) / 5:.1g}")))
         suited[key] = parameter
     return suited
+
+
+def _slips_at_splitting(specimens: Sequence[Specimen]) -> list[float]:
+    """By all their records, since the series that are fitted have not been chosen yet."""
+    measured = [series for one in specimens for series in replace(one, series=one.record.series).at_splitting]
+    return [float(series.values[0]) for series in measured if not series.is_peak]
 
 
 def _check_order(law: Law, values: Values, place: Place) -> None:
@@ -286,13 +355,17 @@ def _check_order(law: Law, values: Values, place: Place) -> None:
             raise InputError(f"{place(None)}: {fault}")
 
 
-def _largest_measured_slip(all_series: Sequence[Series], default: float = USUAL_SLIP) -> float:
+def _largest_measured_slip(
+    all_series: Sequence[Series], default: float = USUAL_SLIP, until_splitting: bool = False
+) -> float:
     slip_per_reading = {"slip": 1.0, "free_slip": 1.0, "crack_width": 0.5}
     slips = []
     for series in all_series:
         if series.subject in slip_per_reading:
-            readings = series.at.get(series.subject, series.values)
-            slips.append(slip_per_reading[series.subject] * readings.max())
+            reading = series.at.get(series.subject, series.values).max()
+            if until_splitting and series.failure and series.failure.mode == SPLITS:
+                reading = series.failure.at
+            slips.append(slip_per_reading[series.subject] * reading)
     return max(slips, default=default)
 
 

@@ -146,7 +146,7 @@ def predict(
             continue
         model, bond = law.tested(specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
-        if law.has_band and specimen.name not in law.specimen_values:
+        if law.has_band_for(specimen) and specimen.name not in law.specimen_values:
             along_curve = (forces is None and specimen.kind.records.softens) or "force" not in forecast.columns
             forecast = _with_band(law, specimen, forecast, along_curve)
         if law.evidence:
@@ -184,6 +184,7 @@ def _held_against_the_tests(
         bar_stress=kind.bar_stress(model, peak),
         fy=specimen.nominal("fy", law.values),
         failure=specimen.size("failure"),
+        weakened_length=specimen.size("weakened_length", law.values),
     )
     findings = beyond_the_tests(law, specimen, request)
     tested = law.evidence_for(specimen).slip

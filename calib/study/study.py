@@ -14,6 +14,7 @@ from calib.errors import InputError
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Series, reduced
 from calib.mechanics.law import Bond, Law, Values
+from calib.mechanics.laws import BOND_STRENGTH
 from calib.messages import advised
 from calib.study import tables
 from calib.study.inputs import Input, with_inputs, without_inputs
@@ -115,7 +116,7 @@ class Study:
         table = self.law_table
         names = [name for regression in table.regressions.values() for name in regression.covariates]
         all_have_fc = all("fc" in specimen.covariates for specimen in self.tested or self.specimens)
-        if table.conditions and "tau_max" in table.assumed and all_have_fc:
+        if table.conditions and "tau_max" not in (*table.given, *table.fitted) and all_have_fc:
             names.append("fc")
         return list(dict.fromkeys(names))
 
@@ -132,6 +133,20 @@ class Study:
     def replicates(self) -> int:
         """How many specimens can each give a law of their own: by a curve, or by the peak of a bond test."""
         return sum(any(series.is_peak or not series.single for series in specimen.series) for specimen in self.tested)
+
+    @cached_property
+    def bounded_groups(self) -> list[str]:
+        """Those of which only a lower limit is known, since every bar yielded or broke and left just its peak load."""
+        if self.law_table.regressions and not all(specimen.is_lower_limit for specimen in self.tested):
+            return []  # the other groups tell their law
+        limited = {group for group, members in self.groups.items() if all(one.is_lower_limit for one in members)}
+        return [group for group in self.groups if group in limited and self.tested]
+
+    def is_beyond_the_bars(self, key: str, group: str) -> bool:
+        """Whether this is a group's bond strength, which none of its bars was strong enough to reach."""
+        is_strength = BOND_STRENGTH in self.law.named_features and key == self.law.usual_parameters[0]
+        all_failed = all(specimen.bar_failed for specimen in self.groups[group])
+        return group in self.bounded_groups or (is_strength and all_failed and key not in self.law_table.regressions)
 
     @property
     def peaks_only(self) -> bool:
@@ -210,7 +225,7 @@ class Study:
     def varying(self) -> list[str]:
         """The keys of the fitted values that differ between specimens. Without any, the specimens are pooled."""
         vary = self.settings.vary
-        if vary == "none" or self.replicates < PAIR:
+        if vary == "none" or self.replicates < PAIR or self.bounded_groups == list(self.groups):
             return []
         keys = dict.fromkeys(self.law_table.fitted)
         for specimen in self.tested:

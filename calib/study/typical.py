@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.kinds.kind import Specimen
-from calib.mechanics.codes.model_code_2010 import Splitting
+from calib.mechanics.codes.model_code_2010 import Fall, Splitting
 from calib.mechanics.law import Values
 
 
@@ -50,15 +50,16 @@ def _typical_splitting(specimens: Sequence[Specimen]) -> Splitting | None:
     split = [specimen.splitting for specimen in specimens if specimen.splitting]
     if 2 * len(split) < len(specimens):
         return None
-    columns = dict(zip(Splitting._fields, zip(*split, strict=True), strict=True))
-    K_tr = min(columns.pop("K_tr"))
+    columns = {key: [one.sizes[key] for one in split] for key in split[0].sizes if key != "K_tr"}
     sizes = {key: geometric_mean(filter(None, column)) for key, column in columns.items() if any(column)}
-    return Splitting(**sizes, K_tr=K_tr)
+    typical = Splitting(K_tr=min(one.K_tr for one in split)).with_sizes(sizes)
+    if seen := [one for one in split if one.fall]:
+        fall = max(Fall, key=[one.fall for one in seen].count)
+        return typical._replace(fall=fall, plateau=float(np.median([one.plateau for one in seen])))
+    return typical
 
 
 def with_covariates(specimen: Specimen, covariates: Mapping[str, float]) -> Specimen:
     """The specimen with other values of these covariates, which hold for its splitting too."""
-    splitting = specimen.splitting
-    if splitting:
-        splitting = splitting._replace(**{key: covariates[key] for key in Splitting._fields if key in covariates})
+    splitting = specimen.splitting.with_sizes(covariates) if specimen.splitting else None
     return replace(specimen, covariates=specimen.covariates | dict(covariates), splitting=splitting)

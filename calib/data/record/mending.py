@@ -22,6 +22,7 @@ STEPS = {
     "envelope": "unloading",
     "rupture": "a drop at splitting or rupture",
 }
+BROKEN = "the drop at splitting or rupture"
 DRAWN = 1500  # rows
 
 
@@ -39,6 +40,16 @@ class Mending:
     steps: list[Finding] = field(default_factory=list)
     zeros: dict[str, Zero] = field(default_factory=dict)  # by quantity
     raw: pd.DataFrame | None = None
+    preload: float = 0.0  # a force at rest that was kept
+
+    def without(self, rows: pd.DataFrame, mask: Mask, step: str, what: str) -> pd.DataFrame:
+        """Leave out some rows, as a step of this name."""
+        if not mask.any() or mask.all():
+            return rows
+        lines = "lines" if mask.sum() > 1 else "line"
+        text = f"{what} left out ({lines} {spans(rows.index[mask], 6)})"
+        self.steps.append(findings.note(step, text, lost=int(mask.sum())))
+        return rows[~mask]
 
 
 def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: bool) -> tuple[pd.DataFrame, Mending]:
@@ -60,11 +71,9 @@ def mend(rows: pd.DataFrame, options: Options, raw: bool, cracks: bool, zeroed: 
         # If one instrument was off zero, the other's zero is uncertain too.
         if force_zero and any(step.code == "zero" for step in record.done.steps):
             record.done.zeros["force"] = force_zero
-    if not record.done.steps:
-        return rows, record.done
     drawn = np.arange(len(rows)) % (len(rows) // DRAWN + 1) == 0
     record.done.raw = rows[drawn | rows.index.isin(strays[:DRAWN])]
-    return record.rows, record.done
+    return record.rows if record.done.steps else rows, record.done
 
 
 class _Record:
@@ -87,11 +96,7 @@ class _Record:
         return asked is True or (asked is None and self.raw)
 
     def _leave_out(self, step: str, mask: Mask, what: str) -> None:
-        if mask.any() and not mask.all():
-            lines = "lines" if mask.sum() > 1 else "line"
-            text = f"{what} left out ({lines} {spans(self.rows.index[mask], 6)})"
-            self.done.steps.append(findings.note(step, text, lost=int(mask.sum())))
-            self.rows = self.rows[~mask]
+        self.rows = self.done.without(self.rows, mask, step, what)
 
     def remove_spikes(self) -> pd.Index:
         """Returns the rows that were left out."""
@@ -104,6 +109,7 @@ class _Record:
 
     def zero_the_force(self, trace: Trace) -> Zero:
         zero = Zero(*start.force_zero(trace))
+        self.done.preload = start.preload(trace)
         if zero.at:
             self.done.steps.append(findings.note("zero", f"a zero offset of {zero.at:.0f} N taken off the force"))
             self.rows = self.rows.assign(force=self.rows["force"] - zero.at)
@@ -114,7 +120,7 @@ class _Record:
         if self._is_on("envelope"):
             self._leave_out("envelope", unloading.unloading(self.trace, cracks), "unloading")
         if self._is_on("rupture") and len(self.rows) >= FEW:
-            self._leave_out("rupture", unloading.broken(self.trace, cracks), "the drop at splitting or rupture")
+            self._leave_out("rupture", unloading.broken(self.trace, cracks), BROKEN)
 
     def mend_the_start(self, untared: bool) -> None:
         """Take an offset off the displacement if it may have one, and remove a toe."""

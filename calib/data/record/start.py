@@ -11,6 +11,7 @@ from scipy.optimize import isotonic_regression
 from calib.data.record.trace import Mask, Trace, Values
 
 AT_REST = 0.1  # a record starts from rest if its force is below this share of the peak
+PRELOAD = 0.05  # of the peak: a reading at rest above this is a load on the specimen, and no offset
 LEVELS, CHORD = np.arange(0.02, 0.61, 0.02), 4  # shares of the peak, and how many of their steps a chord spans
 UNSEEN = 0.02  # of the range: how far off a load cell may be that was not seen at rest
 LEAST, MOST = 0.05, 0.3  # of the peak: up to where the rows of a doubtful start are left out
@@ -35,12 +36,18 @@ def _resting(trace: Trace) -> int:
     return int(count) if count >= 3 and sudden and first - force[0] < 2 * spread < 0.2 * size else 0
 
 
+def preload(trace: Trace) -> float:
+    """The force at which a record rests before its test, if that is too large for an offset. Otherwise zero."""
+    level = float(np.mean(trace.force[: max(_resting(trace) // 2, 1)]))
+    return level if _resting(trace) and level > PRELOAD * trace.force.max() else 0.0
+
+
 def force_zero(trace: Trace) -> tuple[float, float]:
     """The load cell's reading at rest if it plainly is not zero, and the standard deviation of what is left of it."""
     force, count, size = trace.force, _resting(trace), np.ptp(trace.force)
     rows = force[: max(count // 2, 2) if count else 1]
     level, error = float(np.mean(rows)), trace.force_noise * np.sqrt(1 / len(rows) + 0.1)
-    if level > AT_REST * force.max():
+    if level > PRELOAD * force.max():
         return 0.0, UNSEEN * size
     if count:
         plain = abs(level) > max(5 * error, 0.003 * size)

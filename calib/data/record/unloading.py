@@ -1,11 +1,14 @@
 """Where a test leaves its path of first loading: in cycles, at the end, or by breaking."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import label, maximum
 
 from calib.data.record.trace import FEW, Mask, Trace, Values, noise
 
-DEPTH = 0.2  # the share of its force that a cycle takes off, at least
+DEPTH = 0.2  # the share of its force that a cycle or a drop takes off, at least
+SUDDEN = 0.05  # of the rows up to the peak: a drop takes no more
 NOISY = 50  # rows, from which on a step back may be noise
 
 
@@ -66,3 +69,31 @@ def broken(trace: Trace, cracks: bool) -> Mask:
         if jumps or np.median(rest) < 0.15 * force[top] or len(rest) < 0.1 * len(x):
             return trace.rows(rows > top)
     return np.zeros(trace.sizes.sum(), bool)
+
+
+class Drop(NamedTuple):
+    """Two rows of a record."""
+
+    top: int  # the last before the force drops
+    landing: int  # the first after it has done so
+
+
+def drop(force: Values) -> Drop | None:
+    """A sudden fall from the peak, after which the force levels off or the record ends."""
+    peak = int(force.argmax())
+    if peak < FEW - 2 or peak == len(force) - 1:
+        return None
+    span = max(round(SUDDEN * peak), 1)
+    spread = 4 * noise(force)
+    padded = np.r_[force, np.full(3 * span, force[-1])]
+    near_the_peak = peak + np.flatnonzero(force[peak:] > 0.9 * force[peak])
+    start = int(near_the_peak[(force[near_the_peak] - padded[near_the_peak + span]).argmax()])
+    level = np.median(padded[start + span : start + 2 * span + 1])
+    fall = force[start] - level
+    further = abs(padded[start + span + 1] - padded[start + 2 * span + 1])
+    recovers = force[start + span :].max(initial=0) > level + 0.7 * fall
+    if fall < DEPTH * force[peak] + spread or further > fall / 4 + spread or recovers:
+        return None
+    landing = start + int((force[start:] < level + 0.1 * fall).argmax())
+    top = peak + int(np.flatnonzero(force[peak:landing] >= min(force[start], force[peak] - spread))[-1])
+    return Drop(top, landing)

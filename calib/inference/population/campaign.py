@@ -345,6 +345,8 @@ def _linear_model(design: Design, fits: list[Fit], centre: Array, medians: Array
     jacobians = np.zeros((len(fits), len(design.keys), len(design.keys)))
     observations = np.zeros(at_centre.shape)
     for i, (fit, columns) in enumerate(zip(fits, design.columns, strict=True)):
+        if design.specimens[i].group in study.bounded_groups:
+            continue  # limits alone would drive its median to the end of its range, so that stays at their mean
         # The record says: pseudo-observation = jacobian @ (values − point) + error.
         whitening = fit.whitening_matrix
         jacobian = whitening @ fit.information
@@ -389,6 +391,6 @@ def _signs_of_limits(design: Design, fits: list[Fit], model: MixedModel) -> Arra
     """For each specimen whose peak is a lower limit: whether its pseudo-observation rises or falls with that peak."""
     signs = np.zeros(len(model.jacobians))
     for i, specimen in enumerate(design.specimens):
-        if specimen.is_lower_limit:
+        if specimen.is_lower_limit and specimen.group not in design.study.bounded_groups:
             signs[i] = np.sign(model.jacobians[i, 0, design.columns[i]] @ fits[i].jacobian[0])
     return signs

@@ -16,8 +16,9 @@ from calib.inference.least_squares import Fit, fit_globally, fit_near, linearise
 from calib.inference.minimiser import descend
 from calib.inference.problem import Problem, problem_of
 from calib.inference.selection import StudyFit, assumed_in, fit_pooled, longest_tests
+from calib.kinds.kind import Specimen
 from calib.kinds.options import HasFallback
-from calib.study.study import Study
+from calib.study.study import Study, grouped
 from calib.study.typical import by_records
 from calib.unknowns import ValueName
 
@@ -26,17 +27,24 @@ LATEST = 4  # fits, which the next specimen may start from
 
 def fit_pilots(study: Study) -> tuple[Study, list[StudyFit]]:
     """The study with each branch of its law fitted that one of its longest tests reaches; and the fits of those."""
+    failing_alike = grouped(by_records(study.tested), lambda specimen: specimen.splitting and specimen.splitting.fall)
+    pilots = [pilot for specimens in failing_alike.values() for pilot in _pilots_among(study, specimens)]
+    if study.law.branches:
+        study = study.with_fitted({key for pilot in pilots for key in pilot.study.law_table.fitted})
+    return study, pilots
+
+
+def _pilots_among(study: Study, specimens: list[Specimen]) -> list[StudyFit]:
+    """The fits of their longest tests that have most values."""
     pilots: list[StudyFit] = []
-    for specimen in longest_tests(study, study.tested):
+    for specimen in longest_tests(study, specimens):
         alone = study.alone(specimen)
         if alone.unknowns:
             pilots.append(fit_pooled(alone, in_campaign=True))
-            if not (study.law_table.left_open and assumed_in(pilots[-1].study, study.law.branches)):
+            if not (study.law_table.left_open and assumed_in(pilots[-1].study, study.law.branches, group="")):
                 break
     fitted = max((pilot.study.law_table.fitted for pilot in pilots), key=len, default=[])
-    if study.law.branches:
-        study = study.with_fitted(fitted)
-    return study, [pilot for pilot in pilots if pilot.study.law_table.fitted == fitted]
+    return [pilot for pilot in pilots if pilot.study.law_table.fitted == fitted]
 
 
 def fit_each(study: Study, pilots: list[StudyFit], report: Callable[[int], None]) -> list[StudyFit]:
@@ -77,9 +85,10 @@ def _closest_start(problem: Problem, earlier: list[Fit]) -> Array:
 
 
 def _corners(study: Study, fit: Fit) -> tuple[dict[str, float], float]:
-    """The fitted corners of a specimen's law, and the slip at which its test ends."""
+    """The fitted corners of a specimen's law that its test may or may not reach, and the slip at which that ends."""
     values = fit.values
-    corners = {branch.start: float(values[branch.start]) for branch in study.law.branches if branch.start in values}
+    keys = [branch.start for branch in study.law.branches if branch.start not in study.law_table.shown_at_splitting]
+    corners = {key: float(values[key]) for key in keys if key in values}
     return corners, study.largest_slip(values) if corners else 0.0
 
 
@@ -135,9 +144,10 @@ def with_unreached_corners_aligned(study: Study, fitted: list[StudyFit]) -> tupl
     corners, ends = zip(*(_corners(one.study, one.fit) for one in fitted), strict=True)
     unreached = []
     for group, typical in study.typical.items():
-        members = [i for i, specimen in enumerate(study.tested) if specimen.group == group]
-        their_ends = np.array([ends[i] for i in members])
-        for key in corners[members[0]]:
+        of_group = [i for i, specimen in enumerate(study.tested) if specimen.group == group]
+        for key in dict.fromkeys(key for i in of_group for key in corners[i]):
+            members = [i for i in of_group if key in corners[i]]
+            their_ends = np.array([ends[i] for i in members])
             slips = np.array([corners[i][key] for i in members])
             shown_by_several = (slips < their_ends).sum() >= min(2, len(members))
             if shown_by_several or (NEAR_THE_END * slips <= their_ends).any():

@@ -1,5 +1,7 @@
 """fib Model Code 2010. Its values here are means."""
 
+from collections.abc import Mapping
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,15 @@ CONFINED_RESIDUAL = 0.4  # the share of the splitting stress that is left
 CONFINED_END = 5.0  # mm: from this slip on, which is half of a rib spacing that is assumed to be 10 mm
 
 
+class Fall(StrEnum):
+    """What a curve shows after its specimen has split."""
+
+    UNSEEN = "unseen"  # it ends there
+    TO_ZERO = "to zero"  # at once
+    TO_FRICTION = "to friction"  # at once, and the test goes on
+    GRADUAL = "gradual"
+
+
 class Splitting(NamedTuple):
     """What the law of a specimen that splits depends on, in mm and MPa. None stands for a size that is not known."""
 
@@ -22,6 +33,17 @@ class Splitting(NamedTuple):
     cover: float | None = None
     side_cover: float | None = None
     K_tr: float = 0.0
+    fall: Fall | None = None  # if there is a curve
+    plateau: float = 0.0  # the slip for which the law stays at its peak
+
+    @property
+    def sizes(self) -> dict[str, float | None]:
+        """Those of its fields that are keys of a specimen."""
+        return {key: value for key, value in self._asdict().items() if key not in ("fall", "plateau")}
+
+    def with_sizes(self, keys: Mapping[str, Any]) -> "Splitting":
+        """Keys that are none of its sizes are ignored."""
+        return self._replace(**{key: keys[key] for key in self.sizes if key in keys})
 
     def stress(self, good: bool) -> float | None:
         """The bond stress at which the cover splits, if the sizes are known."""

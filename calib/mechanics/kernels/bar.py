@@ -21,6 +21,7 @@ BAR = np.dtype(
             "limit",  # the largest force that the steel's model covers
             "shooting",  # 1 to integrate numerically even where the law has a closed form
             "bare_length",
+            "weakened_length",
             # For a pulled bar alone
             "rig_compliance",
             "far_share",  # of the force, that the bar carries where it strains like concrete held at its far end
@@ -87,6 +88,7 @@ class Link(NamedTuple):
     values: Any  # address of the values
     segments: Array  # the law's straight pieces; none if it is integrated numerically
     x_corner: float  # where the law stops varying with x
+    weakened_length: float  # up to which the bond grows from nothing at the face
     alpha: float  # near zero slip, tau grows as s^alpha
     power: Power
     floor_gradient: float  # s' where a bar that starts from rest has slipped by FLOOR
@@ -106,7 +108,16 @@ def bond_stress(link: Link, s: float, x: float, strain: float) -> float:
     stress = call_law(link.law, abs(s), x, strain, link.values)
     if link.bar.split_stress:
         stress = min(stress, _left_by_the_cover(link.bar, abs(s)))
+    if x < link.weakened_length:
+        stress *= max(x, 0.0) / link.weakened_length
     return stress if s >= 0 else -stress
+
+
+@inlined
+def undisturbed(link: Link) -> Link:
+    """The same link at a face that bears no load, and where the bond is not weakened."""
+    bar, law, values, segments, x_corner, _, alpha, power, gradient, step_error, tolerance, strained = link
+    return Link(bar, law, values, segments, x_corner, 0.0, alpha, power, gradient, step_error, tolerance, strained)
 
 
 @inlined
@@ -147,16 +158,18 @@ def make_link(law: Packed, bars: Any, member: int, segments: Array) -> Link:
     gradient = max(math.sqrt(2 * bar.chi * stress * FLOOR / (1 + alpha)), 1e-6 * FLOOR / bar.length)
     # A step's error estimate is pessimistic where the law is smooth, and optimistic at a corner.
     step_error = 1e-5 if smooth and not (bar.nonlinear or bar.steel_hardening_force) else 2e-8
-    tolerance = 1e-11 if count and not bar.steel_hardening_force else 2e-7
+    weakened = bar.weakened_length
+    tolerance = 1e-11 if count and not (bar.steel_hardening_force or weakened) else 2e-7
     power = _power_of(address, values, bar.chi, alpha, segments[0, END] if count else 0.0)
-    return Link(bar, address, values, segments[:count], reach, alpha, power, gradient, step_error, tolerance, strained)
+    pieces = segments[:count]
+    return Link(bar, address, values, pieces, reach, weakened, alpha, power, gradient, step_error, tolerance, strained)
 
 
 @inner
 def softening_slip(link: Link) -> float:
     """A slip below which the law does not fall; infinite if it never does."""
     lowest = math.inf
-    for x in (0.0, link.bar.length):
+    for x in (0.01 * link.weakened_length, link.bar.length):
         s, before = 1e-5, 0.0
         while s < min(lowest, 300.0):
             stress = bond_stress(link, s, x, 0.0)

@@ -15,6 +15,7 @@ from calib.mechanics.kernels.bar import (
     room_for_pieces,
     softening_slip,
     steel_strain,
+    undisturbed,
 )
 from calib.mechanics.kernels.compiler import inner, kernel
 from calib.mechanics.kernels.roots import FAILED, FOUND, TOO_LOW, peak_finder, root_finder
@@ -38,7 +39,7 @@ def _start(link: Link, t: float) -> State:
 @inner
 def _outwards(link: Link, s: float, v: float, near: float, far: float) -> tuple[float, State]:
     """From the least slip to both ends, which lie this far from it. Returns the bar's force there, and the state."""
-    free_slip, gradient, _ = advance(link, (0.0, 0.0), s, v, 0.0, far, 0.0)
+    free_slip, gradient, _ = advance(undisturbed(link), (0.0, 0.0), s, v, 0.0, far, 0.0)
     carried = gradient / link.bar.compliance if far else 0.0
     slip, gradient, _ = advance(link, (carried, 0.0), s, v, 0.0, near, 0.0)
     return carried, (carried + gradient / link.bar.compliance, slip, free_slip - FLOOR)
@@ -186,14 +187,15 @@ def profile(law: Packed, bars: Any, shots: Array, xs: Array) -> Array:
             s, v, length = _start(link, shots[member, i])
             far = _far_length(link, s, v, length)
             force = _outwards(link, s, v, 0.0, far)[0]
-            slip, face = 0.0, max(bar.length - bar.shortening * s - x, 0.0)
+            face = max(bar.length - bar.shortening * s - x, 0.0)
+            slip = stress = 0.0
             if x <= length - far:
-                face = x
                 slip, v, _ = advance(link, (force, 0.0), s, v, 0.0, length - far, x)
                 force += v / bar.compliance
+                stress = bond_stress_under(link, slip, x, force, 0.0)
             elif far > 0 and face <= far:
-                slip, v, _ = advance(link, (0.0, 0.0), s, v, 0.0, far, face)
+                slip, v, _ = advance(undisturbed(link), (0.0, 0.0), s, v, 0.0, far, face)
                 force -= v / bar.compliance
-            strain, stress = steel_strain(bar, force), bond_stress_under(link, slip, face, force, 0.0) if slip else 0.0
-            out[0, member, i], out[1, member, i], out[2, member, i] = slip, stress, strain
+                stress = bond_stress_under(undisturbed(link), slip, face, force, 0.0)
+            out[0, member, i], out[1, member, i], out[2, member, i] = slip, stress, steel_strain(bar, force)
     return out

@@ -60,12 +60,15 @@ def advance(link: Link, rest: Rest, s: float, v: float, u: float, x: float, x_en
     """Carry a state from x to x_end. This is the one place that chooses between closed form and integration."""
     if x <= x_end:
         return s, v, u
-    if len(link.segments):
-        s, v, x = _while_elastic(link, rest, s, v, x, x_end)
-        if x > x_end:
-            s, v = past_yield(link, rest[0], s, v, x - x_end)
-    else:
-        s, v, u = integrate(link, rest, s, v, u, x, x_end)
+    edge = min(max(link.weakened_length, x_end), x)  # beyond it the bond is weakened, and has no closed form
+    if x > edge and len(link.segments):
+        s, v, x = _while_elastic(link, rest, s, v, x, edge)
+        if x > edge:
+            s, v = past_yield(link, rest[0], s, v, x - edge)
+    elif x > edge:
+        s, v, u = integrate(link, rest, s, v, u, x, edge)
+    if edge > x_end:
+        s, v, u = integrate(link, rest, s, v, u, edge, x_end)
     return s, v, u if link.bar.nonlinear else s / (link.bar.compliance * link.bar.EA)
 
 

@@ -18,7 +18,8 @@ def _rates(link: Link, carried: float, length: float, q: float, s: float, v: flo
     force = carried + v / bar.compliance
     stretch = 2 * length * q
     gradient = v + bar.steel_hardening_strain * hardened(bar, force)
-    return stretch * gradient, stretch * bar.chi * omega_y(bar, force) * bond_stress(link, s, 0.0, 0.0)
+    stress = omega_y(bar, force) * bond_stress(link, s, link.weakened_length, 0.0)
+    return stretch * gradient, stretch * bar.chi * stress
 
 
 @inner

@@ -88,6 +88,10 @@ class Exported:
             raise InputError(
                 f"which: there is no '{self.which}' law. {suggest(self.which, ['median', 'characteristic'])}"
             )
+        if self.evidence.with_basis(Basis.BOUNDED):
+            raise InputError(
+                "which: every bar yielded or broke, so only a lower limit of the law is known. Leave out which."
+            )
         if not self.result.calibrated.scatters:
             raise InputError(
                 "which: a characteristic law needs a least-squares fit or a posterior of several specimens, best three"
@@ -135,6 +139,12 @@ class Exported:
             yield f"The tests covered slips up to {end}. Extrapolation begins there."
         if assumed := self.evidence.with_basis(Basis.ASSUMED):
             yield f"Assumed, and not fitted: {listing(assumed)}."
+        if weakened := self.evidence.weakened_length:
+            length = f"{weakened * self.system.per_mm:.3g} {self.system.length}"
+            yield (
+                f"This is the law of undisturbed bond. At a distance x under {length} from a loaded face or a crack,"
+                f" multiply it by x / {length}."
+            )
         if self.evidence.splitting:
             yield "The tests split, so the law holds only for a cover and stirrups like theirs."
 

@@ -43,7 +43,7 @@ def _bond(law: Exported) -> Bond:
 
 def _pulled_out(law: Exported, steel: Steel) -> tuple[Array, Array]:
     """The loaded end's slip and the bar stress of an endless bar, up to its strength."""
-    bar = steel.bar(law.bar, ENDLESS * law.bar)
+    bar = steel.bar(law.bar, ENDLESS * law.bar, weakened_length=law.evidence.weakened_length_for(law.bar))
     stress = np.r_[np.linspace(0, bar.fy, 101)[1:], bar.fy + (bar.fu - bar.fy) * np.linspace(0, 1, 101)[1:] ** 2]
     slip = bar.at(_bond(law), "force", stress * bar.section.area)["slip"][0]
     if not np.isfinite(slip).all():

@@ -12,6 +12,7 @@ from calib.arrays import Array
 from calib.data.formats import contents
 from calib.errors import InputError
 from calib.mechanics.law import Law, Values
+from calib.mechanics.splitting import OF_AN_END
 from calib.results.result import FORMAT, Result
 from calib.results.storage import container, migrations, schema
 from calib.study.source import AnyLaw, as_law
@@ -81,7 +82,7 @@ def check_format(stored: dict[str, Any], place: Path) -> None:
 
 def check_names(law: Law, stored: dict[str, Any], place: str) -> None:
     name = stored["law"]["name"]
-    parameters = list(stored["law"]["values"])
+    parameters = [key for key in stored["law"]["values"] if key in law.parameters or key not in OF_AN_END]
     if law.name != name:
         raise InputError(f"{place} holds the law {name}, not {law.name}. Pass that one, or none.")
     if law.own and list(law.parameters) != parameters:

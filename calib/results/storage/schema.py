@@ -13,8 +13,9 @@ from calib.inference.chain import Chain
 from calib.inference.population.random_effects import RandomEffects
 from calib.inference.shortfall import stored_shortfalls
 from calib.kinds.kind import Record
-from calib.kinds.series import Series
+from calib.kinds.series import Failure, Series
 from calib.mechanics.anchorage import SLIPS
+from calib.mechanics.codes.model_code_2010 import Fall
 from calib.mechanics.law import Law, Parameter
 from calib.mechanics.laws import tabled
 from calib.results.result import FORMAT, Result, State
@@ -40,6 +41,7 @@ SERIES = (
     "copy",
     "window",
 )
+FAILURE = ("mode", "at", "doubt", "force")
 PROFILES = ("loads", "x", "strains")
 PARAMETER = ("unit", "start", "low", "high", "usual", "least", "most")
 
@@ -115,7 +117,7 @@ def _entries(tree: Tree, names: tuple[str, ...]) -> Tree:
 
 def _stored_law(result: Result) -> Tree:
     """A user's function cannot be stored, so each group's law is tabulated: at all slips, and closely where tested."""
-    law = result.study.law
+    law = result.study.law.intact or result.study.law
     tested = 2 * result.largest_slip * np.linspace(0, 1, 201)[1:] ** 3
     slips = np.unique([*SLIPS, *tested, *np.geomspace(SLIPS[-1], 100 * SLIPS[-1], 100)])
     tables = {}
@@ -180,6 +182,8 @@ def _stored_series(series: Series) -> Tree:
     stored["profiles"] = _attributes(series.profiles, PROFILES) if series.profiles else None
     if series.zeros_apart:
         stored["zeros_apart"] = series.zeros_apart
+    if series.failure:
+        stored["failure"] = _stored_failure(series.failure)
     stored["mending"] = _stored_mending(series.mending) if series.mending else None
     return stored
 
@@ -188,9 +192,20 @@ def _series(stored: Tree) -> Series:
     return Series(
         **_entries(stored, SERIES),
         zeros_apart=stored.get("zeros_apart", 0),
+        failure=_failure(stored["failure"]) if "failure" in stored else None,
         mending=_mending(stored["mending"]) if stored["mending"] else None,
         profiles=Profiles(**_entries(stored["profiles"], PROFILES)) if stored["profiles"] else None,
     )
+
+
+def _stored_failure(failure: Failure) -> Tree:
+    friction_from = failure.friction_from if failure.friction_from < np.inf else None
+    return _attributes(failure, FAILURE) | {"fall": failure.fall.value, "friction_from": friction_from}
+
+
+def _failure(stored: Tree) -> Failure:
+    friction_from = stored["friction_from"] or np.inf
+    return Failure(**_entries(stored, FAILURE), fall=Fall(stored["fall"]), friction_from=friction_from)
 
 
 def _stored_mending(mending: Mending) -> Tree:
