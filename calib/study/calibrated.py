@@ -14,6 +14,7 @@ from calib.errors import InputError, first_unknown, suggest
 from calib.kinds.kind import Specimen
 from calib.mechanics.law import NEVER, Bond, Correction, Law, Values
 from calib.mechanics.specimen import Key
+from calib.mechanics.splitting import with_an_end
 from calib.messages import Message
 from calib.study.evidence import ALL, Basis, Evidence
 from calib.study.study import SpecimenValues, Study, values_of
@@ -153,7 +154,10 @@ class CalibratedLaw:
     def median(self, specimen: Specimen) -> Bond:
         """The law for specimens like this one."""
         bond = self.study.bond(self.values, specimen)
-        return self.tables[specimen.group](**bond.values) if self.tables else bond
+        if not self.tables:
+            return bond
+        table = self.tables[specimen.group]
+        return (with_an_end(table) if bond.law.intact else table)(**bond.values)
 
     def drawn(self, specimen: Specimen) -> Bond | None:
         """The law for specimens like this one, as a batch with a member for each draw."""

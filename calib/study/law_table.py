@@ -20,7 +20,7 @@ from calib.mechanics.spline import COUNT, SPANS, Axis
 from calib.mechanics.splitting import OF_AN_END, after_the_peak, fixed_by, has_a_peak, shown_by, with_an_end
 from calib.messages import Message, say
 from calib.study.predictors import ByGroup, Predictor, Regression, Terms, is_regression, read_regression
-from calib.study.schema import Table, fitted_value, is_auto, law_schema, names_alone
+from calib.study.schema import AUTO, Table, fitted_value, is_auto, law_schema, names_alone
 from calib.study.source import USUAL_SLIP, Place, Source
 from calib.unknowns import Prior, PriorBlock, Role, SmoothingPrior, Unknown, ValueName
 
@@ -209,6 +209,8 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     law = _law_for(source, specimens)
     if law.axis:  # its knots are written down, so that a result can be opened with the same
         written = written | dict(law.configuration)
+    if law.intact and "s_split" not in written:  # and so is that it ends
+        written = written | {"s_split": AUTO}
     is_flow = specimens[0].kind.has_bond_flow(specimens[0].model)
     parameters = _suited_parameters(law, specimens, is_flow)
 
@@ -266,8 +268,8 @@ def _law_for(source: Source, specimens: Sequence[Specimen]) -> Law:
     if law.parameters.keys() & OF_AN_END.keys():  # a user's function has taken those names
         return law
     were_seen_to_split = any(specimen.splitting and specimen.splitting.fall for specimen in specimens)
-    has_its_own_knots = isinstance(written.get("slips"), list)
-    ends = written.keys() & OF_AN_END.keys() or (were_seen_to_split and not has_its_own_knots)
+    takes_the_whole_curve = isinstance(written.get("slips"), list) or law.is_table
+    ends = written.keys() & OF_AN_END.keys() or (were_seen_to_split and not takes_the_whole_curve)
     return with_an_end(law) if ends and not has_a_peak(law) else law
 
 

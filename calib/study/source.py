@@ -13,6 +13,7 @@ from calib.kinds.kind import Kind, Record
 from calib.kinds.registry import KINDS
 from calib.mechanics.law import Law, from_function
 from calib.mechanics.laws import LAWS
+from calib.mechanics.splitting import OF_AN_END
 from calib.messages import WORDS, joined
 from calib.messages import key as as_key
 from calib.study.schema import Document, Table, is_auto, is_fitted, law_schema, names_alone, specimen_schema, with_sd
@@ -20,6 +21,7 @@ from calib.unknowns import ValueName
 
 AnyLaw = str | Law | Callable[..., float]
 Place = Callable[[str | None], str]  # names where a key stands
+OF_ALL_ALIKE = ("weakened_length",)  # keys that describe the bond, and so are shared unless specimens state them
 USUAL_SLIP = 0.3  # mm: a law that is shaped by the largest slip takes this if none was measured
 
 
@@ -128,8 +130,12 @@ class Source:
 
     def is_of_law(self, name: str) -> bool:
         """Whether `free` or `fix` would find a value of this name in the table [law]."""
+        return name in self._keys_of_law() or name in self._coefficients()
+
+    def _keys_of_law(self) -> list[str]:
+        """One without a peak gets an end if its specimens split."""
         law = self.law()
-        return name in (*law.named_parameters, *law.options) or name in self._coefficients()
+        return [*law.named_parameters, *law.options, *(() if law.peak_slip else OF_AN_END)]
 
     def _coefficients(self) -> dict[str, tuple[Table, str]]:
         """The exponents of the law's power laws by name, each with its table and its key there."""
@@ -145,7 +151,7 @@ class Source:
         law = self.law()
         law_table = self.document["law"]
         shared = self.document.get("shared", {})
-        if name in (*law.named_parameters, *law.options):
+        if name in self._keys_of_law():
             if to_be_fitted and names_alone(law_table):  # the first table would stop the usual values being fitted
                 law_table |= {key: {} for key in law.usual_parameters if key not in law_table}
             return [(law_table, name)]
@@ -153,6 +159,8 @@ class Source:
             return [self._coefficients()[name]]
         if name in shared:
             return [(shared, name)]
+        if name in OF_ALL_ALIKE and not any(name in specimen for specimen in self.document["specimen"]):
+            return [(self.document.setdefault("shared", {}), name)]
         tables = []
         known = [*law.named_parameters, *law.options, *shared]
         for index, specimen in enumerate(self.document["specimen"]):

@@ -101,7 +101,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     )
     title = "The largest crack spacings of six ties"
     by_transfer = _calibrate("spacings", title, remarks, study, yardsticks=codes)
-    yield _with_cover_term(by_transfer, np.array([section.cover for section in sections]), codes)
+    yield _with_weakened_bond(_with_cover_term(by_transfer, np.array([section.cover for section in sections]), codes))
     yield _at_random(study, by_transfer)
     remarks = (
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
@@ -140,6 +140,21 @@ def _with_cover_term(found: Calibration, covers: Array, codes: Mapping[str, Arra
         " the model's spacing, as the other five ties have it. It is no part of the product's model."
     )
     return replace(found, remarks=remarks, errors=errors, predicted=predicted)
+
+
+def _with_weakened_bond(found: Calibration) -> Calibration:
+    """Each tie from the other five, with a bond that is weaker near the cracks."""
+    study = found.result.study
+    fitted = load(study, free=["weakened_length"])
+    two_diameters = {f"{one.name}.weakened_length": 2 * one.size("bar_diameter") for one in study.specimens}
+    errors = found.errors.copy()
+    for name, variant in (("fitted", fitted), ("of two diameters", load(study, fix=two_diameters))):
+        rows = pd.concat([held_out(variant, [specimen.name]) for specimen in study.specimens])
+        errors.loc[f"with a weakened length {name}, held out"] = _errors(rows)
+    length = fit(fitted).parameters.loc["weakened_length"]
+    doubt = "" if length["identified"] else ", but these spacings cannot tell it from a weaker law"
+    remarks = f"{found.remarks} Fitted to all six, the weakened length is {length['value']:.0f} mm{doubt}."
+    return replace(found, remarks=remarks, errors=errors)
 
 
 def _other_length(study: Study) -> Plot:

@@ -105,3 +105,25 @@ def test_a_row_that_sums_up_is_no_specimen_and_a_strange_failure_is_named(label,
     (tmp_path / "a.csv").write_text(f"name,bar_diameter,bond_length,bond_strength,failure\n{rows}")
     loaded = calib.load(tmp_path / "a.csv")
     assert [one.name for one in loaded.specimens] == ["A", "B"] and "cell E2: 'slid'" in reading_warnings(loaded)[0]
+
+
+@pytest.mark.parametrize("others", [True, False])
+@pytest.mark.parametrize("vary", ["auto", "none"])
+def test_a_group_in_which_every_bar_yielded_has_a_lower_limit_and_nothing_else(others, vary, tmp_path, few_draws):
+    rows = [f"A{i},C30,16,80,{strength},pullout" for i, strength in enumerate([14, 15, 12, 13]) if others]
+    rows += [f"B{i},C60,16,80,16,yield" for i in range(3)]
+    header = "# synthetic\nname,group,bar_diameter [mm],bond_length [mm],bond_strength [MPa],failure\n"
+    (tmp_path / "peaks.csv").write_text(header + "\n".join(rows))
+    result = calib.fit(tmp_path / "peaks.csv", vary=vary)
+    limit = result.parameters.loc["C60.tau_max"]
+    assert limit["value"] == pytest.approx(16, rel=1e-3) and not limit["identified"] and np.isnan(limit["high"])
+    assert "is above 16 MPa" in str(result) and result.ratios.empty and "C60.tau_max" not in result.population.index
+    if others:
+        assert result.values["C30.tau_max"] == pytest.approx(13.4, rel=0.01)
+
+    answer = calib.anchorage(calib.reopen(calib.save(result, tmp_path / "out").parent), 16, 500, group="C60")
+    length, *interval = answer.table.loc["calibrated", ["length", "low", "high", "characteristic"]]
+    assert length == pytest.approx(500 * 16 / (4 * 16), rel=1e-3) and np.isnan(interval).all()
+    assert "lower_limit" in codes(answer) and result.law_table(1.0, group="C60")["high"].isna().all()
+    with pytest.raises(calib.InputError, match="only a lower limit"):
+        calib.export(result, "table", group="C60", which="characteristic")

@@ -12,6 +12,7 @@ from calib.data.vocabulary import loosely
 from calib.errors import InputError, Mistakes, meant, suggest
 from calib.findings import Finding, declare
 from calib.mechanics.laws import LAWS
+from calib.mechanics.splitting import OF_AN_END
 from calib.messages import listing
 from calib.study.schema import AUTO, Table
 from calib.study.sheets import specimen_sheet
@@ -86,7 +87,7 @@ def _read_law(sheet: Sheet, document: Table, cells: Places, mistakes: Mistakes) 
     naming = [row["value"] for row in all_rows if "value" in row and text(row["parameter"].value).lower() == "law"]
     law_name = meant(text(naming[0].value), LAWS) if naming else ""
     document["law"]["name"] = law_name
-    parameters = LAWS[law_name].parameters if law_name in LAWS else {}
+    parameters = LAWS[law_name].parameters | OF_AN_END if law_name in LAWS else {}
     specimen_keys = set(specimen_sheet.spelling().values()) - parameters.keys()
     for row in all_rows:
         key = text(row["parameter"].value)
