@@ -75,7 +75,7 @@ def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **
     if function is None and name not in LAWS:
         raise InputError(f"{place}: its law, {name}, is a Python function. Pass it: calib.predict(..., law={name}).")
 
-    source = replace(source.with_tables(law=calibration.law_table), own_law=function).edited()
+    source = replace(source.with_tables(law=calibration.law_table), own_law=function, has_fitted_law=True).edited()
     tested = _tested_specimens(calibration.stored["study"], source.document)
     _write_in_sizes(source, calibration)
     study = _under_the_fitted_models(build(source.edited(**overrides)), calibration)

@@ -205,8 +205,8 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     written = source.document["law"]
     place = source.place("[law]", "law")
     all_series = [series for specimen in specimens for series in specimen.record.series]
-    splittings = [specimen.splitting for specimen in specimens]
-    law = _law_for(source, specimens)
+    splittings = [None if source.has_fitted_law else specimen.splitting for specimen in specimens]
+    law = _law_for(source, specimens, splittings)
     if law.axis:  # its knots are written down, so that a result can be opened with the same
         written = written | dict(law.configuration)
     if law.intact and "s_split" not in written:  # and so is that it ends
@@ -257,7 +257,7 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     )
 
 
-def _law_for(source: Source, specimens: Sequence[Specimen]) -> Law:
+def _law_for(source: Source, specimens: Sequence[Specimen], splittings: Sequence[Splitting | None]) -> Law:
     """The law that the study names, shaped for these tests. If they were seen to split, one without a peak ends."""
     written = source.document["law"]
     all_series = [series for specimen in specimens for series in specimen.record.series]
@@ -267,7 +267,7 @@ def _law_for(source: Source, specimens: Sequence[Specimen]) -> Law:
         law = free_form(largest_slip, min(_slips_at_splitting(specimens), default=np.inf))
     if law.parameters.keys() & OF_AN_END.keys():  # a user's function has taken those names
         return law
-    were_seen_to_split = any(specimen.splitting and specimen.splitting.fall for specimen in specimens)
+    were_seen_to_split = any(splitting and splitting.fall for splitting in splittings)
     takes_the_whole_curve = isinstance(written.get("slips"), list) or law.is_table
     ends = written.keys() & OF_AN_END.keys() or (were_seen_to_split and not takes_the_whole_curve)
     return with_an_end(law) if ends and not has_a_peak(law) else law

@@ -38,6 +38,7 @@ class Source:
     notes: tuple[str, ...] = ()  # on how a workbook was understood
     mistakes: tuple[str, ...] = ()  # in a workbook's cells; they are reported with those that building it finds
     pinned: Table = field(default_factory=dict)  # settings under which a stored result was fitted, whatever its text
+    has_fitted_law: bool = False  # its table [law] is a result's, which its own records must not reshape
     kinds: Mapping[str, Kind] = field(default_factory=KINDS.copy)  # travel with it, since a user's own are not imported
 
     @property

@@ -37,7 +37,7 @@ def read(specimen):
     found = {
         note.code for notes in loaded.specimens[0].record.notes.values() for note in notes if hasattr(note, "code")
     }
-    return loaded.data["free_slip"].max(), found & {"sustained_load", "reversed_cycles"}
+    return loaded.data["free_slip"].max(), found & {"sustained_load", "cycles"}
 
 
 def interrupted(row, seconds, slip, force):
@@ -64,8 +64,8 @@ def test_reversed_cycles_end_the_first_loading(envelope, tmp_path):
     if envelope is False:
         assert read(specimen) == (pytest.approx(10, rel=0.01), set())
     else:
-        assert read(specimen) == (pytest.approx(SLIP[400], rel=0.01), {"reversed_cycles"})
-        assert "reversed_cycles" in codes(calib.fit(study(specimen)))
+        assert read(specimen) == (pytest.approx(SLIP[400], rel=0.01), {"cycles"})
+        assert "cycles" in codes(calib.fit(study(specimen)))
 
 
 @pytest.mark.parametrize("case", ["slow", "short pause", "left under load", "left unloaded", "long rest"])

@@ -208,3 +208,12 @@ def test_splitting_is_not_counted_twice_in_an_anchorage(tmp_path, few_draws):
         assert "calibrated, with splitting" not in answer.table.index and "holds for their cover" in str(answer)
         assert answer.table["length"]["calibrated"] == alone.table["length"]["calibrated"]
     assert "splitting" not in codes(alike) and "splits at 80 % of their stress" in str(thinner)  # 0.5^0.33
+
+
+def test_the_records_of_a_specimen_that_is_predicted_do_not_reshape_the_law(tmp_path, few_draws):
+    result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    with_record, without = (
+        calib.predict({"law": {}, "specimen": [entry]}, 5e4, result=result).table["slip"][0]
+        for entry in (split(tmp_path), {"kind": "pullout"} | CUBE)
+    )
+    assert with_record == without

@@ -28,7 +28,7 @@ SUSTAINED_LOAD = declare(
     remedy="take the strength from a test without a hold",
 )
 REVERSED_CYCLES = declare(
-    "reversed_cycles",
+    "cycles",
     "{file}: the load was reversed, to {percent:.0f} % of its highest value. Such cycles damage the bond, which is"
     " not modelled." + _FIRST_LOADING,
     "To fit all of it, set `envelope = false`.",
