@@ -10,6 +10,7 @@ from calib.errors import ComputationError, InputError
 if TYPE_CHECKING:
     from calib.api import (
         anchorage,
+        check,
         compare,
         cracks,
         datasets,
@@ -35,6 +36,7 @@ __all__ = [
     "ComputationError",
     "InputError",
     "anchorage",
+    "check",
     "compare",
     "cracks",
     "datasets",

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from calib.data.reading import Reading
     from calib.mechanics.law import Law
     from calib.report.exports.writing import Export
+    from calib.results.checking import Check
     from calib.results.comparison import Comparison
     from calib.results.open_problem import OpenProblem
     from calib.results.result import Result
@@ -32,6 +33,7 @@ def load(
     study: AnyStudy,
     *,
     data: PathLike | None = None,
+    columns: Mapping[str, str] | None = None,
     law: AnyLaw | None = None,
     free: Sequence[str] | str | None = None,
     fix: Mapping[str, Any] | None = None,
@@ -45,6 +47,9 @@ def load(
         A TOML file, a workbook, the name of a built-in campaign, or a dictionary with the keys of a study file.
     data : path, optional
         A folder of digitized curves, for a built-in campaign that lacks them.
+    columns : dict, optional
+        For a table of peaks: the heading of each key that it calls otherwise, as ``{"bar_diameter": "Bar size"}``.
+        ``"group"`` chooses the column of the groups.
     law : str, Law or function, optional
         A law to use in place of the study's. It comes with its default values.
     free : str or list of str, optional
@@ -71,7 +76,7 @@ def load(
     """
     from calib.study import loading
 
-    return loading.load(study, data, law=law, free=free, fix=fix, **settings)
+    return loading.load(study, data, columns, law=law, free=free, fix=fix, **settings)
 
 
 def fit(
@@ -218,8 +223,41 @@ def compare(
     names = laws.split(",") if isinstance(laws, str) else list(laws)
     free = options.pop("free", None)
     fix = options.pop("fix", None) or {}
-    source = source_of(study, options.pop("data", None)).edited(**options)
+    source = source_of(study, options.pop("data", None), options.pop("columns", None)).edited(**options)
     return _saved(compare(source, names, free, fix, jobs, progress), out)
+
+
+def check(result: Result | PathLike, study: AnyStudy, *, out: PathLike | None = None, **options: Any) -> Check:
+    """Hold the law of a result against tests that it was not fitted to.
+
+    Parameters
+    ----------
+    result : Result or path
+        The fit, or its folder.
+    study : str, path, dict or Study
+        The tests, of any kind, in any form that `load` takes. Their own law is ignored, and may be left out.
+    out : path, optional
+        A folder for the report. Without it nothing is written.
+    **options
+        The keywords of `load`, such as ``specimens`` or ``columns``, and the figure options of `save`. ``law`` is
+        the function of a law of your own.
+
+    Returns
+    -------
+    Check
+
+    Examples
+    --------
+    >>> result = calib.fit("rilem-pullout", specimens=["d16_lb80"])
+    >>> checked = calib.check(result, "rilem-pullout", specimens=["d16_lb160"])
+    >>> checked.table["quantity"].tolist()
+    ['slip', 'free_slip']
+    """
+    from calib.results import checking
+
+    look = _figure_options(options)
+    fitted = _opened(result, options.get("law"))
+    return _saved(checking.check(fitted, _calibrated(study, fitted, **options)), out, **look)
 
 
 def predict(
@@ -762,14 +800,14 @@ def cracks(
     return _saved(cracks(_opened(result), stress, group, keys), out)
 
 
-def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, **look: Any) -> Path:
-    """Write the report of a result, a comparison or an answer; or write a study with its data.
+def save(item: Result | Comparison | Check | Study | Anchorage | Cracks, out: PathLike, **look: Any) -> Path:
+    """Write the report of a result, a comparison, a check or an answer; or write a study with its data.
 
     The files are written all together or not at all, and files that calib did not write are never replaced.
 
     Parameters
     ----------
-    item : Result, Comparison, Anchorage, Cracks or Study
+    item : Result, Comparison, Check, Anchorage, Cracks or Study
         What to write.
     out : path
         The folder.
@@ -792,6 +830,7 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
     from calib.answers.cracks import Cracks
     from calib.report import folder, rendering
     from calib.report.figure_options import FigureOptions
+    from calib.results.checking import Check
     from calib.results.comparison import Comparison
     from calib.results.result import Result
 
@@ -799,6 +838,9 @@ def save(item: Result | Comparison | Study | Anchorage | Cracks, out: PathLike, 
         return folder.store(Path(out), rendering.result_files(item, FigureOptions.of(**look)), item.study.files)
     if isinstance(item, Anchorage | Cracks):
         return folder.store(Path(out), rendering.answer_files(item, FigureOptions.of(**look)), item.result.study.files)
+    if isinstance(item, Check):
+        inputs = [*item.result.study.files, *item.law.study.files]
+        return folder.store(Path(out), rendering.check_files(item, FigureOptions.of(**look)), inputs)
     if isinstance(item, Comparison):
         return folder.store(Path(out), rendering.comparison_files(item), next(iter(item.results.values())).study.files)
     return folder.store_study(Path(out), rendering.study_files(item))
@@ -816,10 +858,10 @@ def _figure_options(options: dict[str, Any]) -> dict[str, Any]:
     return look
 
 
-def _opened(result: Result | PathLike) -> Result:
+def _opened(result: Result | PathLike, law: AnyLaw | None = None) -> Result:
     from calib.results.result import Result
 
-    return result if isinstance(result, Result) else reopen(result)
+    return result if isinstance(result, Result) else reopen(result, law=law)
 
 
 def _saved(item: Any, out: PathLike | None, **look: Any) -> Any:
@@ -840,4 +882,5 @@ def _calibrated(
     from calib.results.reuse import law_for
     from calib.study.loading import source_of
 
-    return law_for(source_of(study, data), result if isinstance(result, Result) else Path(result), **overrides)
+    source = source_of(study, data, overrides.pop("columns", None))
+    return law_for(source, result if isinstance(result, Result) else Path(result), **overrides)

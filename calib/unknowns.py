@@ -122,6 +122,7 @@ class Unknown:
     prior: Prior
     role: Role = Role.ASKED
     small_effect: bool = False  # it moves an ensemble's mean so little that this shows only over long steps
+    is_plain: bool = False  # it is searched as it is, even if it is positive, as a trend's threshold is
 
     @property
     def asked(self) -> bool:
@@ -130,7 +131,7 @@ class Unknown:
     @property
     def is_log(self) -> bool:
         """Whether it is searched by its logarithm. A positive value is, so that its size does not matter."""
-        return self.low > 0 and self.role is not Role.ZERO
+        return self.low > 0 and self.role is not Role.ZERO and not self.is_plain
 
 
 def own_priors(unknowns: Mapping[ValueName, Unknown]) -> list[PriorBlock]:

@@ -18,6 +18,7 @@ SETTINGS = {
     "noise": "equal",
     "loss": "cauchy",
     "vary": ["alpha"],
+    "batches": "shared",
     "inputs": "exact",
     "search": "local",
     "starts": 1,

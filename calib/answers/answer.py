@@ -68,9 +68,10 @@ def about_the_law(result: Result, specimen: Specimen, given: Mapping[str, Any]) 
         yield Message(result.statements.held, " The interval takes these as exact.")
     for name, value in result.calibrated.covariates(specimen).items():
         if name not in given:
-            text = "The law depends on {name!k}, which was not given. The tests' geometric mean is used:"
-            text += " {value:.4g {unit}}."
-            yield say(text, name=name, value=value, unit=_unit(specimen, name))
+            text = "The law depends on {name!k}, which was not given. The tests' {mean} is used: {value:.4g {unit}}."
+            yield say(
+                text, name=name, mean=study.mean_of(name, specimen.group), value=value, unit=_unit(specimen, name)
+            )
 
 
 def _unit(specimen: Specimen, key: str) -> str:

@@ -163,7 +163,7 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
     specimen = _specimen(study, name)
     bond, parts = result.calibrated.median(specimen), []
     for key, terms in study.law_table.terms(specimen).items():
-        if terms.level in result.parameters.index and key in study.law.parameters and not terms.slopes:
+        if terms.level in result.parameters.index and key in study.law.parameters and not terms.coefficients:
             row = result.parameters.loc[terms.level]
             value, low, high = (
                 fixed(row[end], decimals(*row[["value", "low", "high"]])) for end in ("value", "low", "high")

@@ -5,6 +5,7 @@ from scipy.special import stdtr
 
 from calib.arrays import Array
 from calib.checks.identification import AT_BOUND
+from calib.checks.trends import check_trends
 from calib.findings import Finding, clause, declare
 from calib.inference import criteria
 from calib.inference.population.campaign import Campaign
@@ -57,7 +58,9 @@ FEW_BATCHES = declare(
 def check_campaign(campaign: Campaign, with_assumed_scatter: list[str]) -> list[Finding]:
     """`with_assumed_scatter` has the keys whose median is determined, but not their scatter."""
     design = campaign.design
-    findings = _kinds_that_differ(campaign) + _outliers(campaign) + _specimens_at_bounds(campaign)
+    findings = (
+        check_trends(campaign) + _kinds_that_differ(campaign) + _outliers(campaign) + _specimens_at_bounds(campaign)
+    )
     with_few_batches = [design.keys[j] for j, is_estimable in design.batched.items() if not is_estimable]
     with_few_batches = [key for key in with_few_batches if key not in campaign.study.law.coefficients]
     if with_few_batches:

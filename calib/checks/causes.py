@@ -248,6 +248,8 @@ def _starts_at_its_origin(record: Series, slips: Array, model: Array, quantity: 
     order = record.abscissa.argsort()
     # The two differ most plainly at the first reading, or where the shifted curve would only begin to rise.
     begins = np.interp(-offset, np.maximum.accumulate(model), slips) if quantity == "force" else offset
+    if record.abscissa.min() > max(abs(begins) / 2, 0.01 * record.abscissa.max()):
+        return False  # it starts too late to tell
     slip = max(begins, record.abscissa.min())
     as_it_is = np.interp(slip, slips, model)
     shifted = as_it_is + offset if quantity == "force" else np.interp(slip - offset, slips, model)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from calib.arrays import Array, Indices, Mask, band
+from calib.checks.peaks import growth_with_length
 from calib.checks.study import LIMITS_POOLED
 from calib.data.faults import OF_A_BAD_FIT
 from calib.findings import VALUE, Finding, FindingType, Gravity, clause, declare
@@ -16,6 +17,7 @@ from calib.inference.estimate import SCATTER, Estimate
 from calib.inference.parameters import ParameterSpace, is_identified
 from calib.inference.selection import assumed_in, branches_reached
 from calib.mechanics.law import Branch
+from calib.mechanics.laws import FRACTURE_ENERGY
 from calib.mechanics.splitting import fixed_by
 from calib.study.inputs import Input
 from calib.study.study import PAIR, Study, grouped
@@ -86,6 +88,16 @@ PEAKS_ONLY = RESTS_ON_HELD.reworded(
     "Peak loads determine the law's strength but not its shape, so {subjects!k} could not be fitted. Any result that"
     " depends on slip rests on the assumed shape. Add a few complete load-slip curves to fit it."
 )
+LONG_BONDS = UNIDENTIFIED.reworded(
+    "The peaks hardly grow with the bonded length (as its power {measured:.2f}), so the bonds are longer than they"
+    " need be. Such peaks fix only the fracture energy. The fit of {subjects!k} rests on the held shape, and"
+    " may be many times off. Fit the law dai, and add short bonds for the strength."
+)
+OTHER_GROWTH = RESTS_ON_HELD.reworded(
+    "The peaks contradict the law's held shape: they grow with the bonded length as its power {measured:.2f}, where"
+    " that shape gives {modelled:.2f}. The fitted strength therefore holds only for about the mean length. Add"
+    " load-slip curves, try another law, or let the strength follow a power of `bond_length`."
+)
 RESTATES_HELD = RESTS_ON_HELD.reworded(
     "The tests end at a slip of {slip:.3g mm}, before the law reaches {corner!k}. The value of {subjects!k} is"
     " therefore an extrapolation that depends on the held {held}. The data determine only {combination}. To measure"
@@ -141,6 +153,7 @@ class Identification:
         self.combinations: dict[str, Combination] = {}  # that are reported beside the values, by name
         self.restated: list[int] = []  # values that only restate a held one
         self.bounded: list[int] = []  # strengths of which only a lower limit is known
+        self.meaningless: list[ValueName] = []  # values whose scatter is not to be quoted either
         self.weak: list[int] = []  # values whose intervals are too wide to be of use
         self.findings: list[Finding] = [] if estimate.converged else [NOT_CONVERGED()]
         self._check_lower_limits()
@@ -164,18 +177,30 @@ class Identification:
         widths = np.array([np.inf if one is None or one.open else one.high - one.low for one in self.intervals])
         identified = is_identified(widths, self.space.scale) | self.space.is_shape  # the band shows those
         for level, coefficients in self.coefficients_by_level.items():
-            identified[level] = identified[coefficients].all()
+            identified[level] |= identified[coefficients].all()
         return identified
 
     @property
     def coefficients_by_level(self) -> dict[int, list[int]]:
         """For each regression with fitted coefficients: the index of its level, and theirs.
 
-        The level is the value at covariates of one, far from any test, so its own width says nothing.
+        The level of a power law is its value at covariates of one, far from any test, so it may well be wide.
         """
         index = self.space.index
         regressions = self.study.law_table.regressions.values()
         return {index[one.level]: [index[name] for name in one.coefficients] for one in regressions if one.coefficients}
+
+    @cached_property
+    def _is_stiffness_of_peaks(self) -> Mask:
+        """Peaks may tell it, or leave it to its prior."""
+        is_scale = np.array([name.key == self.study.law.slip_scale for name in self.space.names])
+        has_prior = np.array([unknown.prior.informative for unknown in self.space.unknowns.values()])
+        return is_scale & has_prior & self.study.peaks_only
+
+    @property
+    def _is_warned_of(self) -> Mask:
+        """If it is not determined."""
+        return self.space.is_asked & ~self._is_stiffness_of_peaks
 
     def _note(self, i: int, text: str) -> None:
         """The first note of a value stands."""
@@ -240,7 +265,7 @@ class Identification:
         for together in (loose[labels == label] for label in range(count)):
             for i in together:
                 self._note(i, NOT_IDENTIFIED)
-            if not self.space.is_asked[together].any():
+            if not self._is_warned_of[together].any():
                 continue
             if len(together) == 1:
                 ranges.append(self._range(together[0]))
@@ -316,7 +341,7 @@ class Identification:
             verdict = "set by its prior" if is_set_by_prior else "moved by the data"
             self.notes[i] = f"{verdict}: {shares[i]:.0%} of the prior's spread"
             self.identified[i] &= not is_set_by_prior
-            if is_set_by_prior and space.is_asked[i]:
+            if is_set_by_prior and self._is_warned_of[i]:
                 unmoved.append(space.names[i])
         if unmoved:
             self.findings.append(SET_BY_PRIORS(unmoved))
@@ -324,8 +349,7 @@ class Identification:
     def _check_held_values(self) -> None:
         study = self.study
         if study.peaks_only:
-            shape = [key for key in study.law.parameters if key not in study.law_table.fitted]
-            self.findings += [PEAKS_ONLY(shape)] if shape else []
+            self._check_peaks()
             return
         values = self.estimate.values
         assumed: dict[str, float] = {}
@@ -339,6 +363,26 @@ class Identification:
         if assumed:
             held = [VALUE(key, value=value, unit=study.unit_of(key)) for key, value in assumed.items()]
             self.findings.append(RESTS_ON_HELD(assumed, values=held))
+
+    def _check_peaks(self) -> None:
+        """Those of short bonds give the strength, and those of long ones the fracture energy."""
+        study = self.study
+        shape = [key for key in study.law.parameters if key not in study.law_table.fitted]
+        shape += dict.fromkeys(
+            self.space.names[i].key for i in np.flatnonzero(self._is_stiffness_of_peaks & ~self.identified)
+        )
+        growth = growth_with_length(study, self.estimate.values)
+        names = [name for name in study.law_table.unknowns if name in self.space.index]
+        if growth and growth.are_long and FRACTURE_ENERGY not in study.law.named_features and names:
+            for name in names:
+                self.identified[self.space.index[name]] = False
+                self._note(self.space.index[name], "long bonds fix only the fracture energy")
+            self.meaningless += names
+            self.findings.append(LONG_BONDS(names, measured=growth.measured))
+        elif growth and growth.is_contradicted:
+            self.findings.append(OTHER_GROWTH(measured=growth.measured, modelled=growth.modelled))
+        elif shape:
+            self.findings.append(PEAKS_ONLY(shape))
 
     def _check_restated(self, branch: Branch, group: str, slip: float) -> None:
         """A test that stops short of a branch cannot separate its pair. If one is held, the other only restates it."""
@@ -366,7 +410,10 @@ class Identification:
         for i in np.flatnonzero(self.identified & self.space.is_asked).tolist():
             low, high = self.ends[i]
             if i in coefficients:
-                is_wide = is_useless = self._width_by_data(i) > criteria.WEAK_EXPONENT
+                name = self.space.names[i]
+                role, _ = self.study.law_table.regressions[name.key].role_of(name)
+                limit = criteria.WEAK_EXPONENT if role == "exponent" else criteria.WEAK_TREND * self.space.scale[i]
+                is_wide = is_useless = self._width_by_data(i) > limit
             else:
                 is_wide = self._is_wide(i)
                 is_useless = high > criteria.USELESS * low
@@ -374,7 +421,7 @@ class Identification:
                 self._note(i, f"not told apart from {corner}")
             elif is_wide and i not in levels and i not in self.vanished:
                 self._note(i, "weakly determined")
-                self.weak += [i] if is_useless else []
+                self.weak += [i] if is_useless and self._is_warned_of[i] else []
         self.findings += self.weakly_determined(self.ends)
 
     def weakly_determined(self, ends: Array) -> list[Finding]:

@@ -31,6 +31,12 @@ IDENTICAL_RECORDS = declare(
     remedy="count each test once, and fit again",
     gravity=Gravity.GRAVE,
 )
+ALIKE_GROUPS = declare(
+    "group_names",
+    "The groups {names} differ only in case or spaces, and were fitted apart. If they are one group, write them alike.",
+    gist="two groups have all but the same name",
+    remedy="write a group's name alike in every row",
+)
 LIMITS_POOLED = declare(
     "lower_limit",
     "In {specimen} {subjects} the bar yielded or broke, so the peak load is only a lower limit of the bond strength."
@@ -87,6 +93,10 @@ def reading_warnings(study: Study) -> list[Finding]:
         findings.append(NO_DATA(empty))
     for names in _copies([series for specimen in study.tested for series in specimen.record.series]):
         findings.append(IDENTICAL_RECORDS(names=list(names)))
+    by_letters: dict[str, list[str]] = {}
+    for group in study.groups:
+        by_letters.setdefault("".join(group.casefold().split()), []).append(f"'{group}'")
+    findings += [ALIKE_GROUPS(names=names) for names in by_letters.values() if len(names) > 1]
     return sorted(findings, key=lambda finding: -finding.gravity)
 
 
@@ -144,6 +154,8 @@ def unused_options(study: Study, method: str) -> list[Finding]:
             findings += idle({"noise"}, "ties that crack at random have their own model of the errors")
     if all(len(series.values) <= settings.points for one in study.tested for series in one.record.series):
         findings += idle({"thinning"}, "no curve is dense enough to be thinned")
+    if not study.has_recurring_batches and "batches" not in study.source.pinned:
+        findings += idle({"batches"}, "no label of a batch recurs in every group")
     if settings.search == "local":
         findings += idle({"starts"}, "a local search has only one start")
     if isinstance(settings.vary, list):

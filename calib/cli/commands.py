@@ -32,6 +32,7 @@ def fit(
     study: o.Study,
     out: o.Out = RESULTS,
     data: o.Data = None,
+    column: o.Columns = None,
     law: o.Law = None,
     free: o.Free = None,
     fix: o.Fix = None,
@@ -52,6 +53,7 @@ def fit(
 ) -> None:
     """Fit the law and write a report."""
     chosen: dict[str, Any] = choices(specimens, use, free, fix) | {"vary": items(vary), "inputs": inputs, "seed": seed}
+    chosen["columns"] = pairs(column, "column")
     with status.during("Fitting"):
         appearance = figure_options(units, width, style, label, svg)
         result = api.fit(study, progress=status.count, data=data, law=law, objective=objective, noise=noise, **chosen)
@@ -63,6 +65,7 @@ def sample(
     study: o.Study,
     out: o.Out = RESULTS,
     data: o.Data = None,
+    column: o.Columns = None,
     law: o.Law = None,
     free: o.Free = None,
     fix: o.Fix = None,
@@ -87,6 +90,7 @@ def sample(
         "inputs": inputs,
         "seed": seed,
         "max_steps": max_steps,
+        "columns": pairs(column, "column"),
     }
     with status.during("Sampling"):
         from calib.results import sampling
@@ -250,6 +254,7 @@ def compare(
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes to use; -1 for all cores.")] = 1,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report here.")] = None,
     data: o.Data = None,
+    column: o.Columns = None,
     noise: o.Noise = None,
     vary: o.Vary = None,
     inputs: o.Inputs = None,
@@ -265,6 +270,7 @@ def compare(
         "seed": seed,
         "data": data,
         "noise": noise,
+        "columns": pairs(column, "column"),
     }
     with status.during("Comparing"):
         from calib.cli import printing
@@ -278,6 +284,31 @@ def compare(
     printing.table(compared.table.reset_index(), compared.warnings)
     if out:
         _report(compared, out, {})
+
+
+@app.command()
+def check(
+    folder: o.Folder,
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="The tests: a study, or a table of peaks.")],
+    out: o.Page = None,
+    data: o.Data = None,
+    column: o.Columns = None,
+    specimens: o.Specimens = None,
+    use: o.Use = None,
+    as_json: o.Json = False,
+) -> None:
+    """Hold a fit's law against other tests."""
+    with status.during("Predicting"):
+        from calib.cli import printing
+
+        checked = api.check(folder, study, data=data, columns=pairs(column, "column"), **choices(specimens, use))
+    if as_json:
+        if out:
+            api.save(checked, out)
+        print(json.dumps(checked.to_dict()))
+        return
+    printing.check(checked)
+    _report(checked, out or (folder if folder.is_dir() else folder.parent), {})
 
 
 @app.command()

@@ -10,6 +10,10 @@ from calib.errors import InputError
 Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, a workbook or a built-in dataset's name.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Data = Annotated[Path | None, typer.Option(metavar="DIR", help="A folder of curves that you have digitized.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=HEADING", help="Name a column of a table of peaks, such as the group's."),
+]
 Law = Annotated[str | None, typer.Option(metavar="NAME", help="Use this law, with its defaults.")]
 Free = Annotated[str | None, typer.Option(metavar="A,B", help="Fit these values too.")]
 Fix = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a value.")]

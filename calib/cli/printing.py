@@ -16,6 +16,7 @@ from calib.report.unit_system import UnitSystem
 
 if TYPE_CHECKING:  # reading a file needs no solver
     from calib.answers.answer import Answer
+    from calib.results.checking import Check
     from calib.results.result import Result
     from calib.study.prediction import Prediction
 
@@ -51,6 +52,15 @@ def result(found: Result, us: bool = False) -> None:
         related = [f"May have the same cause: {typed(finding.message)}" for finding in following]
         print("\nWarning:", "\n".join([typed(first.message), *related]).replace("\n", "\n  "))
     print(f"\nVerdict: {typed(verdict(found))}")
+
+
+def check(found: Check) -> None:
+    from calib.report.tables import of_check
+
+    _columns(of_check(found).as_text())
+    for finding in found.findings:
+        print(f"Warning: {finding}")
+    print(f"\nVerdict: {found.verdict}")
 
 
 def _columns(found: Grid, typed: Callable[[str], str] = str) -> None:

@@ -12,6 +12,7 @@ WIDE = np.log(10)  # an interval that spans a factor of ten says nothing of use 
 WEAK = 1.4  # ends that differ by more than this factor are further apart than replicates usually are
 USELESS = 3.0  # and beyond this factor an interval earns a warning, whatever has widened it
 GONE = 0.05  # of the peak: a stress whose interval lies below this says that the bond has ended
+WEAK_TREND = 2.0  # of its scale: a trend's coefficient whose interval is wider spans half its search range
 WEAK_EXPONENT = 1.0  # an exponent's interval that is wider than this holds both a square root and no effect
 AT_BOUND = 1e-4  # of the search range: the optimiser stops about this close to a bound that it runs into
 TRADE_OFF = 0.9  # unidentified values that correlate more than this are named together
@@ -80,3 +81,13 @@ ALL_PAIRS = 4  # more groups than this are set against the first alone, or the r
 STEADY = 0.25  # standard deviations: medians that a further round moves by less have converged for every purpose
 LONG_ENOUGH = 50  # autocorrelation times: with fewer, the estimate of that time is itself unsure (as emcee advises)
 CLEAR_RANKING = 4.0  # laws whose AICc differ by less both have support (Burnham and Anderson 2002)
+
+# Trends
+LACK_OF_FIT = 0.035  # the chance of a false alarm, in each of two tests that mostly agree
+MISSED_LEVEL = 0.12  # of its value: a level that a trend misses by less could be a casting of its own
+
+# Peak loads
+SHAPE_MATTERS = 0.03  # by so much the peaks must change against each other for their law's stiffness to be fitted
+STIFFNESS_SPREAD = np.log(2)  # the standard deviation of its logarithm about the default, before the peaks are seen
+LONG_BOND = 0.35  # peaks that surely grow by less than this power of the bonded length give only the fracture energy
+OTHER_GROWTH = 0.15  # by so much a shape may miss the ratio of the peaks of the longest and the shortest bond

@@ -13,7 +13,7 @@ import numpy as np
 
 from calib.arrays import Array, rms
 from calib.inference import criteria
-from calib.inference.least_squares import Fit, fit_globally, tempered
+from calib.inference.least_squares import Fit, fit_globally, fit_near, tempered
 from calib.inference.parameters import is_identified
 from calib.inference.problem import ROUGH, SMOOTH, problem_of, readings
 from calib.inference.residuals import is_systematic, neighbouring_order
@@ -26,6 +26,7 @@ from calib.study.study import Study
 from calib.study.typical import by_records
 from calib.unknowns import ValueName
 
+SOME_PEAKS = 40  # about so many of a long table decide whether its peaks tell the stiffness
 PILOTS = 3  # at most so many specimens of a campaign decide for all
 
 
@@ -159,6 +160,33 @@ def _most_parsimonious(candidates: list[StudyFit]) -> StudyFit:
     rises = np.where(is_far_worse, rises, tempered(rises, len(closest.point) / closest.effective_parameters, points))
     penalties = criteria.EVIDENT_CORNER * np.array([len(fit.point) for fit in fits])
     return candidates[np.argmin(rises + penalties)]
+
+
+def with_stiffness_if_peaks_tell(study: Study) -> Study:
+    """A short bond's peak follows the law's strength and a long one's its area, so together they give its stiffness.
+
+    That is fitted if it is left open, and if a law a few times stiffer or softer changes the peaks against each other.
+    """
+    table = study.law_table
+    key = study.law.slip_scale
+    lengths = {float(specimen.model.length) for specimen in study.tested if specimen.bond_area}
+    if (
+        not study.peaks_only
+        or key not in table.left_open
+        or key in table.fitted
+        or not table.fitted
+        or len(lengths) < 2
+    ):
+        return study
+    assert key
+    some = by_records(study.tested)[:: len(study.tested) // SOME_PEAKS + 1]
+    others = {specimen.name for specimen in study.tested} - {specimen.name for specimen in some}
+    problem = problem_of(study.without(others), in_campaign=True)
+    values = fit_near(problem, problem.space.start).values | {key: table.starts[key] * np.array([1, 1 / 4, 4])}
+    logs = np.log(np.hstack([readings(table, specimen, values, count=3) for specimen in some]))
+    if not (logs[1:] - logs[0]).std(axis=1).max() > criteria.SHAPE_MATTERS:
+        return study
+    return replace(study, law_table=table.with_slip_scale(criteria.STIFFNESS_SPREAD))
 
 
 def longest_tests(study: Study, specimens: list[Specimen]) -> list[Specimen]:

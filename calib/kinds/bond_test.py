@@ -344,6 +344,9 @@ class BondTestKind(PulledBarKind[B], BondTest):
     def bond_area(self, bar: B) -> float:
         return float(bar.bond_area)
 
+    def fracture_energy(self, bar: B, peak_force: float) -> float:
+        return float((peak_force * bar.leverage) ** 2 * bar.flexibility / (2 * bar.section.perimeter))
+
     def is_lower_limit(self, bar: B, all_series: Sequence[Series]) -> bool:
         return bar.failure in BAR_FAILURES and all(series.is_peak for series in all_series)
 

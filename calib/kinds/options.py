@@ -35,6 +35,10 @@ class BondTest(ABC):
         """The measured force over the average bond stress, in mm²."""
 
     @abstractmethod
+    def fracture_energy(self, model: Any, peak_force: float) -> float:
+        """The area under the law in N/mm, if a bond without end carries this force in N."""
+
+    @abstractmethod
     def is_lower_limit(self, model: Any, all_series: Sequence[Series]) -> bool:
         """Whether all that is known of the test is a load that its bond withstood."""
 

@@ -85,6 +85,7 @@ class Law:
     combinations: dict[str, Callable[[Values], Any]] = field(default_factory=dict)  # what data may fix instead
     branches: tuple[Branch, ...] = ()  # in the order of their slips
     peak_slip: str | None = None  # the corner at which it has its peak
+    slip_scale: str | None = None  # the parameter that stretches all of it along the slip, and so sets its stiffness
     falling: FallingBranch | None = None
     intact: "Law | None" = None  # if it is that law with an end, at which the cover splits
     options: tuple[str, ...] = ()  # keys of its table in a study that are no parameters

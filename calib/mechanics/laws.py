@@ -165,6 +165,7 @@ def _slope_of_the_fall(p: Mapping[str, Any], end: Any) -> Any:
     combinations={"tau_max/s1^alpha": lambda p: p["tau_max"] / p["s1"] ** p["alpha"]},
     branches=(Branch("s1", ("s1", "p"), ("tau_max", "s1"), "tau_max/s1^alpha"), Branch("s3", ("tau_f",))),
     peak_slip="s1",
+    slip_scale="s1",
     falling=FallingBranch(strength="tau_max", end="p", friction="tau_f", ending_at=_slope_of_the_fall),
     named_features=PEAK,
 )
@@ -201,6 +202,7 @@ def cmr(s: float, x: float, strain: float, p: Any) -> float:
     combinations={"G_f*B^2": lambda p: p["G_f"] * p["B"] ** 2},
     derived={"s_peak": lambda p: math.log(2) / p["B"]},
     peak_slip="s_peak",
+    slip_scale="B",
     named_features=(FRACTURE_ENERGY,),
     smooth=True,
 )
@@ -219,6 +221,7 @@ def dai(s: float, x: float, strain: float, p: Any) -> float:
     title="Popovics",
     pieces=(("tau_max*n*(s/s0)/(n − 1 + (s/s0)^n)", ""),),
     peak_slip="s0",
+    slip_scale="s0",
     named_features=PEAK,
     smooth=True,
 )

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from scipy.stats import gmean
 
+from calib.arrays import Array, band
+from calib.kinds.forecast import PREDICTED
 from calib.kinds.kind import Specimen
 from calib.kinds.series import Points, Series, origins
 from calib.messages import numbered, say
@@ -36,9 +37,11 @@ from calib.report.style import (
 from calib.results.result import Result
 from calib.study.prediction import next_band
 from calib.study.predictors import Regression
+from calib.study.typical import typical_of
 from calib.unknowns import ValueName
 
 MOST_PANELS = 6  # with more sizes than this in a group, they share a panel
+DRAWS = 2048  # for the bands of a trend
 COLUMNS, ROWS = 4, 6  # of small panels
 COVARIATES = {"fc": "MPa", "bar_diameter": "mm", "cover": "mm", "bond_length": "mm"}
 RECORD: dict[str, Any] = {"color": GREY, "linewidth": 0.6}
@@ -137,6 +140,16 @@ def _covariates(result: Result) -> Iterator[Plot]:
     for key in (key for key in study.varying if key not in study.law.coefficients):
         law = study.law_table.regressions.get(key)
         pairs += [(key, name) for name in (law.covariates if law else differing[:1] or [None])]
+    caption = "The parameters of each specimen (markers), and their medians or fitted trends (lines)."
+    yield from _against_covariates(result, pairs, "parameters", caption)
+    followed = [(key, covariate) for key, covariate in pairs if key in study.law_table.regressions]
+    caption = "Each specimen's value (markers), and the fitted trend (line)."
+    yield from _against_covariates(result, followed, "trend", caption)
+
+
+def _against_covariates(result: Result, pairs: list[tuple[str, str | None]], name: str, caption: str) -> Iterator[Plot]:
+    """A panel for each pair of a parameter and a covariate."""
+    study = result.study
     if not pairs:
         return
     figure, all_axes = panels(len(pairs), 3, (2.3, 2.1)) if len(pairs) > 2 else panels(len(pairs))
@@ -146,10 +159,13 @@ def _covariates(result: Result) -> Iterator[Plot]:
     if len(study.groups) > 1 and pairs[0][1]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
         figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))
-    caption = "The parameters of each specimen (markers), and their medians or fitted power laws (lines)."
+    if study.law_table.regressions and result.calibrated.draws:
+        caption += (
+            " The dark band is the trend's 95 % confidence interval, and the light one holds 90 % of new specimens."
+        )
     if any(len(law.covariates) > 1 for law in study.law_table.regressions.values()):
-        caption += " Where a power law has several variables, each marker is adjusted to the mean of the others."
-    yield Plot("parameters", figure, caption)
+        caption += " Where a trend has several variables, each marker is adjusted to the mean of the others."
+    yield Plot(name, figure, caption)
 
 
 def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) -> None:
@@ -174,7 +190,8 @@ def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) 
             x = i + np.linspace(-0.25, 0.25, len(y))
         if regression and covariate:
             predicted = np.array([regression.value(result.values, specimen) for specimen in members])
-            y = y / predicted * _along(result, regression, covariate, x)
+            on_the_line = [regression.value(result.values, one) for one in _along(result, regression, covariate, x)]
+            y = y / predicted * on_the_line
         axes.plot(x * x_scale, y * y_scale, **dots(i))
         median = result.values.get(ValueName(key, owner=group), result.values.get(key))
         if not regression and median is not None:
@@ -182,8 +199,7 @@ def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) 
             ends = np.array([x.min() - margin, x.max() + margin])
             axes.plot(ends * x_scale, [median * y_scale] * 2, color=dots(i)["color"])
     if regression and covariate:
-        x = np.linspace(everywhere.min(), everywhere.max(), 50)
-        axes.plot(x * x_scale, _along(result, regression, covariate, x) * y_scale, color=COLOURS[2])
+        _draw_trend(axes, result, regression, covariate, (x_scale, y_scale))
 
     if covariate:
         axes.set_xlabel(named(covariate, x_unit, study))
@@ -191,15 +207,29 @@ def _draw_covariate(axes: Any, result: Result, key: str, covariate: str | None) 
         axes.set_xticks(range(len(study.groups)), [literal(group, 10) or "specimens" for group in study.groups])
     axes.set_ylabel(named(key, y_unit, study))
     if axes.dataLim.y0 > 0:
-        axes.set_ylim(0, 1.15 * axes.dataLim.y1)
+        axes.set_ylim(0, min(1.1 * axes.dataLim.y1, 1.6 * table["value"].max() * y_scale))
 
 
-def _along(result: Result, regression: Regression, covariate: str, values: np.ndarray) -> np.ndarray:
-    """A regression at these values of one covariate, with the others at their geometric means."""
-    specimens = result.study.tested
-    means = {name: gmean([specimen.covariates[name] for specimen in specimens]) for name in regression.covariates}
-    imagined = [replace(specimens[0], covariates=means | {covariate: value}) for value in values]
-    return np.array([regression.value(result.values, specimen) for specimen in imagined])
+def _draw_trend(axes: Any, result: Result, regression: Regression, covariate: str, scales: tuple[float, float]) -> None:
+    law = result.calibrated.with_draws(DRAWS)
+    tested = [specimen.covariates[covariate] for specimen in result.study.tested]
+    x = np.linspace(min(tested), max(tested), 100)
+    imagined = _along(result, regression, covariate, x)
+    x_scale, y_scale = scales
+    if law.draws:
+        drawn = np.transpose([regression.value(law.draws, specimen) for specimen in imagined])
+        further = drawn * np.exp(law.effects.get(regression.key, np.zeros(1)))[:, None]
+        for ends, alpha in ((band(further, PREDICTED), 0.1), (band(drawn), 0.2)):
+            axes.fill_between(x * x_scale, *ends * y_scale, color=GREY, alpha=alpha, linewidth=0)
+    best = np.array([regression.value(law.values, specimen) for specimen in imagined])
+    axes.plot(x * x_scale, best * y_scale, color="black", linewidth=1.2)
+
+
+def _along(result: Result, regression: Regression, covariate: str, values: Array) -> list[Specimen]:
+    """Specimens with these values of one of a regression's covariates, and with the others at their means."""
+    typical = typical_of(result.study.tested)
+    means = {name: typical.covariates[name] for name in regression.covariates}
+    return [replace(typical, covariates=means | {covariate: value}) for value in values]
 
 
 def _specimens(result: Result) -> Iterator[Plot]:

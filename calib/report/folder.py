@@ -19,9 +19,9 @@ from calib.results.storage.reopening import STATE, SUMMARY
 
 Record = dict[str, dict[str, str]]
 RECORD = ".calib.json"  # for each page and export, the SHA-256 of the files that were written with it
-PAGES = ("report.html", "comparison.html", "anchorage.html", "cracks.html", "index.html", "README.md")
+PAGES = ("report.html", "comparison.html", "anchorage.html", "cracks.html", "check.html", "index.html", "README.md")
 # Each answer's page, and the file that names its fit
-ANSWERS = {"anchorage.html": "anchorage.json", "cracks.html": "cracks.json"}
+ANSWERS = {"anchorage.html": "anchorage.json", "cracks.html": "cracks.json", "check.html": "check.json"}
 EARLIER = "-of-an-earlier-fit"  # ends the name of an edited answer that no longer belongs to the folder's result
 OF_ANOTHER_FIT = "This answer comes from another fit than the result in this folder."
 _SIGNS = (

@@ -103,7 +103,7 @@ def draw_law(axes: Any, result: Result) -> str:
     if study.law.varies_with_x and not along:
         text += " It is shown at {x:g mm} from a face."
     if study.covariates:
-        text += " It is shown for the geometric mean of {covariates!k}."
+        text += " It is shown for the mean of {covariates!k} in the tests."
     fields = {
         "median": "median " if result.is_campaign else "",
         "law": study.law.called,

@@ -20,6 +20,7 @@ GREEK = {"tau": "τ", "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ",
 SYMBOLS = {"Es": "E s", "Ec": "E c", "fc": "f c", "ft": "f t", "fy": "f y", "fu": "f u", "GF": "G F", "K_tr": "K tr"}
 SYMBOLS |= {"d_m": "d m", "fracture_energy": "G f", "smax0": "s p0", "smax1": "s p1", "residual": "r "}
 _LETTER = re.compile(rf"({'|'.join(GREEK)}|[A-Za-zτ])((?:\d|_)\w*)?")  # and its subscript
+_STRESS_AT_A_SLIP = re.compile(r"tau_[\d.]+")
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
@@ -85,17 +86,18 @@ class Notation:
     def _name(self, text: str) -> list[Run]:
         name = self._compound_names.get(text)
         if name is None:
-            is_formula = re.search(r"[.*/^=]", text) and text not in features_of(self.study)
+            is_formula = re.search(r"[.*/^=]", text) and not _STRESS_AT_A_SLIP.fullmatch(text)
             return list(self._formula(text)) if is_formula else self._key(text)
         if name.owner:
             return [*self._key(name.key), Run(f" ({name.owner})")]
         if name == self.study.law_table.regressions[name.key].level:
             return [Run(name.coefficient, "variable"), Run(" in "), *self._key(name.key)]
-        return [Run("exponent of "), *self._key(name.coefficient), Run(" in "), *self._key(name.key)]
+        role, factor = self.study.law_table.regressions[name.key].role_of(name)
+        return [Run(f"{role} of "), *self._key(factor.covariate), Run(" in "), *self._key(name.key)]
 
     def _key(self, key: str) -> list[Run]:
         """A parameter of the law has a symbol, and so have the materials' constants. Other names are words."""
-        if re.fullmatch(r"tau_[\d.]+", key):  # the stress at a slip
+        if _STRESS_AT_A_SLIP.fullmatch(key):
             return [Run(GREEK["tau"], "variable"), Run(key.removeprefix("tau_"), "sub")]
         if key in self.parameters or key in SYMBOLS or key in GREEK:
             return symbol(key)

@@ -24,6 +24,7 @@ from calib.report import (
     bond_figures,
     budget_figure,
     campaign_figures,
+    check_figures,
     data_figures,
     law_figures,
     record_figures,
@@ -37,6 +38,7 @@ from calib.report.document import Block, Document, Paragraph, Warnings
 from calib.report.figure_options import FigureOptions
 from calib.report.notation import Notation
 from calib.report.style import Plot, files_of, styled
+from calib.results.checking import Check
 from calib.results.comparison import Comparison
 from calib.results.result import FORMAT, Result, versions
 from calib.results.storage.reopening import STATE, state
@@ -138,6 +140,16 @@ def answer_files(answer: Anchorage | Cracks, appearance: FigureOptions) -> Files
     page = web.page(reports.of_answer(answer, plot, Notation(answer.result.study, appearance.units)), images)
     content = {"format": FORMAT} | answer.to_dict() | {"fit": answer.result.values, "versions": versions()}
     return {f"{name}.html": page, f"{name}.json": _json(content), **images}
+
+
+def check_files(checked: Check, appearance: FigureOptions) -> Files:
+    """Like an answer's page, it may stand in the result's folder."""
+    with styled(appearance, text=str(checked.law.study.document)):
+        drawn = list(check_figures.plots(checked))
+        images = files_of(drawn)
+    page = web.page(reports.of_check(checked, drawn, Notation(checked.law.study, appearance.units)), images)
+    content = {"format": FORMAT} | checked.to_dict() | {"fit": checked.result.values, "versions": versions()}
+    return {"check.html": page, "check.json": _json(content), **images}
 
 
 def export_page(result: Result, name: str, warnings: list[Notice]) -> bytes:

@@ -15,6 +15,7 @@ from calib.report.notation import Notation, Strong
 from calib.report.style import Plot
 from calib.report.table import Table
 from calib.report.tables import Tables
+from calib.results.checking import Check
 from calib.results.comparison import Comparison
 from calib.results.result import Result, versions
 from calib.results.verdict import by_cause, verdict
@@ -46,9 +47,9 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
         return [plot for plot in plots if plot.name.startswith(starts)]
 
     headline, all_values = shown.headline(summary.ROWS), shown.parameters()
-    first = list(summary.blocks(result, shown, headline, *figures("summary")))
+    first = list(summary.blocks(result, shown, headline, figures("summary", "trend")))
     in_summary = len(curve_panels(result)) <= 2
-    repeats = len(study.groups) == 1 and len(all_values) == len(headline)
+    repeats = len(study.groups) == 1 and len(all_values) == len(headline[0])
     sections: dict[str, list[Block]] = {
         "Warnings": warnings(result.findings),
         "Parameters": [
@@ -70,7 +71,7 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
         ],
         "Scatter between specimens": [
             *_shown("The scatter of each parameter", shown.scatter()),
-            *figures("parameters"),
+            *(figures("parameters") if set(study.varying) - set(study.law_table.regressions) else []),
             *_shown("Ratios between the groups", shown.ratios()),
             *_shown("The parameters of each specimen", shown.own_values()),
         ],
@@ -185,3 +186,14 @@ def of_answer(answer: Anchorage | Cracks, plot: Plot, notation: Notation) -> Doc
     return Document(
         f"{name}: {answer.result.study.about.title or Path(answer.result.study.name).name}", notation, first, sections
     )
+
+
+def of_check(checked: Check, plots: Sequence[Plot], notation: Notation) -> Document:
+    first: list[Block] = [Paragraph(Message(Strong("Verdict. "), checked.verdict), "verdict"), *plots]
+    first += [*_shown("Each test beside its prediction", tables.of_check(checked)), *warnings(checked.findings)]
+    sections: dict[str, list[Block]] = {
+        "What it rests on": [*map(Paragraph, checked.notes)],
+        "Warnings of the fit": warnings(checked.result.findings),
+    }
+    tests = checked.law.study
+    return Document(f"A law checked against {tests.about.title or Path(tests.name).name}", notation, first, sections)

@@ -40,7 +40,7 @@ def written(study: Study) -> bytes:
     units = {name: key.unit for specimen in study.specimens for name, key in specimen.kind.numbers.items()}
     header = [with_unit(name, units.get(name)) for name in names]
     add_sheet(book, "Specimens", header, [[row.get(name) for name in names] for row in rows])
-    add_sheet(book, "Law", ["parameter", "value", "fit", "min", "max", "prior", "powers"], _law(study))
+    add_sheet(book, "Law", ["parameter", "value", "fit", "min", "max", "prior", "powers", "trends"], _law(study))
     add_sheet(book, "Fit", ["setting", "value"], [(key, _cell(one)) for key, one in document.get("fit", {}).items()])
     for title, sheet in records.items():
         page = book.create_sheet(title)
@@ -104,6 +104,14 @@ def _record(study: Study, specimen: str, entry: Table, records: dict[str, Sheet]
     return kept | {"data": title, "source": options.source or sheet.source or options.file}
 
 
+def _trend(covariate: str, trend: Table | str) -> str:
+    """With the coefficients that it holds."""
+    if isinstance(trend, str):
+        return f"{covariate} = {trend}"
+    held = [f"{role} = {value}" for role, value in trend.items() if role != "form" and not isinstance(value, dict)]
+    return ", ".join([f"{covariate} = {trend['form']}", *held])
+
+
 def _law(study: Study) -> Iterator[list[Any]]:
     table = study.document["law"]
     left_open = dict.fromkeys(study.law.named_parameters, AUTO) if names_alone(table) else {}
@@ -113,6 +121,7 @@ def _law(study: Study) -> Iterator[list[Any]]:
         if isinstance(value, dict):
             exponents = value.get("powers", {}).items()
             powers = "; ".join(name if isinstance(one, dict) else f"{name} = {one}" for name, one in exponents)
-            yield [key, value.get("start"), "yes", value.get("min"), value.get("max"), value.get("prior"), powers]
+            trends = "; ".join(_trend(name, trend) for name, trend in value.get("trends", {}).items())
+            yield [key, value.get("start"), "yes", *map(value.get, ("min", "max", "prior")), powers, trends]
         elif key != "name":
             yield [key, None, AUTO] if value == AUTO else [key, _cell(value), "no"]

@@ -20,24 +20,26 @@ ROWS = 9  # of its table
 SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about a specimen
 
 
-def blocks(result: Result, shown: Tables, headline: Table, figure: Plot) -> Iterator[Block]:
+def blocks(result: Result, shown: Tables, headline: list[Table], figures: list[Plot]) -> Iterator[Block]:
     yield Paragraph(joined([tested(result), _the_law(result, shown)]))
-    powers = [
+    regressions = [
         [Formula(law.formula(result.values)), "in N, mm and MPa", ""]
         for law in result.study.law_table.regressions.values()
     ]
-    if rows := equation(result, shown) + powers:
+    if rows := equation(result, shown) + regressions:
         yield Equation(rows)
-    yield figure
-    yield headline
+    yield from figures
+    yield from headline
+    if effects := result.statements.effects:
+        yield Paragraph(joined(effects))
     if result.study.document.get("anchorage"):
         yield Paragraph(_anchorage(result))
     yield Paragraph(Message(Strong("Verdict. "), verdict(result)), "verdict")
     count = len(by_cause(result.findings))
     warned = f"Read the {counted(count, 'warning').removeprefix('1 ')} below before you quote a number."
-    yield Paragraph(
-        joined(filter(None, [result.statements.held, result.statements.scatter, warned if count else ""])), "quiet"
-    )
+    said = result.statements
+    lines = [said.splitting, said.weakening, said.held, said.scatter, warned if count else ""]
+    yield Paragraph(joined(filter(None, lines)), "quiet")
 
 
 def tested(result: Result) -> Message:

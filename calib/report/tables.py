@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 
 from calib.answers.answer import Answer
+from calib.arrays import band
+from calib.checks.identification import LOWER_LIMIT
 from calib.inference.estimate import BATCHES, CHANCE, NOISE, PRIOR_OF, SCATTER
 from calib.kinds.kind import Specimen, is_number
 from calib.kinds.series import origins
+from calib.mechanics.laws import BOND_STRENGTH
 from calib.messages import Amount, Message, Name, key, say, title, words
 from calib.report import sheets
 from calib.report.notation import Notation, Strong
 from calib.report.table import BY_ROW, Label, Numbers, Table, Unit, estimate, figures, six_figures, text_of
+from calib.results.checking import Check
 from calib.results.comparison import Comparison
 from calib.results.features import Feature, features_of
 from calib.results.result import Result
@@ -61,12 +65,18 @@ class Tables:
 
     # The fitted values
 
-    def headline(self, most: int) -> Table:
+    def headline(self, most: int) -> list[Table]:
         """The values that were asked for, with their meanings."""
         study = self.study
         what = "Medians of the parameters over the specimens" if self.result.is_campaign else "Fitted parameters"
-        if len(study.groups) > 1 and not study.law_table.regressions and study.law_table.fitted:
-            return self._by_group(what, most)
+        if len(study.groups) > 1 and study.law_table.fitted:
+            shared = [name for regression in study.law_table.regressions.values() for name in regression.unknowns]
+            rows = [
+                self._value(name) | {"Meaning": self.notation.meaning(name, {}), "Remark": self._remark(name)}
+                for name in shared
+            ]
+            through_all = Table.of_rows(f"The coefficients that all groups share, from {self.data}.", rows)
+            return [self._by_group(what, most), *([through_all] if rows else [])]
         asked = [name for name in self.result.values if study.unknowns[study.names[name]].asked]
         names = asked or list(self.result.values)
         rows = [
@@ -80,7 +90,7 @@ class Tables:
         ]
         rows += self._features()
         more = f" The other {len(rows) - most} follow under Parameters." if len(rows) > most else ""
-        return Table.of_rows(f"{what}, from {self.data}.{more}", rows[:most])
+        return [Table.of_rows(f"{what}, from {self.data}.{more}", rows[:most])]
 
     def _value(self, name: str) -> Row:
         value, interval = estimate(*self.result.parameters.loc[name, ["value", "low", "high"]])
@@ -118,31 +128,52 @@ class Tables:
         return rows
 
     def _by_group(self, what: str, most: int) -> Table:
+        """A few groups stand side by side. More each have a row, with fewer values."""
         study = self.study
-        groups = list(study.groups)[:GROUPS]
         known = features_of(study)
         about = {}  # the unit and the meaning, by key
         for name in (name for name in study.law_table.fitted if name in study.law.named_parameters):
             about[name] = Feature(study.unit_of(name), self.notation.meaning(name, self.result.held))
         about |= {name.key: feature for name, feature in known.items() if name in self.result.features.index}
         rows = []
-        for name, (unit, meaning) in list(about.items())[:most]:
-            row: Row = {"Parameter": Label(key(name), unit)}
-            for group in groups:
-                row[Label(f"Group {group}", BY_ROW)] = self._with_its_interval(ValueName(name, owner=group))
-            rows.append(row | {"Meaning": meaning})
-        more = " Further ones follow under Parameters." if len(groups) < len(study.groups) or len(about) > most else ""
+        if len(study.groups) <= GROUPS:
+            for name, (unit, meaning) in list(about.items())[:most]:
+                row: Row = {"Parameter": Label(key(name), unit)}
+                row |= {Label(f"Group {group}", BY_ROW): self._of_group(name, group) for group in study.groups}
+                rows.append(row | {"Meaning": meaning})
+        else:
+            most = GROUPS
+            first = sorted(about, key=lambda name: name != BOND_STRENGTH)[:most]
+            for group in study.groups:
+                values: Row = {Label(key(name), about[name].unit): self._of_group(name, group) for name in first}
+                rows.append({"Group": group, **values})
+        more = " Further ones follow under Parameters." if len(about) > most else ""
         intervals = f", each with its {self.interval.name}" if self.result.method != "dm" else ""
-        return Table.of_rows(f"{what} of each group{intervals}, from {self.data}.{more}", rows)
+        by_trend = (
+            " A value that follows a covariate is given at the group's mean of that."
+            if study.law_table.regressions
+            else ""
+        )
+        return Table.of_rows(f"{what} of each group{intervals}, from {self.data}.{by_trend}{more}", rows)
 
-    def _with_its_interval(self, name: str) -> Numbers | None:
-        """None for a feature that this group's tests do not fix."""
-        table = self.result.parameters if name in self.result.values else self.result.features
-        if name not in table.index:
-            return None
-        row = table.loc[name]
-        value, interval = estimate(row["value"], row["low"], row["high"])
-        if not row.get("identified", True):
+    def _of_group(self, key: str, group: str) -> Numbers | None:
+        """With its interval. None for a value that this group does not have, or that its tests do not fix."""
+        name = ValueName(key, owner=group)
+        is_identified = True
+        if regression := self.study.law_table.regressions.get(key):
+            law = self.result.calibrated
+            ends = band(regression.value(law.draws, law.typical(group))) if law.draws else ()
+            value, interval = estimate(regression.value(law.values, law.typical(group)), *ends)
+        else:
+            table = self.result.parameters if name in self.result.values else self.result.features
+            if name not in table.index:
+                return None
+            row = table.loc[name]
+            value, interval = estimate(row["value"], row["low"], row["high"])
+            is_identified = row.get("identified", True)
+            if row.get("note") == LOWER_LIMIT:
+                return value._replace(template="above {}")
+        if not is_identified:
             return value._replace(template="{} (not determined)")
         return Numbers("{} ({} to {})", value.values + interval.values, value.digits) if interval else value
 
@@ -360,6 +391,32 @@ def of_answer(answer: Answer, caption: str) -> Table:
                 length = figures(sheets.NO_LENGTH) if value == np.inf else value
                 row[Label(sheets.OF_ANSWERS[name].capitalize(), "mm")] = length
         rows.append(row | {"Level": values["level"]})
+    return Table.of_rows(caption, rows)
+
+
+def of_check(checked: Check) -> Table:
+    """The error of a single value is the size of its bias, and is not repeated."""
+    rows = []
+    for row, series in zip(checked.table.itertuples(), checked.law.study.series, strict=True):
+        cells: Row = {"Specimen": row.specimen, "Quantity": series.label, "Data": row.origin}
+        if math.isnan(row.measured):
+            cells["Error [%]"] = Numbers("{}", (100 * row.error,), ".1f")
+        else:
+            scale, unit = (1e-3, "kN") if series.unit == "N" else (1.0, series.unit)
+            predicted, interval = estimate(*np.array([row.predicted, row.low, row.high]) * scale)
+            cells["Quantity"] = Label(series.label, unit)
+            cells[Label("Measured", BY_ROW)] = Numbers("{}", (row.measured * scale,), ".3g")
+            with_band = (
+                Numbers("{} ({} to {})", predicted.values + interval.values, predicted.digits) if interval else None
+            )
+            cells[Label("Predicted (90 % band)", BY_ROW)] = with_band or predicted
+        cells["Bias [%]"] = Numbers("{}", (100 * row.bias,), ".1f")
+        cells["Within the band [%]"] = None if math.isnan(row.within_band) else round(100 * row.within_band)
+        rows.append(cells | {"Remark": "was fitted" if row.was_fitted else ""})
+    caption = (
+        "Each test beside its prediction. The error is the RMS of the prediction less the test, and the bias is the"
+        " mean of that, both relative to the test."
+    )
     return Table.of_rows(caption, rows)
 
 

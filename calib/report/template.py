@@ -133,6 +133,7 @@ def _guide(book: Any, kind_name: str, example: bool) -> None:
     ]
     rows += [("±", "after a number, as in 205000 ± 1500 or 80 ± 5 %, states its standard deviation"), *_RECORD.items()]
     rows += [("powers", "under Law: fc = 0.5; cover makes the value k × fc^0.5 × cover^b, with k and b fitted")]
+    rows += [("trends", "under Law: corrosion = exponential makes it k × exp(b × corrosion); or linear, or threshold")]
     rows += [("", "the value, min and max of such a row are not used")]
     rows += [("assumed", "keys whose values were not measured, separated by semicolons")]
     add_sheet(
@@ -181,7 +182,7 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
                 rows.append((name, None if p.share else p.start, fitted, None, None, None, p.unit, law.name))
         if "bond" in law.options:
             rows.append(("bond", None, "no", None, None, None, None, law.name))
-    header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law", "powers"]
+    header = ["parameter", "value", "fit", "min", "max", "prior", "unit", "of law", "powers", "trends"]
     sheet = add_sheet(
         book,
         "Law",
@@ -191,4 +192,4 @@ def _law(book: Any, kind_name: str, chosen: str, shared: dict[str, float]) -> No
     )
     _choices(sheet, "B4", LAWS)
     _choices(sheet, f"C5:C{ROWS}", ["yes", "no", "auto"])
-    sheet.conditional_formatting.add(f"A5:I{ROWS}", FormulaRule(['AND($H5<>"",$H5<>$B$4)'], font=Font(color="A0A0A0")))
+    sheet.conditional_formatting.add(f"A5:J{ROWS}", FormulaRule(['AND($H5<>"",$H5<>$B$4)'], font=Font(color="A0A0A0")))

@@ -20,10 +20,12 @@ from calib.inference.selection import fit_pooled, select_model
 from calib.mechanics.law import Values
 from calib.messages import listing, say
 from calib.processes import Progress, small_matrices
+from calib.results.checking import beside_the_model, relative_error
 from calib.results.fitting import build_result, estimate_of, fit_as_it_stands
 from calib.results.result import FORMAT, Result
 from calib.results.verdict import gist
 from calib.study.build import build
+from calib.study.calibrated import CalibratedLaw
 from calib.study.source import AnyLaw, Source, as_names
 from calib.study.study import Study
 from calib.unknowns import Role
@@ -230,19 +232,8 @@ def _each_held_out(campaign: Campaign) -> list[pd.DataFrame]:
 
 
 def _predicted(study: Study, names: list[str], values: Values) -> pd.DataFrame:
-    frames = []
-    for specimen in (specimen for specimen in study.tested if specimen.name in names):
-        modelled = specimen.kind.at_measurements(specimen.at(values), study.bond(values, specimen), specimen.series)
-        for series, model in zip(specimen.series, modelled, strict=True):
-            frames.append(pd.DataFrame({"series": series.name, "data": series.values, "model": model[0]}))
-    return pd.concat(frames, ignore_index=True)
-
-
-def relative_error(table: pd.DataFrame) -> float:
-    """Each series' RMS residual over its RMS value, averaged over the series."""
-    squared_residuals = (table["model"] - table["data"]).fillna(np.inf) ** 2
-    sums = pd.DataFrame({"residual": squared_residuals, "data": table["data"] ** 2}).groupby(table["series"]).sum()
-    return float(np.sqrt(sums["residual"] / sums["data"]).mean())
+    specimens = [specimen for specimen in study.tested if specimen.name in names]
+    return beside_the_model(CalibratedLaw(study, values), specimens)
 
 
 def _delta_aicc(results: list[Result]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calib.arrays import Array, around, band
+from calib.checks.peaks import fracture_energies, growth_with_length
 from calib.inference.criteria import USELESS
 from calib.inference.selection import assumed_in, branches_reached
 from calib.kinds.bond_test import REPORTED_SLIPS
@@ -69,6 +70,10 @@ def measured_features(law: CalibratedLaw) -> tuple[pd.DataFrame, pd.DataFrame]:
                 rows[str(ValueName(key, owner=group))] = value[0], low[0], high[0]
                 if key == BOND_STRENGTH and drawn and not study.law_table.regressions:
                     strengths[group] = value[0], draws
+    if study.peaks_only and FRACTURE_ENERGY not in study.law.named_features:
+        growth = growth_with_length(study, law.values)
+        for group, energy in fracture_energies(study).items() if growth and growth.are_long else ():
+            rows[str(ValueName(FRACTURE_ENERGY, owner=group))] = energy
     return pd.DataFrame(rows.values(), list(rows), ESTIMATE, float), _ratios(strengths)
 
 

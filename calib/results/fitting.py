@@ -1,6 +1,6 @@
 """A fit from end to end: select the model, estimate, check, and build the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from calib.checks.study import before_the_fit
 from calib.inference.chain import Chain
 from calib.inference.estimate import Estimate, pooled_estimate
 from calib.inference.population.campaign import Campaign, fit_population
-from calib.inference.selection import StudyFit, fit_pooled, select_model
+from calib.inference.selection import StudyFit, fit_pooled, select_model, with_stiffness_if_peaks_tell
 from calib.inference.shortfall import shortfalls_of, without_shortfall
 from calib.processes import Progress, reported_to, small_matrices
 from calib.results import minimax, tables
@@ -53,6 +53,7 @@ def select_and_fit(study: Study) -> Fitted:
 
 
 def fit_as_it_stands(study: Study) -> Fitted:
+    study = with_stiffness_if_peaks_tell(study)
     return fit_population(study) if study.varying else fit_pooled(study)
 
 
@@ -96,6 +97,7 @@ def build_result(fitted: Fitted, estimate: Estimate, sampled: Sampled | None = N
         population = population_of(
             fitted, centre, space.coordinates(drawn_values), sampled.variances if sampled else None
         )
+        population = replace(population, table=population.table.drop(judged.meaningless, errors="ignore"))
         findings += check_campaign(fitted, population.with_assumed_scatter)
 
     # Build

@@ -77,6 +77,7 @@ def _each_by_itself(study: Study) -> Result:
     design = Design(study, [one.problem.space for one in fits])
     points = [one.point for one in fits]
     medians = design.regression(points)
+    design = design.linearised_at(medians)
     return _build_result(
         study,
         design.space,

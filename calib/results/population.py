@@ -54,12 +54,12 @@ def population_of(campaign: Campaign, medians: Array, draws: Array, sampled_vari
         j = entry.column
         key = design.keys[j]
         levels = [k for k, name in enumerate(campaign.keys) if name in (key, between_batches(key))]
-        combination = entry.terms.design_row(design.space.names)
-        median = float(combination @ medians + entry.terms.offset)
+        combination = design.row_of(entry.terms, design.space.named(medians))
+        median = float(design.coordinate_of(entry.terms, medians))
         if not len(draws) or not is_identified(2 * reml.half_width(campaign.padded(combination)), design.scale[j]):
             rows[entry.name] = _described(design, entry, median, variances[levels]) | {"note": NOT_IDENTIFIED}
             continue
-        states = States(draws @ combination + entry.terms.offset, drawn_variances[:, levels])
+        states = States(design.coordinate_of(entry.terms, draws), drawn_variances[:, levels])
         row = _described(design, entry, median, variances[levels], states)
         if not reml.is_estimable[j]:
             row |= {"cov_low": np.nan, "cov_high": np.nan, "note": "scatter assumed"}
@@ -89,7 +89,7 @@ def population_by_regression(design: Design, medians: Array, points: Sequence[Ar
         deviations = np.array([points[i][design.columns[i].index(j)] for i in having]) - expected[having, j]
         dof = len(having) - np.linalg.matrix_rank(design.matrix[having, j])
         variance = deviations @ deviations / dof if dof else np.nan
-        median = float(entry.terms.design_row(design.space.names) @ medians + entry.terms.offset)
+        median = float(design.coordinate_of(entry.terms, medians))
         rows[entry.name] = _described(design, entry, median, np.array([variance]))
     unknown = [point * np.nan for point in points]
     return Population(_population_table(rows), _specimens(design, points, unknown, unknown))
@@ -168,7 +168,7 @@ def _by_en_1990(
     j = entry.column
     is_log = campaign.design.unknowns[campaign.design.keys[j]].is_log
     least_sd = np.sqrt(np.log1p(LEAST_COV**2)) if is_log else LEAST_COV * abs(median)
-    combination = campaign.padded(entry.terms.design_row(campaign.space.names))
+    combination = campaign.padded(campaign.design.row_of(entry.terms, campaign.estimate.values))
     inverse_count = campaign.reml.best.variance_gradient(combination)[j]  # 1/n among equal specimens
     k_n = stdtrit(campaign.reml.component(j).dof, 0.95) * np.sqrt(1 + inverse_count)
     coordinate = median - k_n * least_sd

@@ -62,7 +62,7 @@ class _Calibration:
 
 def law_for(source: Source, result: Result | Path, law: AnyLaw | None = None, **overrides: Any) -> CalibratedLaw:
     """A result's law, for the specimens of another study. An override wins over the result."""
-    source = source.edited(law)
+    source = source.with_tables(law=source.document.get("law", {})).edited(law)
     place = "The result" if isinstance(result, Result) else str(result)
     calibration = _of_result(result) if isinstance(result, Result) else _of_files(result, source.own_law)
     name = calibration.stored["law"]["name"]

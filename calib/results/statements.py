@@ -15,6 +15,7 @@ from calib.inference.criteria import USUAL_SCATTER
 from calib.inference.shortfall import Shortfall, true_forms
 from calib.messages import joined, say, specimens_named, words
 from calib.study.calibrated import CalibratedLaw, HeldValue
+from calib.study.effects import effects_of
 from calib.study.inputs import STATED
 from calib.study.study import PAIR, by_kind
 
@@ -31,7 +32,11 @@ class Statements:
 
     @property
     def all(self) -> list[str]:
-        return [line for line in (*self.model, self.mended, self.scatter, self.inputs, *self.idle_options) if line]
+        return [
+            line
+            for line in (*self.effects, *self.model, self.mended, self.scatter, self.inputs, *self.idle_options)
+            if line
+        ]
 
     @property
     def model(self) -> list[str]:
@@ -42,7 +47,10 @@ class Statements:
             lines.append("The perimeter is not given, so the law is a bond flow in N/mm.")
         for regression in study.law_table.regressions.values():
             formula = regression.formula(self.law.values)
-            lines.append(say("The fitted power law is {law!k}, in N, mm and MPa.", law=formula))
+            lines.append(say("The fitted {noun} is {law!k}, in N, mm and MPa.", noun=regression.noun, law=formula))
+        if study.varying and study.has_recurring_batches and study.settings.batches == "by_group":
+            text = "The labels of the batches recur in every group, and were taken for other castings in each."
+            lines.append(say(text, 'If the groups share their castings, set `batches = "shared"`.'))
         lines += filter(None, [self.splitting, self.weakening, self.held, self.closeness])
         for differ, comparison in compared_kinds(self.law):
             if not differ:
@@ -57,6 +65,20 @@ class Statements:
         return lines
 
     @property
+    def effects(self) -> list[str]:
+        """For each covariate whose power or trend was fitted, whether the tests show an effect."""
+        lines: list[str] = []
+        for effect in effects_of(self.law):
+            change = "rises" if effect.ratio > 1 else "falls"
+            text = "From {covariate!k} {least:.3g} to {largest:.3g}, {key!k} {change} by {percent:.0f} %."
+            if effect.is_real:
+                text += " That effect is real: the 95 % interval of the ratio is {low:.2f} to {high:.2f}."
+            elif np.isfinite(effect.low):
+                text += " These tests do not show that to be real: the ratio may be {low:.2f} to {high:.2f}."
+            lines.append(say(text, change=change, percent=100 * abs(effect.ratio - 1), **effect._asdict()))
+        return lines
+
+    @property
     def splitting(self) -> str:
         study = self.law.study
         names = [specimen.name for specimen in study.tested if specimen.at_splitting]
@@ -64,8 +86,8 @@ class Statements:
             return ""
         text = "The cover of {names} split. The law has the peak that was measured, and holds only for such a cover."
         if study.law.intact:
-            text += " It ends at `s_split`, and falls from there to friction."
-        return say(text, names=specimens_named(names, len(study.tested)))
+            text += " It ends at {end!k}, and falls from there to friction."
+        return say(text, end="s_split", names=specimens_named(names, len(study.tested)))
 
     @property
     def weakening(self) -> str:

@@ -17,6 +17,7 @@ from calib.mechanics.specimen import Key
 from calib.mechanics.splitting import with_an_end
 from calib.messages import Message
 from calib.study.evidence import ALL, Basis, Evidence
+from calib.study.factors import Linear, Power
 from calib.study.study import SpecimenValues, Study, values_of
 from calib.study.typical import with_covariates
 from calib.unknowns import ValueName
@@ -48,7 +49,7 @@ class CalibratedLaw:
     )  # by group: the formula's shortfall in each draw
 
     def typical(self, group: str | None = None, **covariates: float | str) -> Specimen:
-        """A specimen that stands for a group. A covariate that is not given is at the group's geometric mean."""
+        """A specimen that stands for a group. A covariate that is not given is at the group's mean."""
         study = self.study
         if group is None and len(study.typical) == 1:
             (group,) = study.typical
@@ -61,8 +62,21 @@ class CalibratedLaw:
         if covariates and self.tables:
             raise InputError(f"The law for other covariates needs its function. {self.how_to_reopen}")
         specimen = study.typical[group]
-        numbers = {name: _covariate(name, value, specimen) for name, value in covariates.items()}
-        return with_covariates(specimen, numbers)
+        numbers = {name: _covariate(name, value, specimen, study) for name, value in covariates.items()}
+        specimen = with_covariates(specimen, numbers)
+        self.require_bond(specimen)
+        return specimen
+
+    def require_bond(self, specimen: Specimen) -> None:
+        """Refuse a specimen beyond the zero of a linear trend."""
+        for key, regression in self.study.law_table.regressions.items():
+            for factor, x in regression.terms(specimen).factors:
+                known = set(factor.names) <= self.values.keys()
+                if known and isinstance(factor, Linear) and 1 + (slope := factor.numbers(self.values)[0]) * x <= 0:
+                    raise InputError(
+                        f"{factor.covariate}: the linear trend of {key} reaches zero at {-1 / slope:.3g}, so there is"
+                        f" no law for {x:g}. An exponential trend stays above zero."
+                    )
 
     @property
     def all_evidence(self) -> Evidence:
@@ -181,6 +195,12 @@ class CalibratedLaw:
         bond = self.study.bond({**self.values, **self._next_values(specimen)}, specimen)
         return bond.corrected(self._correction(specimen))
 
+    def next_batch(self, specimen: Specimen) -> tuple[Any, Bond]:
+        """The model and the law of one more such specimen, as one batch with a member for each draw."""
+        parameters = self.study.law.parameters
+        of_model = {key: column for key, column in self._next_values(specimen).items() if key not in parameters}
+        return replace(specimen.at(self.values), **of_model), self.next_law(specimen)
+
     def next_specimens(self, specimen: Specimen, rows: Sequence[int]) -> list[tuple[Any, Bond]]:
         """The model and the law of one more such specimen, in each of these draws.
 
@@ -225,17 +245,19 @@ class CalibratedLaw:
         return medians
 
 
-def _covariate(name: str, given: float | str, specimen: Specimen) -> float:
+def _covariate(name: str, given: float | str, specimen: Specimen, study: Study) -> float:
     """One that is a key of the specimen has that key's unit, and must lie in its plausible range."""
-    key = specimen.kind.numbers.get(name) or Key("", 0, math.inf, name)
+    factors = [factor for regression in study.law_table.regressions.values() for factor in regression.factors]
+    has_power = any(isinstance(factor, Power) and factor.covariate == name for factor in factors)
+    key = specimen.kind.numbers.get(name) or Key("", 0 if has_power else -math.inf, math.inf, name)
     try:
         value = units.quantity(given, key.unit)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
-    if key.low <= value <= key.high and 0 < value < math.inf:
+    if key.low <= value <= key.high and math.isfinite(value) and (value > 0 or not has_power):
         return value
-    has_range = key.low > 0 and key.high < math.inf
+    has_range = (key.low > 0 or not has_power) and key.high < math.inf
     allowed = f"from {key.low:g} to {key.high:g} {key.unit}".strip() if has_range else "above zero"
-    if key.low <= 0 and key.high < math.inf:
+    if not has_range and key.high < math.inf:
         allowed += f", and up to {key.high:g} {key.unit}".rstrip()
     raise InputError(f"{name}: {value:g} is not plausible. Give a value {allowed}.")

@@ -199,7 +199,7 @@ def _basis(study: Study, key: str, specimens: Sequence[Specimen], unidentified: 
     informing = study.tested if key in table.regressions else specimens
     if informing and all(specimen.series and specimen.is_lower_limit for specimen in informing):
         return Basis.BOUNDED
-    is_open = any(terms.level in unidentified and not terms.slopes for terms in all_terms)
+    is_open = any(terms.level in unidentified and not terms.coefficients for terms in all_terms)
     return Basis.UNDETERMINED if is_open else Basis.MEASURED
 
 

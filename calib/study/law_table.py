@@ -181,6 +181,16 @@ class LawTable:
         written = {key: entry for key, entry in self.written.items() if key not in self.left_open}
         return replace(self, written=written | {key: {} for key in chosen}, fitted=fitted, left_open=[])
 
+    def with_slip_scale(self, spread: float) -> "LawTable":
+        """With the law's stiffness fitted too, under a log-normal prior of this width about its default."""
+        key = self.law.slip_scale
+        assert key
+        table = self.with_fitted({*self.fitted, key})
+        written = {"prior": f"log-normal({self.starts[key]:g}, {spread:.2g})"}
+        unknown = fitted_value(self.parameters[key], written)
+        predictor = ByGroup(key, dict.fromkeys(self.predictors[key].unknowns, unknown), unknown)
+        return replace(table, written=table.written | {key: written}, predictors=self.predictors | {key: predictor})
+
     def for_one(self, specimen: Specimen) -> "LawTable":
         """For this specimen alone, which has one plain value of each parameter."""
         predictors: dict[str, Predictor] = {}
@@ -228,7 +238,7 @@ def read(source: Source, specimens: Sequence[Specimen]) -> LawTable:
     asked = {key: value for key, value in entries.items() if isinstance(value, Unknown)}
     usual = [key for key in law.usual_parameters if key not in _fixed_by_all(law, splittings)] + list(shown)
     if all_series and all(series.is_peak for series in all_series):
-        usual = usual[:1]  # peaks give only the strength
+        usual = usual[:1]  # the strength; a fit decides whether they tell the stiffness too
     asked |= {key: _coefficient(parameters[key]) for key in law.coefficients}
     fitted = [key for key in parameters if key in asked or (key in left_open and key in usual)]
 

@@ -4,6 +4,7 @@ import copy
 import os
 import tomllib
 from collections import Counter
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from calib.study.build import build
 from calib.study.schema import Document, Table, missing_curves
 from calib.study.sheets import peak_table, workbook
 from calib.study.sheets.cells import SheetStudy
+from calib.study.sheets.headings import HOW_TO_NAME
 from calib.study.source import Source, as_law, data_of
 from calib.study.study import Study
 
@@ -28,6 +30,8 @@ from calib.study.study import Study
 _SHIPPED = Path(__file__).parent / "campaigns"
 CAMPAIGNS = _SHIPPED if _SHIPPED.is_dir() else Path(__file__).parents[2] / "datasets"
 
+Columns = Mapping[str, str] | None  # headings, by the keys that they stand for
+ONLY_FOR_TABLES = "this names the columns of a table of peaks. Those of a record are named in its data entry."
 TABLES = (".csv", ".tsv", ".txt")
 DEEPEST = 20  # a study needs seven levels
 
@@ -35,15 +39,17 @@ PathLike = str | os.PathLike[str]
 AnyStudy = Study | PathLike | dict[str, Any]
 
 
-def load(study: AnyStudy, data: PathLike | None = None, **overrides: Any) -> Study:
+def load(study: AnyStudy, data: PathLike | None = None, columns: Columns = None, **overrides: Any) -> Study:
     """Read and check a study. `data` is a folder with curves that the study lists as missing."""
-    if isinstance(study, Study) and all(change is None for change in (data, *overrides.values())):
+    if isinstance(study, Study) and all(change is None for change in (data, columns or None, *overrides.values())):
         return study
-    return build(source_of(study, data).edited(**overrides))
+    return build(source_of(study, data, columns).edited(**overrides))
 
 
-def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
-    """The text of a study in any of its forms, not yet checked."""
+def source_of(study: AnyStudy, data: PathLike | None = None, columns: Columns = None) -> Source:
+    """The text of a study in any of its forms, not yet checked. `columns` are those of a table of peaks."""
+    if columns and isinstance(study, Study | dict):
+        raise InputError(f"columns: {ONLY_FOR_TABLES}")
     if isinstance(study, Study):
         if data is not None:
             raise InputError("Give data when the study is first loaded: calib.load(name, data=folder).")
@@ -59,7 +65,7 @@ def source_of(study: AnyStudy, data: PathLike | None = None) -> Source:
     elif not path.exists() and not path.suffix:
         raise InputError(f"{name}: there is no such file or built-in dataset. {suggest(name, campaign_names())}")
     mistakes = Mistakes()
-    document, cells, notes = _read_file(path, name, mistakes)
+    document, cells, notes = _read_file(path, name, mistakes, columns)
     _add_curves(document, name, data)
     return Source(document, name, path.absolute(), cells, notes=tuple(notes), mistakes=tuple(mistakes.messages))
 
@@ -74,11 +80,19 @@ def _of_dictionary(study: dict[str, Any], data: PathLike | None) -> Source:
     return Source(document, "the study", own_law=law)
 
 
-def _read_file(path: Path, name: str, mistakes: Mistakes) -> SheetStudy:
+def _read_file(path: Path, name: str, mistakes: Mistakes, columns: Columns) -> SheetStudy:
     raw = contents(path)
     may_hold_peaks = not workbook.is_study(raw, name) if is_workbook(raw) else path.suffix.lower() in TABLES
-    if may_hold_peaks and (peaks := peak_table.read(raw, path, mistakes)):
+    if may_hold_peaks and (peaks := peak_table.read(raw, path, mistakes, columns)):
         return peaks
+    if may_hold_peaks and (columns or not (is_workbook(raw) or b"[law]" in raw)):
+        raise InputError(
+            f"{name}: this is no study. A table of peaks needs a bonded length, a bar diameter, and a peak load or a"
+            f" bond strength in each row, and no such headings were found. {HOW_TO_NAME} A test's record is named in"
+            " the data of a study, or shown by `calib read`."
+        )
+    if columns:
+        raise InputError(f"{name}, columns: {ONLY_FOR_TABLES}")
     if is_workbook(raw):
         return workbook.read(raw, path, mistakes)
     return SheetStudy(_read_toml(raw, name), {}, [])

@@ -18,7 +18,6 @@ from calib.kinds.kind import Specimen
 from calib.kinds.options import AlongTheBar, RandomResponse, individual
 from calib.kinds.series import Points, Series
 from calib.mechanics.law import Bond
-from calib.processes import pool
 from calib.study.calibrated import CalibratedLaw
 from calib.study.evidence import sizes_of
 from calib.study.extrapolation import Request, beyond_the_tests
@@ -144,6 +143,7 @@ def predict(
     for specimen in law.study.specimens:
         if names and specimen.name not in names:
             continue
+        law.require_bond(specimen)
         model, bond = law.tested(specimen)
         forecast = specimen.kind.forecast(model, bond, forces)
         if law.has_band_for(specimen) and specimen.name not in law.specimen_values:
@@ -210,7 +210,7 @@ def _draws_for_band(law: CalibratedLaw) -> range:
     return range(FOR_PREDICTION if law.effects else FOR_CONFIDENCE)
 
 
-def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
+def next_band(law: CalibratedLaw, specimen: Specimen, points: Points, draws: int | None = None) -> Array:
     """The values at these points between which 90 % of further specimens lie: end × point."""
     kind = specimen.kind
     if isinstance(kind, RandomResponse):
@@ -218,8 +218,8 @@ def next_band(law: CalibratedLaw, specimen: Specimen, points: Points) -> Array:
         for seed, (model, bond) in enumerate(law.next_specimens(specimen, range(FOR_PREDICTION // ENSEMBLE))):
             rows += kind.ensemble(kind.individual(model, seed), bond, [points], ENSEMBLE)
     else:
-        further = law.next_specimens(specimen, _draws_for_band(law))
-        rows = list(pool().map(lambda drawn: kind.observe(drawn[0], drawn[1], [points])[0], further))
+        model, bond = law.with_draws(draws or len(_draws_for_band(law))).next_batch(specimen)
+        rows = kind.observe(model, bond, [points])
     return band(np.concatenate(rows), PREDICTED)
 
 

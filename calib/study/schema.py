@@ -42,6 +42,8 @@ class Settings(Strict):
     """Any loss but the linear one gives outliers less weight."""
     vary: Literal["auto", "none"] | list[str] = "auto"
     """Which values differ between the specimens of a campaign. It may also be a list of names."""
+    batches: Literal["by_group", "shared"] = "by_group"
+    """Whether a batch's label that recurs in every group names another casting in each, or one that they share."""
     inputs: Literal["typical", "exact"] = "typical"
     """Whether sizes and materials without a stated error get a typical one, or are exact."""
     search: Literal["global", "local"] = "global"

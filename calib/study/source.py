@@ -16,6 +16,7 @@ from calib.mechanics.laws import LAWS
 from calib.mechanics.splitting import OF_AN_END
 from calib.messages import WORDS, joined
 from calib.messages import key as as_key
+from calib.study.factors import TRENDS, name_of_coefficient
 from calib.study.schema import Document, Table, is_auto, is_fitted, law_schema, names_alone, specimen_schema, with_sd
 from calib.unknowns import ValueName
 
@@ -139,13 +140,24 @@ class Source:
         return [*law.named_parameters, *law.options, *(() if law.peak_slip else OF_AN_END)]
 
     def _coefficients(self) -> dict[str, tuple[Table, str]]:
-        """The exponents of the law's power laws by name, each with its table and its key there."""
+        """Those of the law's powers and trends by name, each with its table and its key there."""
         coefficients = {}
         for key, entry in self.document["law"].items():
-            powers = entry.get("powers") if isinstance(entry, dict) else None
+            powers, trends = (entry.get(name) if isinstance(entry, dict) else None for name in ("powers", "trends"))
             for covariate in powers if isinstance(powers, dict) else ():
-                coefficients[str(ValueName(key, coefficient=covariate))] = entry["powers"], covariate
+                coefficients[str(name_of_coefficient(key, covariate, "exponent"))] = entry["powers"], covariate
+            for covariate, trend in trends.items() if isinstance(trends, dict) else ():
+                table = trend if isinstance(trend, dict) else {"form": trend}
+                form = TRENDS.get(str(table.get("form")))
+                for role in form.roles if form else ():
+                    coefficients[str(name_of_coefficient(key, covariate, role))] = table, role
         return coefficients
+
+    def _write_out_trends(self) -> None:
+        """As tables, so that their coefficients have a place."""
+        for entry in self.document["law"].values():
+            if isinstance(entry, dict) and isinstance(trends := entry.get("trends"), dict):
+                trends |= {covariate: {"form": trend} for covariate, trend in trends.items() if isinstance(trend, str)}
 
     def _tables_holding(self, name: str, to_be_fitted: bool) -> list[tuple[Table, str]]:
         """The tables in which a value stands or would stand, each with its key there."""
@@ -157,6 +169,7 @@ class Source:
                 law_table |= {key: {} for key in law.usual_parameters if key not in law_table}
             return [(law_table, name)]
         if name in self._coefficients():
+            self._write_out_trends()
             return [self._coefficients()[name]]
         if name in shared:
             return [(shared, name)]

@@ -129,6 +129,22 @@ class Study:
             typical[group] = with_covariates(specimen, {name: specimen.covariates[name] for name in self.covariates})
         return typical
 
+    def mean_of(self, covariate: str, group: str) -> str:
+        """Which mean of it the typical specimen has, in words."""
+        return "geometric mean" if all(one.covariates[covariate] > 0 for one in self.groups[group]) else "mean"
+
+    @cached_property
+    def batches(self) -> dict[tuple[str, str], list[Specimen]]:
+        """The tested specimens of each casting."""
+        apart = self.has_recurring_batches and self.settings.batches == "by_group"
+        return grouped(self.tested, lambda specimen: (specimen.group if apart else "", specimen.batch))
+
+    @property
+    def has_recurring_batches(self) -> bool:
+        """Whether there is a label that every group has."""
+        labels = [{specimen.batch for specimen in members} for members in self.groups.values()]
+        return len(labels) > 1 and bool(set.intersection(*labels))
+
     @cached_property
     def replicates(self) -> int:
         """How many specimens can each give a law of their own: by a curve, or by the peak of a bond test."""
@@ -228,6 +244,8 @@ class Study:
         if vary == "none" or self.replicates < PAIR or self.bounded_groups == list(self.groups):
             return []
         keys = dict.fromkeys(self.law_table.fitted)
+        if self.peaks_only and vary == "auto" and len(keys) > 1:  # one peak cannot show the scatter of two values
+            keys.pop(self.law.slip_scale or "", None)
         for specimen in self.tested:
             for name, unknown in specimen.unknowns.items():
                 if not name.owner and (unknown.asked or vary != "auto"):

@@ -36,12 +36,15 @@ def by_records(specimens: Iterable[Specimen]) -> list[Specimen]:
 
 
 def typical_of(specimens: Sequence[Specimen]) -> Specimen:
-    """It has the geometric mean of each covariate that all of them have, and fails as most of them did."""
+    """It has the mean of each covariate that all of them have, and fails as most of them did.
+
+    That is the geometric mean, unless one of them is at zero or below.
+    """
     covariates = {}
     for name in specimens[0].covariates:
-        stated = [specimen.covariates.get(name, 0.0) for specimen in specimens]
-        if min(stated) > 0:
-            covariates[name] = geometric_mean(stated)
+        stated = sorted(specimen.covariates[name] for specimen in specimens if name in specimen.covariates)
+        if len(stated) == len(specimens):
+            covariates[name] = geometric_mean(stated) if stated[0] > 0 else float(np.mean(stated))
     return replace(middle(specimens), covariates=covariates, splitting=_typical_splitting(specimens))
 
 

@@ -92,7 +92,8 @@ def drop(force: Values) -> Drop | None:
     fall = force[start] - level
     further = abs(padded[start + span + 1] - padded[start + 2 * span + 1])
     recovers = force[start + span :].max(initial=0) > level + 0.7 * fall
-    if fall < DEPTH * force[peak] + spread or further > fall / 4 + spread or recovers:
+    is_a_spike = force[peak] - np.median(force[peak - 3 : peak]) > max(fall / 2, 0.3 * force[peak])
+    if fall < DEPTH * force[peak] + spread or further > fall / 4 + spread or recovers or is_a_spike:
         return None
     landing = start + int((force[start:] < level + 0.1 * fall).argmax())
     top = peak + int(np.flatnonzero(force[peak:landing] >= min(force[start], force[peak] - spread))[-1])

@@ -32,6 +32,8 @@ ROUNDS = 10  # at most
 PATIENCE = 4  # rounds, after which a move within the objective's own roughness is taken for rest
 DAMPING = 0.5  # from the third round on, a specimen goes only this share of its step, or it may swing for ever
 SLACK = 0.03  # a specimen is linearised within about this of its final values, in units of `ParameterSpace.scale`
+TREND_STEPS = 10  # at most
+TANGENT_ERROR = 0.003  # by which a trend's tangent may miss the logarithm of a value
 SECANT = 0.1, 0.35  # the shortest and the longest, in the same units
 
 
@@ -244,9 +246,7 @@ def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> 
     medians = centre = design.regression([one.fit.point for one in fitted])
     for finished_rounds in range(ROUNDS):
         fits = [one.fit for one in fitted]
-        model = _linear_model(design, fits, centre, medians, unreached)
-        reml = fit_with_limits(model, _signs_of_limits(design, fits, model))
-        campaign = Campaign(design, fitted, centre, _within_bounds(reml, design.space, centre))
+        campaign = _population_of(design, fitted, centre, medians, unreached)
         best = campaign.reml.best
         steps = campaign.medians(best.beta) - medians
         medians = campaign.medians(best.beta)
@@ -272,6 +272,24 @@ def _alternate(design: Design, fitted: list[StudyFit], unreached: list[str]) -> 
             one if refit is None else StudyFit(one.study, refit) for one, refit in zip(fitted, refits, strict=True)
         ]
     return replace(campaign, converged=False)
+
+
+def _population_of(
+    design: Design, fitted: list[StudyFit], centre: Array, medians: Array, unreached: list[str]
+) -> Campaign:
+    """For these fits of its specimens. A trend that is not linear is followed from `medians` by Gauss-Newton steps."""
+    fits = [one.fit for one in fitted]
+    for steps_taken in range(TREND_STEPS):
+        design = design.linearised_at(medians)
+        model = _linear_model(design, fits, centre, medians, unreached)
+        reml = fit_with_limits(model, _signs_of_limits(design, fits, model))
+        campaign = Campaign(design, fitted, centre, _within_bounds(reml, design.space, centre))
+        found = campaign.medians(campaign.reml.best.beta)
+        tangent_error = np.abs(design.linearised_at(found).expected(found) - design.expected(found)).max()
+        if tangent_error < TANGENT_ERROR:
+            break
+        medians = medians + (found - medians) * DAMPING ** (steps_taken // 2)
+    return campaign
 
 
 def _within_bounds(reml: RemlFit, space: ParameterSpace, centre: Array) -> RemlFit:
@@ -353,7 +371,9 @@ def _linear_model(design: Design, fits: list[Fit], centre: Array, medians: Array
         pseudo_observation = whitening @ fit.score
         jacobians[i][: len(jacobian), columns] = jacobian
         observations[i, : len(jacobian)] = pseudo_observation + jacobian @ (fit.point - at_centre[i, columns])
-    for group in study.groups if not study.law.axis else ():  # a spline's smoothness settles its valleys
+    # A spline's smoothness settles its valleys. Those of peaks at several lengths differ, and so tell the stiffness.
+    shares_a_stiffness = study.peaks_only and study.law.slip_scale in set(design.keys) - set(study.varying)
+    for group in study.groups if not (study.law.axis or shares_a_stiffness) else ():
         members = [i for i, specimen in enumerate(design.specimens) if specimen.group == group]
         jacobians[members] = _with_common_valleys(jacobians[members], design.scale)
 

@@ -1,7 +1,9 @@
 """The design of a campaign: how each specimen's coordinates follow from the study's, as offset + matrix @ medians."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,10 @@ from calib.arrays import Array
 from calib.inference import criteria
 from calib.inference.parameters import ParameterSpace
 from calib.inference.population.mixed import MixedModel
+from calib.inference.population.trends import closest_to
 from calib.inference.problem import space_of
+from calib.mechanics.law import Values
+from calib.study.predictors import Terms
 from calib.study.study import Study
 from calib.unknowns import Role, SmoothingPrior, Unknown
 
@@ -43,23 +48,55 @@ class Design:
         self.offsets = np.zeros(self.matrix.shape[:2])
         self.zero_variances = np.zeros(len(self.keys))  # a record's zero has a prior of its own, and no population
         for i in range(len(self.specimens)):
-            self._fill_row(i)
+            self._fill_zeros(i)
+        self._fill_rows(self.space.start)
 
-        self.batches: dict[str, list[int]] = {}  # the specimens of each
-        for i, specimen in enumerate(self.specimens):
-            self.batches.setdefault(specimen.batch, []).append(i)
+        rows = {specimen: i for i, specimen in enumerate(self.specimens)}
+        self.batches = [[rows[specimen] for specimen in members] for members in study.batches.values()]
         self.batched = dict(self._columns_with_batch_effects())
 
-    def _fill_row(self, i: int) -> None:
+    def _fill_zeros(self, i: int) -> None:
         for j, unknown in zip(self.columns[i], self.specimen_spaces[i].unknowns.values(), strict=True):
             if unknown.role is Role.ZERO:
                 self.offsets[i, j] = unknown.prior.centre
                 self.zero_variances[j] = max(self.zero_variances[j], unknown.prior.width**2)
-        for key, terms in self.study.law_table.terms(self.specimens[i]).items():
-            if key in self.keys:  # or else it is an input that no specimen's records inform
-                j = self.keys.index(key)
-                self.matrix[i, j] = terms.design_row(self.space.names)
-                self.offsets[i, j] = terms.offset
+
+    def _fill_rows(self, medians: Array) -> None:
+        values = self.space.named(medians)
+        for i, specimen in enumerate(self.specimens):
+            for key, terms in self.study.law_table.terms(specimen).items():
+                if key in self.keys:  # or else it is an input that no specimen's records inform
+                    j = self.keys.index(key)
+                    self.matrix[i, j] = self.row_of(terms, values)
+                    coordinate = medians[self.space.index[terms.level]] + terms.log_factor(values)
+                    self.offsets[i, j] = coordinate - self.matrix[i, j] @ medians
+
+    def row_of(self, terms: Terms, values: Values) -> Array:
+        """The derivatives of a value's coordinate with respect to the medians', where those have these values."""
+        row = np.zeros(len(self.space))
+        row[self.space.index[terms.level]] = 1.0
+        for name, derivative in terms.derivatives(values).items():
+            i = self.space.index[name]
+            row[i] = derivative * (values[name] if self.space.is_log[i] else 1.0)
+        return row
+
+    def coordinate_of(self, terms: Terms, medians: Array) -> Any:
+        """That of a value, for one set of the medians' coordinates or a batch."""
+        return medians[..., self.space.index[terms.level]] + terms.log_factor(self.space.named(medians))
+
+    @property
+    def is_linear(self) -> bool:
+        return all(regression.is_linear for regression in self.study.law_table.regressions.values())
+
+    def linearised_at(self, medians: Array) -> "Design":
+        """A trend whose logarithm is not linear in its coefficients is replaced by its tangent there."""
+        if self.is_linear:
+            return self
+        design = copy.copy(self)
+        design.matrix = self.matrix.copy()
+        design.offsets = self.offsets.copy()
+        design._fill_rows(medians)
+        return design
 
     def _columns_with_batch_effects(self) -> Iterator[tuple[int, bool]]:
         """The columns of the law's values that differ between batches, and whether enough tell by how much.
@@ -70,11 +107,13 @@ class Design:
         if not 1 < len(self.batches) < len(self.specimens):
             return
         indicators = np.zeros((len(self.specimens), len(self.batches)))
-        for batch, members in enumerate(self.batches.values()):
+        for batch, members in enumerate(self.batches):
             indicators[members, batch] = 1.0
         for j, key in enumerate(self.keys):
             if self.varies[j] and key in table.fitted and not self.is_shape[j]:
-                fixed = self.matrix[:, j]
+                # At its start a trend has no slope, and so its threshold no effect.
+                fixed = self.linearised_at(self.space.clip(self.space.start - 0.1 * self.space.scale)).matrix[:, j]
+                fixed = fixed / np.abs(fixed).max(axis=0).clip(1e-300)
                 dof = np.linalg.matrix_rank(np.c_[fixed, indicators]) - np.linalg.matrix_rank(fixed)
                 if dof or key in table.regressions:
                     yield j, bool(dof >= criteria.BATCH_DOF)
@@ -109,7 +148,14 @@ class Design:
         offsets = np.concatenate([self.offsets[i, columns] for i, columns in enumerate(self.columns)])
         residuals = np.concatenate(points) - offsets - rows @ self.space.start
         step = np.linalg.lstsq(rows, residuals, rcond=1e-10)[0]
-        return self.space.clip(self.space.start + step)
+        values = self.space.named(self.space.clip(self.space.start + step))
+        for key, regression in self.study.law_table.regressions.items():
+            if not regression.is_linear and key in self.keys:
+                j = self.keys.index(key)
+                having = [i for i, columns in enumerate(self.columns) if j in columns]
+                logs = np.array([points[i][self.columns[i].index(j)] for i in having])
+                values |= closest_to(regression, [self.specimens[i] for i in having], logs).values
+        return self.space.point(values)
 
     def with_batches(self, model: MixedModel) -> MixedModel:
         """Each batch gets a coefficient, which its specimens share, for each value that differs between batches.
@@ -125,7 +171,7 @@ class Design:
         added = len(columns)
         jacobians = np.pad(model.jacobians, ((0, batches), (0, added), (0, added)))
         design = np.pad(model.design, ((0, batches), (0, added), (0, batches * added)))
-        for batch, members in enumerate(self.batches.values()):
+        for batch, members in enumerate(self.batches):
             for k, j in enumerate(columns):
                 coefficient = coefficients + k * batches + batch
                 design[members, j, coefficient] = 1.0

@@ -80,7 +80,8 @@ def _scatter_as_prior(campaign: Campaign, j: int, rows: list[int], names: list[V
     variances = campaign.reml.best.variances
     covariance = variances[j] * np.eye(len(rows))
     if j in design.batched:
-        batches = np.array([design.specimens[i].batch for i in rows])
+        batch_of = {i: batch for batch, members in enumerate(design.batches) for i in members}
+        batches = np.array([batch_of[i] for i in rows])
         between_batches = variances[len(design.keys) + list(design.batched).index(j)]
         covariance += between_batches * (batches[:, None] == batches)
     deviations = np.hstack([-design.matrix[rows, j], np.eye(len(rows))])  # specimen × (median, own value)

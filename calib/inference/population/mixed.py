@@ -96,7 +96,7 @@ class Solution:
         return -self._whitened.half_log_determinant - np.log(pivots[..., :-1]).sum(axis=-1) - sum_of_squares / 2
 
     @cached_property
-    def _precisions(self) -> Array:
+    def precisions(self) -> Array:
         """With which each specimen tells of the population's values: specimen × value × value."""
         jacobians = self._whitened.jacobians
         return jacobians.swapaxes(1, 2) @ jacobians
@@ -104,7 +104,7 @@ class Solution:
     @cached_property
     def _leverages(self) -> Array:
         """specimen × value × coefficient, the last in units of `root`"""
-        return self._precisions @ self.model.design @ self.root
+        return self.precisions @ self.model.design @ self.root
 
     @cached_property
     def value_scores(self) -> Array:
@@ -115,7 +115,7 @@ class Solution:
 
     @cached_property
     def value_score_variances(self) -> Array:
-        return (self._precisions.diagonal(0, 1, 2) - (self._leverages**2).sum(axis=2)).clip(0)
+        return (self.precisions.diagonal(0, 1, 2) - (self._leverages**2).sum(axis=2)).clip(0)
 
     @cached_property
     def _covariance_derivatives(self) -> Array:
@@ -136,7 +136,7 @@ class Solution:
     @cached_property
     def information(self) -> Array:
         """The Fisher information of the variances."""
-        within = self._precisions * (self._precisions - 2 * self._leverages @ self._leverages.swapaxes(1, 2))
+        within = self.precisions * (self.precisions - 2 * self._leverages @ self._leverages.swapaxes(1, 2))
         through_beta = np.einsum("jab,kab->jk", self._covariance_derivatives, self._covariance_derivatives)
         return (within.sum(axis=0) + through_beta) / 2
 
@@ -147,7 +147,7 @@ class Solution:
 
     @property
     def value_variances(self) -> Array:
-        given_beta = self.variances * (1 - self.variances * self._precisions.diagonal(0, 1, 2))
+        given_beta = self.variances * (1 - self.variances * self.precisions.diagonal(0, 1, 2))
         from_beta = self.model.design @ self.root - self.variances[:, None] * self._leverages
         return given_beta.clip(0) + (from_beta**2).sum(axis=2)
 
@@ -158,7 +158,7 @@ class Solution:
         """
         scores = self.value_scores[:count]
         leverages = self._leverages[:count]
-        expected = (self._precisions[:count] - leverages @ leverages.swapaxes(1, 2)).sum(axis=0)
+        expected = (self.precisions[:count] - leverages @ leverages.swapaxes(1, 2)).sum(axis=0)
         excess = (scores.T @ scores - expected) / count
         return np.diag(self.variances) + excess * np.outer(self.variances, self.variances)
 

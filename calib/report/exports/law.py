@@ -128,10 +128,8 @@ class Exported:
             if name in self.given:
                 yield f"The law is for {name} = {value:.4g}."
             else:
-                yield (
-                    f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' geometric"
-                    " mean."
-                )
+                mean = self.result.study.mean_of(name, self.specimen.group)
+                yield f"The law follows {name}, which was not given. It is taken as {value:.4g}, the tests' {mean}."
 
     def _about_evidence(self) -> Iterator[str]:
         if slip := self.evidence.slip:

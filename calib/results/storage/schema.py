@@ -42,6 +42,7 @@ SERIES = (
     "window",
 )
 FAILURE = ("mode", "at", "doubt", "force")
+EARLIER_DEFAULTS = {"thinning": "slip", "batches": "shared"}  # of a result that does not store these settings
 PROFILES = ("loads", "x", "strains")
 PARAMETER = ("unit", "start", "low", "high", "usual", "least", "most")
 
@@ -62,6 +63,7 @@ def tree_of(result: Result) -> Tree:
         "input_draws": state.input_draws,
         "law_draws": state.law_draws,
         "thinning": study.settings.thinning,
+        "batches": study.settings.batches,
         "own": state.specimen_values,
         "scatter": state.random_effects.to_dict() if state.random_effects else None,
         "next_specimen": state.next_specimen,
@@ -82,7 +84,7 @@ def result_from(tree: Tree, summary: Tree, function: Law | None) -> Result:
         stored={name: _record(record) for name, record in tree["records"].items()},
         notes=tuple(map(_note, tree["study"]["notes"])),
         # The curves are thinned again, and must come to the points for which the model's values are stored.
-        pinned=tree["study"]["pinned"] | ({} if "thinning" in tree else {"thinning": "slip"}),
+        pinned=tree["study"]["pinned"] | {key: value for key, value in EARLIER_DEFAULTS.items() if key not in tree},
     )
     state = State(
         model_values=tree["models"],

@@ -1,7 +1,7 @@
 """The rows of a study's sheet, as cells under their headers."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,13 @@ class Row(dict[str, Cell]):
 
     def __init__(self) -> None:
         self.empty: dict[str, str] = {}  # the places of the others
+
+    def renamed(self, headers: Mapping[str, str]) -> "Row":
+        """With these headers in place of some of its own."""
+        row = Row()
+        row.update((headers.get(header, header), cell) for header, cell in self.items())
+        row.empty = {headers.get(header, header): place for header, place in self.empty.items()}
+        return row
 
 
 def rows(sheet: Sheet, first: str, mistakes: Mistakes) -> Iterator[Row]:

@@ -178,7 +178,10 @@ class _Reader:
                 continued = True
         if continued:
             self.notes.append("An empty cell under batch is taken for the batch of the row above.")
-        for table, use in (("factors", "which the law's powers may name"), ("remarks", "which change nothing")):
+        for table, use in (
+            ("factors", "which the law's powers and trends may name"),
+            ("remarks", "which change nothing"),
+        ):
             if names := self.other_columns[table]:
                 self.notes.append(
                     f"Columns of Specimens that are no keys are kept as {table}, {use}: {listing(names)}."

@@ -14,6 +14,7 @@ from calib.findings import Finding, declare
 from calib.mechanics.laws import LAWS
 from calib.mechanics.splitting import OF_AN_END
 from calib.messages import listing
+from calib.study.predictors import OF_COVARIATES
 from calib.study.schema import AUTO, Table
 from calib.study.sheets import specimen_sheet
 from calib.study.sheets.cells import Cell, Places, Row, SheetStudy, as_in_toml, rows, text
@@ -101,7 +102,7 @@ def _read_law(sheet: Sheet, document: Table, cells: Places, mistakes: Mistakes) 
             entry = _entry(row, key in parameters, sheet.file)
             if entry is not None:
                 document.setdefault("shared" if key in specimen_keys else "law", {})[key] = entry
-                cells["law", key] = row["powers"].place if "powers" in row else place
+                cells["law", key] = next((row[header].place for header in OF_COVARIATES if header in row), place)
             if key in specimen_keys and any(key in specimen for specimen in document["specimen"]):
                 raise InputError(f"{sheet.file}, {place}: {key} is also given under Specimens. Clear one of the two.")
 
@@ -109,15 +110,18 @@ def _read_law(sheet: Sheet, document: Table, cells: Places, mistakes: Mistakes) 
 def _entry(row: Row, is_of_law: bool, file: str) -> Any:
     """A row's value as TOML would have it: a table if it is fitted. None if the row says nothing."""
     given = {header: cell.value for header, cell in row.items()}
-    choice = text(given.get("fit", "yes" if "powers" in given else "no")).lower()
+    follows = [header for header in OF_COVARIATES if header in given]
+    choice = text(given.get("fit", "yes" if follows else "no")).lower()
     if choice not in CHOICES:
         raise InputError(f"{file}, {row['fit'].place}: {suggest('', CHOICES)}")
     prior = {"prior": given["prior"]} if "prior" in given else {}
-    if "powers" in given:
+    if follows:
         if choice == "no" or not is_of_law:
-            mend = "only a fitted value of the law has powers. Set fit to yes, or clear this cell."
-            raise InputError(f"{file}, {row['powers'].place}: {mend}")
-        return {"powers": _powers(row["powers"])} | prior  # the row's value and range are the parameter's, not k's
+            mend = f"only a fitted value of the law has {follows[0]}. Set fit to yes, or clear this cell."
+            raise InputError(f"{file}, {row[follows[0]].place}: {mend}")
+        readers = {"powers": _powers, "trends": _trends}
+        # The row's value and range are the parameter's, not k's.
+        return {header: readers[header](row[header]) for header in follows} | prior
     for header, value in given.items():
         if "unit" in given and isinstance(value, float):
             given[header] = f"{value!r} {given['unit']}"
@@ -136,6 +140,22 @@ def _powers(cell: Cell) -> Table:
     powers = {}
     for item in filter(str.strip, re.split(r";|,(?!\d)", written)):
         covariate, _, exponent = item.partition("=")
-        covariate = covariate.strip().casefold().replace(" ", "_")
-        powers[specimen_sheet.spelling().get(covariate, covariate)] = exponent.strip() or {}
+        powers[_covariate(covariate)] = exponent.strip() or {}
     return powers
+
+
+def _trends(cell: Cell) -> Table:
+    """From `corrosion = exponential; temperature = threshold, threshold = 400`, which holds that threshold."""
+    trends: Table = {}
+    written = re.sub(r"^trends\s*=\s*", "", text(cell.value)).strip("{} ").replace('"', "")
+    for item in filter(str.strip, written.split(";")):
+        (covariate, _, form), *held = (part.partition("=") for part in re.split(r",(?!\d)", item))
+        coefficients = {role.strip().lower(): value.strip() for role, _, value in held}
+        form = form.strip().lower()
+        trends[_covariate(covariate)] = {"form": form} | coefficients if coefficients else form
+    return trends
+
+
+def _covariate(written: str) -> str:
+    name = written.strip().casefold().replace(" ", "_")
+    return specimen_sheet.spelling().get(name, name)
