@@ -39,6 +39,7 @@ bench: $(READY)
 	$(BIN)/pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.shape_speed
+	$(BIN)/python -m benchmarks.trends speed
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.page
 	$(BIN)/python -m benchmarks.nlme

@@ -33,6 +33,7 @@ nav:
       - Fit ties: how-to/ties.md
       - Use strains along the bar: how-to/strains.md
       - Fit a campaign: how-to/campaigns.md
+      - Check a law: how-to/check.md
       - From a folder to a paper: how-to/folder-to-paper.md
       - Act on a warning: how-to/warnings.md
       - State and reduce the errors: how-to/errors.md

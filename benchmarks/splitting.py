@@ -125,9 +125,11 @@ def broken_bar(rng, folder):
 
 def failure_of_a_broken_bar(seed):
     with tempfile.TemporaryDirectory() as folder:
-        study = calib.load(
-            {"law": {"name": "mc2010"}, "specimen": [broken_bar(np.random.default_rng(seed), Path(folder))]}
-        )
+        specimen = broken_bar(np.random.default_rng(seed), Path(folder))
+        try:
+            study = calib.load({"law": {"name": "mc2010"}, "specimen": [specimen]})
+        except calib.InputError:  # a free end that never moved holds only noise
+            return "refused"
     return study.specimens[0].size("failure") or "not told"
 
 

@@ -115,6 +115,6 @@ if __name__ == "__main__":
         )
         print(
             f"{form}: the slope's interval holds {right['held']:.1f} %; trend is raised for {right['trend']:.1f} % of"
-            f" right forms and {wrong['trend']:.1f} % of those that miss a level; other warnings {right['others']:.1f} %",
+            f" right forms and {wrong['trend']:.1f} % of those that miss a level; others {right['others']:.1f} %",
             flush=True,
         )

@@ -60,7 +60,7 @@ CHOICES = {
     "objective": ["least_squares", "dm"],
     "specimens": [1, 2, 4],
     "groups": [False, True],
-    "predictor": ["none", "held power", "fitted power"],
+    "predictor": ["none", "held power", "fitted power", "trend"],
     "prior": ["none", "normal", "log-normal"],
     "other values": ["held", "auto"],
     "estimator": list(ESTIMATORS),
@@ -114,7 +114,9 @@ def study_of(case, folder):
     law = calib.law(saturating) if case["law"] == "own" else LAWS[case["law"]]
     first, *others = [key for key in law.usual_parameters if key in law.named_parameters]
     entry = {}
-    if case["predictor"] != "none":
+    if case["predictor"] == "trend":
+        entry["trends"] = {"age": "linear"}
+    elif case["predictor"] != "none":
         entry["powers"] = {"age": 0.01 if case["predictor"] == "held power" else {}}
     if case["prior"] != "none":
         start = law.parameters[first].start

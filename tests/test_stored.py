@@ -81,7 +81,7 @@ def test_a_comparison_on_the_page_opens():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format": 3}', "later release"),
+        ('{"format": 4}', "later release"),
         *((text, "drop them again") for text in ("{}", "[]", "3", '{"format": 2}', "{")),
     ],
 )

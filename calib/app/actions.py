@@ -142,6 +142,8 @@ async def pick_campaign(workspace: Workspace, name: str, use: list[str] | None =
 async def read_records(workspace: Workspace) -> None:
     plan, before = workspace.plan, workspace.overview
     plan.picks = workspace.picked
+    if plan.study:
+        workspace.headings = await workspace.compute(sorting.headings_of, plan.folder / plan.study)
     found = workspace.overview = await workspace.compute(overview, plan)
     names = [specimen.name for specimen in found.specimens]
     if found.faulty and workspace.specimen not in [specimen.name for specimen in found.faulty]:
@@ -151,6 +153,14 @@ async def read_records(workspace: Workspace) -> None:
     if (found.law, found.fitted) != (before.law, before.fitted):
         plan.laws, plan.specimens, workspace.live_model = [found.law], list(found.fitted), None
     workspace.tab, workspace.step = "Fit", "Records"
+
+
+async def name_column(workspace: Workspace, key: str, heading: str) -> None:
+    """In a table of peaks. Without a heading, the key's column is found by its name again."""
+    others = {other: one for other, one in workspace.plan.headings.items() if other != key and one != heading}
+    workspace.plan.headings = others | ({key: heading} if heading else {})
+    workspace.step = "Data"
+    await read_records(workspace)
 
 
 async def fit(workspace: Workspace) -> None:

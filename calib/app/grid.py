@@ -3,14 +3,14 @@
 import csv
 import io
 
-from calib.app.plan import Plan
+from calib.app.plan import FACTOR, Plan
 from calib.data.headers import split_unit
 from calib.data.sheet import is_number
 from calib.data.vocabulary import PEAKS, loosely
 from calib.errors import InputError
 from calib.kinds.registry import KINDS
 from calib.messages import listing, title
-from calib.study.sheets.specimen_sheet import ALL, CHOICES, spelling, typed
+from calib.study.sheets.specimen_sheet import ALL, CHOICES, spelling, typed, typed_amount
 
 
 def possible(plan: Plan) -> list[str]:
@@ -23,7 +23,19 @@ def possible(plan: Plan) -> list[str]:
         *choices,
         *kind.form.final_values,
         "batch",
+        *(key for key in plan.columns if key.startswith(FACTOR)),
     ]
+
+
+def add_factor(plan: Plan, written: str) -> None:
+    """A column for a number that the law may follow, and that is no key of a specimen."""
+    name = "_".join(written.casefold().split())
+    if not name.isidentifier():
+        raise InputError("Name the factor with letters and digits, such as corrosion.")
+    key = spelling().get(name)
+    if key and key not in possible(plan):
+        raise InputError(f"'{name}' has a meaning of its own. Give the factor another name.")
+    plan.columns.append(key or FACTOR + name)
 
 
 def usual(plan: Plan) -> list[str]:
@@ -43,12 +55,14 @@ def lines(plan: Plan) -> list[dict[str, str]]:
 
 
 def heading(plan: Plan, key: str) -> str:
-    return {"name": "Specimen", **KINDS[plan.kind].form.final_values}.get(key) or title(key)
+    return {"name": "Specimen", **KINDS[plan.kind].form.final_values}.get(key) or title(key.removeprefix(FACTOR))
 
 
 def mistake(plan: Plan, key: str, text: str) -> str:
     try:
-        if text.strip():
+        if text.strip() and key.startswith(FACTOR):
+            typed_amount(text, "")
+        elif text.strip():
             typed(KINDS[plan.kind], key, text)
     except InputError as error:
         return str(error)

@@ -14,13 +14,14 @@ from calib.mechanics.law import Bond
 from calib.mechanics.laws import BOND_STRENGTH
 from calib.messages import measured
 from calib.processes import Progress
-from calib.report.notation import Notation, symbol
+from calib.report.notation import Formula, Notation, symbol
 from calib.report.style import shown
 from calib.report.table import decimals, fixed
 from calib.study.build import build
 from calib.study.schema import AUTO, names_alone
 from calib.study.source import Source
 from calib.study.study import Study
+from calib.study.typical import typical_of
 from calib.unknowns import ValueName
 
 Line = list[list[float | None]]
@@ -64,6 +65,7 @@ class LiveModel:
     charts: list[Chart]
     axis: Axis | None  # of the first chart
     curves: Curves
+    covariates: list[str]  # that all specimens have, and in which they differ
 
 
 class Trial(NamedTuple):
@@ -84,7 +86,7 @@ class _Kept:
 
 
 def _study(plan: Plan) -> Study:
-    bare = replace(plan, laws=[], specimens=None, reasons={}, windows={}, settings={}, sample=False)
+    bare = replace(plan, laws=[], specimens=None, reasons={}, windows={}, settings={}, trends={}, sample=False)
     if _Kept.records is None or _Kept.records[0] != bare:
         _Kept.records = bare, plan.source()
     if _Kept.study is None or _Kept.study[0] != plan:
@@ -118,13 +120,16 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
         first = float(series[0].at[quantity].min() * scale)
         axis = Axis(quantity, scale, unit, first, zero.at if zero and zero.at else None)
     charts = [replace(chart_of(one), raw=[]) for one in series]
-    return LiveModel(sliders, study.law_table.stress_unit, charts, axis, curves(plan, name, values))
+    shared = typical_of(study.tested).covariates
+    covariates = [key for key in shared if len({one.covariates[key] for one in study.tested}) > 1]
+    return LiveModel(sliders, study.law_table.stress_unit, charts, axis, curves(plan, name, values), covariates)
 
 
 def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
     study = _study(plan)
     specimen = _specimen(study, name)
-    own, bond = specimen.series, study.bond(values, specimen)
+    of_sliders = {key: value for key, value in values.items() if key not in study.law_table.regressions}
+    own, bond = specimen.series, study.bond(of_sliders, specimen)
     ordered = [bond.values[key] for key in study.law.ascending]
     if ordered != sorted(ordered):
         raise InputError(f"The law needs {' ≤ '.join(study.law.ascending)}. Move one of them back.")
@@ -170,6 +175,7 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
             )
             interval = f"{low} to {high}" if row["identified"] else "not determined by these tests"
             parts.append(f"{''.join(run.text for run in symbol(key))} = {value} {study.unit_of(key)} ({interval})")
+    parts += [words.plain(Formula(one.formula(result.values))) for one in study.law_table.regressions.values()]
     for row in result.features.itertuples():
         if row.Index == ValueName(BOND_STRENGTH, owner=specimen.group):
             value, low, high = (fixed(one, decimals(row.value, row.low, row.high)) for one in row[1:4])

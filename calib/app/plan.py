@@ -12,10 +12,14 @@ from calib.data.survey import Found
 from calib.errors import InputError
 from calib.kinds.registry import COMMONEST, KINDS
 from calib.messages import say
+from calib.study.factors import Power
 from calib.study.loading import source_of
+from calib.study.predictors import OF_COVARIATES, is_regression
 from calib.study.schema import AUTO, Table, is_fitted, names_alone
-from calib.study.sheets.specimen_sheet import ALL, typed
+from calib.study.sheets.specimen_sheet import ALL, typed, typed_amount
 from calib.study.source import Source, as_entry, name_of
+
+FACTOR = "factors."  # begins the key of a column of the grid that holds a factor, such as the corrosion
 
 
 @dataclass
@@ -43,6 +47,20 @@ class Setting:
         """As a study has it. A prior that the study gave stays."""
         ends = {key: end for key, end in (("min", self.low), ("max", self.high)) if end is not None}
         return (earlier if is_fitted(earlier) else {}) | {"start": self.value} | ends if self.fitted else self.value
+
+
+class Trend(NamedTuple):
+    """A parameter of the law follows a covariate, by a power or in the form of a trend."""
+
+    key: str
+    covariate: str
+    form: str
+
+    def added_to(self, entry: Any) -> Table:
+        """The parameter's entry in a study, with this too. A start or a range would be mistaken for that of k."""
+        earlier = {name: entry[name] for name in OF_COVARIATES if name in entry} if is_regression(entry) else {}
+        name, written = ("powers", {}) if self.form == Power.form else ("trends", self.form)
+        return earlier | {name: earlier.get(name, {}) | {self.covariate: written}}
 
 
 class Window(NamedTuple):
@@ -75,6 +93,8 @@ class Plan:
     windows: dict[str, Window] = field(default_factory=dict)  # by specimen
     settings: dict[str, dict[str, Setting]] = field(default_factory=dict)  # by law and parameter
     sample: bool = False
+    headings: dict[str, str] = field(default_factory=dict)  # of a table of peaks, by the keys that they stand for
+    trends: dict[str, list[Trend]] = field(default_factory=dict)  # by law
 
     @property
     def raw(self) -> bool:
@@ -86,7 +106,8 @@ class Plan:
             source = replace(source_of(self.folder / "study.toml", self.folder), name=self.campaign)
             source = confined(source).edited(use=self.use)
         elif self.study:
-            source = confined(replace(source_of(self.folder / self.study), name=self.study).with_data(self._with_added))
+            source = source_of(self.folder / self.study, columns=self.headings)
+            source = confined(replace(source, name=self.study).with_data(self._with_added))
         else:
             source = Source(self._document(), "Your tests", self.folder / "study.toml")
         return source.with_data(lambda name, entries: [self._picked(entry, source.folder, name) for entry in entries])
@@ -100,11 +121,15 @@ class Plan:
             name = name_of(specimen, index)
             if name not in (self.specimens or [name]) and (reason := self.reasons.get(name, "").strip()):
                 specimen["remarks"] = specimen.get("remarks", {}) | {"left_out": reason}
-        if settings := self.settings.get(law or ""):
+        settings = self.settings.get(law or "", {})
+        trends = self.trends.get(law or "", [])
+        if settings or trends:
             table = source.document["law"]
             left_open = dict.fromkeys(source.law().named_parameters, AUTO) if names_alone(table) else {}
             changed = {name: setting.entry(table.get(name)) for name, setting in settings.items()}
             source.document["law"] = {"name": table["name"]} | left_open | table | changed
+            for trend in trends:
+                source.document["law"][trend.key] = trend.added_to(source.document["law"].get(trend.key))
         return source
 
     def _windowed(self, source: Source, specimen: str, entries: list[Table]) -> list[Table]:
@@ -132,13 +157,17 @@ class Plan:
 
     def _values(self, cells: dict[str, str], owner: str) -> Table:
         """Of the cells that are filled, and that this kind of specimen has."""
-        kind, found = KINDS[self.kind], {}
+        kind = KINDS[self.kind]
+        found: Table = {}
         for key, text in cells.items():
-            if text.strip() and key in ("group", "batch", *kind.keys, *kind.form.final_values):
-                try:
+            try:
+                if text.strip() and key.startswith(FACTOR):
+                    found.setdefault("factors", {})[key.removeprefix(FACTOR)] = typed_amount(text, "")
+                elif text.strip() and key in ("group", "batch", *kind.keys, *kind.form.final_values):
                     found[key] = typed(kind, key, text)
-                except InputError as error:
-                    raise InputError(say("Row {name}, {key!k}: {why}", name=owner, key=key, why=str(error))) from None
+            except InputError as error:
+                name = key.removeprefix(FACTOR)
+                raise InputError(say("Row {name}, {key!k}: {why}", name=owner, key=name, why=str(error))) from None
         return found
 
     def _document(self) -> Table:

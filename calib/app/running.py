@@ -45,10 +45,11 @@ class Report(NamedTuple):
     warnings: int
     results: Path  # the folder of the result, or of the best one
     groups: list[str]
+    covariates: list[str]  # that the law follows
 
     @classmethod
-    def within(cls, folder: Path, warnings: int, groups: list[str]) -> "Report":
-        return cls(folder / "report.html", folder / ARCHIVE, warnings, folder / "results", groups)
+    def within(cls, folder: Path, warnings: int, groups: list[str], covariates: list[str]) -> "Report":
+        return cls(folder / "report.html", folder / ARCHIVE, warnings, folder / "results", groups, covariates)
 
 
 def run(plan: Plan, out: Path, progress: Progress) -> Report:
@@ -73,7 +74,7 @@ def run(plan: Plan, out: Path, progress: Progress) -> Report:
 
 def _report(result: Result, out: Path, files: dict[str, bytes]) -> Report:
     write(out, files)
-    return Report.within(out, len(result.warnings), list(result.study.groups))
+    return Report.within(out, len(result.warnings), list(result.study.groups), list(result.study.covariates))
 
 
 def is_archive(file: Path) -> bool:

@@ -9,10 +9,12 @@ from calib.data.formats import contents, workbook
 from calib.data.formats.encoding import PICTURES
 from calib.data.survey import Found
 from calib.errors import InputError, Mistakes
+from calib.findings import code_of
 from calib.kinds.registry import COMMONEST, KINDS
 from calib.messages import listing
 from calib.study.loading import TABLES
 from calib.study.sheets import peak_table
+from calib.study.sheets.headings import BY_HEADINGS, MissingColumn
 from calib.study.sheets.workbook import is_study
 
 
@@ -45,7 +47,26 @@ def _is_a_study(file: Path) -> bool:
     if file.suffix.lower() == ".toml" or is_study(raw := contents(file), file.name):
         return True
     is_table = workbook.is_workbook(raw) or file.suffix.lower() in TABLES
-    return is_table and peak_table.read(raw, file, Mistakes()) is not None
+    return is_table and _is_a_table_of_peaks(raw, file)
+
+
+def _is_a_table_of_peaks(raw: bytes, file: Path) -> bool:
+    """A record may have its sizes and its peak above it, under the same headings."""
+    try:
+        found = peak_table.read(raw, file, Mistakes())
+        if found is None or BY_HEADINGS not in map(code_of, found.notes):
+            return found is not None
+    except MissingColumn:
+        found = None
+    tables = survey.tables(file)
+    has_a_curve = kind_measuring({column.quantity for table in tables for column in table.columns}) is not None
+    return not has_a_curve or (found is not None and len(tables) == 1)
+
+
+def headings_of(study: Path) -> dict[str, str]:
+    """If it is a table of peaks: its headings, each with the key that it is taken for unasked."""
+    raw = contents(study)
+    return {} if study.suffix.lower() == ".toml" or is_study(raw, study.name) else peak_table.headings_in(raw, study)
 
 
 def kind_measuring(quantities: set[str | None]) -> str | None:

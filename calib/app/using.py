@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from calib import api
+from calib.app.plan import FACTOR
+from calib.app.running import Report
 from calib.errors import InputError
 from calib.files import write
 from calib.messages import title, with_unit
@@ -43,32 +45,46 @@ class Question:
     cells: dict[str, str] = field(default_factory=dict)  # as they were typed
 
 
+def fields(question: Question, covariates: list[str]) -> list[str]:
+    """The topic's own, and one for each further covariate that the law follows."""
+    own = FIELDS[question.topic]
+    return [*own, *(FACTOR + name for name in covariates if name not in own)]
+
+
 def _name(key: str) -> str:
-    return TITLES.get(key) or title(key)
+    return TITLES.get(key) or title(key.removeprefix(FACTOR))
+
+
+def _unit(key: str) -> str:
+    return "" if key.startswith(FACTOR) else UNITS.get(key, "mm")
 
 
 def label(key: str) -> str:
-    return with_unit(_name(key), UNITS.get(key, "mm"))
+    return with_unit(_name(key), _unit(key))
 
 
-def answer(results: Path, question: Question, out: Path) -> tuple[Path, Path | None]:
+def answer(report: Report, question: Question, out: Path) -> tuple[Path, Path | None]:
     """A page with the answer or with an export's warnings, and the exported file if there is one."""
     given: dict[str, Any] = {"group": question.group or None}
-    for key in FIELDS[question.topic]:
+    for key in fields(question, report.covariates):
         if text := question.cells.get(key, "").strip():
             try:
-                given[key] = typed_amount(text, UNITS.get(key, "mm"))
+                given[key] = typed_amount(text, _unit(key))
             except InputError as error:
                 raise InputError(f"{_name(key)}: {error}") from None
         elif key in NEEDED[question.topic]:
             raise InputError(f"Enter the {_name(key).lower()}.")
-    if question.topic == EXPORT:
-        from calib.report.rendering import export_page
+    factors = {key.removeprefix(FACTOR): given.pop(key) for key in list(given) if key.startswith(FACTOR)}
+    if question.topic == ANCHORAGE:
+        return api.save(api.anchorage(report.results, **given, **factors), out), None
+    if question.topic == CRACKS:
+        return api.save(api.cracks(report.results, **given, factors=factors), out), None
 
-        result = api.reopen(results)
-        file = out / FORMATS[question.to][1]
-        text = api.export(result, question.to, file, **({} if question.to in ("latex", "docx") else given))
-        write(out, {"export.html": export_page(result, file.name, text.warnings)})
-        return out / "export.html", file
-    found = api.anchorage(results, **given) if question.topic == ANCHORAGE else api.cracks(results, **given)
-    return api.save(found, out), None
+    from calib.report.rendering import export_page
+
+    result = api.reopen(report.results)
+    file = out / FORMATS[question.to][1]
+    options = {} if question.to in ("latex", "docx") else given | {"covariates": factors}
+    text = api.export(result, question.to, file, **options)
+    write(out, {"export.html": export_page(result, file.name, text.warnings)})
+    return out / "export.html", file

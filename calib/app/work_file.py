@@ -12,12 +12,12 @@ from pydantic import BaseModel
 
 from calib.app.live import Trial
 from calib.app.picks import Pick, Picks
-from calib.app.plan import Plan, Row, Setting, Window, safe_name
+from calib.app.plan import Plan, Row, Setting, Trend, Window, safe_name
 from calib.app.running import Report
 from calib.app.using import Question
 from calib.data.survey import Found
 
-FORMAT = 2
+FORMAT = 3
 FILES = "files"  # the folder of what was dropped
 
 
@@ -73,6 +73,8 @@ class _Plan(BaseModel):
     windows: dict[str, tuple[str, float | None, float]]  # the quantity, and the two ends
     settings: dict[str, dict[str, _Setting]]
     sample: bool
+    headings: dict[str, str]
+    trends: dict[str, list[tuple[str, str, str]]]  # by law: the parameter, the covariate and the form
 
 
 class _Report(BaseModel):
@@ -80,6 +82,7 @@ class _Report(BaseModel):
     folder: str
     warnings: int
     groups: list[str]
+    covariates: list[str]
 
 
 class _Trial(BaseModel):
@@ -115,7 +118,13 @@ def as_json(work: Work) -> bytes:
         format=FORMAT,
         plan=_stored_plan(work.plan),
         reports=[
-            _Report(plan=_stored_plan(plan), folder=one.page.parent.name, warnings=one.warnings, groups=one.groups)
+            _Report(
+                plan=_stored_plan(plan),
+                folder=one.page.parent.name,
+                warnings=one.warnings,
+                groups=one.groups,
+                covariates=one.covariates,
+            )
             for plan, one in work.reports
         ],
         trials=[
@@ -133,6 +142,8 @@ def from_json(content: bytes, folder: Path) -> Work:
     try:
         if "format" not in document:
             document = _from_format_1(document)
+        if document["format"] == 2:
+            document = _from_format_2(document)
         if document["format"] > FORMAT:
             raise LaterFormat
     except (KeyError, TypeError, IndexError) as error:
@@ -142,7 +153,10 @@ def from_json(content: bytes, folder: Path) -> Work:
     return Work(
         _plan(stored.plan, folder),
         [
-            (_plan(one.plan, folder), Report.within(folder / safe_name(one.folder), one.warnings, one.groups))
+            (
+                _plan(one.plan, folder),
+                Report.within(folder / safe_name(one.folder), one.warnings, one.groups, one.covariates),
+            )
             for one in stored.reports
         ],
         [Trial(one.law, one.values, one.line, one.text, one.warnings) for one in stored.trials],
@@ -183,6 +197,8 @@ def _stored_plan(plan: Plan) -> _Plan:
         windows={name: (one.quantity, one.low, one.high) for name, one in plan.windows.items()},
         settings=settings,
         sample=plan.sample,
+        headings=plan.headings,
+        trends={law: [(one.key, one.covariate, one.form) for one in trends] for law, trends in plan.trends.items()},
     )
 
 
@@ -215,7 +231,16 @@ def _plan(stored: _Plan, folder: Path) -> Plan:
         windows={name: Window(*window) for name, window in stored.windows.items()},
         settings=settings,
         sample=stored.sample,
+        headings=stored.headings,
+        trends={law: [Trend(*trend) for trend in trends] for law, trends in stored.trends.items()},
     )
+
+
+def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
+    """That had no headings, no trends and no covariates."""
+    added: dict[str, Any] = {"headings": {}, "trends": {}}
+    reports = [report | {"plan": report["plan"] | added, "covariates": []} for report in old["reports"]]
+    return old | {"format": 3, "plan": old["plan"] | added, "reports": reports}
 
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:

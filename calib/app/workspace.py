@@ -58,6 +58,7 @@ class Workspace:
         """What was there stays in its folder."""
         self.plan, self.step = Plan(keeping.new_folder()), "Data"
         self.overview, self.specimen = Overview([]), ""
+        self.headings: dict[str, str] = {}  # of a table of peaks, each with the key that it is taken for unasked
         self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
         self.live_model: tuple[Plan, LiveModel] | None = None  # the live model, and the plan that it was built from
         self.trials, self.overlaid = list[Trial](), set[str]()

@@ -17,6 +17,7 @@ from calib.study.predictors import Regression
 
 LEVELS = 5  # into so many a covariate is cut that has no levels of its own
 BETWEEN_GROUPS = 0.9  # of its variance: if so much of it lies between the groups, they are its levels
+STEP = 1e-4  # of a coefficient's range
 TREND = declare(
     "trend",
     "The tests contradict the {form} form in which {key!k} follows {covariate!k}. At {level:.3g} they give"
@@ -136,9 +137,8 @@ def _independent_rows(
 
     Castings that span several levels each get a constant. Several that lie within one level each count once.
     """
-    all_terms = [regression.terms(specimen) for specimen in own.specimens]
-    residuals = own.logs - np.log([terms.value(values) for terms in all_terms])
-    form = np.array([[1.0, *terms.derivatives(values).values()] for terms in all_terms])
+    residuals = own.logs - np.log([regression.value(values, specimen) for specimen in own.specimens])
+    form = _tangent(regression, values, own.specimens)
     of_levels = np.eye(levels.max() + 1)[levels]
     of_batches = (own.batches[:, None] == np.unique(own.batches)).astype(float)
     if (of_batches.T @ of_levels > 0).sum(axis=1).max() > 1:
@@ -148,6 +148,22 @@ def _independent_rows(
         return means @ form, means @ of_levels, means @ residuals
     roots = np.sqrt(own.weights)
     return form * roots[:, None], of_levels * roots[:, None], residuals * roots
+
+
+def _tangent(regression: Regression, values: dict[str, float], specimens: Sequence[Specimen]) -> Array:
+    """A column for each way in which the logarithms can move. A coefficient at the end of its range gives none.
+
+    These are differences, since the derivative that guides the search is rounded at a threshold.
+    """
+    all_terms = [regression.terms(specimen) for specimen in specimens]
+    columns = [np.ones(len(specimens))]
+    for name in regression.coefficients:
+        unknown = regression.unknowns[name]
+        step = STEP * (unknown.high - unknown.low)
+        if unknown.low < values[name] - step and values[name] + step < unknown.high:
+            below, above = (values | {name: values[name] + shift} for shift in (-step, step))
+            columns.append(np.array([terms.log_factor(above) - terms.log_factor(below) for terms in all_terms]))
+    return np.column_stack(columns)
 
 
 def _left_by(regressors: Array, targets: Array) -> tuple[Array, int]:

@@ -166,7 +166,8 @@ class Source:
         shared = self.document.get("shared", {})
         if name in self._keys_of_law():
             if to_be_fitted and names_alone(law_table):  # the first table would stop the usual values being fitted
-                law_table |= {key: {} for key in law.usual_parameters if key not in law_table}
+                usual = [key for key in law.usual_parameters if key in law.named_parameters]
+                law_table |= {key: {} for key in usual if key not in law_table}
             return [(law_table, name)]
         if name in self._coefficients():
             self._write_out_trends()

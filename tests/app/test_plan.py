@@ -9,7 +9,7 @@ import pytest
 import calib
 from calib.app import grid, live, modelling, running, sorting
 from calib.app.picks import Headers, Pick, Picks
-from calib.app.plan import Plan, Row, Setting
+from calib.app.plan import Plan, Row, Setting, Trend
 from calib.study.build import build
 
 TRIALS = Path(__file__).parents[1] / "trials"
@@ -126,3 +126,23 @@ def test_a_curve_of_a_short_bar_is_not_taken_for_the_free_ends(tmp_path):
     specimen = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5, "data": [str(file)]}
     result = calib.fit({"law": {"name": "power"}, "specimen": [specimen]})
     assert "free_end" not in {warning.code for warning in result.warnings}
+
+
+def test_a_factor_in_the_grid_can_be_followed(tmp_path):
+    levels = {"C0a": "0", "C0b": "0", "C5a": "5,3", "C5b": "5.4", "C15a": "14.4", "C15b": "13.1"}
+    plan = dropped(tmp_path, *(f"corrosion/{name}.csv" for name in levels), laws=["mbpe"])
+    grid.add_factor(plan, " Mass loss")
+    for row in plan.rows:
+        row.cells["factors.mass_loss"] = levels[row.cells["name"]]
+    assert live.model_of(plan, "C0a", {}).covariates == ["mass_loss"]
+    plan.trends = {"mbpe": [Trend("tau_max", "mass_loss", "exponential")]}
+    study = build(plan.chosen())
+    assert "tau_max.mass_loss" in study.law_table.unknowns and study.document["law"]["s1"] == "auto"
+    assert study.specimens[2].covariates["mass_loss"] == 5.3
+    assert grid.mistake(plan, "factors.mass_loss", "much") and not grid.mistake(plan, "factors.mass_loss", "0")
+
+
+@pytest.mark.parametrize("name", ["50 %", "data"])
+def test_a_factor_needs_a_name_of_its_own(name, tmp_path):
+    with pytest.raises(calib.InputError, match="name|Name"):
+        grid.add_factor(dropped(tmp_path, "rigs/pair-a.csv"), name)

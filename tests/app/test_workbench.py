@@ -189,3 +189,25 @@ def test_the_keyboard_alone_leads_from_the_grid_to_a_fit(user):
     expect(user.page.get_by_role("button", name="power")).to_be_focused()
     tab_to("Quick fit").press("Enter")
     user.sees("Fit 1. Power law")
+
+
+def test_a_table_with_its_own_headings_gives_a_trend(user, tmp_path):
+    table = (TRIALS / "tables/heat.csv").read_text().replace("bar_diameter [mm]", "Bar size")
+    (tmp_path / "heat.csv").write_text(table)
+    user.drop(tmp_path / "heat.csv")
+    user.choose("Bar diameter", "Bar size")
+    user.press("Choose a law")
+    user.choose("follow", "temperature")
+    user.choose("form", "threshold")
+    user.press("Add")
+    user.sees("follows temperature")
+    user.press("Fit and report")
+    assert "That effect is real" in user.report
+    k, slope, threshold = numbers(user.download("Download everything (zip)", tmp_path)).values()
+    assert k * np.exp(slope * (800 - threshold)) == pytest.approx(3.1, rel=0.05)
+    user.press("Use the law")
+    for label, value in (("Bar diameter [mm]", 16), ("Bar stress [MPa]", 100), ("Temperature", 800)):
+        user.fill(label, value)
+    user.press("Calculate")
+    lengths = [int(number) for number in re.findall(r"(\d+)\xa0mm", user.report)]
+    assert pytest.approx(16 * 100 / 4 / 3.1, rel=0.05) in lengths

@@ -1,5 +1,7 @@
 """Tables of peak loads, and peaks that are only lower limits."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +129,42 @@ def test_a_group_in_which_every_bar_yielded_has_a_lower_limit_and_nothing_else(o
     assert "lower_limit" in codes(answer) and result.law_table(1.0, group="C60")["high"].isna().all()
     with pytest.raises(calib.InputError, match="only a lower limit"):
         calib.export(result, "table", group="C60", which="characteristic")
+
+
+def sheets(lengths, peaks, law):
+    strip = {"kind": "pullout", "perimeter": 50, "steel_area": 8.35, "Es": 230e3, "origin": "synthetic"}
+    scatter = np.resize([0.98, 1.02], len(lengths))
+    specimens = [
+        {"bond_length": float(length), "peak_force": float(peak)}
+        for length, peak in zip(lengths, peaks * scatter, strict=True)
+    ]
+    return {"law": {"name": law}, "shared": strip, "specimen": specimens}
+
+
+def test_the_peaks_of_long_bonds_fix_only_the_fracture_energy():
+    laps = Path(__file__).parents[1] / "trials/tables/laps.csv"
+    result = calib.fit(laps)
+    energy = result.features.loc["fracture_energy"]
+    assert energy["low"] < 0.6 < energy["high"] < 1.3 * energy["low"]
+    assert not result.parameters.loc["tau_max", "identified"] and "only the fracture energy" in repr(result)
+
+
+def test_peaks_at_several_lengths_fix_the_stiffness_too():
+    lengths = np.repeat([15.0, 25, 40, 60, 100, 200], 2)
+    made = sheets(lengths, np.ones(len(lengths)), "dai")
+    truth = calib.load(made).law.parameters["B"].start / 2.5
+    made["law"] |= {"G_f": 0.9, "B": truth}
+    study = calib.load(made)
+    true_peaks = np.array([one.model.peak(study.bond({}, one))["force"][0] for one in study.specimens])
+    result = calib.fit(sheets(lengths, true_peaks, "dai"))
+    assert result.values == pytest.approx({"G_f": 0.9, "B": truth}, rel=0.08)
+
+
+def test_peaks_that_contradict_the_held_shape_are_said_to():
+    """Those of a short bond grow in proportion to its length, and these with its square root."""
+    lengths = np.repeat([32.0, 48, 80, 112], 2)
+    peaks = 50e3 * np.sqrt(lengths / 80) * np.resize([0.97, 1.03], len(lengths))
+    specimens = [{"bond_length": one, "peak_force": peak} for one, peak in zip(lengths, peaks, strict=True)]
+    shared = {"kind": "pullout", "bar_diameter": 16, "Es": 2e5, "origin": "synthetic"}
+    result = calib.fit({"law": {"name": "mc2010"}, "shared": shared, "specimen": specimens})
+    assert "as its power 0.50, where that shape gives 1.00" in " ".join(repr(result).split())

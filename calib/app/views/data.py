@@ -6,6 +6,7 @@ from nicegui import ui
 
 from calib.app import actions, keeping
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES
+from calib.app.views.headings import column_choices
 from calib.app.views.parts import FIELD, drop_zone, footer, forward, scale_choices, secondary
 from calib.app.workspace import Workspace
 from calib.kinds.registry import KINDS
@@ -15,6 +16,8 @@ from calib.study.loading import descriptions
 def view(workspace: Workspace) -> None:
     plan = workspace.plan
     ui.label("Calibrate a bond-slip law against your tests").classes("heading")
+    if workspace.headings:
+        column_choices(workspace)
     with ui.row().classes("panes"):
         drop_zone(workspace, "Drop a workbook, or your raw records").classes("flex-1")
         with ui.column().classes("flex-1 gap-2 items-stretch no-wrap"):

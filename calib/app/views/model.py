@@ -10,13 +10,14 @@ import numpy as np
 from nicegui import events, ui
 
 from calib.app import actions, live, modelling
-from calib.app.plan import Plan
+from calib.app.plan import Plan, Trend
 from calib.app.views.parts import FIELD, chart_frame, footer, forward, save_workbook, secondary
 from calib.app.views.sketches import law_outline, sketch_button
 from calib.app.workspace import Workspace
 from calib.errors import ComputationError, InputError
 from calib.mechanics.laws import LAWS
-from calib.messages import counted
+from calib.messages import counted, words
+from calib.study.factors import TRENDS, Power
 from calib.study.sheets.specimen_sheet import typed_amount
 
 MODEL, DATA = "#d55e00", "#0b4f8a"
@@ -101,6 +102,8 @@ def view(workspace: Workspace) -> None:
         with ui.column().classes("scrolling gap-1").style("flex: 0 0 26rem"):
             for key, parameter in charts.shown_model.sliders.items():
                 _slider(workspace, charts, key, parameter)
+            if charts.shown_model.covariates:
+                _trends(workspace, charts.shown_model)
         with ui.column().classes("scrolling gap-1"):
             _toolbar(workspace, charts.shown_model)
             charts.draw()
@@ -189,6 +192,30 @@ def _slider(workspace: Workspace, charts: Charts, key: str, parameter: live.Slid
             if parameter.fitted:
                 number("high", "Most")
         ui.label(parameter.meaning).classes("quiet")
+
+
+def _trends(workspace: Workspace, shown_model: live.LiveModel) -> None:
+    """Those that were chosen here, and the lists that add one."""
+    law = workspace.plan.laws[0]
+    chosen = workspace.plan.trends.get(law, [])
+
+    def set_to(trends: list[Trend]) -> None:
+        _change(workspace, lambda plan: plan.trends.update({law: trends}))
+
+    for trend in chosen:
+        with ui.row().classes("no-wrap items-center gap-2"):
+            ui.label(f"{trend.key} follows {words(trend.covariate)}: {trend.form}").classes("grow")
+            secondary("Remove", partial(set_to, [other for other in chosen if other != trend]))
+    keys = list(dict.fromkeys([*(trend.key for trend in chosen), *shown_model.sliders]))
+    covariates = {name: words(name) for name in shown_model.covariates}
+    with ui.row().classes("no-wrap items-center gap-2 mt-2"):
+        lists = [
+            ui.select(options, value=next(iter(options), None), label=name)
+            .props(f"{FIELD} options-dense")
+            .classes("grow")
+            for name, options in (("Let", keys), ("follow", covariates), ("form", [*TRENDS, Power.form]))
+        ]
+        secondary("Add", lambda: set_to([*chosen, Trend(*(one.value for one in lists))]))
 
 
 def _written(value: float) -> str:

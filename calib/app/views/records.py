@@ -5,6 +5,7 @@ from nicegui import ui
 from calib.app import actions
 from calib.app.overview import Chart, Understood
 from calib.app.picks import MENDING, UNITS, UNUSED, Headers, Picks
+from calib.app.views.headings import column_choices
 from calib.app.views.parts import chart_frame, choice, footer, forward, secondary, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.data.vocabulary import QUANTITIES, STAND_INS
@@ -15,6 +16,8 @@ from calib.messages import title
 def view(workspace: Workspace) -> None:
     found = workspace.overview
     shown = next(specimen for specimen in found.specimens if specimen.name == workspace.specimen)
+    if workspace.headings:
+        column_choices(workspace)
     with ui.row().classes("panes"):
         items = {specimen.name: (specimen.name, _state(specimen)) for specimen in found.specimens}
         side_list(items, shown.name, lambda name: workspace.do(setattr, workspace, "specimen", name))

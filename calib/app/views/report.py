@@ -62,14 +62,14 @@ def _form(workspace: Workspace, found: Report) -> None:
     if question.topic == using.EXPORT:
         choice({key: text for key, (text, _) in using.FORMATS.items()}, question, "to", "For")
     with ui.grid(columns=2).classes("gap-2"):
-        for key in using.FIELDS[question.topic]:
+        for key in using.fields(question, found.covariates):
             field = ui.input(using.label(key), value=question.cells.get(key, "")).props(FIELD)
             field.on_value_change(partial(lambda key, event: question.cells.update({key: event.value}), key))
     client = ui.context.client
 
     async def ask() -> None:
         topic = question.topic
-        page, file = await workspace.compute(using.answer, found.results, question, workspace.new_folder())
+        page, file = await workspace.compute(using.answer, found, question, workspace.new_folder())
         workspace.answers[found.page, topic] = page
         if file:
             client.download(file.read_bytes(), file.name)

@@ -44,6 +44,8 @@ def view(workspace: Workspace) -> None:
         rare = {key: grid.heading(plan, key) for key in grid.possible(plan) if key not in grid.columns(plan)}
         more = ui.select(rare, label="Add a column").props(f"{FIELD} options-dense").classes("w-56")
         more.on_value_change(lambda event: workspace.do(plan.columns.append, event.value))
+        factor = ui.input("Or a factor, such as corrosion").props(FIELD).classes("w-56")
+        factor.on("change", lambda: workspace.do(grid.add_factor, plan, factor.value))
         ui.label("Records of one name are one specimen. Specimens of one group share a law.").classes("quiet grow")
         forward("Show the records", lambda: workspace.start("Reading", actions.read_records(workspace)))
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from calib.data.headers import split_unit
 from calib.errors import InputError, suggest
-from calib.messages import listing
+from calib.findings import note
+from calib.messages import advised, listing
 from calib.study.sheets.specimen_sheet import spelling
 
 _LARGEST = "(peak|max(imum)?|ult(imate)?|failure)"
@@ -31,6 +32,7 @@ IN_WORDS = {
     "peak_force": "the peak load or the bond strength",
     "bar_diameter": "the bar's diameter",
 }
+BY_HEADINGS = "headings"  # the code of a note
 HOW_TO_NAME = 'Name a column as in --column bar_diameter="Bar size", or columns={"bar_diameter": "Bar size"}.'
 
 
@@ -78,10 +80,8 @@ def require(keys: Mapping[str, str], named: Mapping[str, str], headings: Sequenc
     for key in missing(keys):
         unknown = [repr(heading) for heading in headings if heading.casefold() not in keys]
         candidates = f" These headings are not known: {listing(unknown)}." if unknown else ""
-        raise MissingColumn(
-            f"{place}: no column was found for {key}, {IN_WORDS[key]}.{candidates} Add or rename one, or name it as in"
-            f' --column {key}="HEADING", or columns={{"{key}": "HEADING"}}.'
-        )
+        fault = f"{place}: no column was found for {key}, {IN_WORDS[key]}.{candidates} Add it, or say which it is."
+        raise MissingColumn(advised(fault, f'Write --column {key}="HEADING", or columns={{"{key}": "HEADING"}}.'))
 
 
 class MissingColumn(InputError):
@@ -93,4 +93,4 @@ def notes(keys: Mapping[str, str], headings: Sequence[str]) -> Iterator[str]:
     known = spelling()
     renamed = {one: keys[one.casefold()] for one in headings if one.casefold() in keys and one.casefold() not in known}
     if pairs := [f"'{heading}' as {key}" for heading, key in renamed.items() if key != "name"]:
-        yield f"Columns were read by their headings: {listing(pairs)}."
+        yield note(BY_HEADINGS, f"Columns were read by their headings: {listing(pairs)}.")

@@ -59,6 +59,15 @@ def read(raw: bytes, path: Path, mistakes: Mistakes, columns: Mapping[str, str] 
     return SheetStudy({"law": law, "shared": shared, "specimen": specimens}, cells, notes)
 
 
+def headings_in(raw: bytes, path: Path) -> dict[str, str]:
+    """Those of a file's table of peaks, each with the key that it is taken for, if any. Empty if it has no table."""
+    for sheet in load_sheets(raw, path.name, Options(file=path.name)):
+        if (header := _header_row(sheet, {})) is not None:
+            keys = _keys(sheet, header, {})
+            return {heading: keys.get(heading.casefold(), "") for heading in _headings(sheet, header)}
+    return {}
+
+
 def _headings(sheet: Sheet, row: int) -> list[str]:
     """As they are written, without their units."""
     return [split_unit(word)[0] for word in sheet.words[row][sheet.is_word[row]]]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.data.formats import workbook
+from calib.data.headers import split_unit
 from calib.data.options import Options
 from calib.data.sheet import Sheet
 from calib.data.survey import records
@@ -18,6 +19,7 @@ from calib.study.predictors import OF_COVARIATES
 from calib.study.schema import AUTO, Table
 from calib.study.sheets import specimen_sheet
 from calib.study.sheets.cells import Cell, Places, Row, SheetStudy, as_in_toml, rows, text
+from calib.study.sheets.headings import keys_of, missing
 
 CHOICES = ("yes", "no", AUTO)  # under fit
 OF_THE_STUDY = ("law", "specimens", "fit")  # the sheets, in lower case
@@ -30,8 +32,18 @@ UNUSED_SHEET = declare(
 
 
 def is_study(raw: bytes, file: str) -> bool:
-    names = workbook.sheet_names(raw, file) if workbook.is_workbook(raw) else []
-    return {"law", "specimens"} <= {name.strip().casefold() for name in names}
+    """Tests that are only to be checked need no sheet Law. They then name their data, and are no table of peaks."""
+    titles = _titles(raw, file) if workbook.is_workbook(raw) else {}
+    if "specimens" not in titles or "law" in titles:
+        return "specimens" in titles
+    sheet = workbook.load(raw, file, Options(file=file, sheet=titles["specimens"]), None)[0]
+    keys = keys_of([split_unit(word)[0] for word in sheet.words[sheet.is_word]], {})
+    return "data" in keys and "peak_force" in missing(keys)
+
+
+def _titles(raw: bytes, file: str) -> dict[str, str]:
+    """Of the sheets, by their lower case."""
+    return {title.strip().casefold(): title for title in workbook.sheet_names(raw, file)}
 
 
 def read(raw: bytes, path: Path, mistakes: Mistakes) -> SheetStudy:
@@ -43,7 +55,7 @@ def read(raw: bytes, path: Path, mistakes: Mistakes) -> SheetStudy:
             " A workbook with measurements alone is named in the data of a study. A table of peaks needs the columns"
             " bond_length, and peak_force or bond_strength."
         )
-    titles = {title.strip().casefold(): title for title in workbook.sheet_names(raw, file)}
+    titles = _titles(raw, file)
     sheets = {}
     for name in OF_THE_STUDY:
         if name in titles:
@@ -55,7 +67,10 @@ def read(raw: bytes, path: Path, mistakes: Mistakes) -> SheetStudy:
     specimen_rows = list(rows(sheets["specimens"], "name", mistakes))
     specimens = specimen_sheet.read(specimen_rows, file, list(titles), cells, notes, mistakes)
     document: Table = {"law": {}, "specimen": specimens, "fit": settings}
-    _read_law(sheets["law"], document, cells, mistakes)
+    if "law" in sheets:
+        _read_law(sheets["law"], document, cells, mistakes)
+    else:
+        cells["law", "name"] = "sheet Law"
 
     notes += _unused_sheets(path, list(titles.values()), specimens)
     specimens_sheet = sheets["specimens"]
