@@ -399,7 +399,7 @@ def digitize(
     Parameters
     ----------
     image : path, Pillow image or array
-        A PNG, a JPEG or a PDF.
+        A PDF, or a PNG, JPEG, TIFF, GIF, BMP or WebP.
     x : list, optional
         Two ticks of the horizontal axis, each as ``((px, py), value)``, or as ``(px, value)`` in an upright figure.
     y : list, optional
@@ -421,7 +421,7 @@ def digitize(
     -------
     pandas.DataFrame
         The columns ``x`` and ``y``, in the units of the figure's axes. For a whole PDF page, also ``panel`` and
-        ``curve``, with the axes' titles in ``attrs["axes"]``.
+        ``curve``, with the axes' titles in ``attrs["axes"]``. ``attrs["warnings"]`` lists what was left unread.
 
     Examples
     --------

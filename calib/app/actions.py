@@ -201,8 +201,10 @@ def _slots() -> list[Missing]:
 async def open_figure(workspace: Workspace, file: Path, number: int) -> None:
     state = workspace.tracing
     state.page = await workspace.compute(figures.page_of, file, number, workspace.new_folder() / "figure.png")
-    state.view, state.history, state.scaled, workspace.tab = None, [Marks()], False, "Digitize"
-    state.x.second = state.y.second = None  # nothing of the last figure must pass for this one's
+    state.clear()
+    workspace.tab = "Digitize"
+    # Nothing of the last figure's scales must pass for this one's.
+    state.x, state.y = (Scale(scale.quantity, scale.unit) for scale in (state.x, state.y))
     state.source, state.specimen, state.level = state.source if workspace.slot else "", "", ""
 
 
@@ -212,7 +214,7 @@ async def trace(workspace: Workspace, marks: Marks) -> None:
     if (marks.clicks or marks.marker) and state.page:
         points, ticks, grain = await workspace.compute(figures.follow, state.page, state.axes, marks.wanted)
         marks = replace(marks, traced=points, ticks=ticks, grain=grain)
-    state.history.append(marks)
+    state.mark(marks)
 
 
 async def use_curve(workspace: Workspace) -> None:
@@ -248,7 +250,7 @@ async def aim_at(workspace: Workspace, slot: Missing) -> None:
         state.next_specimen()
     else:
         state.x, state.y = Scale(*slot.x), Scale(*slot.y)
-        state.history, state.scaled, state.view = [Marks()], False, None
+        state.clear()
         if paper := workspace.papers.get(slot.paper):
             await open_figure(workspace, paper.file, paper.pages[slot.figure] or 1)
     state.source, state.level, workspace.slot, workspace.tab = source, "", slot, "Digitize"

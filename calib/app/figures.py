@@ -50,7 +50,7 @@ class Plot(NamedTuple):
     ticks: tuple[Point, ...]
     scales: list[Scale]
     curves: list[tuple[str, tuple[Point, ...]]]
-    second_scale: bool
+    is_doubtful: bool  # the user must confirm its scales
     surroundings: Box
 
 
@@ -65,6 +65,7 @@ class Page(NamedTuple):
     height: int
     ticks: tuple[Point, ...]  # of every frame, with its corners
     plots: list[Plot]
+    warnings: list[str]  # of what was drawn, and not understood
 
     @property
     def whole(self) -> Box:
@@ -86,8 +87,9 @@ def page_of(file: Path, number: int, png: Path) -> Page:
     image.save(png, compress_level=1)
     dark = darkness(pixels)
     ticks = tuple(tick for frame in frames(dark) for tick in _plain(frame.ticks(dark)))
-    drawn = plots.found(raw, file.name, number) if raw.startswith(picture.PDF) else []
-    return Page(file, number, picture.pages(raw, file.name), png, *image.size, ticks, [_plot(one) for one in drawn])
+    drawn = plots.found(raw, file.name, number) if raw.startswith(picture.PDF) else plots.Found([], [])
+    count = picture.pages(raw, file.name)
+    return Page(file, number, count, png, *image.size, ticks, [_plot(one) for one in drawn.plots], drawn.warnings)
 
 
 def _plot(found: plots.Plot) -> Plot:
@@ -99,8 +101,9 @@ def _plot(found: plots.Plot) -> Plot:
             scale.unit = next((unit for unit in scale.units if _is_same(unit, title["unit"])), "")
     margin = 0.3 * max(right - left, bottom - top)
     curves = [(curve.name, _plain(curve.points)) for curve in found.curves]
+    curves += [(f"{curve.name}, on the {found.panel.side} axis", _plain(curve.points)) for curve in found.undecided]
     around = (left - margin, top - margin / 2, right + margin / 2, bottom + margin)
-    return Plot(_plain(found.panel.axes.ticks), scales, curves, found.panel.second_scale, around)
+    return Plot(_plain(found.panel.axes.ticks), scales, curves, bool(found.panel.doubts), around)
 
 
 def _is_same(unit: str, written: str | None) -> bool:

@@ -1,7 +1,6 @@
 """The work on a figure as one JSON file, which holds the figure too and is dropped to go on."""
 
 import base64
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -55,4 +54,6 @@ def reopened(file: Path, folder: Path) -> Tracing:
         raise InputError(f"{file.name}: this saved figure is damaged, or is of a later calib. Drop the figure itself.")
     write(folder / "dropped", {safe_name(found.name): figure})
     page = page_of(folder / "dropped" / safe_name(found.name), found.page, folder / "figure.png")
-    return replace(Tracing(page, history=[Marks(), found.marks]), **{key: getattr(found, key) for key in KEPT})
+    state = Tracing(page, **{key: getattr(found, key) for key in KEPT})
+    state.mark(found.marks)
+    return state

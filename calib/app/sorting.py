@@ -6,7 +6,7 @@ from typing import NamedTuple
 from calib.app import saved_figure
 from calib.data import survey
 from calib.data.formats import contents, workbook
-from calib.data.formats.encoding import PICTURES
+from calib.data.formats.encoding import PICTURE
 from calib.data.survey import Found
 from calib.errors import InputError, Mistakes
 from calib.findings import code_of
@@ -26,7 +26,7 @@ class Sorted(NamedTuple):
 
 
 def sort(files: list[Path]) -> Sorted:
-    figures = [file for file in files if contents(file).startswith((*PICTURES, saved_figure.START))]
+    figures = [file for file in files if _is_a_figure(contents(file))]
     others = [file for file in files if file not in figures]
     studies = [file.name for file in others if _is_a_study(file)]
     if studies[1:]:
@@ -41,6 +41,10 @@ def sort(files: list[Path]) -> Sorted:
         if all(found.file != file for _, found in records):  # its columns can still be chosen from a list
             records.append((file.name if file.stem in dict(records) else file.stem, Found(file)))
     return Sorted("", records, kind_measuring(quantities), figures)
+
+
+def _is_a_figure(raw: bytes) -> bool:
+    return bool(PICTURE.match(raw)) or raw.startswith(saved_figure.START)
 
 
 def _is_a_study(file: Path) -> bool:

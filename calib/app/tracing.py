@@ -1,6 +1,7 @@
 """A figure on its way to a table: what has been clicked, and what the axes are."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from calib.data.reading import load_level
 from calib.data.vocabulary import QUANTITIES
 from calib.errors import InputError
 
+SAME_TICK = 2.0  # pixels
 MARGIN = 0.3  # of the axes' known lengths: how far beyond them a curve is followed, until a box is drawn
 
 
 @dataclass(frozen=True)
 class Marks:
-    """All that undo takes back, in pixels."""
+    """What has been marked on a figure, in pixels."""
 
     ticks: tuple[Point, ...] = ()  # two on the horizontal axis, then two on the vertical one
     box: Box | None = None
@@ -64,11 +66,22 @@ def _inside(point: Point, box: Box) -> bool:
     return box[0] <= point[0] <= box[2] and box[1] <= point[1] <= box[3]
 
 
+class Step(NamedTuple):
+    """All that Undo restores."""
+
+    marks: Marks
+    x: Scale
+    y: Scale
+    scaled: bool
+    level: str
+
+
 @dataclass
 class Tracing:
     page: Page | None = None
     view: Box | None = None  # if zoomed in
-    history: list[Marks] = field(default_factory=lambda: [Marks()])
+    marks: Marks = field(default_factory=Marks)
+    history: list[Step] = field(default_factory=list)  # before each change of the marks
     x: Scale = field(default_factory=lambda: Scale("slip", "mm"))
     y: Scale = field(default_factory=lambda: Scale("force", "kN"))
     scaled: bool = False  # the axes are settled, and clicks belong to the curve
@@ -77,13 +90,27 @@ class Tracing:
     source: str = ""
     level: str = ""  # the present curve's load or distance
 
-    @property
-    def marks(self) -> Marks:
-        return self.history[-1]
+    def mark(self, marks: Marks) -> None:
+        self.history.append(Step(self.marks, replace(self.x), replace(self.y), self.scaled, self.level))
+        self.marks = marks
 
     def undo(self) -> None:
-        self.history = self.history[:-1] or [Marks()]
+        """The values that were typed for the axes stay, as long as those are the same axes."""
+        if not self.history:
+            return
+        step = self.history.pop()
+        if len(step.marks.ticks) == 4 and not self._has_ticks(step.marks.ticks):
+            self.x, self.y, self.scaled = step.x, step.y, step.scaled
+        if step.marks.earlier != self.marks.earlier:
+            self.level = step.level
+        self.marks = step.marks
         self.scaled &= len(self.marks.ticks) == 4
+
+    def clear(self) -> None:
+        self.marks, self.history, self.scaled, self.view = Marks(), [], False, None
+
+    def _has_ticks(self, ticks: tuple[Point, ...]) -> bool:
+        return len(ticks) == len(self.marks.ticks) and np.allclose(ticks, self.marks.ticks, rtol=0, atol=SAME_TICK)
 
     @property
     def axes(self) -> Axes:
@@ -100,11 +127,11 @@ class Tracing:
 
     def take(self, plot: Plot, points: tuple[Point, ...], settled: bool) -> None:
         """A curve that a PDF holds, with its plot's axes. If the quantities are `settled`, its titles must agree."""
-        same_plot = self.marks.ticks == plot.ticks
-        self.history.append(Marks(plot.ticks, traced=points, earlier=self.marks.earlier if same_plot else ()))
+        same_plot = self._has_ticks(plot.ticks)
+        self.mark(Marks(plot.ticks, traced=points, earlier=self.marks.earlier if same_plot else ()))
         if same_plot:
             return
-        self.scaled = True
+        self.scaled = not plot.is_doubtful
         for name, found in zip("xy", plot.scales, strict=True):
             own = getattr(self, name)
             if not (found.quantity and found.unit) or (settled and found.quantity != own.quantity):
@@ -127,7 +154,7 @@ class Tracing:
         return found
 
     def next_specimen(self) -> None:
-        self.history.append(self.marks.for_another_curve())
+        self.mark(self.marks.for_another_curve())
         self.specimen, self.level, self.tool = "", "", "trace"
 
     def keep_curve(self) -> None:
@@ -135,7 +162,7 @@ class Tracing:
         if not self.level_of(self.level):
             raise InputError("Enter this curve's distance, such as 15 mm.")
         earlier = (*self.marks.earlier, (self.level, self.marks.points))
-        self.history.append(replace(self.marks.for_another_curve(), earlier=earlier))
+        self.mark(replace(self.marks.for_another_curve(), earlier=earlier))
         self.level = ""
 
     def csv(self) -> bytes:

@@ -17,11 +17,11 @@ def fill(slot, folder):
     x, y = (Scale(*axis, 0, ENDS.get(axis[0], ENDS.get(axis[1], 0.1))) for axis in (slot.x, slot.y))
     tracing = Tracing(x=x, y=y, source="made up")
     marks = Marks(((0, 100), (100, 100), (0, 100), (0, 0)), added=tuple((10 * i, 100 - 9 * i) for i in range(1, 11)))
-    tracing.history.append(marks)
+    tracing.mark(marks)
     if tracing.levels:
         tracing.level, second = ("15 mm", "30 mm") if tracing.levels == ("x",) else ("10 kN", "20 kN")
         tracing.keep_curve()
-        tracing.history.append(replace(tracing.marks, added=marks.added))
+        tracing.mark(replace(tracing.marks, added=marks.added))
         tracing.level = second
     (folder / f"{slot.name}.csv").write_bytes(tracing.csv())
     return tracing

@@ -45,7 +45,7 @@ def view(workspace: Workspace) -> None:
     if (page := state.page) is None:
         ui.label("Turn a published curve into data").classes("heading")
         drop_zone(workspace, "Drop a figure").classes("grow")
-        limits = f"A PNG or JPEG of up to {MAX_PIXELS // 10**6} million pixels, or a PDF of up to {MAX_PAGES} pages."
+        limits = f"A picture of up to {MAX_PIXELS // 10**6} million pixels, or a PDF of up to {MAX_PAGES} pages."
         ui.label(f"{limits} Or drop a figure's saved work.").classes("quiet")
         return
     with ui.row().classes("panes"):
@@ -62,7 +62,7 @@ def _gesture(workspace: Workspace, page: Page, click: Point | None, box: Box) ->
     state, marks = workspace.tracing, workspace.tracing.marks
     tool = state.tool if state.scaled else "ticks"
     if tool == "erase":
-        workspace.do(state.history.append, marks.without(box))
+        workspace.do(state.mark, marks.without(box))
     elif tool == "box" and not click:
         state.tool = "trace"
         workspace.start("Tracing", actions.trace(workspace, replace(marks, box=box)))
@@ -73,9 +73,9 @@ def _gesture(workspace: Workspace, page: Page, click: Point | None, box: Box) ->
     elif tool == "markers":
         workspace.start("Finding the markers", actions.trace(workspace, replace(marks, clicks=(), marker=click)))
     elif tool == "add":
-        workspace.do(state.history.append, replace(marks, added=(*marks.added, click)))
+        workspace.do(state.mark, replace(marks, added=(*marks.added, click)))
     elif tool == "ticks" and len(marks.ticks) < 4:
-        workspace.do(state.history.append, replace(marks, ticks=(*marks.ticks, page.snapped(click, box[2] - click[0]))))
+        workspace.do(state.mark, replace(marks, ticks=(*marks.ticks, page.snapped(click, box[2] - click[0]))))
 
 
 def _toolbar(workspace: Workspace, page: Page) -> None:
@@ -90,9 +90,9 @@ def _toolbar(workspace: Workspace, page: Page) -> None:
             )
         ui.space()
         buttons = {
-            "Undo": (state.undo, len(state.history) > 1),
+            "Undo": (state.undo, bool(state.history)),
             "Zoom out": (lambda: setattr(state, "view", None), state.view is not None),
-            "Save work": (partial(_save_work, state, page), len(state.history) > 1),
+            "Save work": (partial(_save_work, state, page), bool(state.history)),
             "Another figure": (lambda: setattr(state, "page", None), True),
         }
         for text, (action, possible) in buttons.items():
@@ -109,6 +109,8 @@ def _drawn(workspace: Workspace, page: Page) -> None:
     state = workspace.tracing
     if (slot := workspace.slot) and (paper := workspace.papers.get(slot.paper)) and not paper.pages[slot.figure]:
         ui.label(f"The caption of {slot.figure} was not found in the text. Choose its page yourself.").classes("quiet")
+    for warning in page.warnings:
+        ui.label(warning).classes("fault")
     curves = [(i, plot, *curve) for i, plot in enumerate(page.plots, 1) for curve in plot.curves]
     if not curves:
         return
@@ -119,13 +121,12 @@ def _drawn(workspace: Workspace, page: Page) -> None:
         state.view = plot.surroundings
 
     names = {k: f"Plot {i}: {name} ({len(points)} points)" for k, (i, _, name, points) in enumerate(curves)}
-    chosen = next((k for k, (*_, points) in enumerate(curves) if points == state.marks.traced), None)
+    taken = state.marks.ticks, state.marks.traced
+    chosen = next((k for k, (_, plot, _, points) in enumerate(curves) if (plot.ticks, points) == taken), None)
     select = ui.select(names, label="Exact curves in this PDF", value=chosen).props(f"{FIELD} options-dense")
     select.classes("mt-1").on_value_change(lambda event: workspace.do(take, event.value))
     if chosen is None:
         ui.label("Choose one of these, and no click is needed. Or mark the axes yourself.").classes("quiet")
-    elif curves[chosen][1].second_scale:
-        ui.label("This plot has a second scale at its right. The curve is read on the left one.").classes("fault")
 
 
 def _axes(workspace: Workspace) -> None:
@@ -136,7 +137,7 @@ def _axes(workspace: Workspace) -> None:
         _scale(workspace, name, scale, first)
     forward("Go on to the curve", lambda: workspace.do(_settle_axes, state)).set_enabled(count == 4)
     if count:
-        secondary("Set the marks again", lambda: workspace.do(state.history.append, Marks()))
+        secondary("Set the marks again", lambda: workspace.do(state.mark, Marks()))
 
 
 def _scale(workspace: Workspace, name: str, scale: Scale, first: int) -> None:

@@ -21,6 +21,8 @@ from calib.data.figure.vector import plots
 from calib.data.formats import contents
 from calib.errors import InputError
 
+HOW_TO_SETTLE = "Give the ticks as x and y, and choose a curve by its colour or by a point on it."
+
 
 def digitize(
     image: Any, x: Sequence[Tick] | None, y: Sequence[Tick] | None, wanted: Wanted, log: str, page: int
@@ -30,17 +32,19 @@ def digitize(
     name = os.fspath(image) if isinstance(image, str | os.PathLike) else ""
     raw = contents(Path(name)) if name else b""
     if x is None and y is None and raw.startswith(picture.PDF):
-        return _table(plots.found(raw, name, page), name, page)
+        return _table(_upright_or_sideways(raw, name, page), name, page)
     if x is None or y is None:
         raise InputError("Give two ticks of each axis, as x=[((px, py), value), ((px, py), value)], and y likewise.")
     axes = Axes(Axis.of("x", x, "x" in log), Axis.of("y", y, "y" in log))
     if not raw.startswith(picture.PDF):
         points, axes = raster.traced(picture.opened(raw, name, page) if name else _pixels_of(image), axes, wanted)
     elif wanted.is_open and (plot := plots.between(raw, name, page, axes)):
-        return _table([plot], name, page)
+        return _table(plots.Found([plot], []), name, page)
     else:
         points, axes, _ = on_a_page(raw, name, page, axes, wanted)
-    return pd.DataFrame(axes.values(points), columns=["x", "y"])
+    table = pd.DataFrame(axes.values(points), columns=["x", "y"])
+    table.attrs["warnings"] = []
+    return table
 
 
 def on_a_page(raw: bytes, file: str, page: int, axes: Axes, wanted: Wanted) -> tuple[Points, Axes, float]:
@@ -66,25 +70,33 @@ def on_a_page(raw: bytes, file: str, page: int, axes: Axes, wanted: Wanted) -> t
     return mapped(points, outwards), own.moved(mapped(own.ticks, outwards)), abs(np.linalg.det(outwards)) ** 0.5
 
 
-def _table(found: list[plots.Plot], file: str, page: int) -> pd.DataFrame:
-    """The axes' titles go into its `attrs`, for each panel."""
+def _upright_or_sideways(raw: bytes, file: str, page: int) -> plots.Found:
+    upright = plots.found(raw, file, page)
+    turned = (plots.found(raw, file, page, turns) for turns in (1, 3))
+    return upright if upright.plots else next((found for found in turned if found.plots), upright)
+
+
+def _table(found: plots.Found, file: str, page: int) -> pd.DataFrame:
+    """The warnings go into its `attrs`, and so do the axes' titles for each panel."""
+    numbered = dict(enumerate(found.plots, 1))
     parts = [
         pd.DataFrame({"panel": number, "curve": curve.name, "x": values[:, 0], "y": values[:, 1]})
-        for number, plot in enumerate(found, 1)
-        for curve in plot.curves
+        for number, plot in numbered.items()
+        for curve in (() if plot.panel.doubts else plot.curves)
         for values in [plot.panel.axes.values(curve.points)]
     ]
+    if not parts and found.plots and found.warnings:
+        raise InputError(f"{file}, page {page}: {' '.join(found.warnings)} {HOW_TO_SETTLE}")
     if not parts:
         raise InputError(
             f"{file}, page {page}: no plot with numbered ticks was found. If the figure is a picture, or its labels are"
             " outlines and not text, give two ticks of each axis as x and y."
         )
-    for number in (number for number, plot in enumerate(found, 1) if plot.panel.second_scale):
-        logging.getLogger("calib").warning(
-            "Panel %d has a second scale at its right. All curves are read on the left.", number
-        )
+    for warning in found.warnings:
+        logging.getLogger("calib").warning("%s, page %d: %s", file, page, warning)
     table = pd.concat(parts, ignore_index=True)
-    table.attrs["axes"] = {number: dict(zip("xy", plot.titles, strict=True)) for number, plot in enumerate(found, 1)}
+    table.attrs["axes"] = {number: dict(zip("xy", plot.titles, strict=True)) for number, plot in numbered.items()}
+    table.attrs["warnings"] = found.warnings
     return table
 
 

@@ -1,4 +1,4 @@
-"""A PNG, a JPEG or a page of a PDF, as rows of red, green and blue."""
+"""A picture or a page of a PDF, as rows of red, green and blue."""
 
 import io
 import warnings
@@ -19,6 +19,7 @@ Pixels = NDArray[np.uint8]
 MAX_PIXELS, MAX_PAGES = 25_000_000, 500
 DPI = 300  # of a PDF's page, unless that would take more than the pixels allowed
 PDF = b"%PDF"
+FORMATS = ["PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP"]
 
 
 def pages(raw: bytes, file: str) -> int:
@@ -36,7 +37,7 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
             return on_white(opened_page.page.render(opened_page.scale).to_pil())
     too_large = f"above the limit of {MAX_PIXELS / 1e6:.0f} million pixels. Crop it to the plot, or scale it down."
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=["PNG", "JPEG"]) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(raw), formats=FORMATS) as image:
             if image.width * image.height > MAX_PIXELS:
                 raise InputError(f"{file}: it measures {image.width} × {image.height}, {too_large}")
             return on_white(ImageOps.exif_transpose(image))
@@ -45,7 +46,7 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
     except Image.DecompressionBombError:
         raise InputError(f"{file}: it is far {too_large}") from None
     except (OSError, SyntaxError, ValueError):
-        raise InputError(f"{file}: this is no PNG, JPEG or PDF, or it is damaged. Save the figure again.") from None
+        raise InputError(f"{file}: this is no picture or PDF, or it is damaged. Save the figure as a PNG.") from None
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ class PdfPage:
             picture = pypdfium2.PdfObject(one.raw, self.page, self.page.pdf)
             (width, height), share = picture.get_px_size(), np.linalg.lstsq(one.matrix, [*point, 1])[0][:2]
             if (np.abs(share - 0.5) < 0.5).all() and min(width, height) > 100 and width * height <= MAX_PIXELS:
+                if (
+                    picture.get_bitmap(render=True).to_pil().convert("RGBA").getchannel("A").histogram()[0]
+                    > width * height / 10
+                ):
+                    return None  # its own pixels leave out its transparency, so the page is traced as it is drawn
                 pixels = on_white(picture.get_bitmap().to_pil())
                 to_square = [[1 / width, 0, 0.5 / width], [0, -1 / height, 1 - 0.5 / height], [0, 0, 1]]
                 # A scan in two tones may be a stencil, whose ink is what is set.

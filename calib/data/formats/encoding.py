@@ -9,7 +9,8 @@ from calib.data.vocabulary import EAST_ASIAN
 from calib.errors import InputError
 from calib.messages import advised
 
-PICTURES = b"%PDF", b"\x89PNG", b"\xff\xd8\xff"
+# PDF, PNG, JPEG, TIFF in either byte order, GIF, BMP and WebP.
+PICTURE = re.compile(rb"%PDF|\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*|GIF8[79]a|BM.{4}\0{4}|RIFF.{4}WEBP", re.DOTALL)
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,7 +63,7 @@ def to_utf8(raw: bytes, file: str, encoding: str | None = None) -> tuple[bytes, 
 
 
 def _refuse_other_formats(raw: bytes, file: str) -> None:
-    if raw.startswith(PICTURES):
+    if PICTURE.match(raw):
         mend = "Trace its curves under Digitize in `calib app`, or with calib.digitize in Python."
         raise InputError(advised(f"{file}: this is a figure, not a table.", mend))
     if raw.startswith(b"DIAEXTENDED"):

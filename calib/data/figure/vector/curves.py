@@ -1,19 +1,22 @@
 """The curves and the sets of markers inside a plot, each under its entry in the legend."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from calib.data.figure.axis import Points
-from calib.data.figure.vector.page import Phrase, Stroke, Style
-from calib.data.figure.vector.scales import Panel
+from calib.data.figure.vector.page import Stroke, Style, overlap
+from calib.data.figure.vector.panels import Panel
+from calib.data.figure.vector.text import Phrase
 
 MARKER = 0.06  # of the plot's smaller side: the largest
+TICK = 0.2  # and the longest tick, as an inset may have
+OUTWARDS = np.array([-1, -1, 1, 1])  # of a box
 SAME = 0.3  # pixels within which two points are one
 
 
@@ -21,6 +24,7 @@ SAME = 0.3  # pixels within which two points are one
 class Curve:
     points: Points
     style: Style
+    clip: Points
     shape: Any = None  # what tells a kind of marker from another; None for a line
     name: str = ""
 
@@ -30,26 +34,91 @@ class Curve:
         return self.style.colour, self.shape or (self.style.dashes, round(self.style.width))
 
 
-def curves(panel: Panel, strokes: list[Stroke], phrases: list[Phrase]) -> list[Curve]:
-    """Curves with a legend entry come first, in its order. The legend may belong to another panel of the page."""
+def unread_insets(panel: Panel, others: list[Panel], strokes: list[Stroke]) -> list[Points]:
+    """The boxes within a plot to which lines are clipped, and that are no plot's."""
+    sides = panel.box[2:] - panel.box[:2]
+    sloping = (stroke for stroke in strokes if stroke.size.min() > 1 and not stroke.closed and len(stroke.points) > 2)
+    return [
+        box
+        for box in map(np.array, dict.fromkeys(tuple(stroke.clip) for stroke in sloping))
+        if _inside(box.reshape(2, 2), panel.box).all()
+        and (np.abs((box[2:] - box[:2]) / sides - 0.45) < 0.35).all()
+        and all(np.abs(other.box - box).max() > 2 for other in others)
+    ]
+
+
+def curves(panel: Panel, others: list[Panel], strokes: list[Stroke], phrases: list[Phrase]) -> list[Curve]:
+    """Curves with a legend entry come first, in its order. The legend may belong to one of the page's `others`."""
     largest = MARKER * (panel.box[2:] - panel.box[:2]).min()
     drawn = [stroke for stroke in strokes if not _is_rule(stroke, panel)]
-    markers, lines = _markers(drawn, largest), _lines(drawn, largest)
-    texts = [phrase for phrase in phrases if phrase.upright and phrase not in panel.labels]
+    for box in unread_insets(panel, others, strokes):
+        with_ticks = box + largest / 2 * OUTWARDS
+        of_the_inset = {
+            one
+            for one in drawn
+            if (one.clip == box).all()
+            or (_inside(one.points, with_ticks).all() and np.abs(one.clip - panel.box).max() > 2)
+        }
+        drawn = [one for one in drawn if one not in of_the_inset]
+        phrases = [one for one in phrases if not _inside(one.centre[None], box + 2 * largest * OUTWARDS).all()]
+    markers, their_strokes = _markers(drawn, largest)
+    lines = _lines([stroke for stroke in drawn if stroke not in their_strokes], largest)
+    labels = {label for one in (panel, *others) for label in one.labels}
+    texts = [phrase for phrase in phrases if phrase.upright and phrase not in labels]
     texts.sort(key=lambda text: np.abs(text.centre - text.centre.clip(panel.box[:2], panel.box[2:])).sum())
-    entries = _legend(texts, [*markers, *(line for line in lines if _is_sample(line, panel))])
+    entries = _legend(texts, [*_apart_from_a_series(markers), *(line for line in lines if _is_sample(line, panel))])
     samples = {sample for _, own in entries for sample in own}
 
+    def is_own(curve: Curve) -> bool:
+        return curve not in samples and _belongs_to(curve, panel, others)
+
     sets: dict[Any, list[Curve]] = {}
-    for marker in (one for one in markers if one not in samples and _inside(one.points, panel).all()):
-        sets.setdefault(marker.appearance, []).append(marker)
+    for marker in markers:
+        if _inside(marker.points, overlap(panel.box, marker.clip)).all() and is_own(marker):
+            sets.setdefault(marker.appearance, []).append(marker)
     found = [replace(own[0], points=_distinct(np.concatenate([one.points for one in own]))) for own in sets.values()]
-    found += [replace(line, points=line.points[_inside(line.points, panel)]) for line in lines if line not in samples]
+    found += [replace(line, points=_cut(line.points, overlap(panel.box, line.clip))) for line in lines if is_own(line)]
     return _named([curve for curve in found if len(curve.points) > 1], entries)
 
 
-def _inside(points: Points, panel: Panel) -> Any:
-    return ((points > panel.box[:2] - 1) & (points < panel.box[2:] + 1)).all(axis=1)
+def _belongs_to(curve: Curve, panel: Panel, others: list[Panel]) -> bool:
+    """A curve is of the plot that it is clipped to. Otherwise it is of an inset if it lies within that."""
+    plots = [panel, *(other for other in others if (other.box != panel.box).any())]
+    if clipping := [one for one in plots if np.abs(one.box - curve.clip).max() < 2]:
+        return panel in clipping
+
+    def lies_in(inset: Panel) -> bool:
+        margin = MARKER * (inset.box[2:] - inset.box[:2]).min() * OUTWARDS
+        return bool(_inside(curve.points, inset.box + margin).all())
+
+    def is_inset(inner: Panel, outer: Panel) -> bool:
+        return bool(_inside(inner.box.reshape(2, 2), outer.box).all())
+
+    if any(is_inset(other, panel) and lies_in(other) for other in plots[1:]):
+        return False
+    return lies_in(panel) or not any(is_inset(panel, other) for other in plots[1:])
+
+
+def _cut(points: Points, box: Points) -> Points:
+    """What lies within the box, with a point wherever the line crosses its edge."""
+    inside = _inside(points, box)
+    if inside.all() or (box[2:] <= box[:2]).any():
+        return points[inside]
+    starts = points[:-1]
+    steps = np.diff(points, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):  # the shares of each step at the edges (Liang and Barsky)
+        shares = (box.reshape(2, 1, 2) - starts) / steps
+    enters = np.fmin(*shares).max(axis=1)
+    leaves = np.fmax(*shares).min(axis=1)
+    crosses = np.maximum(enters, 0) < np.minimum(leaves, 1)
+    entering = np.flatnonzero(crosses & ~inside[:-1])
+    leaving = np.flatnonzero(crosses & ~inside[1:])
+    places = np.sort(np.r_[np.flatnonzero(inside), entering + enters[entering], leaving + leaves[leaving]])
+    return np.transpose([np.interp(places, np.arange(len(points)), along) for along in points.T])
+
+
+def _inside(points: Points, box: Points) -> Any:
+    return ((points > box[:2] - 1) & (points < box[2:] + 1)).all(axis=1)
 
 
 def _is_rule(stroke: Stroke, panel: Panel) -> bool:
@@ -64,6 +133,8 @@ def _is_rule(stroke: Stroke, panel: Panel) -> bool:
     at_edges = np.abs(stroke.box[[along, along + 2], None] - panel.box[[along, along + 2]]).min(axis=1) < 1
     if size[along] < MARKER * sides.min():
         return bool(at_edges.any())
+    if at_edges.any() and size[along] < TICK * sides.min() and len(stroke.points) == 2:
+        return True
     edges = [*panel.ticks[1 - along], *panel.box[[1 - along, 3 - along]]]
     on_a_tick = np.abs(np.array(edges) - stroke.box[1 - along]).min() < 1
     return bool(size[along] > 0.6 * sides[along] and (on_a_tick or at_edges.all()) and len(stroke.points) < 4)
@@ -77,15 +148,41 @@ def _is_a_box(stroke: Stroke) -> bool:
     )
 
 
-def _markers(strokes: list[Stroke], largest: float) -> list[Curve]:
-    """Small closed shapes, and short strokes that cross at their middles."""
+def _markers(strokes: list[Stroke], largest: float) -> tuple[list[Curve], set[Stroke]]:
+    """Small closed shapes, and short strokes that cross or spread from one point; and those strokes."""
     small = [stroke for stroke in strokes if 1 < stroke.size.max() < largest]
-    found = [Curve(_centre(one)[None], one.style, _shape(one)) for one in small if one.closed or one.style.filled]
+    shapes = [one for one in small if one.closed or one.style.filled]
+    found = [Curve(_centre(one)[None], one.style, one.clip, _shape(one)) for one in shapes]
     bars = [one for one in small if len(one.points) == 2 and not one.style.filled]
-    for first, second in zip(bars, bars[1:], strict=False):
-        if np.abs(_centre(first) - _centre(second)).max() < SAME:
-            found.append(Curve(_centre(first)[None], first.style, ("cross", bool(first.size.min() < 0.1))))
-    return found
+    used = set()
+    for hub_of, least in ((_centre, 2), (lambda bar: bar.points[0], 3)):
+        for cross in (run for run in _runs_at_one_point(bars, hub_of) if len(run) >= least):
+            shape = "cross", frozenset(bool(bar.size.min() < 0.1) for bar in cross)
+            found.append(Curve(hub_of(cross[0])[None], cross[0].style, cross[0].clip, shape))
+            used.update(cross)
+    return found, used
+
+
+def _runs_at_one_point(bars: list[Stroke], point_of: Callable[[Stroke], Points]) -> list[list[Stroke]]:
+    runs: list[list[Stroke]] = []
+    for bar in bars:
+        if runs and np.abs(point_of(bar) - point_of(runs[-1][0])).max() < SAME:
+            runs[-1].append(bar)
+        else:
+            runs.append([bar])
+    return runs
+
+
+def _apart_from_a_series(markers: list[Curve]) -> Iterator[Curve]:
+    """A marker amid like ones that are drawn from left to right is no legend's, even if a text stands beside it."""
+    for _, group in groupby(markers, key=lambda marker: marker.appearance):
+        run = list(group)
+        steps = np.diff([marker.points[0] for marker in run], axis=0)
+        for index, marker in enumerate(run):
+            around = steps[max(index - 2, 0) : index + 2]
+            is_amid = 0 < index < len(steps) and len(around) > 2 and np.abs(around[:, 1]).max() > 0.1
+            if not (is_amid and abs(np.sign(around[:, 0]).sum()) == len(around)):
+                yield marker
 
 
 def _centre(stroke: Stroke) -> Points:
@@ -103,21 +200,23 @@ def _shape(stroke: Stroke) -> Any:
     """Whatever its size, since a legend's marker may be larger."""
     corners = (stroke.points[: -1 if stroke.closed else None] - stroke.box[:2]) / stroke.size.max()
     outline = "round" if stroke.rounded else frozenset(map(tuple, (2.2 * corners + 0.4).astype(int).tolist()))
-    return outline, stroke.style.filled
+    return outline, stroke.style.fill
 
 
 def _lines(strokes: list[Stroke], largest: float) -> list[Curve]:
-    """A program may draw one line as many pieces, each from where the last one ended."""
+    """A program may draw one line as many pieces, each from where the last one ended, or up to where it began."""
     chains: list[tuple[Stroke, list[Points]]] = []
     for stroke in strokes:
         if not stroke.style.width or stroke.style.filled or (stroke.closed and stroke.size.max() < largest):
             continue
         last, pieces = chains[-1] if chains else (None, [])
         if last and last.style == stroke.style and np.abs(pieces[-1][-1] - stroke.points[0]).max() < SAME:
-            pieces.append(stroke.points[1:])
+            pieces.append(stroke.line[1:])
+        elif last and last.style == stroke.style and np.abs(pieces[0][0] - stroke.points[-1]).max() < SAME:
+            pieces.insert(0, stroke.line[:-1])
         else:
-            chains.append((stroke, [stroke.points]))
-    found = [Curve(np.concatenate(pieces), first.style) for first, pieces in chains]
+            chains.append((stroke, [stroke.line]))
+    found = [Curve(np.concatenate(pieces), first.style, first.clip) for first, pieces in chains]
     return [line for line in found if np.ptp(line.points, axis=0).max() > 0.6 * largest]
 
 
@@ -166,8 +265,16 @@ def _named(found: list[Curve], entries: list[tuple[Phrase, list[Curve]]]) -> lis
     sets, counts, result = [(c, cKDTree(c.points)) for c in named if c.shape], Counter[str](), []
 
     def repeats(curve: Curve) -> bool:
-        earlier = takewhile(lambda pair: pair[0] is not curve, sets)  # a marker's outline may be drawn apart from it
-        return any(tree.query(curve.points)[0].max() < 2 * SAME for _, tree in earlier)
+        """A marker's outline may be drawn apart from it, and be that of several sets."""
+        if curve.shape:
+            trees = [tree for _, tree in takewhile(lambda pair: pair[0] is not curve, sets)]
+        else:
+            trees = [tree for markers, tree in sets if markers.name or not curve.name]
+        distances = [tree.query(curve.points)[0] for tree in trees]
+        if distances and curve.shape and not curve.name:
+            distances = [np.min(distances, axis=0)]
+        ends = slice(None) if curve.shape or len(curve.points) < 4 else slice(1, -1)  # a line may be cut at the frame
+        return any(each[ends].max() < 2 * SAME for each in distances)
 
     for number, curve in enumerate((curve for curve in named if not repeats(curve)), 1):
         counts[name := curve.name or f"curve {number}"] += 1

@@ -1,10 +1,8 @@
-"""A PDF's page as strokes and phrases. Coordinates are pixels at 300 to the inch, from the top left."""
+"""A PDF's page as strokes. Coordinates are pixels at 300 to the inch, from the top left."""
 
 import ctypes
 import math
-import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,26 +13,39 @@ from calib.data.figure.axis import Points
 from calib.errors import InputError
 
 MOST_OBJECTS, MOST_SEGMENTS = 100_000, 500_000
-NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?|10\^[-+]?\d+|[-+]?\d{1,3}([, ]\d{3})+", re.IGNORECASE)
 _PATH, _IMAGE, _FORM = 2, 3, 5
 _BEZIER, _MOVE = 1, 2
+_CORNERS_OF_A_CLIP = 16  # one with more is no plot's box, and would take long to read for each object
+_SHARES = np.arange(1, 8)[:, None] / 8
+_ALONG_AN_ARC = np.array([1, 3, 3, 1]) * _SHARES ** np.arange(4) * (1 - _SHARES) ** np.arange(3, -1, -1)  # Bernstein
+EVERYWHERE = np.array([-np.inf, -np.inf, np.inf, np.inf])
+Colour = tuple[int, ...]
 
 
 class Style(NamedTuple):
-    colour: tuple[int, ...]
+    colour: Colour
     width: float  # zero for a shape that is only filled
     dashes: tuple[float, ...]  # in widths
-    filled: bool
+    fill: Colour | None
+
+    @property
+    def filled(self) -> bool:
+        return self.fill is not None
 
 
 @dataclass(frozen=True, eq=False)
 class Stroke:
     """One connected piece of a path."""
 
-    points: Points  # without the control points of its curves
+    points: Points  # its corners
+    line: Points  # those, and further points along its arcs
     style: Style
     path: int  # counts the page's paths
-    rounded: bool
+    clip: Points  # the box outside which it is not seen
+
+    @property
+    def rounded(self) -> bool:
+        return len(self.line) > len(self.points)
 
     @cached_property
     def box(self) -> Points:
@@ -50,33 +61,18 @@ class Stroke:
         return len(self.points) > 3 - self.rounded and bool(np.abs(self.points[0] - self.points[-1]).max() < 0.05)
 
 
-@dataclass(frozen=True, eq=False)
-class Phrase:
-    text: str  # a superscript follows a ^
-    box: Points
-    upright: bool
-
-    @property
-    def centre(self) -> Points:
-        return (self.box[:2] + self.box[2:]) / 2
-
-    @property
-    def height(self) -> float:
-        """Its size across the reading direction."""
-        return float((self.box[2:] - self.box[:2])[int(self.upright)])
-
-
 class Placed(NamedTuple):
     """One of the page's objects, and the matrix from its own coordinates to the page's pixels."""
 
     raw: Any
     kind: int
     matrix: Points
+    clip: Points
 
 
 def to_pixels(page: Any, scale: float) -> Points:
     """From the PDF's coordinates, for a page that may be cropped or turned. Pixels count from their centres."""
-    left, bottom, right, top = page.get_cropbox()
+    left, bottom, right, top = page.get_bbox()
     turned = {
         0: [[1, 0, -left], [0, -1, top]],
         90: [[0, 1, -bottom], [1, 0, -left]],
@@ -101,18 +97,19 @@ def objects(page: Any, matrix: Points, file: str) -> list[Placed]:
             )
         return count
 
-    def collect(holder: Any, count: Any, get: Any, outer: Points) -> None:
+    def collect(holder: Any, count: Any, get: Any, outer: Points, outer_clip: Points) -> None:
         for one in (get(holder, index) for index in range(tally("objects", count(holder)))):
             if (kind := pdfium.FPDFPageObj_GetType(one)) in (_PATH, _IMAGE, _FORM):
                 pdfium.FPDFPageObj_GetMatrix(one, own)
                 placed = outer @ [[own.a, own.c, own.e], [own.b, own.d, own.f], [0, 0, 1]]
+                clip = _clipped(one, outer, outer_clip)
                 if kind == _FORM:
-                    collect(one, pdfium.FPDFFormObj_CountObjects, pdfium.FPDFFormObj_GetObject, placed)
+                    collect(one, pdfium.FPDFFormObj_CountObjects, pdfium.FPDFFormObj_GetObject, placed, clip)
                 else:
                     tally("segments", pdfium.FPDFPath_CountSegments(one) if kind == _PATH else 0)
-                    found.append(Placed(one, kind, placed))
+                    found.append(Placed(one, kind, placed, clip))
 
-    collect(page.raw, pdfium.FPDFPage_CountObjects, pdfium.FPDFPage_GetObject, matrix)
+    collect(page.raw, pdfium.FPDFPage_CountObjects, pdfium.FPDFPage_GetObject, matrix, EVERYWHERE)
     return found
 
 
@@ -121,27 +118,71 @@ def pictures(placed: list[Placed]) -> list[Placed]:
 
 
 def strokes(placed: list[Placed]) -> list[Stroke]:
-    from pypdfium2 import raw as pdfium
-
-    found, x, y = [], ctypes.c_float(), ctypes.c_float()
-    for number, (path, _, matrix) in enumerate(one for one in placed if one.kind == _PATH):
+    found = []
+    for number, (path, _, matrix, clip) in enumerate(one for one in placed if one.kind == _PATH):
         if (style := _style(path, math.sqrt(abs(np.linalg.det(matrix))))) is None:
             continue
-        pieces: list[list[tuple[float, float]]] = []
-        controls, rounded = 0, False
-        for index in range(pdfium.FPDFPath_CountSegments(path)):
-            segment = pdfium.FPDFPath_GetPathSegment(path, index)
-            pdfium.FPDFPathSegment_GetPoint(segment, x, y)
-            kind = pdfium.FPDFPathSegment_GetType(segment)
-            pieces += [[]] if kind == _MOVE or not pieces else []
-            controls, rounded = (controls + 1) % 3 if kind == _BEZIER else 0, rounded or kind == _BEZIER
-            if not controls:
-                pieces[-1].append((x.value, y.value))
-            if pdfium.FPDFPathSegment_GetClose(segment) and pieces[-1][-1] != pieces[-1][0]:
-                pieces[-1].append(pieces[-1][0])
-        for piece in (piece for piece in pieces if len(piece) > 1):
-            found.append(Stroke(np.array(piece) @ matrix[:2, :2].T + matrix[:2, 2], style, number, rounded))
+        for corners, line in _subpaths(path):
+            points = np.array(corners) @ matrix[:2, :2].T + matrix[:2, 2]
+            is_rounded = len(line) > len(corners)
+            along_arcs = np.array(line) @ matrix[:2, :2].T + matrix[:2, 2] if is_rounded else points
+            found.append(Stroke(points, along_arcs, style, number, clip))
     return found
+
+
+def _subpaths(path: Any) -> list[tuple[list[Any], list[Any]]]:
+    """Of each its corners, and those with further points along its arcs."""
+    from pypdfium2 import raw as pdfium
+
+    x, y = ctypes.c_float(), ctypes.c_float()
+    found: list[tuple[list[Any], list[Any]]] = []
+    controls = []
+    for index in range(pdfium.FPDFPath_CountSegments(path)):
+        segment = pdfium.FPDFPath_GetPathSegment(path, index)
+        pdfium.FPDFPathSegment_GetPoint(segment, x, y)
+        point = x.value, y.value
+        kind = pdfium.FPDFPathSegment_GetType(segment)
+        if kind == _MOVE or not found:
+            found.append(([], []))
+        corners, line = found[-1]
+        if kind == _BEZIER and corners:
+            controls.append(point)
+            if len(controls) < 3:
+                continue
+            line += list(_ALONG_AN_ARC @ [corners[-1], *controls])
+            controls = []
+        ends = (
+            [point, corners[0]]
+            if pdfium.FPDFPathSegment_GetClose(segment) and corners[:1] not in ([], [point])
+            else [point]
+        )
+        corners += ends
+        line += ends
+    return [(corners, line) for corners, line in found if len(corners) > 1]
+
+
+def _clipped(one: Any, matrix: Points, outer: Points) -> Points:
+    """The box within which an object can be seen, given that of the form that holds it."""
+    from pypdfium2 import raw as pdfium
+
+    x, y = ctypes.c_float(), ctypes.c_float()
+    clip = pdfium.FPDFPageObj_GetClipPath(one)
+    for path in range(pdfium.FPDFClipPath_CountPaths(clip) if clip else 0):
+        count = pdfium.FPDFClipPath_CountPathSegments(clip, path)
+        if not 2 < count <= _CORNERS_OF_A_CLIP:
+            continue
+        corners = []
+        for index in range(count):
+            pdfium.FPDFPathSegment_GetPoint(pdfium.FPDFClipPath_GetPathSegment(clip, path, index), x, y)
+            corners.append((x.value, y.value))
+        pixels = np.array(corners) @ matrix[:2, :2].T + matrix[:2, 2]
+        outer = overlap(outer, np.concatenate([pixels.min(axis=0), pixels.max(axis=0)]))
+    return outer
+
+
+def overlap(first: Points, second: Points) -> Points:
+    """Of two boxes. If they have none, its right lies left of its left, or its bottom above its top."""
+    return np.concatenate([np.maximum(first[:2], second[:2]), np.minimum(first[2:], second[2:])])
 
 
 def _style(path: Any, scale: float) -> Style | None:
@@ -162,67 +203,5 @@ def _style(path: Any, scale: float) -> Style | None:
     pdfium.FPDFPageObj_GetDashArray(path, dashes, len(dashes))
     colour = tuple(part.value for part in (line if is_stroked else inside)[:3])
     pattern = tuple(round(dash / (width.value or 1), 1) for dash in dashes) if is_stroked else ()
-    return Style(colour, max(round(width.value * scale, 1), 0.1) * is_stroked, pattern, is_filled)
-
-
-class _Piece(NamedTuple):
-    """Signs that are drawn together."""
-
-    text: str
-    box: Points
-    upright: bool
-    size: float  # of its font, in pixels
-
-
-def phrases(page: Any, matrix: Points) -> list[Phrase]:
-    """Text that stands together on one line. Two numbers stay apart, even if only a space is between them."""
-    found: list[Phrase] = []
-    last = None
-    for piece in _pieces(page, matrix):
-        if last and (link := _link(last, piece, found[-1].text)) is not None:
-            box = np.r_[np.minimum(found[-1].box[:2], piece.box[:2]), np.maximum(found[-1].box[2:], piece.box[2:])]
-            found[-1] = Phrase(found[-1].text + link + piece.text, box, found[-1].upright)
-            piece = piece._replace(size=max(piece.size, last.size) if link != "^" else piece.size)
-        else:
-            found.append(Phrase(piece.text, piece.box, piece.upright))
-        last = piece
-    return found
-
-
-def _link(first: _Piece, second: _Piece, so_far: str) -> str | None:
-    """What stands between two pieces of one phrase; None if they are not one."""
-    size = max(first.size, second.size)
-    gap = second.box[0] - first.box[2] if first.upright else first.box[1] - second.box[3]
-    lift = first.box[3] - second.box[3] if first.upright else first.box[2] - second.box[2]
-    if first.upright != second.upright or not -0.3 * size < gap < 0.65 * size or abs(lift) > 0.8 * size:
-        return None
-    if second.size < 0.85 * first.size and lift > 0.2 * size:
-        return "^"
-    if gap > 0.25 * size and so_far[-1].isdigit() and NUMBER.fullmatch(so_far) and NUMBER.fullmatch(second.text):
-        return None
-    return " " if gap > 0.28 * size and so_far[-1] not in ".-" and second.text[0] not in ".," else ""
-
-
-def _pieces(page: Any, matrix: Points) -> Iterator[_Piece]:
-    from pypdfium2 import raw as pdfium
-
-    text, piece, owner, own = page.get_textpage(), None, None, pdfium.FS_MATRIX()
-    for index in range(min(text.count_chars(), MOST_OBJECTS)):
-        sign = chr(pdfium.FPDFText_GetUnicode(text, index)).translate({0x2212: "-", 0x2013: "-", 0x22C5: "·"})
-        if not sign.strip() or not sign.isprintable():
-            continue
-        corners = np.reshape(text.get_charbox(index), (2, 2)) @ matrix[:2, :2].T + matrix[:2, 2]
-        pdfium.FPDFText_GetMatrix(text, index, own)
-        along, up = matrix[:2, :2] @ (own.a, own.b), matrix[:2, :2] @ (own.c, own.d)
-        size = float(np.hypot(*up) * pdfium.FPDFText_GetFontSize(text, index))
-        one = _Piece(sign, np.r_[corners.min(axis=0), corners.max(axis=0)], abs(along[0]) > abs(along[1]), size)
-        drawn_by = ctypes.cast(pdfium.FPDFText_GetTextObject(text, index), ctypes.c_void_p).value
-        gap: Any = piece and (one.box[0] - piece.box[2] if one.upright else piece.box[1] - one.box[3])
-        if piece and drawn_by == owner and -0.3 * size < gap < 0.65 * size:
-            space = " " if pdfium.FPDFText_GetUnicode(text, index - 1) == 32 else ""
-            box = np.r_[np.minimum(piece.box[:2], one.box[:2]), np.maximum(piece.box[2:], one.box[2:])]
-            piece = piece._replace(text=piece.text + space + sign, box=box)
-            continue
-        yield from [piece] if piece else []
-        piece, owner = one, drawn_by
-    yield from [piece] if piece else []
+    fill = tuple(part.value for part in inside[:3]) if is_filled else None
+    return Style(colour, max(round(width.value * scale, 1), 0.1) * is_stroked, pattern, fill)

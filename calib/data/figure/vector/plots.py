@@ -1,5 +1,7 @@
 """The plots of a PDF's page with their curves: found by their labels, or from ticks that the user gives."""
 
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +11,23 @@ from calib.data.figure import picture
 from calib.data.figure.axis import Axes, Points
 from calib.data.figure.raster import Wanted
 from calib.data.figure.vector import page as vector
-from calib.data.figure.vector.curves import Curve, curves
-from calib.data.figure.vector.scales import Panel, Rules, panels
+from calib.data.figure.vector.curves import Curve, curves, unread_insets
+from calib.data.figure.vector.panels import Panel, panels
+from calib.data.figure.vector.scales import Rules
+from calib.data.figure.vector.text import Phrase, phrases
 from calib.data.headers import split_unit
 from calib.data.vocabulary import recognise
+from calib.messages import listing
 
+QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+SAME_COLOUR = 50  # of 255, in each of red, green and blue
 SNAP = 6.0  # pixels within which a given tick or a click means a line of the page
 
 
 class Plot(NamedTuple):
     panel: Panel
     curves: list[Curve]
+    undecided: list[Curve]  # that may be of another axis
 
     @property
     def titles(self) -> list[dict[str, str | None]]:
@@ -31,19 +39,83 @@ class Plot(NamedTuple):
         ]
 
 
-def _contents(raw: bytes, file: str, number: int) -> tuple[list[vector.Stroke], list[vector.Phrase]]:
+class Found(NamedTuple):
+    plots: list[Plot]
+    warnings: list[str]  # none if the page was accounted for in full
+
+
+def _contents(raw: bytes, file: str, number: int, turns: int = 0) -> tuple[list[vector.Stroke], list[Phrase]]:
+    """Of the page, after so many quarter turns."""
+    turned = np.linalg.matrix_power(QUARTER_TURN, turns)
     with picture.pdf_page(raw, file, number) as opened:
-        return vector.strokes(opened.objects), vector.phrases(opened.page, opened.matrix)
+        matrix = turned @ opened.matrix
+        strokes = vector.strokes(vector.objects(opened.page, matrix, file) if turns else opened.objects)
+        return strokes, phrases(opened.page, matrix, strokes)
 
 
-def found(raw: bytes, file: str, number: int) -> list[Plot]:
-    strokes, phrases = _contents(raw, file, number)
-    return [Plot(panel, curves(panel, strokes, phrases)) for panel in panels(strokes, phrases)]
+def found(raw: bytes, file: str, number: int, turns: int = 0) -> Found:
+    strokes, texts = _contents(raw, file, number, turns)
+    all_panels, other_scales = panels(strokes, texts)
+    plots = [_plot(panel, all_panels, curves(panel, all_panels, strokes, texts)) for panel in all_panels]
+    warnings = [warning for index, plot in enumerate(plots, 1) for warning in _warnings(plot, index)]
+    warnings += [
+        f"Plot {index} has an inset whose scales could not be read. It was left out."
+        for index, panel in enumerate(all_panels, 1)
+        if unread_insets(panel, all_panels, strokes)
+    ]
+    warnings += [
+        f"The labels from {scale.texts[0]} to {scale.texts[-1]} belong to no plot that was read. If they are a"
+        " plot's, give two ticks of each of its axes."
+        for scale in other_scales
+    ]
+    return Found(plots, warnings)
+
+
+def _plot(panel: Panel, all_panels: list[Panel], drawn: list[Curve]) -> Plot:
+    if not panel.side:
+        return Plot(panel, drawn, [])
+    twins = [one for one in all_panels if (one.box == panel.box).all()]
+    owners = {curve: _owner(curve, twins) for curve in drawn}
+    own = [curve for curve in drawn if owners[curve] is panel]
+    return Plot(panel, own, [curve for curve in drawn if owners[curve] is None])
+
+
+def _owner(curve: Curve, twins: list[Panel]) -> Panel | None:
+    """Of two axes, the one that the legend names or whose labels have the curve's colour; never either by default."""
+    if len(twins) != 2:
+        return None
+    axis = int(twins[1].side == "right")
+    name = split_unit(curve.name)[0].casefold()
+    by_legend = [
+        twin
+        for twin in twins
+        if name == split_unit(twin.titles[axis])[0].casefold()
+        or re.search(rf"\({twin.side}\)|{twin.side} axis", curve.name.casefold())
+    ]
+    by_colour = [
+        twin
+        for twin in twins
+        if twin.colour and np.abs(np.subtract(curve.style.colour, twin.colour)).max() < SAME_COLOUR
+    ]
+    return next((owners[0] for owners in (by_legend, by_colour) if len(owners) == 1), None)
+
+
+def _warnings(plot: Plot, index: int) -> Iterator[str]:
+    panel = plot.panel
+    for doubt in panel.doubts:
+        yield f"Plot {index} was not read: {doubt}. Give two ticks of each axis yourself."
+    for remark in panel.remarks:
+        yield f"In plot {index}, {remark}."
+    if plot.undecided and panel.side in ("left", "bottom"):
+        yield (
+            f"Plot {index} has a second axis, and nothing shows which axis is that of"
+            f" {listing(repr(curve.name) for curve in plot.undecided)}. Choose each such curve with its own axis."
+        )
 
 
 def between(raw: bytes, file: str, number: int, axes: Axes) -> Plot | None:
     """The plot that has these ticks, if it is drawn and is no picture. They move onto the ticks that are drawn."""
-    strokes, phrases = _contents(raw, file, number)
+    strokes, texts = _contents(raw, file, number)
     rules, places = Rules(strokes), [axes.x.ticks[:, 0], axes.y.ticks[:, 1]]
     bottom, left = places[1].max(), places[0].min()
     bottom, left = axes.x.ticks[0, 1] if axes.x.whole else bottom, axes.y.ticks[0, 0] if axes.y.whole else left
@@ -59,14 +131,14 @@ def between(raw: bytes, file: str, number: int, axes: Axes) -> Plot | None:
     top, bottom = rules.extent(1, ys, (min(left - SNAP, xs.min() - wide * (not axes.y.whole)), xs.min() + 2))
     exact = axes.moved(np.array([(xs[0], bottom), (xs[1], bottom), (left, ys[0]), (left, ys[1])]))
     panel = Panel(np.array([left, top, right, bottom]), exact, ("", ""), (xs, ys), [])
-    return Plot(panel, own) if (own := curves(panel, strokes, phrases)) else None
+    return Plot(panel, own, []) if (own := curves(panel, [], strokes, texts)) else None
 
 
 def chosen(plot: Plot, wanted: Wanted) -> Points | None:
     """The points of the curve that is nearest to the clicks, or else the longest of that colour."""
     own = [curve for curve in plot.curves if wanted.marker is None or curve.shape]
     if wanted.colour is not None:
-        own = [curve for curve in own if np.abs(wanted.rgb - curve.style.colour).max() < 50]
+        own = [curve for curve in own if np.abs(wanted.rgb - curve.style.colour).max() < SAME_COLOUR]
     if len(clicks := wanted.clicks):
         own = sorted(
             (c for c in own if _distances(c, clicks).min() < 3 * SNAP), key=lambda c: _distances(c, clicks).sum()
