@@ -52,7 +52,8 @@ def check_trends(campaign: Campaign) -> list[Finding]:
     findings: list[Finding] = []
     for key, regression in campaign.study.law_table.regressions.items():
         if key in campaign.study.varying and key in campaign.design.keys:
-            findings += _of_regression(campaign, regression, _own_values(campaign, key))
+            own = _own_values(campaign, key)
+            findings += _of_regression(campaign, regression, own) if own.specimens else []
     return findings
 
 

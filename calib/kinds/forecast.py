@@ -41,6 +41,7 @@ class Forecast:
         """The first state of a whole path at each force. Under a rising load a specimen jumps over any dip."""
         loads = path["force"]
         after = np.searchsorted(np.maximum.accumulate(loads), force).clip(1, len(loads) - 1)
-        share = (force - loads[after - 1]) / (loads[after] - loads[after - 1])
+        rise = loads[after] - loads[after - 1]
+        share = (force - loads[after - 1]) / np.where(rise == 0, np.inf, rise)
         columns = {name: (1 - share) * values[after - 1] + share * values[after] for name, values in path.items()}
         return cls.of(columns | {"force": force}, {ABOVE_PEAK: force > loads.max()}, **rest)

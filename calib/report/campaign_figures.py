@@ -142,7 +142,7 @@ def _covariates(result: Result) -> Iterator[Plot]:
         pairs += [(key, name) for name in (law.covariates if law else differing[:1] or [None])]
     caption = "The parameters of each specimen (markers), and their medians or fitted trends (lines)."
     yield from _against_covariates(result, pairs, "parameters", caption)
-    followed = [(key, covariate) for key, covariate in pairs if key in study.law_table.regressions]
+    followed = [(key, covariate) for key, covariate in pairs if key in study.law_table.with_fitted_trends]
     caption = "Each specimen's value (markers), and the fitted trend (line)."
     yield from _against_covariates(result, followed, "trend", caption)
 

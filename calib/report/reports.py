@@ -47,11 +47,12 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
         return [plot for plot in plots if plot.name.startswith(starts)]
 
     headline, all_values = shown.headline(summary.ROWS), shown.parameters()
-    first = list(summary.blocks(result, shown, headline, figures("summary", "trend")))
+    first = list(summary.blocks(result, shown, headline, *figures("summary")))
     in_summary = len(curve_panels(result)) <= 2
     repeats = len(study.groups) == 1 and len(all_values) == len(headline[0])
     sections: dict[str, list[Block]] = {
         "Warnings": warnings(result.findings),
+        "Trend": [*figures("trend")],
         "Parameters": [
             *([] if repeats else _shown("All fitted parameters", all_values)),
             *_shown("Derived quantities", shown.combinations()),
@@ -71,7 +72,7 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
         ],
         "Scatter between specimens": [
             *_shown("The scatter of each parameter", shown.scatter()),
-            *(figures("parameters") if set(study.varying) - set(study.law_table.regressions) else []),
+            *(figures("parameters") if set(study.varying) - set(study.law_table.with_fitted_trends) else []),
             *_shown("Ratios between the groups", shown.ratios()),
             *_shown("The parameters of each specimen", shown.own_values()),
         ],

@@ -20,7 +20,7 @@ ROWS = 9  # of its table
 SIZES = ("bar_diameter", "bond_length", "length", "span")  # that say most about a specimen
 
 
-def blocks(result: Result, shown: Tables, headline: list[Table], figures: list[Plot]) -> Iterator[Block]:
+def blocks(result: Result, shown: Tables, headline: list[Table], figure: Plot) -> Iterator[Block]:
     yield Paragraph(joined([tested(result), _the_law(result, shown)]))
     regressions = [
         [Formula(law.formula(result.values)), "in N, mm and MPa", ""]
@@ -28,7 +28,7 @@ def blocks(result: Result, shown: Tables, headline: list[Table], figures: list[P
     ]
     if rows := equation(result, shown) + regressions:
         yield Equation(rows)
-    yield from figures
+    yield figure
     yield from headline
     if effects := result.statements.effects:
         yield Paragraph(joined(effects))

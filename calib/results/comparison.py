@@ -242,7 +242,8 @@ def _delta_aicc(results: list[Result]) -> Array:
     counts = np.array([result.metrics.get("fitted_values", len(result.parameters)) for result in results])
     closest = int(deviances.argmin())
     points = results[closest].metrics["points"]
-    share = counts[closest] / results[closest].metrics["effective_parameters"]
+    effective = results[closest].metrics["effective_parameters"]
+    share = counts[closest] / effective if effective > 0 else 1.0
     penalties = 2 * counts * points / np.maximum(points - counts - 1, 0.5)
     aicc = tempered(deviances - deviances[closest], share, points) + penalties
     return aicc - aicc.min()

@@ -181,6 +181,11 @@ class LawTable:
         written = {key: entry for key, entry in self.written.items() if key not in self.left_open}
         return replace(self, written=written | {key: {} for key in chosen}, fitted=fitted, left_open=[])
 
+    @property
+    def with_fitted_trends(self) -> list[str]:
+        """The parameters whose exponent or slope is fitted."""
+        return [key for key, regression in self.regressions.items() if regression.coefficients]
+
     def with_slip_scale(self, spread: float) -> "LawTable":
         """With the law's stiffness fitted too, under a log-normal prior of this width about its default."""
         key = self.law.slip_scale

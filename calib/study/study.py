@@ -141,9 +141,9 @@ class Study:
 
     @property
     def has_recurring_batches(self) -> bool:
-        """Whether there is a label that every group has."""
+        """Whether there is a label that every group has. One for all specimens says that they were cast together."""
         labels = [{specimen.batch for specimen in members} for members in self.groups.values()]
-        return len(labels) > 1 and bool(set.intersection(*labels))
+        return len(labels) > 1 and bool(set.intersection(*labels)) and len(set.union(*labels)) > 1
 
     @cached_property
     def replicates(self) -> int:
