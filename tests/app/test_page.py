@@ -230,3 +230,22 @@ def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, ser
     user.press("1. Data")
     user.choose("Built-in campaign", "Three pull-out tests")
     user.sees("d16_lb80: free-end slip")
+
+
+def test_a_slots_curve_comes_from_a_figure_with_two_axes_and_a_factor(user, tmp_path):
+    elongation = np.linspace(0, 2, 21)
+    left = (figure := Figure(layout="constrained")).add_subplot(xlabel=r"Elongation [$10^{-2}$ mm]", ylabel="Cracks")
+    left.plot(100 * elongation, 2 * elongation**2, "r")
+    (right := left.twinx()).plot(100 * elongation, 50 * elongation, "b")
+    right.set_ylabel("Force [kN]")
+    figure.savefig(tmp_path / "twin.pdf")
+    user.press("Papers")
+    user.page.locator(".q-item").filter(has_text="Elfgren").click()
+    user.page.locator(".slot").filter(has_text="Zabulionis").get_by_text("Digitize", exact=True).first.click()
+    user.sees("Turn a published curve into data")
+    user.drop(tmp_path / "twin.pdf")
+    user.sees("Plot 1 has a second axis")
+    user.choose("Exact curves in this PDF", "Plot 2: curve 2, on the right axis")
+    user.sees("2. The curve")
+    saved = calib.read(user.download("Save as CSV", tmp_path)).table
+    assert saved[["elongation", "force"]].max().tolist() == pytest.approx([2, 100e3], rel=0.002)

@@ -1,5 +1,6 @@
-"""A figure that is drawn in a PDF is read right, or the reader is told. All curves are synthetic."""
+"""A figure is read right, or the reader is told. All curves are synthetic."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -190,3 +191,32 @@ def test_a_corrected_tick_outlasts_a_click_on_the_curve(tmp_path):
     state.mark(replace(state.marks, traced=points, ticks=ticks))
     state.take(plot, plot.curves[1][1], settled=False)
     assert state.y.second == 800
+
+
+def test_a_legends_marker_in_a_picture_is_no_point():
+    ticks = {"x": [(80, 0), (720, 4)], "y": [(540, 0), (60, 50)]}
+    points = calib.digitize(FIGURES / "legend-marker.png", **ticks, marker=(240, 156))
+    assert points["x"].to_numpy() == pytest.approx(0.2 * np.arange(1, 20), abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dpi", [300, 400])
+def test_open_markers_are_found_by_a_click_in_their_middle(dpi):
+    """The last one overlaps another series, and may be missed."""
+    truth = json.loads((FIGURES / "open-markers.json").read_text())
+    squares, zoom = truth["series"]["square"], dpi / 400
+    with Image.open(FIGURES / "open-markers.png") as image:
+        scan = image.convert("RGB").resize([round(zoom * side) for side in image.size])
+    ticks = zoom * np.array(truth["ticks"])
+    axes = {"x": [(ticks[0], 0.01), (ticks[1], 10)], "y": [(ticks[2], 0), (ticks[3], 10)], "log": "x"}
+    points = calib.digitize(scan, **axes, marker=zoom * np.array(squares["px"][5]))
+    assert len(points) <= 16 and points["y"][:15].tolist() == pytest.approx(squares["y"][:15], abs=0.05)
+
+
+def test_the_ticks_of_a_second_axis_settle_it_in_python(tmp_path):
+    file = FIGURES / "second-axis-right.pdf"
+    right = figures.page_of(file, 1, tmp_path / "page.png").plots[1]
+    first, last, low, high = np.array(right.ticks)
+    axes = {"x": [(first, 0), (last, 4)], "y": [(low, 0), (low + 0.4 * (high - low), 0.2)]}
+    assert calib.digitize(file, **axes, colour="red")["y"].max() == pytest.approx(0.4, rel=0.003)
+    assert "second axis" in calib.digitize(file, **axes).attrs["warnings"][0]

@@ -21,6 +21,7 @@ from calib.data.figure.vector import plots
 from calib.data.formats import contents
 from calib.errors import InputError
 
+ALL_ON_THESE = "This page has a plot with a second axis, and all curves were read on the axes that you gave."
 HOW_TO_SETTLE = "Give the ticks as x and y, and choose a curve by its colour or by a point on it."
 
 
@@ -39,7 +40,8 @@ def digitize(
     if not raw.startswith(picture.PDF):
         points, axes = raster.traced(picture.opened(raw, name, page) if name else _pixels_of(image), axes, wanted)
     elif wanted.is_open and (plot := plots.between(raw, name, page, axes)):
-        return _table(plots.Found([plot], []), name, page)
+        has_twins = any(one.panel.side for one in plots.found(raw, name, page).plots)
+        return _table(plots.Found([plot], [ALL_ON_THESE] if has_twins else []), name, page)
     else:
         points, axes, _ = on_a_page(raw, name, page, axes, wanted)
     table = pd.DataFrame(axes.values(points), columns=["x", "y"])

@@ -15,6 +15,7 @@ HUE = np.cos(np.radians(15))
 FAINT = 0.45  # of the line's own strength: less is its fringe, or a shaded band
 FINE, COARSE = 0.7, 2.0  # pixels of blur
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+UNSEEN = 25  # of 255: a colour nearer than this to the paper's is none
 REACH = 5  # pixels around a click in which its line is sought
 
 
@@ -27,7 +28,14 @@ def colour_at(pixels: Pixels, click: Point, hollow: bool = False) -> Colour:
 
     If it may be `hollow`, as a marker is, the line is sought further off.
     """
-    reach = REACH * (1 + 2 * hollow)
+    for reach in (3 * REACH, 6 * REACH) if hollow else (REACH,):
+        colour = _colour_within(pixels, click, reach)
+        if _size(paper(pixels) - colour) > 2 * UNSEEN:
+            break
+    return colour
+
+
+def _colour_within(pixels: Pixels, click: Point, reach: int) -> Colour:
     column, row = (round(coordinate) for coordinate in click)
     top, left = max(row - reach, 0), max(column - reach, 0)
     near = pixels[top : row + reach + 1, left : column + reach + 1].astype(np.float32)
@@ -56,7 +64,7 @@ def inked(pixels: Pixels, colour: Colour) -> Ink:
     """
     white = paper(pixels)
     shade, wanted = white - pixels, white - colour
-    if _size(wanted) < 25:
+    if _size(wanted) < UNSEEN:
         return np.zeros(pixels.shape[:2], np.float32)
     share, saturation = shade @ wanted / (wanted @ wanted), _saturation(wanted)
     fine = ndimage.gaussian_filter(shade, (FINE, FINE, 0))

@@ -49,7 +49,7 @@ def _body(ink: Ink, click: Points) -> tuple[Points, int]:
         if np.hypot(x[hole].mean(), y[hole].mean()) < min(4.5 + 0.35 * hole.sum() ** 0.5, 8)
     ]
     depth: Any = ndimage.distance_transform_edt(np.any([window, *holes_of_its_own], axis=0))
-    if not window[np.hypot(x, y) < 9].any():
+    if not (holes_of_its_own or window[np.hypot(x, y) < 9].any()):
         raise InputError("No marker lies under the click. Click on the middle of one that stands clear of others.")
     deepest: Any = np.unravel_index((depth - 0.35 * np.hypot(x, y)).argmax(), depth.shape)
     if depth[deepest] < 2.5:  # a cross has no body

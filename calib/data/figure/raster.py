@@ -14,6 +14,7 @@ from calib.data.figure.curve import trace
 from calib.data.figure.follow import follow
 from calib.data.figure.frame import Frame, frames
 from calib.data.figure.ink import Colour, Ink, Point, colour_at, darkness, inked, is_grey
+from calib.data.figure.legend import in_a_legend
 from calib.data.figure.markers import markers
 from calib.data.figure.picture import Pixels
 from calib.errors import InputError
@@ -86,6 +87,7 @@ def traced(pixels: Pixels, axes: Axes, wanted: Wanted) -> tuple[Points, Axes]:
     if wanted.marker is not None:
         points = markers(ink, clicks[0])
         points = points[[not frame or frame.holds(point + corner, 3) for point in points]]
+        points = points[~in_a_legend(points + corner, dark)]
     else:
         points = _line(np.where(outside, 0, ink), ruled, clicks, grey)
     return points + corner, _with_skew(axes, frame)

@@ -127,10 +127,17 @@ def between(raw: bytes, file: str, number: int, axes: Axes) -> Plot | None:
         nearest = at[np.abs(at - places[axis][:, None]).argmin(axis=1)]
         places[axis] = np.where(np.abs(nearest - places[axis]) < SNAP, nearest, places[axis])
     (xs, ys), (wide, high) = places, (0.3 * np.ptp(one) for one in places)
-    left, right = rules.extent(0, xs, (ys.max() - 2, max(bottom + SNAP, ys.max() + high * (not axes.x.whole))))
-    top, bottom = rules.extent(1, ys, (min(left - SNAP, xs.min() - wide * (not axes.y.whole)), xs.min() + 2))
+    is_below = axes.x.whole and bottom > ys.mean()  # ticks on a second axis do not show where the first one lies
+    is_at_the_left = axes.y.whole and left < xs.mean()
+    lowest = bottom + SNAP if is_below else ys.max() + high
+    leftmost = left - SNAP if is_at_the_left else xs.min() - wide
+    box = np.empty(4)
+    box[[0, 2]] = rules.extent(0, xs, (ys.max() - 2, max(lowest, ys.max())))
+    box[[1, 3]] = rules.extent(1, ys, (min(leftmost, xs.min()), xs.min() + 2))
+    left = box[2 if left > xs.mean() else 0]
+    bottom = box[1 if bottom < ys.mean() else 3]
     exact = axes.moved(np.array([(xs[0], bottom), (xs[1], bottom), (left, ys[0]), (left, ys[1])]))
-    panel = Panel(np.array([left, top, right, bottom]), exact, ("", ""), (xs, ys), [])
+    panel = Panel(box, exact, ("", ""), (xs, ys), [])
     return Plot(panel, own, []) if (own := curves(panel, [], strokes, texts)) else None
 
 
