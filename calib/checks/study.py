@@ -1,5 +1,6 @@
 """What shows in a study before any fit. It is named ahead of whatever may only follow from it."""
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -95,7 +96,8 @@ def reading_warnings(study: Study) -> list[Finding]:
         findings.append(IDENTICAL_RECORDS(names=list(names)))
     by_letters: dict[str, list[str]] = {}
     for group in study.groups:
-        by_letters.setdefault("".join(group.casefold().split()), []).append(f"'{group}'")
+        letters = unicodedata.normalize("NFKC", group).casefold().split()
+        by_letters.setdefault("".join(letters), []).append(f"'{group}'")
     findings += [ALIKE_GROUPS(names=names) for names in by_letters.values() if len(names) > 1]
     return sorted(findings, key=lambda finding: -finding.gravity)
 

@@ -302,7 +302,8 @@ def reduced(series: Series, points: int, thinning: str = "force") -> Series:
         table = _thinned_gauges(table, series.level).sort_values([series.level, "x"], kind="stable")
     else:
         if len(table) > points:
-            keeps_the_rise = thinning == "force" and series.quantity == "force"
+            # A tie's curve does nothing but rise, and its teeth must be met evenly.
+            keeps_the_rise = thinning == "force" and series.quantity == "force" and series.level != "elongation"
             table = _thinned_curve(table, points, keeps_the_rise, has_doubtful_zero=bool(series.zeros))
         table = table[table[series.level] > 0].sort_values(series.level, kind="stable")
     at = {name: table[name].to_numpy(float) for name in series.at}

@@ -145,7 +145,8 @@ def test_bodies(read, text):
         (HEADER + '0.5,0.01\n"2.5,0.125\n' + ROWS * 3, "quotation mark"),
         (HEADER, "no table of numbers"),
         ("", "no table of numbers"),
-        ("GIF89a\0\0\0\r", "neither a workbook nor a text table"),
+        ("GIF89a\0\0\0\r", "a figure, not a table"),
+        ("\x7fELF\0\0\0\r", "neither a workbook nor a text table"),
         ('{"a": 1}', "no WebPlotDigitizer curve"),
     ],
 )

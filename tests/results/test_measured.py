@@ -94,7 +94,8 @@ def test_the_short_specimen_predicts_the_long_one():
 @pytest.mark.thorough
 def test_yangs_peaks_barely_fix_ft_and_no_bond_parameter():
     result = calib.fit("yang")
-    assert result.values["ft"] == pytest.approx(2.45, rel=0.005) and "weak" in codes(result)
+    assert result.values["ft"] == pytest.approx(2.45, rel=0.005)
+    assert result.parameters.loc["ft", "note"] == "weakly determined"
     assert result.metrics["mean_relative_error"] == pytest.approx(0.0862, abs=1e-4)
     freed = calib.fit("yang", free=["tau_u", "delta1"], search="local").parameters.loc[["tau_u", "delta1"]]
     assert not freed["identified"].any() and (freed["high"] > 5 * freed["low"]).all()
