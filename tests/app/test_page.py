@@ -241,7 +241,7 @@ def test_a_slots_curve_comes_from_a_figure_with_two_axes_and_a_factor(user, tmp_
     figure.savefig(tmp_path / "twin.pdf")
     user.press("Papers")
     user.page.locator(".q-item").filter(has_text="Elfgren").click()
-    user.page.locator(".slot").filter(has_text="Zabulionis").get_by_text("Digitize", exact=True).first.click()
+    user.page.locator(".slot").filter(has_text="cover48").locator(".q-btn").first.click()  # whether filled or not
     user.sees("Turn a published curve into data")
     user.drop(tmp_path / "twin.pdf")
     user.sees("Plot 1 has a second axis")
