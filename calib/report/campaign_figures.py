@@ -158,7 +158,9 @@ def _against_covariates(result: Result, pairs: list[tuple[str, str | None]], nam
     figure.suptitle(f"From {origins(study.series)} data", x=0.01, ha="left", fontsize=9)
     if len(study.groups) > 1 and pairs[0][1]:
         handles = [Line2D([], [], **dots(i)) for i in range(len(study.groups))]
-        figure.legend(handles, [literal(g, 16) for g in study.groups], loc="outside lower center", ncols=across(6, 1.0))
+        labels = [literal(group, 16) for group in study.groups]
+        most_columns = 3 if len(pairs) == 1 else 6  # a single panel is half as wide
+        figure.legend(handles, labels, loc="outside lower center", ncols=across(most_columns, 1.0))
     if study.law_table.regressions and result.calibrated.draws:
         caption += (
             " The dark band is the trend's 95 % confidence interval, and the light one holds 90 % of new specimens."
