@@ -59,7 +59,8 @@ class Settings(Strict):
     points: Annotated[int, Field(ge=10, le=1000)] = 100
     """A denser curve is reduced to this many points."""
     thinning: Literal["force", "slip"] = "force"
-    """Whether those points follow the rise in force too, and so keep the rising branch, or only the displacement."""
+    """Whether those points follow the rise in force too, and so keep the rising branch, or only the displacement.
+    A tie's curve is always thinned by its elongation."""
     dm_range: tuple[Length, Length] | None = None
     """The two displacements in mm between which d_m is taken. By default it is the whole curve."""
     dm_cutoff: Annotated[float, Field(ge=0, lt=1)] = 0.05
