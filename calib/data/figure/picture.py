@@ -66,10 +66,9 @@ class PdfPage:
             picture = pypdfium2.PdfObject(one.raw, self.page, self.page.pdf)
             (width, height), share = picture.get_px_size(), np.linalg.lstsq(one.matrix, [*point, 1])[0][:2]
             if (np.abs(share - 0.5) < 0.5).all() and min(width, height) > 100 and width * height <= MAX_PIXELS:
-                if (
-                    picture.get_bitmap(render=True).to_pil().convert("RGBA").getchannel("A").histogram()[0]
-                    > width * height / 10
-                ):
+                opacity = picture.get_bitmap(render=True).to_pil().convert("RGBA").getchannel("A")
+                transparent_pixels = opacity.histogram()[0]
+                if transparent_pixels > width * height / 10:
                     return None  # its own pixels leave out its transparency, so the page is traced as it is drawn
                 pixels = on_white(picture.get_bitmap().to_pil())
                 to_square = [[1 / width, 0, 0.5 / width], [0, -1 / height, 1 - 0.5 / height], [0, 0, 1]]

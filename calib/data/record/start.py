@@ -38,8 +38,9 @@ def _resting(trace: Trace) -> int:
 
 def preload(trace: Trace) -> float:
     """The force at which a record rests before its test, if that is too large for an offset. Otherwise zero."""
-    level = float(np.mean(trace.force[: max(_resting(trace) // 2, 1)]))
-    return level if _resting(trace) and level > PRELOAD * trace.force.max() else 0.0
+    resting = _resting(trace)
+    level = float(np.mean(trace.force[: max(resting // 2, 1)]))
+    return level if resting and level > PRELOAD * trace.force.max() else 0.0
 
 
 def force_zero(trace: Trace) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from calib.data.figure.vector.text import Phrase
 MARKER = 0.06  # of the plot's smaller side: the largest
 TICK = 0.2  # and the longest tick, as an inset may have
 OUTWARDS = np.array([-1, -1, 1, 1])  # of a box
+SAME_COLOUR = 50  # of 255, in each of red, green and blue
 SAME = 0.3  # pixels within which two points are one
 
 
@@ -32,6 +33,9 @@ class Curve:
     def appearance(self) -> Any:
         """As the legend shows it."""
         return self.style.colour, self.shape or (self.style.dashes, round(self.style.width))
+
+    def has_colour(self, colour: Any) -> bool:
+        return bool(np.abs(np.subtract(colour, self.style.colour)).max() < SAME_COLOUR)
 
 
 def unread_insets(panel: Panel, others: list[Panel], strokes: list[Stroke]) -> list[Points]:

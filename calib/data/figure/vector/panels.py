@@ -127,7 +127,8 @@ def _panels_in(
             continue
         first = replace(first, side=near_side)
         if read:
-            other = replace(_panel(frame, *[*both[:axis], read, *both[axis + 1 :]]), box=first.box, side=far_side)
+            x, y = (read, both[1]) if axis == 0 else (both[0], read)
+            other = replace(_panel(frame, x, y), box=first.box, side=far_side)
             if labels[0].colour != scale.labels[0].colour:
                 first = replace(first, colour=scale.labels[0].colour)
                 other = replace(other, colour=labels[0].colour)

@@ -20,7 +20,6 @@ from calib.data.vocabulary import recognise
 from calib.messages import listing
 
 QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
-SAME_COLOUR = 50  # of 255, in each of red, green and blue
 SNAP = 6.0  # pixels within which a given tick or a click means a line of the page
 
 
@@ -92,11 +91,7 @@ def _owner(curve: Curve, twins: list[Panel]) -> Panel | None:
         if name == split_unit(twin.titles[axis])[0].casefold()
         or re.search(rf"\({twin.side}\)|{twin.side} axis", curve.name.casefold())
     ]
-    by_colour = [
-        twin
-        for twin in twins
-        if twin.colour and np.abs(np.subtract(curve.style.colour, twin.colour)).max() < SAME_COLOUR
-    ]
+    by_colour = [twin for twin in twins if twin.colour and curve.has_colour(twin.colour)]
     return next((owners[0] for owners in (by_legend, by_colour) if len(owners) == 1), None)
 
 
@@ -145,7 +140,7 @@ def chosen(plot: Plot, wanted: Wanted) -> Points | None:
     """The points of the curve that is nearest to the clicks, or else the longest of that colour."""
     own = [curve for curve in plot.curves if wanted.marker is None or curve.shape]
     if wanted.colour is not None:
-        own = [curve for curve in own if np.abs(wanted.rgb - curve.style.colour).max() < SAME_COLOUR]
+        own = [curve for curve in own if curve.has_colour(wanted.rgb)]
     if len(clicks := wanted.clicks):
         own = sorted(
             (c for c in own if _distances(c, clicks).min() < 3 * SNAP), key=lambda c: _distances(c, clicks).sum()
