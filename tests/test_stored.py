@@ -11,7 +11,8 @@ import pytest
 import typer
 
 import calib
-from calib.app import keeping, saved_figure, work_file
+from calib.app import keeping, work_file
+from calib.app.digitizer import saved_figure
 from calib.cli import app
 from calib.study.build import build
 from tests.test_manual import run_examples
@@ -104,7 +105,11 @@ def test_the_pages_zip_and_its_workbook_give_its_result_again(tmp_path):
 def test_a_saved_figure_opens_with_its_marks(tmp_path):
     stored = json.loads((STORED / "figure-3/line.json").read_text())
     tracing = saved_figure.reopened(STORED / "figure-3/line.json", tmp_path)
-    assert json.loads(saved_figure.saved(tracing, tracing.page)) == stored
+    ((_, values),) = tracing.work.curves  # a point was added, and the last one was erased
+    assert pytest.approx(np.outer([1, 20], [0.15, *0.3 * np.arange(1, 10)])) == values.T
+    assert (tracing.specimen, tracing.source) == (stored["specimen"], stored["source"])
+    (tmp_path / "again.json").write_bytes(saved_figure.saved(tracing))
+    assert saved_figure.reopened(tmp_path / "again.json", tmp_path).work == tracing.work
 
 
 def test_a_filled_slot_is_taken_by_its_campaign():

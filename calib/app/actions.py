@@ -3,22 +3,20 @@
 import copy
 import filecmp
 import itertools
-from dataclasses import replace
 from pathlib import Path
 
 from calib import api
-from calib.app import figures, modelling, running, saved_figure, sorting
-from calib.app.figures import Scale
+from calib.app import modelling, running, sorting
+from calib.app.digitizer.actions import drop_figure
+from calib.app.digitizer.tracing import Tracing, as_csv
 from calib.app.overview import overview
 from calib.app.plan import Plan, Row, safe_name
-from calib.app.tracing import Marks
 from calib.app.workspace import Workspace
-from calib.data.formats import contents
 from calib.data.sheet import is_number
 from calib.data.survey import Found
 from calib.errors import InputError
 from calib.files import write
-from calib.study.loading import CAMPAIGNS, descriptions, own_curves
+from calib.study.loading import CAMPAIGNS, own_curves
 from calib.study.schema import Missing
 
 
@@ -170,95 +168,31 @@ async def fit(workspace: Workspace) -> None:
     workspace.tab, workspace.step = "Fit", "Report"
 
 
-async def drop_figure(workspace: Workspace, file: Path) -> None:
-    """A figure, the saved work on one, or one of the papers whose curves are lacking."""
-    if contents(file).startswith(saved_figure.START):
-        state = await workspace.compute(saved_figure.reopened, file, workspace.new_folder())
-        if (slot := workspace.slot) and (slot.x[0], slot.y[0]) != (state.x.quantity, state.y.quantity):
-            workspace.slot = None
-        workspace.tracing, workspace.tab = state, "Digitize"
-        return None
-    if slot := workspace.slot if workspace.tab == "Digitize" else None:
-        workspace.papers |= (found := await workspace.compute(figures.papers_in, file, _slots(), slot.paper))
-        return await open_figure(workspace, file, (found and found[slot.paper].pages[slot.figure]) or 1)
-    if workspace.tab != "Papers":
-        return await open_figure(workspace, file, 1)
-    if not (found := await workspace.compute(figures.papers_in, file, _slots())):
-        raise InputError(
-            f"{file.name} does not name the authors of any of these papers. It may be a scan without text. Choose"
-            " Digitize beside a curve, and drop it there."
-        )
-    workspace.papers |= found
-    having = [name for name, one in descriptions().items() if any(slot.paper in found for slot in one.missing)]
-    workspace.campaign, workspace.redrawn = workspace.campaign if workspace.campaign in having else having[0], []
-    return None
-
-
-def _slots() -> list[Missing]:
-    return [slot for document in descriptions().values() for slot in document.missing]
-
-
-async def open_figure(workspace: Workspace, file: Path, number: int) -> None:
-    state = workspace.tracing
-    state.page = await workspace.compute(figures.page_of, file, number, workspace.new_folder() / "figure.png")
-    state.clear()
-    workspace.tab = "Digitize"
-    # Nothing of the last figure's scales must pass for this one's.
-    state.x, state.y = (Scale(scale.quantity, scale.unit) for scale in (state.x, state.y))
-    state.source, state.specimen, state.level = state.source if workspace.slot else "", "", ""
-
-
-async def trace(workspace: Workspace, marks: Marks) -> None:
-    """With these clicks and this box."""
-    state = workspace.tracing
-    if (marks.clicks or marks.marker) and state.page:
-        points, ticks, grain = await workspace.compute(figures.follow, state.page, state.axes, marks.wanted)
-        marks = replace(marks, traced=points, ticks=ticks, grain=grain)
-    state.mark(marks)
-
-
-async def use_curve(workspace: Workspace) -> None:
+async def use_curve(workspace: Workspace, tracing: Tracing) -> None:
     """For the specimen of that name in a dropped study, or else as a row in the table of specimens."""
-    state, name = workspace.tracing, workspace.tracing.specimen.strip()
+    work, name = tracing.work, tracing.specimen.strip()
     if not name:
         raise InputError("Enter the specimen's name.")
-    content = state.csv()
+    content = as_csv(work, tracing.source)
     if workspace.plan.study and name not in (names := [specimen.name for specimen in workspace.overview.specimens]):
         raise InputError(
             f"{workspace.plan.study} has the specimens {', '.join(names)}. Name one, or start over under Fit."
         )
     if workspace.plan.campaign:
         workspace.start_over()
-    plan, file = (
-        workspace.plan,
-        safe_name(f"{name} {state.y.quantity} {state.x.quantity} digitized.csv".replace("/", "-")),
-    )
+    plan = workspace.plan
+    file = safe_name(f"{name} {work.y.quantity} {work.x.quantity} digitized.csv".replace("/", "-"))
+    is_in_use = (name, file) in plan.added or any(row.record.file.name == file for row in plan.rows)
+    if is_in_use and (plan.folder / file).read_bytes() != content:
+        raise InputError(f"{name} already has such a curve. Give this one another name, or remove the first under Fit.")
     write(plan.folder, {file: content})
     plan.drops += 1
     if plan.study:
         plan.added = list(dict.fromkeys([*plan.added, (name, file)]))
         return await read_records(workspace)
-    levels = state.levels if state.level or state.marks.earlier else ()
-    _add_rows(workspace, [(name, Found(Path(file)))], sorting.kind_of_curve(state.y.quantity, state.x.quantity, levels))
+    levels = work.levels if work.level or work.marks.earlier else ()
+    _add_rows(workspace, [(name, Found(Path(file)))], sorting.kind_of_curve(work.y.quantity, work.x.quantity, levels))
     return None
-
-
-async def aim_at(workspace: Workspace, slot: Missing) -> None:
-    """The next curve of the same figure keeps its axes. Another is looked up in its paper, if that was dropped."""
-    state, source = workspace.tracing, f"{slot.paper}, {slot.figure}"
-    if state.source == source and (state.x.quantity, state.y.quantity) == (slot.x[0], slot.y[0]):
-        state.next_specimen()
-    else:
-        state.x, state.y = Scale(*slot.x), Scale(*slot.y)
-        state.clear()
-        if paper := workspace.papers.get(slot.paper):
-            await open_figure(workspace, paper.file, paper.pages[slot.figure] or 1)
-    state.source, state.level, workspace.slot, workspace.tab = source, "", slot, "Digitize"
-
-
-def fill_slot(workspace: Workspace, slot: Missing) -> None:
-    write(own_curves(), {f"{slot.name}.csv": workspace.tracing.csv()})
-    workspace.slot, workspace.redrawn, workspace.tab = None, [], "Papers"
 
 
 async def fit_slot(workspace: Workspace, slot: Missing) -> None:
@@ -266,9 +200,3 @@ async def fit_slot(workspace: Workspace, slot: Missing) -> None:
     await pick_campaign(workspace, workspace.campaign, [slot.x[0] if slot.y[0] == "force" else slot.y[0]])
     if not workspace.overview.faulty:
         await fit(workspace)
-
-
-async def redraw(workspace: Workspace) -> None:
-    workspace.redrawn = await workspace.compute(
-        running.redraw, workspace.campaign, own_curves(), workspace.new_folder()
-    )

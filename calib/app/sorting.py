@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from calib.app import saved_figure
+from calib.app.digitizer import saved_figure
 from calib.data import survey
 from calib.data.formats import contents, workbook
 from calib.data.formats.encoding import PICTURE

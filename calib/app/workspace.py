@@ -13,13 +13,14 @@ from typing import Any
 from urllib.parse import quote
 
 from calib.app import keeping
-from calib.app.figures import Paper, Scale
+from calib.app.digitizer.figures import Scale
+from calib.app.digitizer.slots import Paper
+from calib.app.digitizer.tracing import FigureWork, Tracing
 from calib.app.live import LiveModel, Trial
 from calib.app.overview import Overview
 from calib.app.picks import Layout, Picks
 from calib.app.plan import Plan
 from calib.app.running import Redrawn, Report
-from calib.app.tracing import Tracing
 from calib.app.using import Question
 from calib.app.work_file import Work, as_json
 from calib.app.workers import Answer, Workers
@@ -45,8 +46,10 @@ class Workspace:
         self.show: Callable[[], None] = lambda: None  # draws the page anew
         self.offered: dict[str, Path] = {}  # the only files that can be fetched
         self.start_over()
-        self.pasted, self.pasted_scales = "", (Scale("slip", "mm"), Scale("force", "kN"))
-        self.tracing = Tracing()
+        self.pasted, self.pasted_scales = "", [Scale("slip", "mm"), Scale("force", "kN")]
+        self.tracings: list[Tracing] = []  # of every page that was opened, the latest last
+        self.tracing: Tracing | None = None  # that is shown
+        self.questioned: dict[tuple[str, FigureWork], list[str]] = {}  # what was asked about a slot's curve
         self.campaign, self.redrawn = "", list[Redrawn]()
         self.papers: dict[str, Paper] = {}  # that were dropped, as they are cited
         self.slot: Missing | None = None  # that the digitizer is to fill

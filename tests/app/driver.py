@@ -1,14 +1,18 @@
 """`calib app` in a process of its own, and a user at a real Chromium."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import command
 
 PATIENCE = int(os.environ.get("PAGE_PATIENCE", "180000"))  # ms: a first fit compiles its kernels
 QUIET = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
@@ -19,12 +23,12 @@ expect.set_options(timeout=PATIENCE)
 
 
 class Server:
-    def __init__(self, folder, *command, home=None):
+    def __init__(self, folder, *launcher, home=None):
         self.log = Path(folder) / "server.log"
         self.home = home or Path(folder) / "home"
         environment = os.environ | {"CALIB_HOME": str(self.home)}
         with self.log.open("w") as log:
-            arguments = [*(command or (sys.executable, "-m", "calib")), "app", "--no-browser"]
+            arguments = [*(launcher or (sys.executable, "-m", "calib")), "app", "--no-browser"]
             self.process = subprocess.Popen(
                 arguments, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder, env=environment
             )
@@ -108,3 +112,12 @@ class User:
         self.page.mouse.up()
         self.page.wait_for_function("old => !old.isConnected", arg=svg)
         expect(self.page.locator(".veil")).to_be_hidden()
+
+
+def repeated(archive, folder):
+    """The numbers in the zip, and those that its own command gives."""
+    with zipfile.ZipFile(archive) as opened:
+        opened.extractall(folder)
+    verb = re.search(r"calib (\w+) study.toml --out again", (folder / "README.txt").read_text())[1]
+    assert command(verb, folder / "study.toml", "--out", folder / "again").status == 0
+    return [json.loads((folder / part / "result.json").read_text()) for part in ("results", "again")]

@@ -1,7 +1,6 @@
 """A figure is read right, or the reader is told. All curves are synthetic."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,9 @@ from PIL import Image, ImageDraw
 
 import calib
 from benchmarks.figures import vector_plots
-from calib.app import figures, sorting
-from calib.app.tracing import Tracing
+from calib.app import sorting
+from calib.app.digitizer import figures
+from calib.app.digitizer.tracing import FigureWork
 
 FIGURES = Path(__file__).parent / "samples/printed-figures"
 X = np.linspace(0, 4, 21)
@@ -105,9 +105,8 @@ def test_a_curve_between_two_axes_waits_for_the_users_choice(name, side, end, tm
     with pytest.raises(calib.InputError, match="has a second axis"):
         calib.digitize(file)
     page = figures.page_of(file, 1, tmp_path / "page.png")
-    state = Tracing(page)
-    state.take(page.plots[1], dict(page.plots[1].curves)[f"curve 2, on the {side} axis"], settled=False)
-    assert state.axes.values(np.array(state.marks.points))[-1] == pytest.approx(end, rel=0.003) and page.warnings
+    work = FigureWork().with_curve(page.plots[1], dict(page.plots[1].curves)[f"curve 2, on the {side} axis"], False)
+    assert work.curves[0][1][-1] == pytest.approx(end, rel=0.003) and page.warnings
 
 
 @pytest.mark.parametrize("shown_by", ["colour", "title", "side"])
@@ -127,7 +126,8 @@ def test_a_curve_goes_to_the_axis_that_its_colour_or_its_legend_shows(shown_by, 
 
 
 @pytest.mark.parametrize(
-    ("title", "factor"), [(r"Force [$10^3$ N]", 1e3), (r"Force ($\times 10^{-3}$ kN)", 1e-3), ("Force [kN]", 1)]
+    ("title", "factor"),
+    [(r"Force [$10^3$ N]", 1e3), ("Force [10³ N]", 1e3), (r"Force ($\times 10^{-3}$ kN)", 1e-3), ("Force [kN]", 1)],
 )
 def test_a_factor_in_a_title_is_applied(title, factor, tmp_path):
     table = calib.digitize(plotted(tmp_path, ylabel=title))
@@ -156,7 +156,7 @@ def test_an_axis_that_runs_backwards_is_read_and_remarked_on(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_no_random_figure_is_wrong_in_silence(seed, tmp_path):
-    case, verdict, is_warned = vector_plots.outcome(seed, tmp_path, with_pgfplots=False)
+    case, verdict, is_warned = vector_plots.outcome(seed, tmp_path)
     assert verdict == "right" or is_warned
     assert case.features or not is_warned
 
@@ -170,27 +170,25 @@ def test_other_formats_of_pictures_are_taken(suffix, tmp_path):
     assert (points["y"] - 20 * points["x"]).abs().max() < 0.4 and sorting.sort([file]).figures == [file]
 
 
-def test_undo_brings_back_a_curve_with_its_own_scales(tmp_path):
-    page = figures.page_of(FIGURES / "touching-labels.pdf", 1, tmp_path / "page.png")
-    state = Tracing(page)
-    for plot in page.plots[::-1]:
-        state.take(plot, plot.curves[0][1], settled=False)
-    state.undo()
-    assert state.axes.values(np.array(state.marks.points)).max(axis=0) == pytest.approx([4, 40], rel=0.003)
-    assert (state.x.quantity, state.y.unit, state.scaled) == ("slip", "kN", True)
+@pytest.mark.parametrize("turns", [1, 3])
+def test_a_picture_that_is_set_sideways_is_read_by_its_ticks(turns):
+    image = Image.new("RGB", (400, 400), "white")
+    ImageDraw.Draw(image).line([(50, 250), (150, 50), (350, 150)], "red", 3)
+
+    def turned(x, y):
+        return (y, 399 - x) if turns == 1 else (399 - y, x)
+
+    ticks = {"x": [(turned(50, 250), 0), (turned(350, 250), 3)], "y": [(turned(50, 250), 0), (turned(50, 50), 60)]}
+    points = calib.digitize(image.rotate(90 * turns), **ticks, through=[turned(100, 150)])
+    assert (points["y"] - np.interp(points["x"], [0, 1, 3], [0, 60, 30])).abs().max() < 1 < np.ptp(points["x"]) - 1.9
 
 
-def test_a_corrected_tick_outlasts_a_click_on_the_curve(tmp_path):
-    page = figures.page_of(FIGURES / "marker-fills.pdf", 1, tmp_path / "page.png")
-    (plot,) = page.plots
-    state = Tracing(page)
-    state.take(plot, plot.curves[0][1], settled=False)
-    state.y.second = 800.0
-    wanted = replace(state.marks, clicks=(plot.curves[0][1][5],)).wanted
-    points, ticks, _ = figures.follow(page, state.axes, wanted)
-    state.mark(replace(state.marks, traced=points, ticks=ticks))
-    state.take(plot, plot.curves[1][1], settled=False)
-    assert state.y.second == 800
+def test_an_axis_at_the_right_of_negative_values_is_found(tmp_path):
+    plot = (figure := Figure(layout="constrained")).add_subplot(xlim=(-4, 0), ylim=(0, 50))
+    plot.spines["left"].set_position("zero")
+    plot.plot(-X, 10 * X + 5)
+    table = calib.digitize(saved(figure, tmp_path))
+    assert table["y"].to_numpy() == pytest.approx(5 - 10 * table["x"], abs=0.05)
 
 
 def test_a_legends_marker_in_a_picture_is_no_point():

@@ -121,14 +121,15 @@ def test_a_turned_scan_with_ticks_given_as_upright_is_noticed_and_read_right(cap
 
     ticks = {"x": [(pixel(x, 0)[0], x) for x in (0, 2)], "y": [(pixel(0, y)[1], y) for y in (0, 50)]}
     found = calib.digitize(image, **ticks, through=[pixel(X[12], Y[12])])
-    assert "turned by 1.5°" in caplog.text
+    assert "turned by 1.5°" in caplog.text and "turned by 1.5°" in found.attrs["warnings"][0]
     assert np.ptp(found["x"]) > 1.7 and (found["y"] - 40 * np.tanh(found["x"])).abs().max() < 0.5
 
 
-def test_a_figure_is_found_by_its_caption_and_a_paper_by_its_authors():
-    pages = ["P. Croce, P. Formichi and F. Landi\nFigure 17 shows it.", "Figure 1. A tie", "Fig. 17. Strains along it"]
+def test_a_figure_is_found_by_its_caption_and_a_paper_by_its_title():
+    first = "Bond–slip of\r\nTies\nFigure 17 shows it. Its strains are in\r\nFigure 17. They fall."
+    pages = [first, "Figure 1. A tie", "Fig. 17. Strains along it\nReferences: Cracks in Ties"]
     assert [captions.page_of(one, pages) for one in ("Figure 17 or 21", "Figure 1a", "Figure 9")] == [3, 2, None]
-    assert captions.is_by("Croce, Formichi and Landi (2022)", pages) and not captions.is_by("Tan et al. (2020)", pages)
+    assert captions.has_title("Bond-slip of ties", pages) and not captions.has_title("Cracks in ties", pages)
 
 
 def test_the_reading_error_widens_the_interval(tmp_path):

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable
 
 from nicegui import events, ui
 
-from calib.app.figures import Page
-from calib.app.tracing import Tracing
+from calib.app.digitizer.tracing import Tracing
 from calib.data.figure.ink import Point
 from calib.data.figure.raster import Box
 
@@ -25,7 +24,7 @@ _GESTURE = """(down) => {
 REACH = 6  # pixels of the screen: a shorter drag is a click
 
 
-def canvas(state: Tracing, page: Page, url: str, gesture: Callable[[Point | None, Box], None]) -> None:
+def canvas(state: Tracing, url: str, gesture: Callable[[Point | None, Box], None]) -> None:
     """`gesture` gets a click and the little box around it, or no click and the box that was dragged."""
 
     def heard(event: events.GenericEventArguments) -> None:
@@ -35,7 +34,8 @@ def canvas(state: Tracing, page: Page, url: str, gesture: Callable[[Point | None
         else:
             gesture(None, (min(x, to_x), min(y, to_y), max(x, to_x), max(y, to_y)))
 
-    marks, (left, top, right, bottom) = state.marks, state.view or page.whole
+    page, marks = state.page, state.work.marks
+    left, top, right, bottom = state.view or page.whole
     svg = ui.element("svg").classes("figure").on("pointerdown", heard, js_handler=_GESTURE)
     svg.props["viewBox"] = f"{left} {top} {right - left} {bottom - top}"
     with svg:
@@ -46,9 +46,9 @@ def canvas(state: Tracing, page: Page, url: str, gesture: Callable[[Point | None
             at = {"x": x + size / 2, "y": y - size / 2} if number > 2 else {"x": x + size / 2, "y": y + 1.8 * size}
             text = ui.element("text")
             text.props.update(at | {"font-size": 1.7 * size, "fill": "#d55e00", "textContent": str(number)})
-        if len(marks.ticks) < 4:
+        if len(marks.ticks) < 4 or state.moving is not None:
             _path(_dots(page.ticks), "#009e73", 5)
-        if state.scaled:
+        if state.work.scaled:
             left, top, right, bottom = marks.bounds
             _path(f"M{left} {top}H{right}V{bottom}H{left}Z", "#0b4f8a", 1).props("stroke-dasharray=5")
         _path(_dots(point for _, points in marks.earlier for point in points), "#8a8a8a", 4)

@@ -1,5 +1,6 @@
 """The first step: where the tests come from."""
 
+from functools import partial
 from pathlib import Path
 
 from nicegui import ui
@@ -62,8 +63,9 @@ def _pasted(workspace: Workspace) -> None:
 
     box = ui.textarea("Or paste two columns from a spreadsheet").props(FIELD).classes("pasted")
     box.bind_value(workspace, "pasted")
-    for scale, name in zip(workspace.pasted_scales, ("first", "second"), strict=True):
-        scale_choices(workspace, scale, f"Without headers, the {name} column is")
+    for index, name in enumerate(("first", "second")):
+        changed = partial(workspace.do, workspace.pasted_scales.__setitem__, index)
+        scale_choices(workspace.pasted_scales[index], f"Without headers, the {name} column is", changed)
     secondary("Use these columns", use)
 
 

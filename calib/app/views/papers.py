@@ -3,6 +3,8 @@
 from nicegui import ui
 
 from calib.app import actions
+from calib.app.digitizer import slots as slot_files
+from calib.app.digitizer.actions import aim_at, redraw
 from calib.app.views.parts import drop_zone, footer, forward, link, secondary, side_list, unit_name
 from calib.app.workspace import Workspace
 from calib.messages import title
@@ -46,20 +48,19 @@ def _choose(workspace: Workspace, name: str) -> None:
 def _slot(workspace: Workspace, slot: Missing, done: bool, first: bool) -> None:
     axes = " against ".join(f"{title(name).lower()} [{unit_name(unit)}]" for name, unit in (slot.y, slot.x))
     main = forward if first else secondary
-    with ui.row().classes("no-wrap items-center border-t pt-2 gap-2 slot"):
-        with ui.column().classes("gap-0 grow"):
+    with ui.row().classes("items-center justify-end border-t pt-2 gap-2 slot"):
+        with ui.column().classes("gap-0").style("flex: 1 1 18rem"):
             ui.label(f"Specimen {slot.specimen}: {axes}" + (" (digitized)" if done else ""))
             page = workspace.papers[slot.paper].pages[slot.figure] if slot.paper in workspace.papers else None
             where = f", on page {page} of your PDF" if page else ""
             ui.label(f"{slot.paper}, {slot.figure}{where}. {slot.note}").classes("quiet")
-        with ui.row().classes("no-wrap gap-2 shrink-0"):
+        with ui.row().classes("gap-2"):
             digitize = secondary if done else main
-            digitize(
-                "Again" if done else "Digitize", lambda: workspace.start("Opening", actions.aim_at(workspace, slot))
-            )
+            digitize("Again" if done else "Digitize", lambda: workspace.start("Opening", aim_at(workspace, slot)))
             if done:
-                link(workspace, "CSV", own_curves() / f"{slot.name}.csv").props("outline")
-                secondary("Redraw the figure", lambda: workspace.start("Drawing", actions.redraw(workspace)))
+                link(workspace, "CSV", slot_files.file_of(slot)).props("outline")
+                secondary("Empty it", lambda: workspace.do(slot_files.empty, slot))
+                secondary("Redraw the figure", lambda: workspace.start("Drawing", redraw(workspace)))
                 waiting = "Fitting, and drawing the report"
                 main("Fit", lambda: workspace.start(waiting, actions.fit_slot(workspace, slot)))
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nicegui import events, ui
 
 from calib.app import actions, running
-from calib.app.figures import PLOTTED, Scale
+from calib.app.digitizer.figures import PLOTTED, Scale
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES, TOO_MUCH
 from calib.app.plan import safe_name
 from calib.app.workspace import Workspace
@@ -101,13 +102,16 @@ def save_workbook(workspace: Workspace) -> None:
     secondary("Save as a workbook", lambda: workspace.start("Writing the workbook", hand_over()))
 
 
-def scale_choices(workspace: Workspace, scale: Scale, name: str) -> ui.select:
+def scale_choices(scale: Scale, name: str, changed: Callable[[Scale], None]) -> ui.select:
     """The lists of an axis's or a column's quantity and unit. Returns the first."""
 
     def chosen() -> None:
-        scale.unit = scale.unit if scale.unit in scale.units else scale.units[0]
+        new = replace(scale, quantity=quantity.value, basis="chosen")
+        changed(replace(new, unit=unit.value if unit.value in new.units else new.units[0]))
 
     with ui.row().classes("no-wrap gap-2"):
-        quantity = choice({key: title(key) for key in PLOTTED}, scale, "quantity", name).classes("grow")
-        choice({unit: unit_name(unit) for unit in scale.units}, scale, "unit", "Unit").classes("w-28")
-    return quantity.on_value_change(lambda: workspace.do(chosen))
+        quantity = ui.select({key: title(key) for key in PLOTTED}, label=name, value=scale.quantity).classes("grow")
+        unit = ui.select({one: unit_name(one) for one in scale.units}, label="Unit", value=scale.unit).classes("w-28")
+    for select in (quantity, unit):
+        select.props(f"{FIELD} options-dense").on_value_change(chosen)
+    return quantity

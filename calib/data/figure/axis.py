@@ -15,6 +15,16 @@ Tick = tuple[Any, float]  # its pixel, as a point or only along its axis, and it
 LEAST_SPAN = 10  # pixels between the two ticks
 
 
+def direction(ticks: Sequence[Tick]) -> str | None:
+    """Whether two ticks lie mainly "across" the picture or "down" it. None unless they are whole points."""
+    try:
+        (first, _), (second, _) = ticks
+        across, down = np.abs(np.subtract(second, first))
+    except (TypeError, ValueError):
+        return None
+    return "across" if across > down else "down"
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     ticks: Points

@@ -14,9 +14,9 @@ import pandas as pd
 from PIL import Image
 
 from calib.data.figure import picture, raster
-from calib.data.figure.axis import Axes, Axis, Points, Tick
+from calib.data.figure.axis import Axes, Axis, Points, Tick, direction
 from calib.data.figure.picture import Pixels
-from calib.data.figure.raster import Wanted
+from calib.data.figure.raster import Traced, Wanted
 from calib.data.figure.vector import plots
 from calib.data.formats import contents
 from calib.errors import InputError
@@ -36,30 +36,43 @@ def digitize(
         return _table(_upright_or_sideways(raw, name, page), name, page)
     if x is None or y is None:
         raise InputError("Give two ticks of each axis, as x=[((px, py), value), ((px, py), value)], and y likewise.")
-    axes = Axes(Axis.of("x", x, "x" in log), Axis.of("y", y, "y" in log))
     if not raw.startswith(picture.PDF):
-        points, axes = raster.traced(picture.opened(raw, name, page) if name else _pixels_of(image), axes, wanted)
-    elif wanted.is_open and (plot := plots.between(raw, name, page, axes)):
-        has_twins = any(one.panel.side for one in plots.found(raw, name, page).plots)
-        return _table(plots.Found([plot], [ALL_ON_THESE] if has_twins else []), name, page)
+        found = _in_a_picture(picture.opened(raw, name, page) if name else _pixels_of(image), x, y, wanted, log)
     else:
-        points, axes, _ = on_a_page(raw, name, page, axes, wanted)
-    table = pd.DataFrame(axes.values(points), columns=["x", "y"])
-    table.attrs["warnings"] = []
+        axes = _axes(x, y, log)
+        drawing = plots.drawing(raw, name, page)
+        if wanted.is_open and (plot := plots.between(drawing, axes)):
+            has_twins = any(one.panel.side for one in plots.found(drawing).plots)
+            return _table(plots.Found([plot], [ALL_ON_THESE] if has_twins else []), name, page)
+        found = on_a_page(raw, name, page, drawing, axes, wanted)
+    for warning in found.warnings:
+        logging.getLogger("calib").warning("%s", warning)
+    table = pd.DataFrame(found.axes.values(found.points), columns=["x", "y"])
+    table.attrs["warnings"] = found.warnings
     return table
 
 
-def on_a_page(raw: bytes, file: str, page: int, axes: Axes, wanted: Wanted) -> tuple[Points, Axes, float]:
-    """A drawn curve's own points, or else those traced in a picture at its own resolution.
+def _axes(x: Sequence[Tick], y: Sequence[Tick], log: str) -> Axes:
+    return Axes(Axis.of("x", x, "x" in log), Axis.of("y", y, "y" in log))
 
-    The points, the axes and the size of that picture's pixel are all in the page's pixels.
-    """
-    if (plot := plots.between(raw, file, page, axes)) and (points := plots.chosen(plot, wanted)) is not None:
-        return points, plot.panel.axes, 1.0
+
+def _in_a_picture(pixels: Pixels, x: Sequence[Tick], y: Sequence[Tick], wanted: Wanted, log: str) -> Traced:
+    """One that is set sideways has its rows and columns exchanged, so that its curves run from side to side."""
+    if (direction(x), direction(y)) != ("down", "across"):
+        return raster.traced(pixels, _axes(x, y, log), wanted)
+    x, y = ([(point[::-1], value) for point, value in ticks] for ticks in (x, y))
+    exchanged = np.ascontiguousarray(pixels.swapaxes(0, 1))
+    return raster.traced(exchanged, _axes(x, y, log), wanted.mapped(lambda points: points[:, ::-1]))
+
+
+def on_a_page(raw: bytes, file: str, page: int, drawing: plots.Drawing, axes: Axes, wanted: Wanted) -> Traced:
+    """A drawn curve's own points, or else those traced in a picture at its own resolution; in the page's pixels."""
+    if (plot := plots.between(drawing, axes)) and (points := plots.chosen(plot, wanted)) is not None:
+        return Traced(points, plot.panel.axes, [])
     with picture.pdf_page(raw, file, page) as opened:
         inner = opened.picture_at(np.array([axes.x.ticks[:, 0].mean(), axes.y.ticks[:, 1].mean()]))
     if inner is None:
-        return *raster.traced(picture.opened(raw, file, page), axes, wanted), 1.0
+        return raster.traced(picture.opened(raw, file, page), axes, wanted)
 
     def mapped(points: Any, matrix: Any) -> Points:
         return np.reshape(points, (-1, 2)) @ matrix[:2, :2].T + matrix[:2, 2]
@@ -68,13 +81,14 @@ def on_a_page(raw: bytes, file: str, page: int, axes: Axes, wanted: Wanted) -> t
     inwards = np.linalg.inv(outwards)
     own = axes.moved(mapped(axes.ticks, inwards))
     own = own if whole else Axes(*(replace(axis, whole=False) for axis in own))
-    points, own = raster.traced(pixels, own, wanted.mapped(lambda points: mapped(points, inwards)))
-    return mapped(points, outwards), own.moved(mapped(own.ticks, outwards)), abs(np.linalg.det(outwards)) ** 0.5
+    points, own, warnings, _ = raster.traced(pixels, own, wanted.mapped(lambda points: mapped(points, inwards)))
+    grain = abs(np.linalg.det(outwards)) ** 0.5
+    return Traced(mapped(points, outwards), own.moved(mapped(own.ticks, outwards)), warnings, grain)
 
 
 def _upright_or_sideways(raw: bytes, file: str, page: int) -> plots.Found:
-    upright = plots.found(raw, file, page)
-    turned = (plots.found(raw, file, page, turns) for turns in (1, 3))
+    upright = plots.found(plots.drawing(raw, file, page))
+    turned = (plots.found(plots.drawing(picture.turned(raw, file, page, turns), file, page)) for turns in (1, 3))
     return upright if upright.plots else next((found for found in turned if found.plots), upright)
 
 

@@ -49,6 +49,21 @@ def opened(raw: bytes, file: str, page: int = 1) -> Pixels:
         raise InputError(f"{file}: this is no picture or PDF, or it is damaged. Save the figure as a PNG.") from None
 
 
+def turned(raw: bytes, file: str, page: int, turns: int) -> bytes:
+    """The file with this page turned clockwise by so many quarter turns. A picture becomes a PNG."""
+    if not turns:
+        return raw
+    stream = io.BytesIO()
+    if raw.startswith(PDF):
+        with _document(raw, file) as document:
+            sideways = document[page - 1]
+            sideways.set_rotation((sideways.get_rotation() + 90 * turns) % 360)
+            document.save(stream)
+    else:
+        Image.fromarray(np.rot90(opened(raw, file), -turns)).save(stream, "PNG", compress_level=1)
+    return stream.getvalue()
+
+
 @dataclass(frozen=True)
 class PdfPage:
     """A page of a PDF. It can be used only while its document is open."""

@@ -1,9 +1,8 @@
 """A curve or a set of markers in a picture, inside its frame."""
 
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import ImageColor
@@ -22,6 +21,11 @@ from calib.errors import InputError
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 MOST_OF_IT = 0.65  # of the ink; a legend takes less than the rest, and a second curve more
 SKEWED = np.radians(0.15)  # shifts a point by a quarter of a percent of the axes
+SEVERAL_LINES = "More than one line has this colour, and the longest was traced. To choose, give a box or through."
+TURNED = (
+    "The plot's frame is turned by {degrees:.1f}°. That was allowed for, on the assumption that the ticks were read"
+    " where they meet their axes. To be sure, give each tick as a whole point: ((px, py), value)."
+)
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,14 @@ class Wanted:
         return replace(self, box=self.box and tuple(move(self.corners).flat), **moved)
 
 
-def traced(pixels: Pixels, axes: Axes, wanted: Wanted) -> tuple[Points, Axes]:
-    """The points in pixels, and the axes; these are turned with the frame if they were given as upright."""
+class Traced(NamedTuple):
+    points: Points  # in pixels
+    axes: Axes  # turned with the frame, if they were given as upright
+    warnings: list[str]
+    grain: float = 1.0  # the size of a pixel of the picture that was traced, which a PDF may have enlarged
+
+
+def traced(pixels: Pixels, axes: Axes, wanted: Wanted) -> Traced:
     height, width = pixels.shape[:2]
     corner, (right, bottom) = np.nan_to_num(wanted.corners).round().clip(0, (width - 1, height - 1)).astype(int)
     if min((right, bottom) - corner) < 3:
@@ -84,40 +94,38 @@ def traced(pixels: Pixels, axes: Axes, wanted: Wanted) -> tuple[Points, Axes]:
     colour = colour_at(part, clicks[0], wanted.marker is not None) if wanted.colour is None else wanted.rgb
     ink, grey = inked(part, colour), is_grey(part, colour)
     outside, ruled = (mask[window] for mask in frame.rules(dark)) if frame and grey else [np.zeros(ink.shape, bool)] * 2
+    warnings = []
     if wanted.marker is not None:
         points = markers(ink, clicks[0])
         points = points[[not frame or frame.holds(point + corner, 3) for point in points]]
         points = points[~in_a_legend(points + corner, dark)]
     else:
-        points = _line(np.where(outside, 0, ink), ruled, clicks, grey)
-    return points + corner, _with_skew(axes, frame)
+        points, is_one_of_several = _line(np.where(outside, 0, ink), ruled, clicks, grey)
+        if is_one_of_several:
+            warnings.append(SEVERAL_LINES)
+    if frame and abs(frame.skew) >= SKEWED and not (axes.x.whole and axes.y.whole):
+        axes = _along_the_frame(axes, frame)
+        warnings.append(TURNED.format(degrees=abs(np.degrees(frame.skew))))
+    return Traced(points + corner, axes, warnings)
 
 
 def _size(frame: Frame) -> float:
     return frame.sides[2] - frame.sides[0]
 
 
-def _line(ink: Ink, ruled: Any, clicks: Any, grey: bool) -> Points:
-    """A line that has its colour to itself is traced column by column, which follows even the sharpest teeth."""
+def _line(ink: Ink, ruled: Any, clicks: Any, grey: bool) -> tuple[Points, bool]:
+    """Its points, and whether it was picked from several with no click to go by.
+
+    A line that has its colour to itself is traced column by column, which follows even the sharpest teeth.
+    """
     if not (grey and len(clicks)):
         found = trace(np.where(ruled | (ink < 0.6 * grey), 0, ink), clicks)
-        if found.share < MOST_OF_IT and not len(clicks):
-            logging.getLogger("calib").warning(
-                "More than one line has this colour, and the longest was traced. To choose, give a box or through."
-            )
         if found.share >= MOST_OF_IT or not len(clicks):
-            return found.points
-    return follow(ink if grey else ndimage.gaussian_filter(ink, 0.5), ruled, clicks, turns_back=grey)
+            return found.points, found.share < MOST_OF_IT
+    return follow(ink if grey else ndimage.gaussian_filter(ink, 0.5), ruled, clicks, turns_back=grey), False
 
 
-def _with_skew(axes: Axes, frame: Frame | None) -> Axes:
-    if frame is None or abs(frame.skew) < SKEWED or (axes.x.whole and axes.y.whole):
-        return axes
-    logging.getLogger("calib").warning(
-        "The plot's frame is turned by %.1f°. That was allowed for, on the assumption that the ticks were read where"
-        " they meet their axes. To be sure, give each tick as a whole point: ((px, py), value).",
-        abs(np.degrees(frame.skew)),
-    )
+def _along_the_frame(axes: Axes, frame: Frame) -> Axes:
     origin, right, top, _ = frame.corners
     on_x = [origin + (right - origin) * (x - origin[0]) / (right - origin)[0] for x in axes.x.ticks[:, 0]]
     on_y = [origin + (top - origin) * (y - origin[1]) / (top - origin)[1] for y in axes.y.ticks[:, 1]]

@@ -139,6 +139,9 @@ def _is_rule(stroke: Stroke, panel: Panel) -> bool:
         return bool(at_edges.any())
     if at_edges.any() and size[along] < TICK * sides.min() and len(stroke.points) == 2:
         return True
+    on_the_frame = np.abs(panel.box[[1 - along, 3 - along]] - stroke.box[1 - along]).min() < 1
+    if on_the_frame and len(stroke.points) == 2:  # R draws an axis only from its first tick to its last
+        return True
     edges = [*panel.ticks[1 - along], *panel.box[[1 - along, 3 - along]]]
     on_a_tick = np.abs(np.array(edges) - stroke.box[1 - along]).min() < 1
     return bool(size[along] > 0.6 * sides[along] and (on_a_tick or at_edges.all()) and len(stroke.points) < 4)

@@ -59,14 +59,16 @@ def panels(strokes: list[Stroke], phrases: list[Phrase]) -> tuple[list[Panel], l
 
 
 def _column_of(row: Scale, columns: list[Scale], rules: Rules) -> Scale | None:
-    """It stands near the row's first tick, or else at the corner of the frame."""
+    """It stands near the row's first tick or at its zero, or else at the corner of the frame."""
     width = np.ptp(row.ticks)
     left, _ = rules.extent(0, row.ticks, (row.box[1] - 3 * row.letter, row.box[1]))
+    zero = np.nan if row.log else np.polynomial.Polynomial.fit(row.values, row.ticks, 1)(0)
 
     def is_beside(column: Scale) -> bool:
         across = column.box[2] - row.ticks.min()
         _, bottom = rules.extent(1, column.ticks, (column.box[2], column.box[2] + 3 * row.letter))
         is_near_across = -0.6 * width < across < 0.6 * width * (row.values.min() < 0) + 1
+        is_near_across |= row.values.min() < 0 and 0 < zero - column.box[2] < 2 * row.letter
         is_near_down = -0.6 * np.ptp(column.ticks) < column.ticks.max() - row.box[1] < 1
         gaps = np.array([left - column.box[2], row.box[1] - bottom]) / row.letter
         return bool((is_near_across and is_near_down) or ((gaps > 0) & (gaps < 3)).all())

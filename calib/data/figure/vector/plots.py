@@ -19,7 +19,6 @@ from calib.data.headers import split_unit
 from calib.data.vocabulary import recognise
 from calib.messages import listing
 
-QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 SNAP = 6.0  # pixels within which a given tick or a click means a line of the page
 
 
@@ -43,17 +42,21 @@ class Found(NamedTuple):
     warnings: list[str]  # none if the page was accounted for in full
 
 
-def _contents(raw: bytes, file: str, number: int, turns: int = 0) -> tuple[list[vector.Stroke], list[Phrase]]:
-    """Of the page, after so many quarter turns."""
-    turned = np.linalg.matrix_power(QUARTER_TURN, turns)
+class Drawing(NamedTuple):
+    """All that is drawn and written on a page."""
+
+    strokes: list[vector.Stroke]
+    texts: list[Phrase]
+
+
+def drawing(raw: bytes, file: str, number: int) -> Drawing:
     with picture.pdf_page(raw, file, number) as opened:
-        matrix = turned @ opened.matrix
-        strokes = vector.strokes(vector.objects(opened.page, matrix, file) if turns else opened.objects)
-        return strokes, phrases(opened.page, matrix, strokes)
+        strokes = vector.strokes(opened.objects)
+        return Drawing(strokes, phrases(opened.page, opened.matrix, strokes))
 
 
-def found(raw: bytes, file: str, number: int, turns: int = 0) -> Found:
-    strokes, texts = _contents(raw, file, number, turns)
+def found(page: Drawing) -> Found:
+    strokes, texts = page
     all_panels, other_scales = panels(strokes, texts)
     plots = [_plot(panel, all_panels, curves(panel, all_panels, strokes, texts)) for panel in all_panels]
     warnings = [warning for index, plot in enumerate(plots, 1) for warning in _warnings(plot, index)]
@@ -108,9 +111,9 @@ def _warnings(plot: Plot, index: int) -> Iterator[str]:
         )
 
 
-def between(raw: bytes, file: str, number: int, axes: Axes) -> Plot | None:
+def between(page: Drawing, axes: Axes) -> Plot | None:
     """The plot that has these ticks, if it is drawn and is no picture. They move onto the ticks that are drawn."""
-    strokes, texts = _contents(raw, file, number)
+    strokes, texts = page
     rules, places = Rules(strokes), [axes.x.ticks[:, 0], axes.y.ticks[:, 1]]
     bottom, left = places[1].max(), places[0].min()
     bottom, left = axes.x.ticks[0, 1] if axes.x.whole else bottom, axes.y.ticks[0, 0] if axes.y.whole else left

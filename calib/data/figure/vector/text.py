@@ -17,6 +17,7 @@ NUMBER = re.compile(
 )
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"  # stands for a sign that is drawn, but has no text
 _PLAIN = {0x2212: "-", 0x2013: "-", 0x2010: "-", 0xAD: "-", 0x22C5: "·"}
+_LOWERED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,12 @@ def phrases(page: Any, matrix: Points, strokes: list[Stroke]) -> list[Phrase]:
         else:
             found.append(Phrase(piece.text, piece.box, piece.upright, piece.colour))
         last = piece
-    return found
+    return [replace(phrase, text=_with_carets(phrase.text)) for phrase in found]
+
+
+def _with_carets(text: str) -> str:
+    """A power of ten may be written with a font's own superscripts."""
+    return re.sub(r"(?<=10)[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + power[0].translate(_LOWERED), text)
 
 
 def _around(first: Points, second: Points) -> Points:
@@ -81,6 +87,10 @@ def _link(first: _Piece, second: _Piece, so_far: str) -> str | None:
         return None
     if second.size < 0.85 * first.size and lift > 0.2 * size:
         return "^"
+    follows_an_exponent = first.size < 0.85 * second.size and second.text[0].isdigit()
+    is_negative = gap > 0.1 * size and second.text[0] == "-"
+    if NUMBER.fullmatch(so_far) and (follows_an_exponent or is_negative):
+        return None
     are_numbers = so_far[-1].isdigit() and NUMBER.fullmatch(so_far) and NUMBER.fullmatch(second.text)
     if are_numbers and (gap > 0.25 * size or not NUMBER.fullmatch(so_far + second.text)):
         return None

@@ -1,15 +1,15 @@
 """A dropped figure as plain data: its picture, its ticks, and the plots that a PDF holds. This runs in a worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from calib.app.picks import UNITS
-from calib.data.figure import captions, digitizing, picture, raster
+from calib.data.figure import digitizing, picture, raster
 from calib.data.figure.axis import Axes, Axis, Points
 from calib.data.figure.frame import frames
 from calib.data.figure.ink import Point, darkness
@@ -19,20 +19,20 @@ from calib.data.formats import contents
 from calib.data.units import factor
 from calib.data.vocabulary import ABSCISSAE, LOADS, QUANTITIES
 from calib.errors import InputError
-from calib.study.schema import Missing
 
 PLOTTED = (*LOADS, *ABSCISSAE, "max_crack_width", "steel_strain", "x")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scale:
-    """An axis as the user describes it."""
+    """What an axis or a pasted column shows, and an axis' values at its two marks."""
 
     quantity: str
     unit: str
     first: float | None = 0.0
     second: float | None = None
     log: bool = False
+    basis: Literal["assumed", "title", "chosen"] = "assumed"  # of its quantity and its unit
 
     @property
     def units(self) -> list[str]:
@@ -59,6 +59,7 @@ class Page(NamedTuple):
 
     file: Path
     number: int
+    turns: int  # quarter turns, clockwise
     pages: int
     png: Path
     width: int
@@ -81,24 +82,26 @@ def _plain(points: Points) -> tuple[Point, ...]:
     return tuple((x, y) for x, y in points.tolist())
 
 
-def page_of(file: Path, number: int, png: Path) -> Page:
-    raw = contents(file)
+def page_of(file: Path, number: int, png: Path, turns: int = 0) -> Page:
+    raw = picture.turned(contents(file), file.name, number, turns)
     image = Image.fromarray(pixels := picture.opened(raw, file.name, number))
     image.save(png, compress_level=1)
     dark = darkness(pixels)
     ticks = tuple(tick for frame in frames(dark) for tick in _plain(frame.ticks(dark)))
-    drawn = plots.found(raw, file.name, number) if raw.startswith(picture.PDF) else plots.Found([], [])
+    drawn = plots.found(plots.drawing(raw, file.name, number)) if raw.startswith(picture.PDF) else plots.Found([], [])
     count = picture.pages(raw, file.name)
-    return Page(file, number, count, png, *image.size, ticks, [_plot(one) for one in drawn.plots], drawn.warnings)
+    found = [_plot(one) for one in drawn.plots]
+    return Page(file, number, turns, count, png, *image.size, ticks, found, drawn.warnings)
 
 
 def _plot(found: plots.Plot) -> Plot:
     scales, (left, top, right, bottom) = [], found.panel.box.tolist()
     for axis, title in zip(found.panel.axes, found.titles, strict=True):
-        scales.append(scale := Scale("", "", *axis.values, axis.log))
+        scale = Scale("", "", *axis.values, axis.log, "title")
         if title["quantity"] in PLOTTED:
-            scale.quantity = title["quantity"]
-            scale.unit = next((unit for unit in scale.units if _is_same(unit, title["unit"])), "")
+            scale = replace(scale, quantity=title["quantity"])
+            scale = replace(scale, unit=next((unit for unit in scale.units if _is_same(unit, title["unit"])), ""))
+        scales.append(scale)
     margin = 0.3 * max(right - left, bottom - top)
     curves = [(curve.name, _plain(curve.points)) for curve in found.curves]
     curves += [(f"{curve.name}, on the {found.panel.side} axis", _plain(curve.points)) for curve in found.undecided]
@@ -112,27 +115,10 @@ def _is_same(unit: str, written: str | None) -> bool:
 
 def follow(page: Page, axes: Axes, wanted: Wanted) -> tuple[tuple[Point, ...], tuple[Point, ...], float]:
     """The curve's points; the ticks, which move onto those that a PDF draws; and the size of the picture's pixel."""
-    raw = contents(page.file)
+    name = page.file.name
+    raw = picture.turned(contents(page.file), name, page.number, page.turns)
     if raw.startswith(picture.PDF):
-        points, axes, grain = digitizing.on_a_page(raw, page.file.name, page.number, axes, wanted)
+        found = digitizing.on_a_page(raw, name, page.number, plots.drawing(raw, name, page.number), axes, wanted)
     else:
-        (points, axes), grain = raster.traced(picture.opened(raw, page.file.name), axes, wanted), 1.0
-    return _plain(points), _plain(axes.ticks), grain
-
-
-class Paper(NamedTuple):
-    file: Path
-    pages: dict[str, int | None]  # of each figure's caption, where the text has it
-
-
-def papers_in(file: Path, slots: list[Missing], named: str = "") -> dict[str, Paper]:
-    """The paper that is `named`, or else those of the slots' papers whose authors the PDF names at its start."""
-    raw = contents(file)
-    if not raw.startswith(picture.PDF):
-        return {}
-    texts = picture.texts(raw, file.name)
-    found = [named] if named else [slot.paper for slot in slots if captions.is_by(slot.paper, texts)]
-    return {
-        paper: Paper(file, {slot.figure: captions.page_of(slot.figure, texts) for slot in slots if slot.paper == paper})
-        for paper in found
-    }
+        found = raster.traced(picture.opened(raw, name), axes, wanted)
+    return _plain(found.points), _plain(found.axes.ticks), found.grain

@@ -1,0 +1,1 @@
+"""From a figure to a table, on the page."""
