@@ -28,7 +28,7 @@ def at_the_model(context, server, files, sizes):
     user = User(context, server)
     user.drop(*(TRIALS / file for file in files))
     user.paste("Bar diameter", sizes)
-    for button in ("Show the records", "Choose a law", "power"):
+    for button in ("Show the records", "Choose a law"):
         user.press(button)
     user.sees("stress at a slip of")
     return user.page

@@ -65,24 +65,33 @@ def test_a_digitized_curve_keeps_its_mark():
 @pytest.mark.slow
 def test_the_pages_work_opens_whole_wherever_it_was_moved(tmp_path):
     folder = shutil.copytree(STORED / "page-campaign-3", tmp_path / "moved")
-    plan, ((reported, report),), (trial,), question = work = keeping.reopened(folder)
-    assert reported == plan and report.page.is_file() and report.archive.is_file() and report.warnings == 2
-    assert plan.reasons == {"A-12-4": "the bar was not centred"} and plan.windows["A-12-1"].high == 3.66
-    assert all(row.record.file.is_file() for row in plan.rows) and trial.values["s2"] == 2
+    plan, _, (report,), (trial,), question = work = keeping.reopened(folder)
+    assert report.plan == plan and report.page.is_file() and report.archive.is_file() and report.warnings == 2
+    assert plan.reason("A-12-4") == "the bar was not centred" and trial.of("A-12-1")["s2"] == 2
+    assert plan.specimen("A-12-1")["data"][0]["range"]["free_slip"][1] == 3.66
     assert question.cells == json.loads((folder / "work.json").read_text())["question"]["cells"]
-    assert calib.fit(build(plan.chosen())).values == pytest.approx(calib.reopen(report.results).values, rel=0.002)
+    assert calib.fit(build(plan.source())).values == pytest.approx(calib.reopen(report.results).values, rel=0.002)
     assert work_file.from_json(work_file.as_json(work), folder) == work
 
 
+@pytest.mark.slow
+def test_work_on_a_table_of_peaks_opens_with_its_headings_its_trend_and_its_other_law():
+    plan = keeping.reopened(STORED / "page-trend-4").plan
+    result = calib.fit(build(plan.source()))
+    assert list(result.values.values()) == pytest.approx([13.106, -0.004609, 489.0], rel=0.005)  # its release's
+    assert result.held["alpha"] == 0.3 and plan.other_laws["power"]["alpha"] == {"start": 0.25, "min": 0.1, "max": 0.6}
+
+
 def test_a_comparison_on_the_page_opens():
-    plan, ((_, report),), *_ = keeping.reopened(STORED / "page-comparison-3")
-    assert plan.laws == ["power", "linear"] and calib.reopen(report.results).study.law.name == "power"
+    plan, method, (report,), *_ = keeping.reopened(STORED / "page-comparison-3")
+    assert (plan.law["name"], *method.rivals) == ("power", "linear") and report.plan == plan
+    assert calib.reopen(report.results).study.law.name == "power"
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('{"format": 4}', "later release"),
+        ('{"format": 5}', "later release"),
         *((text, "drop them again") for text in ("{}", "[]", "3", '{"format": 2}', "{")),
     ],
 )

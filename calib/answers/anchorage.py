@@ -184,7 +184,9 @@ def anchorage(result: Result, group: str | None = None, **keys: Any) -> Anchorag
         *about_the_codes(member, with_splitting=SPLITTING in cases),
     ]
     inputs = member.model_dump(exclude_none=True) | steel.model_dump(exclude_none=True) | law.covariates(specimen)
-    return Anchorage(result, table, _headline(table, member), notes, findings, inputs, member, specimen, cases)
+    return Anchorage(
+        result, table, _headline(table, member), notes, findings, inputs, member, specimen, cases, group=specimen.group
+    )
 
 
 def _member(law: CalibratedLaw, tested: list[Specimen], steel: Steel, keys: Mapping[str, Any]) -> Member:

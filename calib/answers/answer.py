@@ -3,7 +3,7 @@
 import html
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -31,6 +31,7 @@ class Answer:
     notes: list[str]
     findings: list[Finding]
     inputs: dict[str, Any]
+    group: str = field(default="", kw_only=True)  # whose law it is
 
     @property
     def warnings(self) -> list[Notice]:

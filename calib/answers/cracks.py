@@ -120,7 +120,8 @@ def cracks(result: Result, stress: float | str, group: str | None, keys: Mapping
     ]
     member = say("The member has these values: {values}.", values=joined(described, ", "))
     notes = [*about_the_law(result, specimen, followed), member, *found.notes]
-    return replace(found, notes=notes, findings=found.findings + findings, inputs=found.inputs | entry)
+    findings = found.findings + findings
+    return replace(found, notes=notes, findings=findings, inputs=found.inputs | entry, group=specimen.group)
 
 
 def _entry(result: Result, typical: Specimen, keys: Mapping[str, Any]) -> dict[str, Any]:

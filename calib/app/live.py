@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from calib import api
-from calib.app.overview import Chart, chart_of, columns_of
+from calib.app.overview import Chart, as_read, chart_of, columns_of
 from calib.app.plan import Plan
-from calib.errors import InputError
 from calib.kinds.kind import Specimen
 from calib.mechanics.law import Bond
 from calib.mechanics.laws import BOND_STRENGTH
@@ -17,8 +16,10 @@ from calib.processes import Progress
 from calib.report.notation import Formula, Notation, symbol
 from calib.report.style import shown
 from calib.report.table import decimals, fixed
+from calib.results.result import Result
+from calib.results.verdict import by_cause
 from calib.study.build import build
-from calib.study.schema import AUTO, names_alone
+from calib.study.schema import AUTO, Table, is_fitted, names_alone
 from calib.study.source import Source
 from calib.study.study import Study
 from calib.study.typical import typical_of
@@ -56,41 +57,53 @@ class Curves(NamedTuple):
     law: Line
     models: list[Line]  # one for each chart
     singles: str
+    values: dict[str, float]  # of the law
 
 
 @dataclass
 class LiveModel:
+    plan: Plan  # that it was built from
+    specimen: str  # that is shown
+    used: list[str]  # the specimens that are fitted
+    ascending: tuple[str, ...]  # parameters that must come in this order
     sliders: dict[str, Slider]
     unit: str  # of the law
     charts: list[Chart]
     axis: Axis | None  # of the first chart
     curves: Curves
-    covariates: list[str]  # that all specimens have, and in which they differ
+    covariates: list[str]  # that all specimens have
+    is_of_a_fit: bool  # its values are those that a fit of this very study found, and not the study's starts
 
 
 class Trial(NamedTuple):
     """A fit without its report."""
 
+    plan: Plan | None  # that it was made from; earlier releases did not keep that
     law: str
-    values: dict[str, float]
+    values: dict[str, dict[str, float]]  # of the law, by specimen
+    entries: dict[str, Table]  # of the table [law], for the parameters that were fitted and have one value
     line: Line
     text: str
     warnings: list[str]
+
+    def of(self, specimen: str) -> dict[str, float]:
+        return self.values.get(specimen) or next(iter(self.values.values()))
 
 
 class _Kept:
     """The last plan's records and study, since a slider asks for the same ones many times a second."""
 
-    records: tuple[Plan, Source] | None = None
-    study: tuple[Plan, Study] | None = None
+    records: tuple[object, Source] | None = None
+    study: tuple[object, Study] | None = None
 
 
 def _study(plan: Plan) -> Study:
-    bare = replace(plan, laws=[], specimens=None, reasons={}, windows={}, settings={}, trends={}, sample=False)
-    if _Kept.records is None or _Kept.records[0] != bare:
-        _Kept.records = bare, plan.source()
-    if _Kept.study is None or _Kept.study[0] != plan:
-        _Kept.study = plan, build(plan.chosen(_Kept.records[1]))
+    records = plan.folder, as_read(plan)
+    if _Kept.records is None or _Kept.records[0] != records:
+        _Kept.records = records, plan.source()
+    if _Kept.study is None or _Kept.study[0] != (plan.folder, plan):
+        others = {key: table for key, table in plan.document.items() if key not in ("shared", "specimen")}
+        _Kept.study = (plan.folder, plan), build(_Kept.records[1].with_tables(**others))
     return _Kept.study[1]
 
 
@@ -99,11 +112,12 @@ def _specimen(study: Study, name: str) -> Specimen:
     return next((specimen for specimen in study.tested if specimen.name == name), study.tested[0])
 
 
-def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
-    """For that specimen, or else the first. A parameter that is not among the `values` is at the study's start."""
+def model_of(plan: Plan, name: str, fit: Trial | None = None) -> LiveModel:
+    """For that specimen, or else the first; with the values of a fit of this study, or else at the study's start."""
     study = _study(plan)
     specimen, table, words = _specimen(study, name), study.document["law"], Notation(study, on_page=True)
-    start, terms, sliders = study.bond({}, specimen).values, study.law_table.terms(specimen), {}
+    drawn = curves(plan, specimen.name, fit.of(specimen.name) if fit else {})
+    terms, sliders = study.law_table.terms(specimen), {}
     for key, about in study.law_table.parameters.items():
         if key not in study.law_table.regressions and not about.is_coefficient:
             span = study.all_unknowns[terms[key].level] if key in terms else about
@@ -111,7 +125,8 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
             automatic = table.get(key) == AUTO or (key not in table and names_alone(table))
             texts = (letter, "".join(index)), about.unit, words.plain(words.meaning(key, {}))
             fitted = key in terms or (automatic and any(key in branch.parameters for branch in study.law.branches))
-            sliders[key] = Slider(*texts, values.get(key, float(start[key])), span.low, span.high, fitted, automatic)
+            fitted = key in fit.entries if fit and automatic else fitted
+            sliders[key] = Slider(*texts, drawn.values[key], span.low, span.high, fitted, automatic)
     series = [one for one in specimen.series if not one.single]
     axis = None
     if series and len(series[0].at) == 1:
@@ -121,18 +136,26 @@ def model_of(plan: Plan, name: str, values: dict[str, float]) -> LiveModel:
         axis = Axis(quantity, scale, unit, first, zero.at if zero and zero.at else None)
     charts = [replace(chart_of(one), raw=[]) for one in series]
     shared = typical_of(study.tested).covariates
-    covariates = [key for key in shared if len({one.covariates[key] for one in study.tested}) > 1]
-    return LiveModel(sliders, study.law_table.stress_unit, charts, axis, curves(plan, name, values), covariates)
+    covariates = sorted(shared, key=lambda key: len({one.covariates[key] for one in study.tested}) == 1)
+    return LiveModel(
+        plan=plan,
+        specimen=specimen.name,
+        used=[one.name for one in study.tested],
+        ascending=tuple(study.law.ascending),
+        sliders=sliders,
+        unit=study.law_table.stress_unit,
+        charts=charts,
+        axis=axis,
+        curves=drawn,
+        covariates=covariates if study.tested[1:] else [],
+        is_of_a_fit=fit is not None,
+    )
 
 
 def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
     study = _study(plan)
     specimen = _specimen(study, name)
-    of_sliders = {key: value for key, value in values.items() if key not in study.law_table.regressions}
-    own, bond = specimen.series, study.bond(of_sliders, specimen)
-    ordered = [bond.values[key] for key in study.law.ascending]
-    if ordered != sorted(ordered):
-        raise InputError(f"The law needs {' ≤ '.join(study.law.ascending)}. Move one of them back.")
+    own, bond = specimen.series, study.bond(values, specimen)
     models, singles = [], []
     for series, found in zip(own, specimen.kind.at_measurements(specimen.at({}), bond, own), strict=True):
         if series.single:
@@ -143,7 +166,11 @@ def curves(plan: Plan, name: str, values: dict[str, float]) -> Curves:
             names = columns_of(series)
             points = series.with_values(found[0]).frame()[names].to_numpy() * [shown(key)[0] for key in names]
             models.append(_line(points))
-    return Curves(_law(study, specimen, bond), models, "; ".join(map(str.strip, singles)))
+    return Curves(_law(study, specimen, bond), models, "; ".join(map(str.strip, singles)), _plain(bond))
+
+
+def _plain(bond: Bond) -> dict[str, float]:
+    return {key: float(value) for key, value in bond.values.items()}
 
 
 def _line(points: np.ndarray) -> Line:
@@ -162,8 +189,11 @@ def _law(study: Study, specimen: Specimen, bond: Bond) -> Line:
 
 
 def trial(plan: Plan, name: str, progress: Progress) -> Trial:
-    """The values are those of the law for specimens like this one."""
-    result = api.fit(_study(plan), progress=progress)
+    return trial_of(plan, name, api.fit(_study(plan), progress=progress))
+
+
+def trial_of(plan: Plan, name: str, result: Result) -> Trial:
+    """Its text and its line are those of the law for specimens like this one."""
     study, words = result.study, Notation(result.study, on_page=True)
     specimen = _specimen(study, name)
     bond, parts = result.calibrated.median(specimen), []
@@ -182,6 +212,9 @@ def trial(plan: Plan, name: str, progress: Progress) -> Trial:
             parts.append(f"bond strength {value} {row.unit} ({low} to {high})")
     group = f", group {specimen.group}" if specimen.group else ""
     text = f"{study.law.called[0].upper()}{study.law.called[1:]}{group}: {', '.join(parts)}"
-    values = {key: float(value) for key, value in bond.values.items()}
-    warnings = [words.plain(warning.message) for warning in result.warnings]
-    return Trial(study.law.name, values, _law(study, specimen, bond), text, warnings)
+    values = {one.name: _plain(result.calibrated.median(one)) for one in study.tested}
+    table = study.law_table
+    plain = [key for key in table.fitted if key in study.law.named_parameters and key not in table.regressions]
+    entries: dict[str, Table] = {key: table.written[key] if is_fitted(table.written.get(key)) else {} for key in plain}
+    warnings = [" ".join(words.plain(one.message) for one in group) for group in by_cause(result.findings)]
+    return Trial(plan, study.law.name, values, entries, _law(study, specimen, bond), text, warnings)

@@ -1,11 +1,12 @@
-"""How records are to be read, as it is chosen from lists, and the data entry that says the same."""
+"""How records are to be read, as it is chosen from lists, and the keys of a data entry that say the same."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from calib.data.options import Options, checked
 from calib.data.reading import first_table
 from calib.data.record.mending import STEPS
+from calib.data.sheet import column_letters
 from calib.errors import InputError
 from calib.study.schema import Table
 
@@ -31,6 +32,11 @@ class Header:
     unit: str | None
     quantity: str | None  # as its name suggests
     sample: str
+
+    def is_among(self, columns: object) -> bool:
+        """Columns of a data entry, each by its number, its letter or its name."""
+        own = {str(self.number), column_letters(self.number - 1).casefold(), self.name.casefold()}
+        return any(str(one).casefold() in own for one in (columns if isinstance(columns, list) else [columns]))
 
 
 @dataclass(frozen=True)
@@ -76,13 +82,35 @@ class Pick:
 
 @dataclass
 class Picks:
-    columns: list[Pick] = field(default_factory=list)
+    columns: list[Pick]
     decimal: str = ""
     mending: str = ""
 
+    @staticmethod
+    def are_in(entry: Table) -> bool:
+        return bool(entry.keys() & {"columns", "units", "sign", "decimal", *STEPS})
+
     @classmethod
-    def none(cls, layout: Layout) -> "Picks":
-        return cls([Pick() for _ in layout])
+    def of(cls, entry: Table, headers: Headers) -> "Picks":
+        """As a data entry has them."""
+        named, units = entry.get("columns", {}), entry.get("units", {})
+        picks = []
+        for header in headers.columns:
+            chosen = next((quantity for quantity, columns in named.items() if header.is_among(columns)), "")
+            is_passed_over = not chosen and header.quantity in named
+            quantity = None if is_passed_over else chosen or header.quantity
+            unit = units.get(header.name) or units.get(quantity, "")
+            picks.append(Pick(UNUSED if is_passed_over else chosen, unit, entry.get("sign", {}).get(quantity) == -1))
+        is_unmended = all(entry.get(step) in (False, "no") for step in STEPS)
+        mending = "none" if is_unmended else "toe" if entry.get("toe") in (True, "yes") else ""
+        return cls(picks, entry.get("decimal", ""), mending)
+
+    def write(self, entry: Table, headers: Headers) -> None:
+        """Into a data entry. What it says about anything else stays as it was written."""
+        before, after = Picks.of(entry, headers).options(headers), self.options(headers)
+        for key in before.keys() - after.keys():
+            entry.pop(key, None)
+        entry |= {key: value for key, value in after.items() if before.get(key) != value}
 
     def options(self, headers: Headers) -> Table:
         pairs = list(zip(headers.columns, self.columns, strict=True))

@@ -4,16 +4,13 @@ import io
 import re
 import shlex
 import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from calib import api
-from calib.app.guard import MAX_DROP_BYTES
-from calib.app.plan import Plan, renamed, safe_name
+from calib.app.live import Trial, trial_of
+from calib.app.plan import Method, Plan, renamed
 from calib.data.reading import path_of
 from calib.errors import InputError
 from calib.files import write
@@ -22,6 +19,7 @@ from calib.report import study_workbook
 from calib.report.rendering import ON_PAGE, as_toml, comparison_files, result_files
 from calib.report.style import files_of, styled
 from calib.results.result import Result
+from calib.results.verdict import by_cause
 from calib.study.build import build
 from calib.study.study import Study
 from calib.validation.run import figures_with
@@ -40,77 +38,66 @@ To repeat it, run this in the present folder:
 
 
 class Report(NamedTuple):
-    page: Path
-    archive: Path
-    warnings: int
-    results: Path  # the folder of the result, or of the best one
+    plan: Plan  # that it was made from
+    method: Method
+    folder: Path
+    warnings: int  # as it counts them
     groups: list[str]
     covariates: list[str]  # that the law follows
 
-    @classmethod
-    def within(cls, folder: Path, warnings: int, groups: list[str], covariates: list[str]) -> "Report":
-        return cls(folder / "report.html", folder / ARCHIVE, warnings, folder / "results", groups, covariates)
+    @property
+    def page(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def archive(self) -> Path:
+        return self.folder / ARCHIVE
+
+    @property
+    def results(self) -> Path:
+        """The folder of the result, or of the best one."""
+        return self.folder / "results"
 
 
-def run(plan: Plan, out: Path, progress: Progress) -> Report:
-    laws = plan.laws
-    study = build(plan.chosen())
-    if laws[1:]:
+def run(plan: Plan, method: Method, specimen: str, out: Path, progress: Progress) -> tuple[Report, Trial | None]:
+    """The report, and the fit of the study's own law for the list of fits."""
+    study = build(plan.source())
+    if method.rivals:
+        laws = [study.law.name, *method.rivals]
         compared = api.compare(study, laws, progress=progress)
-        result, command = next(iter(compared.results.values())), ["compare", "study.toml", "--laws", ",".join(laws)]
-        files = {
-            **comparison_files(compared, True),
-            **{f"best/{name}": raw for name, raw in result_files(result).items()},
-        }
+        result, own = next(iter(compared.results.values())), compared.results.get(study.law.name)
+        command, count = ["compare", "study.toml", "--laws", ",".join(laws)], len(compared.warnings)
+        files = dict(comparison_files(compared, True))
+        files |= {f"best/{name}": raw for name, raw in result_files(result).items()}
     else:
-        result = (api.sample if plan.sample else api.fit)(study, progress=progress)
-        files, command = dict(result_files(result, for_page=True)), ["sample" if plan.sample else "fit", "study.toml"]
+        result = own = (api.sample if method.sample else api.fit)(study, progress=progress)
+        command, count = ["sample" if method.sample else "fit", "study.toml"], len(by_cause(result.findings))
+        files = dict(result_files(result, for_page=True))
     page = files.pop(ON_PAGE)
-    everything = {f"results/{name}": raw for name, raw in files.items()} | dict(_exports(result)) | _portable(study)
+    everything = {f"results/{name}": raw for name, raw in files.items()} | dict(_exports(result)) | portable(study)
     everything["README.txt"] = GUIDE.format(command=shlex.join(["calib", *command, "--out", "again"])).encode()
-    stored = {f"results/{name}": files[("best/" if laws[1:] else "") + name] for name in STORED}
-    return _report(result, out, {"report.html": page, ARCHIVE: _zipped(everything), **stored})
+    stored = {f"results/{name}": files[("best/" if method.rivals else "") + name] for name in STORED}
+    write(out, {"report.html": page, ARCHIVE: _zipped(everything), **stored})
+    return _report(plan, method, out, count, result), trial_of(plan, specimen, own) if own else None
 
 
-def _report(result: Result, out: Path, files: dict[str, bytes]) -> Report:
-    write(out, files)
-    return Report.within(out, len(result.warnings), list(result.study.groups), list(result.study.covariates))
+def _report(plan: Plan, method: Method, out: Path, warnings: int, result: Result) -> Report:
+    return Report(plan, method, out, warnings, list(result.study.groups), list(result.study.covariates))
 
 
-def is_archive(file: Path) -> bool:
-    """Whether it is a zip that the page gave."""
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
-        return "study.toml" in archive.namelist()
-    return False
-
-
-def unpacked(file: Path, folder: Path, out: Path) -> Report | None:
-    """The zip's study and records go into `folder`. Its report is drawn anew, from the result that it holds."""
-    try:
-        with zipfile.ZipFile(file) as archive:
-            names = archive.namelist()
-            inputs = [name for name in names if name == "study.toml" or re.fullmatch("data/.+", name)]
-            place = "results/best/" if "results/best/result.json" in names else "results/"
-            stored = [name for name in STORED if place + name in names]
-            if sum(one.file_size for one in archive.infolist()) > 5 * MAX_DROP_BYTES:
-                raise InputError(f"{file.name}: it is too large to unpack. Unpack it yourself, and drop its study.")
-            write(folder, {safe_name(name): archive.read(name) for name in inputs})
-            write(out, {f"results/{name}": archive.read(place + name) for name in stored})
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
-        raise InputError(f"{file.name}: this zip is damaged. Download it again.") from None
-    if len(stored) < len(STORED):
-        return None
+def redrawn_report(plan: Plan, method: Method, archive: Path, results: Path, out: Path) -> tuple[Report, Trial]:
+    """From the result that a zip holds. Its own pages are not shown, since anyone may have written them."""
+    write(out, {f"results/{name}": (results / name).read_bytes() for name in STORED})
     result = api.reopen(out / "results")
-    return _report(
-        result, out, {"report.html": result_files(result, for_page=True)[ON_PAGE], ARCHIVE: file.read_bytes()}
-    )
+    write(out, {"report.html": result_files(result, for_page=True)[ON_PAGE], ARCHIVE: archive.read_bytes()})
+    return _report(plan, method, out, len(by_cause(result.findings)), result), trial_of(plan, "", result)
 
 
 def workbook(plan: Plan) -> bytes:
-    return study_workbook.written(build(replace(plan, laws=plan.laws[:1]).chosen()))
+    return study_workbook.written(build(plan.source()))
 
 
-def _portable(study: Study) -> dict[str, bytes]:
+def portable(study: Study) -> dict[str, bytes]:
     """The study beside its files as they were, so that the records are mended alike."""
     files = {}
 

@@ -1,5 +1,6 @@
 """What dropped files are: a study, records, or a figure."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,28 +20,42 @@ from calib.study.sheets.workbook import is_study
 
 
 class Sorted(NamedTuple):
-    study: str
-    records: list[tuple[str, Found]]
-    kind: str | None  # of test, if the headers tell
+    study: Path | None
     figures: list[Path]
+    others: list[Path]
 
 
 def sort(files: list[Path]) -> Sorted:
     figures = [file for file in files if _is_a_figure(contents(file))]
-    others = [file for file in files if file not in figures]
-    studies = [file.name for file in others if _is_a_study(file)]
+    studies = [file for file in files if file not in figures and _is_a_study(file)]
+    named = "".join(file.read_text("utf-8", "replace") for file in studies if file.suffix.lower() == ".toml")
+    studies = [file for file in studies if file.suffix.lower() == ".toml" or file.name not in named]  # those are data
     if studies[1:]:
-        raise InputError(f"{listing(studies)} are each a whole study. Drop one at a time.")
-    if studies:
-        return Sorted(studies[0], [], None, figures)
-    records, quantities = survey.specimens(others), set[str | None]()
-    for file in others:
+        raise InputError(f"{listing(file.name for file in studies)} are each a whole study. Drop one at a time.")
+    return Sorted(next(iter(studies), None), figures, [file for file in files if file not in (*figures, *studies)])
+
+
+def records_in(files: list[Path]) -> tuple[list[tuple[str, Found]], str | None]:
+    """Each with the name of its specimen; and the kind of test, if the headers tell."""
+    records, quantities = survey.specimens(files), set[str | None]()
+    for file in files:
         if not (tables := survey.tables(file)):
             raise InputError(f"{file.name}: it holds no table of numbers. Drop a workbook or a machine's export.")
         quantities |= {column.quantity for table in tables for column in table.columns}
         if all(found.file != file for _, found in records):  # its columns can still be chosen from a list
             records.append((file.name if file.stem in dict(records) else file.stem, Found(file)))
-    return Sorted("", records, kind_measuring(quantities), figures)
+    return records, kind_measuring(quantities)
+
+
+def without_numbers(files: list[Path]) -> list[Path]:
+    """Such as the notes that came along in a zip."""
+    found = []
+    for file in files:
+        with suppress(InputError):
+            if survey.tables(file):
+                continue
+        found.append(file)
+    return found
 
 
 def _is_a_figure(raw: bytes) -> bool:

@@ -1,27 +1,32 @@
 """What a calibrated law means for a member that the user enters. The answer is found in a worker."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from calib import api
-from calib.app.plan import FACTOR
+from calib.app import keeping
+from calib.app.grid import FACTOR
+from calib.app.question import ANCHORAGE, CHECK, CRACKS, EXPORT, Question
 from calib.app.running import Report
 from calib.errors import InputError
 from calib.files import write
-from calib.messages import title, with_unit
+from calib.messages import listing, title, with_unit
+from calib.study.build import build
+from calib.study.loading import descriptions
 from calib.study.sheets.specimen_sheet import typed_amount
+from calib.study.study import Study
 
-ANCHORAGE, CRACKS, EXPORT = "Anchorage", "Cracks", "Export"
 FIELDS = {
     ANCHORAGE: ("bar_diameter", "stress", "free_slip", "fc", "Es", "fy", "fu", "cover", "side_cover", "spacing"),
     CRACKS: ("bar_diameter", "stress", "bars", "length", "width", "height", "ft", "Ec", "fc", "cover"),
+    CHECK: (),
     EXPORT: ("bar_diameter", "element_length"),
 }
 NEEDED = {ANCHORAGE: ("bar_diameter", "stress"), CRACKS: ("stress",), EXPORT: ()}
 INVITATIONS = {
     ANCHORAGE: "Enter the bar's diameter and its stress, and press Calculate. With a cover, splitting is checked too.",
     CRACKS: "Enter the bar stress at a crack, and press Calculate. What you leave empty is as in the tested ties.",
+    CHECK: "Choose tests that the law was not fitted to, and press Calculate. Law can leave some out for this.",
     EXPORT: "Choose a program. Springs need the bar's diameter and the length of bar that each of them stands for.",
 }
 UNITS = dict.fromkeys(("stress", "fc", "Es", "fy", "fu", "ft", "Ec"), "MPa") | {"bars": ""}  # the others are in mm
@@ -37,18 +42,27 @@ FORMATS = {
 }
 
 
-@dataclass
-class Question:
-    topic: str = ANCHORAGE
-    group: str = ""
-    to: str = "opensees"
-    cells: dict[str, str] = field(default_factory=dict)  # as they were typed
-
-
 def fields(question: Question, covariates: list[str]) -> list[str]:
     """The topic's own, and one for each further covariate that the law follows."""
     own = FIELDS[question.topic]
-    return [*own, *(FACTOR + name for name in covariates if name not in own)]
+    return [*own, *(FACTOR + name for name in covariates if own and name not in own)]
+
+
+def tests_to_check(report: Report) -> dict[str, str]:
+    """Those that were left out, earlier work by its folder, and the built-in campaigns by their names."""
+    left_out = {"": f"Left out here: {listing(report.plan.left_out)}"} if report.plan.left_out else {}
+    earlier = {folder: name for folder, name in keeping.earlier().items() if Path(folder) != report.plan.folder.parent}
+    return left_out | earlier | {name: document.about.title for name, document in descriptions().items()}
+
+
+def _tests(report: Report, against: str) -> Study:
+    """Their own law is of no account, and may not suit them without the other specimens."""
+    if against not in tests_to_check(report):
+        raise InputError("Choose the tests.")
+    if against in descriptions():
+        return api.load(against)
+    source = keeping.reopened(Path(against)).plan.source() if against else report.plan.source()
+    return build(source.edited(specimens=None if against else report.plan.left_out).with_tables(law={"name": "linear"}))
 
 
 def _name(key: str) -> str:
@@ -65,6 +79,8 @@ def label(key: str) -> str:
 
 def answer(report: Report, question: Question, out: Path) -> tuple[Path, Path | None]:
     """A page with the answer or with an export's warnings, and the exported file if there is one."""
+    if question.topic == CHECK:
+        return api.save(api.check(report.results, _tests(report, question.against)), out), None
     given: dict[str, Any] = {"group": question.group or None}
     for key in fields(question, report.covariates):
         if text := question.cells.get(key, "").strip():

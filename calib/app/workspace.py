@@ -3,9 +3,9 @@
 import asyncio
 import os
 import secrets
+import shutil
 import tempfile
 from collections.abc import Callable, Coroutine
-from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,15 +13,14 @@ from typing import Any
 from urllib.parse import quote
 
 from calib.app import keeping
-from calib.app.digitizer.figures import Scale
 from calib.app.digitizer.slots import Paper
 from calib.app.digitizer.tracing import FigureWork, Tracing
 from calib.app.live import LiveModel, Trial
-from calib.app.overview import Overview
-from calib.app.picks import Layout, Picks
-from calib.app.plan import Plan
+from calib.app.overview import Overview, as_read
+from calib.app.pasting import Column, Columns
+from calib.app.plan import Method, Plan
+from calib.app.question import Question
 from calib.app.running import Redrawn, Report
-from calib.app.using import Question
 from calib.app.work_file import Work, as_json
 from calib.app.workers import Answer, Workers
 from calib.errors import ComputationError, InputError
@@ -46,7 +45,7 @@ class Workspace:
         self.show: Callable[[], None] = lambda: None  # draws the page anew
         self.offered: dict[str, Path] = {}  # the only files that can be fetched
         self.start_over()
-        self.pasted, self.pasted_scales = "", [Scale("slip", "mm"), Scale("force", "kN")]
+        self.pasted: Columns | None = None  # that wait for their headers
         self.tracings: list[Tracing] = []  # of every page that was opened, the latest last
         self.tracing: Tracing | None = None  # that is shown
         self.questioned: dict[tuple[str, FigureWork], list[str]] = {}  # what was asked about a slot's curve
@@ -59,15 +58,19 @@ class Workspace:
 
     def start_over(self) -> None:
         """What was there stays in its folder."""
-        self.plan, self.step = Plan(keeping.new_folder()), "Data"
-        self.overview, self.specimen = Overview([]), ""
+        self.plan, self.method, self.step = Plan(keeping.new_folder()), Method(), "Data"
+        # Each of these knows the study that it was made from, and is shown as current only for that study.
+        self.overview: Overview | None = None
+        self.model: LiveModel | None = None
+        self.trials: list[Trial] = []
+        self.reports: list[Report] = []
+        self.answers: list[tuple[Report, Question, Path]] = []
+        # Where the user is, and what the page is asking:
+        self.specimen, self.question, self.overlaid = "", Question(), set[str]()
         self.headings: dict[str, str] = {}  # of a table of peaks, each with the key that it is taken for unasked
-        self.picks: dict[Layout, Picks] = {}  # as the lists stand; the plan has those that were applied
-        self.live_model: tuple[Plan, LiveModel] | None = None  # the live model, and the plan that it was built from
-        self.trials, self.overlaid = list[Trial](), set[str]()
-        self.reports: list[tuple[Plan, Report]] = []
-        self.question, self.answers = Question(), dict[tuple[Path, str], Path]()  # by report and topic
-        self._kept = b""
+        self.unplaced: list[Column] = []  # pasted under headings that are not known
+        self.is_choosing_columns = False
+        self._kept = self._on_disk = b""
 
     @property
     def home(self) -> Path:
@@ -79,30 +82,63 @@ class Workspace:
 
     def keep(self) -> None:
         """Write what has changed since the last time."""
-        if self.job or (self.plan.raw and not self.plan.rows):
+        if self.job or not self.plan.folder.exists():
             return
-        state = as_json(Work(self.plan, self.reports, self.trials, self.question))
-        if state != self._kept:
-            self._kept = state
-            try:
-                write(self.home, {keeping.STATE: state})
-            except InputError as error:
-                self.fault = f"Your latest changes could not be kept. {error}"
+        state = as_json(Work(self.plan, self.method, self.reports, self.trials, self.question))
+        if state == self._kept:
+            return
+        self._kept = state
+        try:
+            if self._stored() != self._on_disk:
+                self._go_on_in_a_copy()
+            write(self.home, {keeping.STATE: state})
+            self._on_disk = state
+        except (InputError, OSError) as error:
+            self.fault = f"Your latest changes could not be kept. {error}"
+            self.show()
 
-    def resume(self, folder: Path) -> None:
-        kept = keeping.reopened(folder)
+    def _stored(self) -> bytes:
+        file = self.home / keeping.STATE
+        return file.read_bytes() if file.exists() else b""
+
+    def _go_on_in_a_copy(self) -> None:
+        """Another tab has changed this work, and neither must overwrite the other."""
+        folder = keeping.new_folder()
+        shutil.copytree(self.home, folder.parent)
+        self.plan.folder = folder
+        self.fault = "This work was changed in another tab, so this tab now has its own copy. Both are kept."
+        self.show()
+
+    def resume(self, work: Work) -> None:
         self.start_over()
-        self.plan, self.reports, self.trials, self.question = kept
-        self.picks = deepcopy(self.plan.picks)
+        self.plan, self.method, self.reports, self.trials, self.question = work
+        self._kept, self._on_disk = as_json(work), self._stored()
+
+    def edit(self, change: Callable[..., object], *arguments: Any) -> None:
+        """`change` gets the plan first. It is made whole or not at all."""
+        draft = self.plan.copy()
+        change(draft, *arguments)
+        self.plan = draft
+
+    def is_current(self, result: Trial | Report | LiveModel) -> bool:
+        return result.plan == self.plan
 
     @property
     def report(self) -> Report | None:
-        """Only one that belongs to the choices as they stand."""
-        return next((report for plan, report in reversed(self.reports) if plan == self.plan), None)
+        return next((one for one in self.reports[::-1] if self.is_current(one) and one.method == self.method), None)
 
     @property
-    def picked(self) -> dict[Layout, Picks]:
-        return {layout: deepcopy(picks) for layout, picks in self.picks.items() if picks != Picks.none(layout)}
+    def trial(self) -> Trial | None:
+        return next(filter(self.is_current, self.trials), None)
+
+    @property
+    def records(self) -> Overview | None:
+        return self.overview if self.overview and self.overview.of == as_read(self.plan) else None
+
+    @property
+    def answer(self) -> Path | None:
+        asked = self.report, self.question
+        return next((page for report, question, page in self.answers[::-1] if (report, question) == asked), None)
 
     def url(self, file: Path) -> str:
         token = next((token for token, path in self.offered.items() if path == file), secrets.token_hex(8))

@@ -183,7 +183,7 @@ def of_answer(answer: Anchorage | Cracks, plot: Plot, notation: Notation) -> Doc
         "What it rests on": [*map(Paragraph, answer.notes)],
         "Warnings of the fit": warnings(answer.result.findings),
     }
-    name = "Anchorage length" if is_length else "Cracks"
+    name = ("Anchorage length" if is_length else "Cracks") + (f" for group {answer.group}" if answer.group else "")
     return Document(
         f"{name}: {answer.result.study.about.title or Path(answer.result.study.name).name}", notation, first, sections
     )
@@ -197,4 +197,6 @@ def of_check(checked: Check, plots: Sequence[Plot], notation: Notation) -> Docum
         "Warnings of the fit": warnings(checked.result.findings),
     }
     tests = checked.law.study
-    return Document(f"A law checked against {tests.about.title or Path(tests.name).name}", notation, first, sections)
+    is_same_study = title_of(tests) == title_of(checked.result.study)
+    against = "tests of its own study" if is_same_study else tests.about.title or Path(tests.name).name
+    return Document(f"A law checked against {against}", notation, first, sections)

@@ -31,7 +31,7 @@ def written(study: Study) -> bytes:
         keys = {key: value for key, value in shared.items() if key in specimen.given} | entry
         data = [_record(study, specimen.name, as_entry(one), records) for one in specimen.given.get("data", [])]
         further = keys.pop("factors", {}) | keys.pop("remarks", {})
-        own = {key: _cell(value) for key, value in (keys | further).items() if key != "data"}
+        own = {key: as_cell(value) for key, value in (keys | further).items() if key != "data"}
         rows += [
             own | {"name": specimen.name} | next(iter(data), {}),
             *({"name": specimen.name} | one for one in data[1:]),
@@ -41,7 +41,7 @@ def written(study: Study) -> bytes:
     header = [with_unit(name, units.get(name)) for name in names]
     add_sheet(book, "Specimens", header, [[row.get(name) for name in names] for row in rows])
     add_sheet(book, "Law", ["parameter", "value", "fit", "min", "max", "prior", "powers", "trends"], _law(study))
-    add_sheet(book, "Fit", ["setting", "value"], [(key, _cell(one)) for key, one in document.get("fit", {}).items()])
+    add_sheet(book, "Fit", ["setting", "value"], [(key, as_cell(one)) for key, one in document.get("fit", {}).items()])
     for title, sheet in records.items():
         page = book.create_sheet(title)
         for row, (numbers, words) in enumerate(zip(sheet.numbers.tolist(), sheet.words.tolist(), strict=True), 1):
@@ -65,7 +65,7 @@ def _refuse_what_no_sheet_holds(study: Study) -> None:
             raise InputError(say(text, key=lost[0], name=specimen.name))
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """A key's value as its cell has it."""
     if isinstance(value, dict):
         return f"{value['value']} ± {value['sd']}"
@@ -89,7 +89,7 @@ def _record(study: Study, specimen: str, entry: Table, records: dict[str, Sheet]
     options, path = Options.model_validate(entry), path_of(entry["file"], study.source.folder)
     sheets = load_sheets(contents(path), options.file, options, options.specimen or specimen)
     cells = {
-        key: _inline(value) if isinstance(value, dict | list) and key not in LITERAL else _cell(value)
+        key: _inline(value) if isinstance(value, dict | list) and key not in LITERAL else as_cell(value)
         for key, value in entry.items()
         if key != "file"
     }
@@ -97,7 +97,7 @@ def _record(study: Study, specimen: str, entry: Table, records: dict[str, Sheet]
     if sheets[1:] or sheet.clocks or sheet.faults or sheet.percents or sheet.hidden or sheet.numbers.size > MOST_CELLS:
         return cells | {"data": path.name}
     title = next((title for title, other in records.items() if other.place == sheet.place), None)
-    name = re.sub(r"[^\w .-]", "_", sheet.name or path.stem)
+    name = re.sub(r"[^\w .-]", "_", re.sub(r"^\d+ ", "", sheet.name or path.stem))
     title = title or f"{len(records) + 1} {name}"[:31].strip()
     records[title] = sheet
     kept = {key: value for key, value in cells.items() if key not in ("sheet", "encoding", "separator", "decimal")}
@@ -124,4 +124,4 @@ def _law(study: Study) -> Iterator[list[Any]]:
             trends = "; ".join(_trend(name, trend) for name, trend in value.get("trends", {}).items())
             yield [key, value.get("start"), "yes", *map(value.get, ("min", "max", "prior")), powers, trends]
         elif key != "name":
-            yield [key, None, AUTO] if value == AUTO else [key, _cell(value), "no"]
+            yield [key, None, AUTO] if value == AUTO else [key, as_cell(value), "no"]

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from tests.app.desk import Desk
 from tests.app.driver import Server, User, chromium
 
 
@@ -19,6 +20,12 @@ def browser():
         pytest.skip("the page is tested in Chromium, which is not on the path")
     with chromium() as launched:
         yield launched
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.setenv("CALIB_HOME", str(tmp_path / "home"))
+    return Desk(tmp_path)
 
 
 @pytest.fixture

@@ -80,10 +80,19 @@ class User:
     def choose(self, label, option):
         self.page.locator(".q-select").filter(has=self.page.get_by_label(label, exact=True)).first.click()
         self.page.get_by_role("option", name=re.compile(f"^{re.escape(option)}")).first.click()
+        expect(self.page.get_by_role("option")).to_have_count(0)
+
+    @contextmanager
+    def redrawn(self):
+        """Waits until the page has answered what is done within."""
+        old = self.page.locator(".content").element_handle()
+        yield
+        self.page.wait_for_function("old => !old.isConnected", arg=old)
+        expect(self.page.locator(".veil")).to_be_hidden()
 
     def drop(self, *files):
         expect(self.page.locator(".drop")).to_be_visible()
-        self.page.locator("input[type=file]").set_input_files(files)
+        self.page.locator(".drop input[type=file]").set_input_files(files)
 
     def download(self, text, folder):
         with self.page.expect_download() as waiting:

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
+from calib.app import intake
 from calib.app.plan import Plan, safe_name
 from calib.messages import on_page
 from tests.helpers import command
@@ -85,7 +86,7 @@ def test_a_dropped_study_reads_only_what_came_with_it(tmp_path, place):
         file.write_text("slip [mm],force [kN]\n0.1,1\n")
     (dropped / "study.toml").write_text(f"[law]\nname = 'power'\n{place.replace('{folder}', str(tmp_path))}")
     with pytest.raises(calib.InputError, match="not dropped with it: secret.csv"):
-        Plan(dropped, study="study.toml").source()
+        intake.with_its_study(Plan(dropped, origin="study.toml")).source()
 
 
 @given(st.text() | st.text("./\\~: a"))

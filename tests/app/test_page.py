@@ -51,16 +51,17 @@ def test_raw_records_with_unclear_columns_and_a_hostile_name(user, tmp_path):
     user.page.reload()
     user.press("Show the records")
     user.sees("could each be force")
-    user.choose("What Load A is", "Force")
+    with user.redrawn():
+        user.choose("What Load A is", "Force")
     user.choose("What Weg is", "Slip")
-    user.press("Read again")
     user.sees("'Weg' has no unit")
-    user.choose("Unit of Weg", "mm")
-    user.page.get_by_text("reverse sign").nth(1).click()
-    user.press("Read again")
+    with user.redrawn():
+        user.choose("Unit of Weg", "mm")
+    with user.redrawn():
+        user.page.get_by_text("reverse sign").nth(1).click()
     user.sees("spike")
     user.press("Choose a law")
-    user.choose("Compare with", "power")
+    user.choose("Compare with", "mc2010")
     user.press("Compare 2 laws")
     assert name in user.report and not user.page.locator("img").count()
     with zipfile.ZipFile(user.download("Download everything (zip)", tmp_path)) as archive:

@@ -13,8 +13,8 @@ import calib
 from benchmarks import inputs
 from benchmarks.campaigns import CUBE, TIE, written
 from benchmarks.peers.pullout import pulled
-from calib.app.plan import Plan, Row
-from calib.data.survey import Found
+from calib.app import grid
+from calib.app.plan import Plan
 from calib.kinds.registry import BUILT_IN
 from calib.study.build import build
 from tests.helpers import codes, command, manual, workbook
@@ -107,7 +107,9 @@ def test_a_workbook_and_the_page_state_errors_too(tmp_path):
     assert (found["bond_length"].sd, found["Es"].value, found["Es"].sd) == pytest.approx((4, 205000, 1500))
     typed = {key: str(value) for key, value in CUBE.items()} | {"Es": "200 ± 1,5 GPa"}
     (tmp_path / "a.csv").write_text("slip [mm],force [kN]\n0.1,10\n0.2,14\n0.3,16\n")
-    plan = Plan(tmp_path, rows=[Row(Found(Path("a.csv")), {"name": "A"})], shared=typed)
+    (plan := Plan(tmp_path)).specimens.append({"name": "A", "data": [{"file": "a.csv"}]})
+    for key, text in typed.items():
+        grid.write(plan, 0, key, text)
     found = build(plan.source()).all_inputs
     assert (found["Es"].value, found["Es"].sd) == (2e5, 1500)
 

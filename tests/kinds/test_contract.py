@@ -11,8 +11,9 @@ from nicegui import Client
 from nicegui.page import page as web_page
 
 import calib
+from calib.app import grid, intake
 from calib.app.overview import overview
-from calib.app.plan import Plan, Row
+from calib.app.plan import Plan
 from calib.app.views import specimens as form
 from calib.app.workspace import Workspace
 from calib.data.survey import Found
@@ -104,12 +105,15 @@ def test_it_makes_a_campaign_from_which_further_specimens_are_drawn(kind, tmp_pa
 def test_the_pages_form_asks_for_its_keys_and_reads_its_record(kind, tmp_path):
     workspace, file = Workspace(tmp_path, "", None), recorded(kind, 5.0, tmp_path / "made")
     typed = {key: str(value) for key, value in kind.form.example.items()}
-    plan = workspace.plan = Plan(file.parent, rows=[Row(Found(file), {"name": "A"})], kind=kind.name, shared=typed)
+    plan = workspace.plan = intake.with_records(Plan(file.parent), [("A", Found(file))], kind.name)
+    for key, text in typed.items():
+        grid.write(plan, 0, key, text)
     with Client(web_page("/")) as client:
         form.view(workspace)
         assert {element.props.get("aria-label") for element in client.elements.values()} >= set(map(title, typed))
     found = overview(plan)
-    assert (found.fitted, found.law, len(found.specimens[0].charts)) == (["A"], kind.form.usual_law, 1)
+    assert (found.with_data, len(found.specimens[0].charts)) == (["A"], 1)
+    assert found.suited_law in (kind.form.usual_law, "power")
 
 
 @pytest.mark.slow

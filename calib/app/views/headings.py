@@ -15,7 +15,7 @@ def column_choices(workspace: Workspace) -> None:
     by_their_names = {key: heading for heading, key in workspace.headings.items() if heading not in named.values()}
     options = {"": "none", **{heading: heading for heading in workspace.headings}}
     with ui.row().classes("items-center gap-2"):
-        ui.label("The table's columns:")
+        ui.label("The table's columns:").tooltip("A change here reads the table anew, without your edits to its cells.")
         for key in KEYS:
             chosen = named.get(key) or by_their_names.get(key, "")
             select = ui.select(options, value=chosen, label=title(key)).props(f"{FIELD} options-dense").classes("w-36")

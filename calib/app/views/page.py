@@ -1,11 +1,12 @@
 """The frame: the tabs, the steps of a fit, what went wrong, and what is under way."""
 
+from functools import partial
 from pathlib import Path
 
 from nicegui import ui
 
-from calib.app import actions
-from calib.app.views import data, digitize, model, papers, records, report, specimens
+from calib.app.views import data, digitize, law, papers, records, report, specimens
+from calib.app.views.parts import go_to
 from calib.app.workspace import Workspace
 
 TABS = {"Fit": None, "Digitize": digitize.view, "Papers": papers.view}
@@ -13,7 +14,7 @@ STEPS = {
     "Data": data.view,
     "Specimens": specimens.view,
     "Records": records.view,
-    "Law": model.view,
+    "Law": law.view,
     "Report": report.report,
     "Use": report.use,
 }
@@ -50,12 +51,12 @@ def _bar(workspace: Workspace) -> None:
         ui.label("Everything stays on this computer.").classes("text-sm opacity-80")
     if workspace.tab != "Fit":
         return
-    steps = [step for step in STEPS if step != "Specimens" or workspace.plan.raw]
     with ui.row().classes("steps"):
-        for number, step in enumerate(steps, 1):
-            button = ui.button(f"{number}. {step}", on_click=lambda step=step: actions.go_to(workspace, step))
+        for number, step in enumerate(STEPS, 1):
+            button = ui.button(f"{number}. {step}", on_click=partial(go_to, workspace, step))
             button.props("flat dense no-caps").classes("step chosen" if step == workspace.step else "step")
-            button.set_enabled(number <= steps.index(workspace.step) + 1 or workspace.report is not None)
+            is_ready = workspace.report is not None if step in ("Report", "Use") else bool(workspace.plan.specimens)
+            button.set_enabled(is_ready or step == "Data")
         if workspace.plan.folder.exists():
             ui.label(f"This work is kept in {workspace.home}").classes("quiet truncate flex-1 text-right self-center")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from nicegui import events, ui
 
-from calib.app import actions, running
+from calib.app import actions, running, steps
 from calib.app.digitizer.figures import PLOTTED, Scale
 from calib.app.guard import MAX_DROP_BYTES, MAX_DROP_FILES, TOO_MUCH
 from calib.app.plan import safe_name
@@ -22,15 +22,25 @@ _ZONE = """<div class="column flex-center full-width cursor-pointer relative-pos
 FIELD = "dense outlined"
 
 
+def go_to(workspace: Workspace, step: str) -> None:
+    workspace.start("Solving the model" if step == "Law" else "Reading", steps.show(workspace, step))
+
+
+def quantity_name(key: str) -> str:
+    return "Slip (loaded end, or local)" if key == "slip" else title(key)
+
+
+async def saved(workspace: Workspace, uploads: list[Any]) -> list[Path]:
+    folder = workspace.new_folder()
+    paths = [folder / safe_name(file.name) for file in uploads]
+    for file, path in zip(uploads, paths, strict=True):
+        await file.save(path)
+    return sorted(paths)
+
+
 def drop_zone(workspace: Workspace, invitation: str) -> ui.upload:
-    async def keep(files: list[Any]) -> None:
-        folder = workspace.new_folder()
-        paths = [folder / safe_name(file.name) for file in files]
-        if len(set(paths)) < len(paths):
-            raise InputError("Two of these files have the same name. Rename one.")
-        for file, path in zip(files, paths, strict=True):
-            await file.save(path)
-        await actions.drop(workspace, sorted(paths))
+    async def keep(uploads: list[Any]) -> None:
+        await actions.drop(workspace, await saved(workspace, uploads))
 
     def dropped(event: events.MultiUploadEventArguments) -> None:
         workspace.start("Reading", keep(event.files))
@@ -64,18 +74,20 @@ def link(workspace: Workspace, text: str, file: Path) -> ui.button:
 
 @contextmanager
 def footer() -> Iterator[None]:
-    with ui.row().classes("items-center justify-end no-wrap"):
+    with ui.row().classes("items-center justify-end gap-2"):
         yield
 
 
-def choice(options: dict[Any, str], owner: object, name: str, label: str | None = None) -> ui.select:
-    select = ui.select(options, label=label, value=getattr(owner, name)).props(f"{FIELD} options-dense")
-    return select.on_value_change(lambda event: setattr(owner, name, event.value))
+def choice(options: dict[Any, str], value: Any, chosen: Callable[[Any], object], label: str | None = None) -> ui.select:
+    """A value that is not among the options is offered too, so that the list never shows another."""
+    options = options if value is None or value in options else options | {value: str(value)}
+    select = ui.select(options, label=label, value=value).props(f"{FIELD} options-dense")
+    return select.on_value_change(lambda event: chosen(event.value))
 
 
 def side_list(items: dict[str, tuple[str, str]], chosen: str, choose: Callable[[str], None]) -> None:
     """`items` has a text and a remark for each key."""
-    with ui.list().props("dense separator").classes("w-64 shrink-0 overflow-auto"):
+    with ui.list().props("dense separator").classes("side-list shrink-0 overflow-auto"):
         for key, (text, remark) in items.items():
             item = ui.item(on_click=lambda key=key: choose(key)).classes("bg-blue-1" if key == chosen else "")
             with item, ui.item_section().classes("py-1"):
@@ -110,7 +122,9 @@ def scale_choices(scale: Scale, name: str, changed: Callable[[Scale], None]) -> 
         changed(replace(new, unit=unit.value if unit.value in new.units else new.units[0]))
 
     with ui.row().classes("no-wrap gap-2"):
-        quantity = ui.select({key: title(key) for key in PLOTTED}, label=name, value=scale.quantity).classes("grow")
+        quantity = ui.select({key: quantity_name(key) for key in PLOTTED}, label=name, value=scale.quantity).classes(
+            "grow"
+        )
         unit = ui.select({one: unit_name(one) for one in scale.units}, label="Unit", value=scale.unit).classes("w-28")
     for select in (quantity, unit):
         select.props(f"{FIELD} options-dense").on_value_change(chosen)

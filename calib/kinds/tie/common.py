@@ -68,7 +68,6 @@ class AnyTie(PulledBarKind[Tie], Cracks, AlongTheBar):
         sketch=("M18 10h44v16H18zM32 10v16M48 10v16", "M10 18h60", "M70 18h9l-5-3m5 3l-5 3M10 18H1l5-3m-5 3l5 3"),
         example={"length": 1500, "bar_diameter": 10, "diameter": 100, "Es": 210e3, "Ec": 30e3, "ft": 2.5, "fy": 500},
         example_law="bilinear",
-        usual_law="bilinear",
         also_usual=("width", "height", "gauge_length", "fc"),
         also_needed=("bar_diameter", "ft"),
         final_values={"crack_count": "Cracks at the end"},
