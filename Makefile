@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/ready
+READY := .venv/dev.ready
 
-.PHONY: demo app test quick thorough checks pytest docs examples bench reports
+.PHONY: demo app test quick thorough checks pytest lowest docs examples bench reports
 
-demo: $(READY)
+demo: .venv/core.ready
 	$(BIN)/calib fit rilem-pullout --out out/demo
 
-app: $(READY)
+app: .venv/app.ready
 	$(BIN)/calib app
 
 test: $(READY)
@@ -48,9 +48,18 @@ reports: $(READY)
 	rm -rf reports
 	CALIB_HOME=out/none $(BIN)/calib validate --out reports --markdown
 
+# The quick tests with the oldest release of each dependency that pyproject.toml allows.
+lowest: $(READY)
+	$(BIN)/uv venv -q --clear --python $(BIN)/python out/lowest
+	$(BIN)/uv pip compile -q --python $(BIN)/python --resolution lowest-direct --extra app pyproject.toml -o out/lowest/oldest.txt
+	$(BIN)/uv pip install -q --python out/lowest -c out/lowest/oldest.txt -e ".[dev]"
+	OMP_NUM_THREADS=1 out/lowest/bin/pytest -q -W error::FutureWarning -n auto --dist worksteal -m "not slow and not thorough"
+
+# Each target installs only what it needs: the core, or that with the extra app or dev.
 # uv installs in a fifth of the time. It does not read pip's settings, so behind a mirror pip takes over.
-$(READY): pyproject.toml
+PACKAGE = $(if $(filter core,$*),.,.[$*])
+.venv/%.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q uv
-	$(BIN)/uv pip install -q --python $(BIN)/python -e ".[dev]" || $(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/uv pip install -q --python $(BIN)/python -e "$(PACKAGE)" || $(BIN)/pip install -q -e "$(PACKAGE)"
 	touch $@

@@ -1,4 +1,4 @@
-"""Calibrate bond-slip laws against tie, pull-out and notched-beam tests.
+"""Calibrate bond-slip laws against laboratory tests of bars in concrete.
 
 The names below are the public interface; the subpackages are not.
 """

@@ -481,7 +481,7 @@ def datasets(*, data: PathLike | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> calib.datasets().loc["rilem-pullout", "title"]
-    'Three pull-out tests on ribbed bars'
+    'Pull-out tests on ribbed bars'
     """
     from calib.study.loading import catalogue
 

@@ -5,10 +5,13 @@ parameter as its symbol and convert an amount, and the page can put a key into w
 searched for any of these.
 """
 
+import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from string import Formatter
 from typing import Any, NamedTuple, Self
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # The keys that do not read as words once their underscores are spaces.
 WORDS = {
     "Es": "bar's modulus",
@@ -109,9 +112,24 @@ def on_page(text: str | Exception) -> str:
 
 
 def number(value: float, form: str) -> str:
-    """As `format` gives it, but an ordinary number has no exponent."""
+    """As `format` gives it, but as it would be printed: 0.000056 and 5.6 × 10⁻⁷."""
     text = format(value, form)
-    return f"{float(text):.10g}" if "e+" in text and abs(value) < 1e7 else text
+    if "e" not in text:
+        return text
+    digits, exponent = text.split("e")
+    if -6 < int(exponent) < 7:
+        return format(Decimal(text), "f")
+    return f"{digits} × 10{str(int(exponent)).translate(_RAISED)}"
+
+
+def opening(text: str, most: int) -> str:
+    """Its first sentences on one line, as many as have no more than this many letters, and at least one."""
+    first, *further = re.split(r"(?<=\.) (?=[^a-z\d])", " ".join(text.split()))
+    for sentence in further:
+        if len(first) + len(sentence) >= most:
+            break
+        first += f" {sentence}"
+    return first
 
 
 def words(name: str) -> str:

@@ -66,8 +66,7 @@ class Plan:
     def files(self) -> list[str]:
         """Those that its data entries name."""
         entries = [entry for specimen in self.specimens for entry in specimen["data"]]
-        logs = [as_entry(entry["load"]) for entry in entries if "load" in entry]
-        return list(dict.fromkeys(str(entry.get("file")) for entry in (*entries, *logs)))
+        return list(dict.fromkeys(file for entry in entries for file in _files_of(entry)))
 
     @property
     def left_out(self) -> list[str]:
@@ -107,6 +106,11 @@ class Method(NamedTuple):
 
     rivals: tuple[str, ...] = ()  # laws that its own is compared with
     sample: bool = False
+
+
+def _files_of(entry: Table) -> list[str]:
+    """With its load log, which is a data entry too."""
+    return [str(entry.get("file")), *(_files_of(as_entry(entry["load"])) if "load" in entry else ())]
 
 
 def set_within(table: Table, group: str, key: str, value: object) -> None:

@@ -48,7 +48,7 @@ LESS_BAR = MORE_BAR.reworded(
     " amount as a negative `compliance`."
 )
 OF_BAR = clause(
-    "in {specimen} {subjects}, allowing for about {length:.0f mm} {side} of bar ({compliance:.2g} mm/N) lowers the"
+    "in {specimen} {subjects}, allowing for about {length:.0f mm} {side} of bar ({per_kilonewton:.2g} µm/kN) lowers the"
     " RMS residual from {before:.0f N} to {after:.0f N}"
 )
 OFFSET = declare(
@@ -186,6 +186,7 @@ def _stretch_of_the_rig(fitted: StudyFit) -> Finding | None:
         length=float(f"{length:.2g}"),
         side="more" if compliance > 0 else "less",
         compliance=compliance,
+        per_kilonewton=compliance * 1e6,
         before=rms(fitted.fit.residuals),
         after=rms(with_rig.residuals),
     )

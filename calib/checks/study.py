@@ -20,7 +20,7 @@ LISTED = 3  # warnings of one code; a campaign often has one fault in every reco
 MORE_CASES = "{text} The same was found in {others} more cases."
 NO_DATA = declare(
     "no_data",
-    "There are no data for {subjects}, so the fit is without. Name a file or a sheet under data.",
+    "The fit leaves out {specimen} {subjects}, for which no data are given. Name a file or a sheet under data.",
     gist="some specimens have no data",
     remedy="name their records",
 )

@@ -16,7 +16,7 @@ from calib.errors import InputError
 from calib.messages import counted
 
 app = typer.Typer(
-    help="Calibrate bond-slip laws against tie, pull-out and notched-beam tests. Bare numbers are N, mm and MPa.",
+    help="Calibrate bond-slip laws against laboratory tests of bars in concrete. Bare numbers are N, mm and MPa.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -50,6 +50,7 @@ def fit(
     style: o.Style = None,
     label: o.Label = None,
     svg: o.Svg = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Fit the law and write a report."""
     chosen: dict[str, Any] = choices(specimens, use, free, fix) | {"vary": items(vary), "inputs": inputs, "seed": seed}
@@ -57,7 +58,7 @@ def fit(
     with status.during("Fitting"):
         appearance = figure_options(units, width, style, label, svg)
         result = api.fit(study, progress=status.count, data=data, law=law, objective=objective, noise=noise, **chosen)
-    _numbers_then_report(result, out, appearance)
+    _numbers_then_report(result, out, appearance, verbose)
 
 
 @app.command()
@@ -83,6 +84,7 @@ def sample(
     style: o.Style = None,
     label: o.Label = None,
     svg: o.Svg = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Sample the posterior with emcee and write a report. An interrupted run resumes."""
     chosen: dict[str, Any] = choices(specimens, use, free, fix) | {
@@ -100,13 +102,13 @@ def sample(
             api.load(study, data=data, law=law, noise=noise, **chosen),
         )
         result = sampling.sample(loaded, out / sampling.CHAIN, status.count)
-    _numbers_then_report(result, out, appearance)
+    _numbers_then_report(result, out, appearance, verbose)
 
 
-def _numbers_then_report(result: Any, out: Path, appearance: dict[str, Any]) -> None:
+def _numbers_then_report(result: Any, out: Path, appearance: dict[str, Any], verbose: bool) -> None:
     from calib.cli import printing
 
-    printing.result(result, appearance["units"].lower() == "us")
+    printing.result(result, appearance["units"].lower() == "us", verbose)
     _report(result, out, appearance)
 
 
@@ -210,6 +212,7 @@ def anchorage(
     covariate: o.Covariate = None,
     out: o.Page = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """The bonded length that develops a bar stress, beside the design codes."""
     given: dict[str, Any] = {"free_slip": free_slip, "Es": Es, "fy": fy, "fu": fu, "strain_at_fu": strain_at_fu}
@@ -217,7 +220,7 @@ def anchorage(
     given |= {"group": group} | pairs(covariate, "covariate")
     with status.during("Solving"):
         answer = api.anchorage(folder, bar_diameter, stress, **given)
-    _answer(answer, out or folder, as_json)
+    _answer(answer, out or folder, as_json, verbose)
 
 
 @app.command()
@@ -229,21 +232,22 @@ def cracks(
     covariate: o.Covariate = None,
     out: o.Page = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """The spacing and the width of a tie's cracks, beside the design codes."""
     keys: dict[str, Any] = pairs(key, "set") | ({"factors": pairs(covariate, "covariate")} if covariate else {})
     with status.during("Solving"):
         answer = api.cracks(folder, stress, group=group, **keys)
-    _answer(answer, out or folder, as_json)
+    _answer(answer, out or folder, as_json, verbose)
 
 
-def _answer(answer: Any, out: Path, as_json: bool) -> None:
+def _answer(answer: Any, out: Path, as_json: bool, verbose: bool) -> None:
     from calib.cli import printing
 
     if as_json:
         print(json.dumps(answer.to_dict()))
         return
-    printing.answer(answer)
+    printing.answer(answer, verbose)
     _report(answer, out, {})
 
 
@@ -296,6 +300,7 @@ def check(
     specimens: o.Specimens = None,
     use: o.Use = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Hold a fit's law against other tests."""
     with status.during("Predicting"):
@@ -307,7 +312,7 @@ def check(
             api.save(checked, out)
         print(json.dumps(checked.to_dict()))
         return
-    printing.check(checked)
+    printing.check(checked, verbose)
     _report(checked, out or (folder if folder.is_dir() else folder.parent), {})
 
 

@@ -46,6 +46,7 @@ Width = Annotated[str | None, typer.Option(metavar="90mm", help="The figures' wi
 Style = Annotated[Path | None, typer.Option(metavar="FILE", help="A matplotlib style file.")]
 Label = Annotated[list[str] | None, typer.Option(metavar="QUANTITY=TEXT", help="Your own name for an axis.")]
 Svg = Annotated[bool, typer.Option("--svg/--no-svg", help="Write the figures as SVG too.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Print all notes, and each warning in full.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Pairs = list[str] | None
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 PATIENCE = 1.5  # seconds into the command, before which nothing is shown
-ON_A_TERMINAL, IN_A_LOG = 0.25, 10.0  # seconds between two lines
+PAUSE = 0.25  # seconds between two lines
 BAR = 20
 
 
 class Status(logging.Handler):
-    """On a terminal it overwrites itself, and makes way for the program's messages."""
+    """On a terminal it overwrites itself, and makes way for the program's messages. A log gets its title once."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,17 +38,18 @@ class Status(logging.Handler):
             over.set()
             clock.join()
             self._clear()
-        if self.counts and not sys.stderr.isatty():
-            print(title + self.counts, file=sys.stderr)
 
     def _keep_showing(self, over: threading.Event) -> None:
-        terminal, pause = sys.stderr.isatty(), max(self.began + PATIENCE - time.monotonic(), ON_A_TERMINAL)
+        pause = max(self.began + PATIENCE - time.monotonic(), PAUSE)
         while not over.wait(pause):
+            if not sys.stderr.isatty():
+                print(f"{self.title}...", file=sys.stderr, flush=True)
+                return
             line = f"{self.title}{self.counts} ({time.monotonic() - self.began:.0f} s)"
             with self.lock or threading.Lock():
-                print(line.ljust(self.width), end="\r" if terminal else "\n", file=sys.stderr, flush=True)
-                self.width = len(line) * terminal
-            pause = ON_A_TERMINAL if terminal else IN_A_LOG
+                print(line.ljust(self.width), end="\r", file=sys.stderr, flush=True)
+                self.width = len(line)
+            pause = PAUSE
 
     def _clear(self) -> None:
         if self.width:

@@ -61,6 +61,10 @@ class BeamKind(Kind[Beam]):
     form = Form(
         title="Notched beam",
         nouns=("notched beam", "notched beams"),
+        mechanics=(
+            "Each notched beam was modelled with one cohesive crack that the slipping bar bridges, after Wu, Wang and"
+            " Liu, with their equations derived anew."
+        ),
         sketch=("M4 11h72v17H42v-7h-4v7H4z", "M6 18h68", "M40 2v7l-3-4h6l-3 4M8 29v5M72 29v5"),
         example=EXAMPLE,
         example_law="trilinear",

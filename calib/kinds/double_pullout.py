@@ -9,6 +9,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.kinds.bond_test import PEAK, BondTestKind, bond_test_form
 from calib.kinds.forecast import Forecast
+from calib.kinds.pulled_bar import ONE_BAR
 from calib.kinds.series import Points, Series
 from calib.mechanics import specimen
 from calib.mechanics.embedded import COMPLIANCE, EmbeddedBar
@@ -68,6 +69,7 @@ class DoublePulloutKind(BondTestKind[DoublePullout]):
     form = bond_test_form(
         title="Double-sided pull-out",
         nouns=("double-sided pull-out specimen", "double-sided pull-out specimens"),
+        mechanics=f"Each side of the crack was modelled as {ONE_BAR}, and the two slips were added.",
         sketch=("M12 8h27v20H12zM42 8h27v20H42z", "M16 18h49", "M69 18h10l-5-3m5 3l-5 3M12 18H1l5-3m-5 3l5 3"),
         example={"bond_length": 100, "perimeter": 20, "steel_area": 3.6, "Es": 230e3},
         also_needed=(),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from calib.kinds.bond_test import PEAK, BondTestKind, BondTestRecords, bond_test_form
+from calib.kinds.pulled_bar import ONE_BAR
 from calib.mechanics.embedded import EmbeddedBar
 from calib.mechanics.specimen import WITHIN_2_MM, Number, length
 
@@ -30,6 +31,7 @@ class HingedBeamKind(BondTestKind[HingedBeam]):
     form = bond_test_form(
         title="Hinged beam",
         nouns=("hinged beam", "hinged beams"),
+        mechanics=f"Each half of a hinged beam was modelled as {ONE_BAR}, under the force that statics gives.",
         sketch=("M4 11h34v17H4zM42 11h34v17H42z", "M2 24h76", "M30 2v7l-3-4h6l-3 4M50 2v7l-3-4h6l-3 4M8 29v5M72 29v5"),
         example={"bond_length": 160, "bar_diameter": 16, "Es": 200e3, "fy": 500, "shear_span": 450, "lever_arm": 150},
         hint="The force is the total load. The bonded length is that of one half.",

@@ -48,6 +48,7 @@ class Form:
     title: str
     nouns: tuple[str, str]  # for one specimen and for several, in a sentence
     example: Mapping[str, Any]  # the keys of a typical specimen
+    mechanics: str = ""  # how it is modelled, as the methods of a paper would say it
     sketch: tuple[str, str, str] = "", "", ""  # SVG paths in a box of 80 by 36: the concrete, the bar, and the forces
     example_law: str = "power"
     example_fitted: Sequence[str] = ()  # keys that the example fits instead of the law

@@ -34,6 +34,7 @@ class LocalKind(Kind[Local]):
     form = Form(
         title="Local bond-slip points",
         nouns=("set of local bond-slip points", "sets of local bond-slip points"),
+        mechanics="The law was fitted directly to local bond stresses and slips, without a model of the specimen.",
         sketch=("M14 3v30h54", "M22 25h0M30 16h0M40 11h0M52 9h0M62 12h0", ""),
         example={},
     )

@@ -13,6 +13,7 @@ from calib.messages import say
 from calib.unknowns import Unknown
 
 STRONGEST_BOND = 60.0  # MPa
+ONE_BAR = "a one-dimensional bar, whose slip equation was solved along its length"
 STRONGEST_BAR = 5000.0  # MPa
 
 

@@ -9,6 +9,7 @@ from calib.findings import Finding, clause, declare
 from calib.kinds.bond_test import PEAK, BondTestChecks, BondTestKind, bond_test_form
 from calib.kinds.kind import Example, Specimen
 from calib.kinds.options import AlongTheBar
+from calib.kinds.pulled_bar import ONE_BAR
 from calib.kinds.series import ALONG, Points, Series, roughness
 from calib.mechanics.direct import along_pullout
 from calib.mechanics.embedded import Pullout
@@ -75,6 +76,7 @@ class PulloutKind(BondTestKind[Pullout], AlongTheBar):
     form = bond_test_form(
         title="Pull-out",
         nouns=("pull-out specimen", "pull-out specimens"),
+        mechanics=f"Each pull-out test was modelled as {ONE_BAR}.",
         sketch=("M14 3h32v30H14z", "M8 18h56", "M64 18h12l-5-3m5 3l-5 3M49 3v10m0 10v10"),
         example={"bond_length": 80, "bar_diameter": 16, "Es": 210e3, "fy": 500, "concrete_area": 25400, "Ec": 30e3},
         variants={"beam_end": Example(BEAM_END, "power"), "single_lap": Example(SINGLE_LAP, "dai")},

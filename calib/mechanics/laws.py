@@ -87,7 +87,7 @@ def bilinear(s: float, x: float, strain: float, p: Any) -> float:
         "u1": P("mm", 0.1, 0.005, 5, usual=False, meaning="reference slip"),
         "alpha": P("", 0.35, 0.05, 1, most=1, meaning="exponent; 1 is a straight line"),
     },
-    source="Tan et al. (2020)",
+    source="Eligehausen, Popov and Bertero (1983)",
     pieces=(("tau_max*(s/u1)^alpha", ""),),
     corners=(),
     combinations={"tau_max/u1^alpha": lambda p: p["tau_max"] / p["u1"] ** p["alpha"]},
@@ -112,7 +112,7 @@ def _friction(start: float) -> P:
         "tau_f": _friction(3.18),
         "alpha": P("", 0.4, 0.05, 1, most=1, meaning="exponent of the rising branch; 1 is a straight line"),
     },
-    source="fib Model Code 2010, with the values of Croce, Formichi and Landi (2022)",
+    source="fib (2013)",
     title="Model Code 2010",
     pieces=(
         ("tau_max*(s/s1)^alpha", "s ≤ s1"),
@@ -311,7 +311,7 @@ def _published(
         # Its calibration ends at this distance.
         "x_max": _published("mm", 60, 10, 100, least=0, meaning="distance beyond which the law no longer changes"),
     },
-    source="Croce, Formichi and Landi (2022); the residual stress is assumed",
+    source="Croce, Formichi and Landi (2022)",
     pieces=(
         ("tau_p(x)*(1 − exp(b1(x)*s*(2*s_p(x) − s)))/(1 − exp(b1(x)*s_p(x)^2))", "s ≤ s_p(x)"),
         ("tau_p(x)*(residual + (1 − residual)*exp(−b2(x)*(s − s_p(x))^2))", "s > s_p(x)"),

@@ -50,8 +50,8 @@ class Document:
 
 
 class Numbering(Counter[str]):
-    def next(self, block: Table | Plot) -> str:
-        """The label of the next table or figure."""
-        kind = "Table" if isinstance(block, Table) else "Figure"
+    def next(self, block: Table | Plot, is_folded: bool = False) -> str:
+        """The label of the next table or figure. Folded ones are counted apart, as a paper's supplement is."""
+        kind = ("Table " if isinstance(block, Table) else "Figure ") + ("S" if is_folded else "")
         self[kind] += 1
-        return f"{kind} {self[kind]}."
+        return f"{kind}{self[kind]}."

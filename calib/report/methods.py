@@ -10,7 +10,7 @@ from calib.messages import Message, joined, listing, say, words
 from calib.report.notation import Formula
 from calib.results.result import Result, versions
 from calib.results.verdict import by_cause, gist
-from calib.study.study import PAIR, Study, by_kind
+from calib.study.study import Study, by_kind
 
 
 class Reference(NamedTuple):
@@ -75,7 +75,7 @@ Part = str | Reference
 
 def paragraph(result: Result) -> list[Part]:
     """Text, and the works that it cites, in turn."""
-    return [part for step in (_data, _law, _estimator, _caveats) for part in step(result)]
+    return [part for step in (_data, _mechanics, _law, _estimator, _caveats) for part in step(result)]
 
 
 def as_text(result: Result) -> str:
@@ -100,10 +100,16 @@ def _data(result: Result) -> Iterator[Part]:
         yield f"The raw records were corrected before fitting ({mended.removeprefix('Mended: ').removesuffix('.')}). "
 
 
+def _mechanics(result: Result) -> Iterator[Part]:
+    for specimens in by_kind(result.study.tested):
+        if mechanics := specimens[0].kind.form.mechanics:
+            yield f"{mechanics} "
+
+
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
     pieces = [Formula(formula + (f" for {where}" if where else "")) for formula, where in law.pieces]
-    source = f" after {law.source}" if pieces else f" ({law.source})"
+    source = f" of {law.source}" if pieces else f" ({law.source})"
     formula = Message(", ", Formula("τ = "), joined(pieces, "; ")) if pieces else ""
     yield say("Bond was described by the {law}{source}{formula}. ", law=law.called, source=source, formula=formula)
     others = [name for name in result.values if name not in study.law_table.unknowns]
@@ -159,7 +165,7 @@ def _estimator(result: Result) -> Iterator[Part]:
             " were accepted. "
         )
     yield f"Intervals are 95 % {'credible' if result.chain else 'confidence'} intervals. "
-    lines = result.statements.inputs, "" if len(result.state.specimen_values) > PAIR else result.statements.scatter
+    lines = result.statements.inputs, result.statements.limit_of_the_intervals
     yield from (Message(line, " ") for line in lines if line)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from calib.messages import Amount, Code, Message, Name, Part, Typed, parts_of, say, words
+from calib.messages import Amount, Code, Message, Name, Part, Typed, number, parts_of, say, words
 from calib.report.table import Grid, Table
 from calib.report.unit_system import SI, UnitSystem
 from calib.results.features import features_of
@@ -119,6 +119,8 @@ class Notation:
                 yield from self._name(token)
             elif token.startswith("^") and token[1:]:
                 yield Run(GREEK.get(token[1:], token[1:].replace("-", "−")), "sup")
+            elif re.fullmatch(_NUMBER, token) and "e" in token:
+                yield Run(number(float(token), ".6g").replace("-", "−"))
             elif token[0].isalpha() and token not in ("exp", "max", "for"):
                 yield from symbol(token) if _LETTER.fullmatch(token) else self._key(token)
             else:

@@ -101,12 +101,12 @@ def result_files(result: Result, appearance: FigureOptions | None = None, for_pa
 
 
 def for_word(result: Result, appearance: FigureOptions) -> tuple[bytes, str]:
-    """The report as a Word file, and its verdict."""
+    """What a paper would print of the report, as a Word file, and its verdict."""
     from calib.report.exports import word
 
-    ties, notation = of_the_tests(result, TIES), Notation(result.study, appearance.units)
+    notation = Notation(result.study, appearance.units)
     with styled(appearance, text=str(result.study.document)):
-        document = reports.of_fit(result, list(plots(result, ties)), ties, notation, "")
+        document = reports.for_a_paper(result, list(plots(result, [])), notation)
         return word.written(document), notation.plain(verdict(result))
 
 

@@ -19,9 +19,10 @@ from calib.results.checking import Check
 from calib.results.comparison import Comparison
 from calib.results.result import Result, versions
 from calib.results.verdict import by_cause, verdict
-from calib.study.study import Study
+from calib.study.study import PAIR, Study
 
 LONG = 20  # rows, above which a table is folded
+MOST_GROUPS = 3  # whose figures stand in the main text
 CRACKS = "Crack spacing and crack width by the calibrated model, and by the design codes."
 
 
@@ -40,77 +41,78 @@ def _shown(title: str, *found: Table | Plot, fold: bool = False) -> list[Block]:
     return [Folded(title, blocks)] if blocks and long else [*blocks]
 
 
+def _named(plots: Sequence[Plot], *starts: str) -> list[Plot]:
+    return [plot for plot in plots if plot.name.startswith(starts)]
+
+
 def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notation: Notation, toml: str) -> Document:
-    study, shown, many = result.study, Tables(result, notation), len(result.state.specimen_values) > 2
+    """What a paper would print, and a supplement in which the rest is folded."""
+    document = for_a_paper(result, plots, notation)
+    shown = Tables(result, notation)
+    *results, method, specimens = document.sections.items()
+    further: dict[str, list[Block]] = {
+        "Bond stresses read from the records": _shown("By group", shown.tests_by_group()),
+        "Cracks, beside the design codes": [block for tie in ties for block in _cracks(tie)],
+    }
+    supplement: list[Block] = []
+    for title, blocks in _supplement(result, shown, plots):
+        supplement += _shown(title, *blocks, fold=True)
+    supplement += _provenance(result, _named(plots, "records"), toml)
+    document.sections = dict([*results, *further.items(), method, specimens, ("Supplement", supplement)])
+    return document
 
-    def figures(*starts: str) -> list[Plot]:
-        return [plot for plot in plots if plot.name.startswith(starts)]
 
-    headline, all_values = shown.headline(summary.ROWS), shown.parameters()
-    first = list(summary.blocks(result, shown, headline, *figures("summary")))
-    in_summary = len(curve_panels(result)) <= 2
-    repeats = len(study.groups) == 1 and len(all_values) == len(headline[0])
+def for_a_paper(result: Result, plots: Sequence[Plot], notation: Notation) -> Document:
+    """The summary, the main tables and figures, and the methods."""
+    shown = Tables(result, notation)
+    headline = shown.headline(summary.ROWS)
+    is_cut_short = any("under Parameters" in table.caption for table in headline)
+    has_scatter = len(result.state.specimen_values) > PAIR
     sections: dict[str, list[Block]] = {
         "Warnings": warnings(result.findings),
-        "Trend": [*figures("trend")],
-        "Parameters": [
-            *([] if repeats else _shown("All fitted parameters", all_values)),
-            *_shown("Derived quantities", shown.combinations()),
-            *([Paragraph(joined(lines))] if (lines := result.statements.model) else []),
-            *_shown("The law as a figure of its own", *figures("law"), fold=True),
-            *figures("direct"),
-        ],
-        "Fit to the tests": [
-            *figures("group")[:1],
-            *_shown("The other groups", *figures("group")[1:], fold=True),
-            *_shown(
-                "Each specimen's record and fit", *figures("fit"), fold=has_curves(result) and (many or in_summary)
-            ),
-            *figures("values"),
-            *_shown("Residuals", *figures("residuals"), fold=not in_summary),
-            *_shown("Each series, with its residual and its source", shown.series()),
-        ],
+        "Parameters": [*([shown.parameters()] if is_cut_short else []), *_shown("Derived", shown.combinations())],
+        "Fit to the tests": [*_named(plots, "trend"), *_main_fits(result, plots), *_named(plots, "values", "direct")],
         "Scatter between specimens": [
-            *_shown("The scatter of each parameter", shown.scatter()),
-            *(figures("parameters") if set(study.varying) - set(study.law_table.with_fitted_trends) else []),
-            *_shown("Ratios between the groups", shown.ratios()),
-            *_shown("The parameters of each specimen", shown.own_values()),
+            *(_shown("The scatter", shown.scatter(main_only=True)) if has_scatter else []),
+            *_shown("Ratios between the groups", shown.ratios(main_only=True)),
         ],
-        "Sources of uncertainty": [
-            *([Paragraph(joined(lines))] if (lines := _on_uncertainty(result)) else []),
-            *figures("budget"),
-            *_shown("The inputs, and how well each is known", shown.inputs(), fold=True),
-        ],
-        "Bond stresses read from the records": [
-            *_shown("By group", shown.tests_by_group()),
-            *_shown("Each test", shown.tests()),
-        ],
-        "Cracks, beside the design codes": [
-            block for tie, plot in zip(ties, figures("cracks"), strict=True) for block in _cracks(tie, plot)
-        ],
-        "Method": [
-            Paragraph(methods.as_text(result)),
-            *(Paragraph(line, "quiet") for line in result.statements.idle_options),
-            *figures("dm", "corner"),
-            *_shown("Search ranges and priors", shown.search(), *figures("trace"), fold=True),
-            *(_shown("The minima that were found", shown.minima(), fold=True) if len(result.minima) > 1 else []),
-        ],
-        "Specimens and data": list(_provenance(result, shown, figures("records"), toml)),
+        "Method": [Paragraph(methods.as_text(result)), *_named(plots, "dm", "corner")],
+        "Specimens and data": list(_specimens(result, shown)),
     }
-    return Document(title_of(study), notation, first, sections)
+    first = list(summary.blocks(result, shown, headline, *_named(plots, "summary")))
+    return Document(title_of(result.study), notation, first, sections)
 
 
-def _on_uncertainty(result: Result) -> list[str]:
-    return [line for line in (result.statements.inputs, result.advice and result.advice.message) if line]
+def _main_fits(result: Result, plots: Sequence[Plot]) -> list[Plot]:
+    """Those of the records, unless the summary has them already. Under a trend, no one band holds a group's tests."""
+    if groups := _named(plots, "group"):
+        return [] if result.study.covariates else groups[:MOST_GROUPS]
+    is_in_the_summary = has_curves(result) and len(curve_panels(result)) <= 2
+    return [] if is_in_the_summary else _named(plots, "fit")[:1]
 
 
-def _cracks(tie: Cracks, plot: Plot) -> Iterator[Block]:
+def _supplement(result: Result, shown: Tables, plots: Sequence[Plot]) -> Iterator[tuple[str, Sequence[Table | Plot]]]:
+    main = [plot.name for plot in _main_fits(result, plots)]
+    yield "All fitted parameters", [shown.parameters()] if len(result.study.groups) > 1 else []
+    yield "The law as a figure of its own", _named(plots, "law")
+    yield "Each record and its fit", [plot for plot in _named(plots, "group", "fit") if plot.name not in main]
+    yield "The residuals, and the source of each series", [*_named(plots, "residuals"), shown.series()]
+    scatter: list[Table | Plot] = [shown.scatter(), shown.ratios(), *_named(plots, "parameters"), shown.own_values()]
+    yield "The scatter of every parameter, and each specimen's values", scatter
+    yield "The sources of uncertainty, and the errors of the inputs", [*_named(plots, "budget"), shown.inputs()]
+    yield "The bond stresses read from each record", [shown.tests()]
+    yield "Cracks at all bar stresses", _named(plots, "cracks")
+    minima = [shown.minima()] if len(result.minima) > 1 else []
+    yield "Search ranges, priors and minima", [shown.search(), *minima, *_named(plots, "trace")]
+
+
+def _cracks(tie: Cracks) -> Iterator[Block]:
     yield Paragraph(Message(Strong(f"{tie.name}. "), tie.headline))
     yield tables.of_answer(tie, CRACKS)
-    yield Folded("At all bar stresses, and what this rests on", [plot, Paragraph(joined(tie.notes), "quiet")])
+    yield Folded("What this rests on", [Paragraph(joined(tie.notes), "quiet")])
 
 
-def _provenance(result: Result, shown: Tables, records: list[Plot], toml: str) -> Iterator[Block]:
+def _specimens(result: Result, shown: Tables) -> Iterator[Block]:
     study = result.study
     yield from (Paragraph(text) for text in (study.about.source, study.about.notes) if text)
     if (chosen := study.settings.specimens) and (others := [s.name for s in study.specimens if s.name not in chosen]):
@@ -119,13 +121,16 @@ def _provenance(result: Result, shown: Tables, records: list[Plot], toml: str) -
         yield Paragraph(say("Left out of this fit: {names}.", names=named))
     for table in shown.specimens():
         yield from _shown("The sizes and materials of each specimen", table)
-    if result.statements.mended:
-        yield Paragraph(result.statements.mended)
+
+
+def _provenance(result: Result, records: list[Plot], toml: str) -> Iterator[Block]:
+    study = result.study
     steps = [
         Paragraph(Message(Strong(f"{specimen}, {file}. "), joined(notes)), "quiet")
         for specimen, file, notes in _preparation(result)
     ]
-    yield Folded("What was read, mended and left out (in N, mm and MPa)", [*records, *steps])
+    idle = [Paragraph(line, "quiet") for line in result.statements.idle_options]
+    yield Folded("What was read, mended and left out (in N, mm and MPa)", [*records, *steps, *idle])
     if toml:
         digests = "".join(f"{digest}  {file}\n" for file, digest in result.hashes.items())
         yield Folded("The study file, and the SHA-256 of its data", [Listing(toml), Listing(digests)])

@@ -126,7 +126,7 @@ def units_of_tests(result: Result) -> dict[str, str]:
 
 def _tests(result: Result) -> pd.DataFrame:
     """Without the columns that are empty."""
-    return result.tests.replace("", np.nan).dropna(axis=1, how="all")
+    return result.tests.mask(result.tests == "").dropna(axis=1, how="all")
 
 
 def means_of_tests(result: Result) -> Iterator[MeanOfTests]:

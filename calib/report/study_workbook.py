@@ -14,7 +14,7 @@ from calib.data.sheet import Sheet
 from calib.errors import InputError
 from calib.messages import say, with_unit
 from calib.report.spreadsheet import add_sheet, as_bytes, new_book
-from calib.study.schema import AUTO, Table, is_fitted, names_alone
+from calib.study.schema import AUTO, Table, is_fitted, names_alone, with_sd
 from calib.study.sheets.data_cells import DATA_KEYS, LITERAL
 from calib.study.source import as_entry
 from calib.study.study import Study
@@ -31,6 +31,8 @@ def written(study: Study) -> bytes:
         keys = {key: value for key, value in shared.items() if key in specimen.given} | entry
         data = [_record(study, specimen.name, as_entry(one), records) for one in specimen.given.get("data", [])]
         further = keys.pop("factors", {}) | keys.pop("remarks", {})
+        # "205 ± 3 GPa" has one unit for both numbers, but a bare number in a cell takes that of its column.
+        keys |= {key: stated for key in keys.keys() & specimen.kind.numbers.keys() if (stated := with_sd(keys[key]))}
         own = {key: as_cell(value) for key, value in (keys | further).items() if key != "data"}
         rows += [
             own | {"name": specimen.name} | next(iter(data), {}),

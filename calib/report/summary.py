@@ -38,7 +38,8 @@ def blocks(result: Result, shown: Tables, headline: list[Table], figure: Plot) -
     count = len(by_cause(result.findings))
     warned = f"Read the {counted(count, 'warning').removeprefix('1 ')} below before you quote a number."
     said = result.statements
-    lines = [said.splitting, said.weakening, said.held, said.scatter, warned if count else ""]
+    advice = result.advice.message if result.advice and result.advice.message not in verdict(result) else ""
+    lines = [said.splitting, said.weakening, said.held, said.scatter, advice, warned if count else ""]
     yield Paragraph(joined(filter(None, lines)), "quiet")
 
 

@@ -15,6 +15,7 @@ from calib.messages import Message, number
 from calib.report.unit_system import UnitSystem
 
 BY_ROW = "the row's unit"  # of a column whose unit stands in each row, in a cell that is a `Unit` or a `Label`
+MOST_FIGURES = 7  # however narrow an interval is
 WIDEST = 8  # columns that fit on a printed page
 
 
@@ -80,7 +81,7 @@ def six_figures(column: Sequence[float]) -> list[str]:
 
 
 def four_figures(column: Sequence[float]) -> list[str]:
-    return [f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}" for value in column]
+    return [f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else number(value, ".4g") for value in column]
 
 
 def decimals(value: float, low: float = math.nan, high: float = math.nan) -> int:
@@ -90,12 +91,14 @@ def decimals(value: float, low: float = math.nan, high: float = math.nan) -> int
 
 
 def fixed(value: float, places: int) -> str:
-    """With so many decimals. A very small number gets an exponent, and keeps the same significant figures."""
+    """With so many decimals. A very small number gets a power of ten, and keeps the same significant figures."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞"
     if places > 6:
-        exponent = math.floor(math.log10(abs(value) or 1))
-        return f"{value:.{max(places + exponent, 0)}e}"
+        if round(value, places) == 0:
+            return "0"
+        exponent = math.floor(math.log10(abs(value)))
+        return number(value, f".{min(places + exponent + 1, MOST_FIGURES)}g")
     return f"{round(value, places) + 0.0:.{max(places, 0)}f}"
 
 

@@ -65,8 +65,8 @@ class Tables:
 
     # The fitted values
 
-    def headline(self, most: int) -> list[Table]:
-        """The values that were asked for, with their meanings."""
+    def headline(self, most: int, with_sources: bool = True) -> list[Table]:
+        """The values that were asked for, with their meanings and the main source of each one's uncertainty."""
         study = self.study
         what = "Medians of the parameters over the specimens" if self.result.is_campaign else "Fitted parameters"
         if len(study.groups) > 1 and study.law_table.fitted:
@@ -83,7 +83,7 @@ class Tables:
             self._value(name)
             | {
                 "Meaning": self.notation.meaning(name, self.result.held),
-                "Largest share of the variance": self._largest_share(name),
+                "Largest share of the variance": self._largest_share(name) if with_sources else "",
                 "Remark": self._remark(name),
             }
             for name in names
@@ -241,9 +241,16 @@ class Tables:
 
     # A campaign
 
-    def ratios(self) -> Table:
+    def is_of_the_shape(self, name: str) -> bool:
+        """Whether it is a parameter of the law other than its strength. The name may be a group's, or a ratio's."""
+        law = self.study.law
+        return name.rpartition(".")[2] in set(law.parameters) - {*law.usual_parameters[:1], BOND_STRENGTH}
+
+    def ratios(self, main_only: bool = False) -> Table:
         rows = []
         for row in self.result.ratios.itertuples():
+            if main_only and self.is_of_the_shape(row.Index) and not row.differs:
+                continue
             value, interval = estimate(row.value, row.low, row.high)
             rows.append({"Ratio": key(row.Index), VALUE: value, self.interval: interval, "Groups differ": row.differs})
         caption = (
@@ -252,16 +259,21 @@ class Tables:
         )
         return Table.of_rows(caption, rows)
 
-    def scatter(self) -> Table:
+    def scatter(self, main_only: bool = False) -> Table:
+        """A characteristic value is given only for a strength, since a low slip or exponent is not on the safe side."""
         population = self.result.population.reindex(columns=POPULATION)
+        is_shape = np.array([self.is_of_the_shape(name) for name in population.index], bool)
+        population["floor_applied"] = population["floor_applied"].astype(object).mask(is_shape)
+        population = population[~is_shape] if main_only and not is_shape.all() else population
         rows = [self._scatter_of(row) for row in population.itertuples()]
         caption = f"Scatter between specimens, from {self.data}. CoV is the coefficient of variation"
         if self.result.method == "dm":
             return Table.of_rows(f"{caption}.", rows)
         if population["cov_batches"].notna().any():
             caption += " within a batch"
+        caption += ", estimated from all groups together" if len(self.study.groups) > 1 else ""
         caption += (
-            ", estimated from all groups together. A new specimen falls below the 5 % (characteristic) value with a"
+            ". A new specimen falls below the 5 % (characteristic) value with a"
             " probability of 5 %, and within the prediction interval with 95 %."
         )
         if any(row.floor_applied is True for row in population.itertuples()):
@@ -282,7 +294,7 @@ class Tables:
             Label("Median", BY_ROW): median,
             "CoV [%]": figures(cov),
             "CoV between batches [%]": 100.0 * row.cov_batches,
-            Label("5 % value", BY_ROW): characteristic,
+            Label("5 % value", BY_ROW): None if self.is_of_the_shape(row.Index) else characteristic,
             Label("By EN 1990", BY_ROW): by_code if row.floor_applied is True else None,
             Label("95 % prediction interval", BY_ROW): interval,
             "Remark": row.note,

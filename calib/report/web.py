@@ -55,7 +55,7 @@ class _Writer:
             .replace(" %", "\u00a0%")
         )
 
-    def blocks(self, blocks: Iterable[Block]) -> Iterator[str]:
+    def blocks(self, blocks: Iterable[Block], is_folded: bool = False) -> Iterator[str]:
         for block in blocks:
             match block:
                 case Paragraph(text, "heading"):
@@ -68,14 +68,14 @@ class _Writer:
                 case Warnings(items):
                     yield f'<ol class="warnings">{"".join(map(self.warning, items))}</ol>'
                 case Table():
-                    yield from self.table(block)
+                    yield from self.table(block, self.numbers.next(block, is_folded))
                 case Listing(text):
                     yield f"<pre>{escape(text, False)}</pre>"
                 case Folded(title, inner):
                     yield f"<details><summary>{self.text(title)}</summary>"
-                    yield from (*self.blocks(inner), "</details>")
+                    yield from (*self.blocks(inner, is_folded=True), "</details>")
                 case Plot():
-                    yield self.figure(block)
+                    yield self.figure(block, self.numbers.next(block, is_folded))
 
     def warning(self, messages: list[str]) -> str:
         first, *following = map(self.text, messages)
@@ -84,8 +84,8 @@ class _Writer:
             first += f"<p>The following may have the same cause.</p><ul>{related}</ul>"
         return f"<li>{first}</li>"
 
-    def table(self, table: Table) -> Iterator[str]:
-        yield f'<p class="caption"><b>{self.numbers.next(table)}</b> {self.text(table.caption)}</p>'
+    def table(self, table: Table, label: str) -> Iterator[str]:
+        yield f'<p class="caption"><b>{label}</b> {self.text(table.caption)}</p>'
         for part in self.notation.grid(table).parts():
             classes = [' class="number"' if numeric else "" for numeric in part.numeric]
 
@@ -98,11 +98,11 @@ class _Writer:
             yield f'<div class="scroll"><table><thead>{row("th", part.header)}</thead>'
             yield from (*(row("td", cells) for cells in part.rows), "</table></div>")
 
-    def figure(self, plot: Plot) -> str:
+    def figure(self, plot: Plot, label: str) -> str:
         source = base64.b64encode(self.images[plot.path("png")]).decode()
         width, height = (round(PIXELS * inches) for inches in plot.figure.get_size_inches())
         return (
             f'<figure title="{plot.path("pdf")}"><img src="data:image/png;base64,{source}" width="{width}"'
             f' height="{height}" alt="{escape(self.notation.plain(plot.caption))}">\n'
-            f"<figcaption><b>{self.numbers.next(plot)}</b> {self.text(plot.caption)}</figcaption></figure>"
+            f"<figcaption><b>{label}</b> {self.text(plot.caption)}</figcaption></figure>"
         )

@@ -32,6 +32,7 @@ ALONG_A_CURVE = 24  # points at which the band of a curve is solved
 CHANCE = 0.1  # a law fails if so many tests lie outside their bands less often than this by chance
 REACH = ndtri((1 + PREDICTED) / 2)  # of a band, in standard deviations
 USUAL_DIFFERENCE = REACH * np.sqrt(2) * USUAL_SCATTER  # that 90 % of all pairs of like specimens stay within
+WIDE = 0.4  # a band that reaches further than this share either way holds almost any test
 WAS_FITTED = FindingType(
     "not_blind", "The law was fitted to {specimens}, so that is no blind check. Leave such tests out of the fit."
 )
@@ -96,11 +97,18 @@ class Check:
         return not missed.any() or bool(bdtrc(missed.sum() - 1, len(missed), 1 - PREDICTED) > 1.001 * CHANCE)
 
     @property
+    def _reach_of_the_band(self) -> float:
+        """Its typical half-width, as a share of the prediction."""
+        return float(((self.curves["high"] - self.curves["low"]) / self.curves["model"].abs()).median() / 2)
+
+    @property
     def verdict(self) -> str:
         rows = self._judged
         missed = self._is_missed
         tests = "this test" if len(missed) == 1 else f"these {len(missed)} tests"
         text = f"The law {'predicts' if self.passed else 'does not predict'} {tests}"
+        if self.passed and not self.law.scatters and rows["within_band"].mean() < 0.5:
+            text = f"The law misses {tests}, but by no more than like specimens often differ"
         text += ", but it was fitted to them." if rows["was_fitted"].all() else "."
         bias = rows["bias"].mean()
         if np.isfinite(bias):
@@ -112,6 +120,8 @@ class Check:
             text += " Under it the bar pulls out, or there is no solution, at loads that were measured."
         if np.isfinite(share := rows["within_band"].mean()):
             text += f" Of the measurements, {100 * share:.0f} % lie within its 90 % band."
+            if (reach := self._reach_of_the_band) > WIDE:
+                text += f" That band is wide, about ±{100 * reach:.0f} %, so it is an easy test."
         if not self.law.scatters:
             text += (
                 " The fit did not show how specimens scatter, so the band leaves that out. Like specimens commonly"

@@ -39,6 +39,18 @@ class Statements:
         ]
 
     @property
+    def essential(self) -> list[str]:
+        """Those without which a reader might draw a wrong conclusion from the values."""
+        reassuring = self.closeness, *self.agreements
+        lines = *self.effects, *self.model, self.mended, self.limit_of_the_intervals
+        return [line for line in lines if line and line not in reassuring]
+
+    @property
+    def agreements(self) -> list[str]:
+        text = "The kinds of test agree within their scatter: {text}."
+        return [say(text, text=comparison.message) for differ, comparison in compared_kinds(self.law) if not differ]
+
+    @property
     def model(self) -> list[str]:
         """On the law, and on how the specimens were understood."""
         study = self.law.study
@@ -52,9 +64,7 @@ class Statements:
             text = "The labels of the batches recur in every group, and were taken for other castings in each."
             lines.append(say(text, 'If the groups share their castings, set `batches = "shared"`.'))
         lines += filter(None, [self.splitting, self.weakening, self.held, self.closeness])
-        for differ, comparison in compared_kinds(self.law):
-            if not differ:
-                lines.append(say("The kinds of test agree within their scatter: {text}.", text=comparison.message))
+        lines += self.agreements
         for specimens in by_kind(study.tested):
             lines += specimens[0].kind.checks.assumptions(specimens)
         limits = sum(one.is_lower_limit and one.group not in study.bounded_groups for one in study.tested)
@@ -142,15 +152,19 @@ class Statements:
 
     @property
     def scatter(self) -> str:
+        count = len(self.law.specimen_values)
+        medians = f"Each of the {count} specimens has its own parameters, and the values given are their medians."
+        return " ".join(filter(None, [medians if count else "", self.limit_of_the_intervals]))
+
+    @property
+    def limit_of_the_intervals(self) -> str:
+        """Where the scatter between specimens was not measured."""
         replicates = self.law.study.replicates
         usual = f"a typical scatter of {100 * USUAL_SCATTER:.0f} %"
-        if count := len(self.law.specimen_values):
-            text = f"Each of the {count} specimens has its own parameters, and the values given are their medians."
-            if self.method != "dm" and replicates == PAIR:
-                text += f" Two specimens cannot show how much such tests scatter, so the intervals assume {usual}."
-            return text
         if self.method == "dm" or not replicates:
             return ""
+        if self.law.specimen_values:
+            return f"With only two specimens, the intervals assume {usual}." if replicates == PAIR else ""
         if replicates >= PAIR:
             return "The specimens are pooled under one law, so the intervals leave out the scatter between specimens."
         percent = 100 * 1.96 * np.sqrt(2) * USUAL_SCATTER  # between two specimens

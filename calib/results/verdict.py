@@ -49,8 +49,8 @@ def gist(finding: Finding) -> Message:
     return say(type_of(finding.code).gist, where=where, what=what)
 
 
-def verdict(result: Result) -> Message:
-    """At most three sentences."""
+def verdict(result: Result, with_the_limit: bool = True) -> Message:
+    """At most three sentences. The one on the main limit can be left out where its warning stands right above."""
     if not result.findings:
         sentences = [_quality(result, ", and no check raised a warning")]
         return joined([*sentences, result.advice] if result.advice else sentences)
@@ -59,7 +59,7 @@ def verdict(result: Result) -> Message:
             text = "Do not quote these values yet, because {gist}. Next, {remedy}."
             return say(text, gist=gist(finding), remedy=type_of(finding.code).remedy)
     main = by_cause(result.findings)[0][0]
-    text = "{quality} The main limit is that {gist}. {next_step}"
+    text = "{quality} The main limit is that {gist}. {next_step}" if with_the_limit else "{quality} {next_step}"
     return say(text, quality=_quality(result), gist=gist(main), next_step=_next_step(result, main))
 
 
@@ -84,7 +84,7 @@ def _quality(result: Result, ending: str = "") -> str:
         others = [error for series, error in errors.items() if series is not worst]
         rest = f", and by {_percent(others)} on the others" if others else ""
         return (
-            f"The fit is only approximate: the model is typically off by {_percent([errors[worst]])} on the record of"
+            f"The fit is only approximate: the model is typically off by {_percent([errors[worst]])} on the"
             f" {worst.label} of specimen {worst.specimen}{rest}."
         )
     if result.study.peaks_only and result.is_campaign:  # each has its own value, which meets its one peak

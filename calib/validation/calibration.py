@@ -14,11 +14,13 @@ from calib.kinds.series import Points, origins
 from calib.kinds.tie.common import effective_section
 from calib.mechanics.codes.crack_control import CODES
 from calib.mechanics.tie import Tie
+from calib.messages import opening
 from calib.report import data_figures, law_figures
 from calib.report.style import Plot, dots, from_zero, label, line, panels, shown
 from calib.results.comparison import held_out
 from calib.results.fitting import fit
 from calib.results.result import Result
+from calib.results.verdict import by_cause
 from calib.study.loading import load
 from calib.study.prediction import next_band
 from calib.study.study import Study
@@ -26,6 +28,7 @@ from calib.validation.common import Campaigns
 from calib.validation.croce import MODEL_CODE
 
 HELD_OUT = "calibrated, held out"
+BRIEF = 215  # letters of a warning
 SINGLES = ["crack_spacing", "mean_crack_spacing", "cracking_force", "first_peak", "second_peak"]
 
 
@@ -45,6 +48,11 @@ class Calibration:
         unknowns = self.result.study.unknowns.values()
         table.insert(0, "published", [np.nan if unknown.asked is False else unknown.start for unknown in unknowns])
         return table.rename(columns={"value": "calibrated", "low": "95 % from", "high": "to"})
+
+    @property
+    def warnings(self) -> list[str]:
+        """What each says of the fit, without its advice to a user."""
+        return [opening(group[0].message, BRIEF) for group in by_cause(self.result.findings)]
 
     def plots(self) -> Iterator[Plot]:
         chosen = [plot for plot in data_figures.plots(self.result) if not plot.name.startswith("residuals")]
@@ -105,7 +113,7 @@ def _tan(campaigns: Campaigns) -> Iterator[Calibration]:
     yield _at_random(study, by_transfer)
     remarks = (
         "The published values are Tan's. One specimen is left out at a time; with two, that is a thin test. The points"
-        " weigh the same here."
+        " all have the same weight here."
     )
     pullout = load(campaigns["rilem-pullout"], noise="equal")
     yield replace(
@@ -137,7 +145,7 @@ def _with_cover_term(found: Calibration, covers: Array, codes: Mapping[str, Arra
     errors.loc["with a cover term, held out"] = _errors(curves.assign(model=with_cover))
     remarks = (
         f"{found.remarks} The cover term adds {factors[:, 1].min():.2g} to {factors[:, 1].max():.2g} times the cover to"
-        " the model's spacing, as the other five ties have it. It is no part of the product's model."
+        " the model's spacing, as the other five ties have it. calib's own model has no such term."
     )
     return replace(found, remarks=remarks, errors=errors, predicted=predicted)
 
@@ -206,7 +214,7 @@ def _at_random(study: Study, by_transfer: Calibration) -> Calibration:
 
 def _croce(campaigns: Campaigns) -> Iterator[Calibration]:
     law = {name: value for name, value in MODEL_CODE.items() if name != "name"} | {"tau_max": {"start": 7.95}}
-    study = load(campaigns["pisa"], law="mc2010", free=["ft"], fix=law, use=["cracking_force"])
+    study = load(campaigns["pisa"], law="mc2010", free=["ft"], fix=law, use=["cracking_force"], specimens=["1"])
     remarks = (
         "One tie under the Model Code law, so nothing can be held out. Its six cracks are matched to the halving stages"
         " by their count. With the published values the third stage does not come before yield. It is counted at"

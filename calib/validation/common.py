@@ -1,13 +1,15 @@
 """What the papers' modules share: a printed number beside ours, and shorthand for running and drawing the model."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from calib.messages import listing
 from calib.report.style import Plot, dots, label, literal, shown
 from calib.study.calibrated import CalibratedLaw
 from calib.study.loading import load
@@ -17,6 +19,8 @@ from calib.study.study import Study
 AGREES, KNOWN, UNEXPECTED = "agrees", "known difference", "UNEXPECTED"
 NEAR, DIFFERS = "near", "differs"
 RESTATED, CHOSEN = "restates another", "chosen to match"  # rows that are no evidence of their own
+REGENERATED, WAITING, NO_RESULT = "regenerated", "waiting for its measured curve", "not a result"
+NO_INPUTS = "cannot be drawn"
 CLOSE, NOT_FAR = 1.0, 6.0  # percent
 Campaigns = Mapping[str, Study]
 Table = dict[str, Any]  # of a study
@@ -52,6 +56,24 @@ class Check:
         return KNOWN if self.reason and abs(self.difference - self.known) <= 0.5 else UNEXPECTED
 
 
+class Items(NamedTuple):
+    """Figures or tables of a paper, and what became of them."""
+
+    noun: str  # "Figure" or "Table"
+    numbers: Sequence[int]
+    state: str
+    remark: str = ""
+
+    @property
+    def name(self) -> str:
+        """Such as "Figures 2, 4 to 7 and 10"."""
+        parts = []
+        for _, pairs in groupby(enumerate(self.numbers), lambda pair: pair[1] - pair[0]):
+            run = [str(number) for _, number in pairs]
+            parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+        return f"{self.noun}{'s' if len(self.numbers) > 1 else ''} {listing(parts)}"
+
+
 @dataclass(frozen=True)
 class Paper:
     title: str
@@ -59,6 +81,7 @@ class Paper:
     checks: Callable[[Campaigns], Iterator[Check]]
     plots: Callable[[Campaigns], Iterator[Plot]]
     campaigns: tuple[str, ...]
+    contents: Sequence[Items]  # every figure and table, once
     table: Callable[[Campaigns], pd.DataFrame] | None = None  # further numbers, which are too many to be checks
 
 

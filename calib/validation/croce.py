@@ -10,12 +10,18 @@ from calib.mechanics.codes import en1992_2004
 from calib.mechanics.laws import exponential
 from calib.report.law_figures import DISTANCES
 from calib.report.style import Plot, from_zero, label, line, panels
+from calib.study.study import Study
 from calib.validation import common
 from calib.validation.common import (
     CHOSEN,
+    NO_INPUTS,
+    NO_RESULT,
+    REGENERATED,
     RESTATED,
+    WAITING,
     Campaigns,
     Check,
+    Items,
     Paper,
     Table,
     draw,
@@ -66,7 +72,8 @@ def checks(campaigns: Campaigns) -> Iterator[Check]:
     moved = 100 * np.abs(tie_1(face_area=3000, spread_length=66) / ours - 1).max()
     reason = (
         "The cause is not known. The paper's Ramberg-Osgood constants are not printed, and that they are the cause is"
-        f" a conjecture. Ac(x) is not: a cone from 3,000 mm² over 66 mm moves these by {moved:.2f} % at most."
+        " a conjecture. The concrete area that widens from each face is not the cause: widening it from 3,000 mm² over"
+        f" 66 mm changes these values by {moved:.2f} % at most."
     )
     yield Check(
         "Tie 1, first crack [kN]", 32.4, first, "Of three printed strengths, ft is the one that gives it.", basis=CHOSEN
@@ -106,7 +113,36 @@ def _along(number: int, quantity: str, laws: dict[str, Table], campaigns: Campai
     )
 
 
+def _tie_1(study: Study) -> Iterator[Plot]:
+    """The paper shows only the test here. Beside it stands the model under the Model Code's law."""
+    tie = keys_of(study, "1")
+    figure, all_axes = panels(2, size=(3.4, 2.9))
+    for axes, loads in zip(all_axes, ((1e4, 2e4, 2.9e4), (3.5e4, 5e4, 6e4)), strict=True):
+        along = run(MODEL_CODE, tie, loads, np.linspace(0, 1000, 501)).profiles
+        for i, (force, rows) in enumerate(along.groupby("force")):
+            draw(axes, rows, "x", "steel_strain", label=f"{force / 1e3:.3g} kN", **line(i))
+        axes.margins(y=0.35)
+        axes.set_ylim(bottom=0)
+    overlay(all_axes[0], study, "1", "x", "steel_strain")
+    for axes in all_axes:
+        axes.legend(loc="upper center", ncols=3, columnspacing=0.8)
+    caption = "Steel strain along tie 1 under the Model Code's law, at chosen loads before and after it cracks."
+    yield plot(11, figure, caption, "published model; the paper draws only the test")
+
+    figure, (axes,) = panels(1)
+    draw(axes, run(MODEL_CODE, tie).table, "elongation", "force", label="model", **line(0))
+    overlay(axes, study, "1", "elongation", "force")
+    measured = next(series for series in study.specimens[0].record.series if series.quantity == "cracking_force")
+    for number, force in enumerate(np.unique(measured.values) / 1e3):
+        axes.axhline(force, color="0.5", lw=0.6, ls=":", label=None if number else "new cracks (measured)")
+    from_zero(axes)
+    axes.legend(loc="lower right")
+    caption = "Force and elongation of tie 1 under the Model Code's law, and the loads at which the test cracked."
+    yield plot(12, figure, caption, "published model; the paper draws only the test")
+
+
 def plots(campaigns: Campaigns) -> Iterator[Plot]:
+    yield from _tie_1(campaigns["pisa"])
     figure, (axes,) = panels(1)
     slip = 12 * np.linspace(0, 1, 400) ** 2
     axes.plot(slip, stress(MODEL_CODE, slip), **line(0))
@@ -146,8 +182,18 @@ PAPER = Paper(
     "Croce, Formichi and Landi (2022)",
     "Table 4 does not print the compressive strengths behind its Eurocode values. That of test 3 is the mean of tie 1's"
     " cylinders; those of tests 1 and 2 are worked back from the printed moduli, so those rows check the two columns"
-    " against each other. Es, fy and the choice of tension test are assumed, as the pisa dataset says.",
+    " against each other. The steel's modulus and yield stress and the choice of tension test are assumed,"
+    " since the paper does not print them.",
     checks,
     plots,
     ("pisa", "pisa-local"),
+    (
+        Items("Figure", (13, 14), REGENERATED),
+        Items("Figure", (11, 12, *range(17, 24)), WAITING, "The model is drawn."),
+        Items("Figure", (3,), NO_INPUTS, "The example's materials are given only within the figure."),
+        Items("Figure", (6, 9), NO_RESULT, "Measured stress-strain curves of the materials."),
+        Items("Figure", (1, 2, 4, 5, 7, 8, 10, 15, 16), NO_RESULT, "Sketches and photographs."),
+        Items("Table", (4,), REGENERATED, "Its Eurocode columns."),
+        Items("Table", (1, 2, 3), NO_RESULT, "Inputs."),
+    ),
 )

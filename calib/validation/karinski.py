@@ -9,9 +9,13 @@ from scipy.optimize import brentq
 from calib.report.style import Plot, from_zero, label, line, panels
 from calib.validation import common
 from calib.validation.common import (
+    NO_RESULT,
+    REGENERATED,
     RESTATED,
+    WAITING,
     Campaigns,
     Check,
+    Items,
     Paper,
     Table,
     draw,
@@ -166,4 +170,10 @@ PAPER = Paper(
     checks,
     plots,
     ("rizkalla", "mirza"),
+    (
+        Items("Figure", (2, 4, 5, 6, 7, *range(10, 17)), REGENERATED),
+        Items("Figure", (8, 9), WAITING, "The model is drawn."),
+        Items("Figure", (1, 3), NO_RESULT, "The Model Code's law, and a sketch."),
+        Items("Table", (1,), REGENERATED),
+    ),
 )

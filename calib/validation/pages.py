@@ -28,4 +28,5 @@ def render(template: str, **context: Any) -> bytes:
         keep_trailing_newline=True,
     )
     environment.filters |= {"grid": grid}
+    environment.globals |= {"capitalised": str.title}
     return environment.get_template(template).render(context).encode()

@@ -11,11 +11,11 @@ import pandas as pd
 from PIL import Image
 
 from calib.errors import InputError, first_unknown, suggest
+from calib.messages import listing
 from calib.processes import shared_out
 from calib.report.folder import store
 from calib.report.style import Plot, files_of, styled
 from calib.study.loading import PathLike, campaign_names, load
-from calib.study.schema import missing_curves
 from calib.study.study import Study
 from calib.validation import croce, karinski, pages, tan, wu, zabulionis
 from calib.validation.calibration import calibrations
@@ -102,7 +102,8 @@ def validate(papers: Sequence[str] | None, out: Path | None, data: PathLike | No
             sections = [_section(name, validation, campaigns, plots) for name in names]
             images = _small_files(plots) if markdown else files_of(plots)
         template, page = ("validation.md", "README.md") if markdown else ("validation.html", "index.html")
-        store(out, {page: pages.render(template, validation=validation, sections=sections), **images}, inputs)
+        written = pages.render(template, validation=validation, contents=_contents(names), sections=sections)
+        store(out, {page: written, **images}, inputs)
     return validation
 
 
@@ -111,6 +112,11 @@ def figures_with(campaign: str, data: PathLike) -> list[Plot]:
     campaigns = {name: _campaign(name, data if name == campaign else None) for name in campaign_names()}
     plots = [plot for paper in PAPERS.values() if campaign in paper.campaigns for plot in paper.plots(campaigns)]
     return [plot for plot in plots if plot.figure.findobj(lambda artist: "digitized" in str(artist.get_label()))]
+
+
+def _contents(names: list[str]) -> pd.DataFrame:
+    rows = [(name.title(), items.name, items.state, items.remark) for name in names for items in PAPERS[name].contents]
+    return pd.DataFrame(rows, columns=["paper", "item", "state", "remark"])
 
 
 def _campaign(name: str, data: PathLike | None) -> Study:
@@ -125,12 +131,13 @@ def _section(name: str, validation: Validation, campaigns: Campaigns, plots: lis
         return pages.shown_from(plot, plot.path("png"))
 
     paper = PAPERS[name]
+    waiting = [campaign for campaign in paper.campaigns if campaigns[campaign].missing]
     return {
         "name": name,
         "paper": paper,
         "checks": _checks(validation.table[validation.table["paper"] == name]),
         "table": paper.table(campaigns) if paper.table else None,
-        "missing": [line for campaign in paper.campaigns for line in missing_curves(campaigns[campaign].missing)],
+        "missing": listing(waiting) if waiting else "",
         "figures": [shown(plot) for plot in paper.plots(campaigns)],
         "calibrations": [
             (calibration, [shown(plot) for plot in calibration.plots()])

@@ -13,9 +13,13 @@ from calib.report.style import Plot, dots, from_zero, label, line, panels
 from calib.study.study import Study
 from calib.validation import common
 from calib.validation.common import (
+    NO_RESULT,
+    REGENERATED,
     RESTATED,
+    WAITING,
     Campaigns,
     Check,
+    Items,
     Paper,
     Table,
     draw,
@@ -142,7 +146,9 @@ def _law() -> Plot:
     axes.set(xlabel=label("slip", "slip"), ylabel=label("bond_stress"))
     from_zero(axes)
     return replace(
-        plot(0, figure, ""), name="tan-law", caption="The law, with tau_max = 5 MPa at 0.1 mm and alpha = 0.35."
+        plot(0, figure, ""),
+        name="tan-law",
+        caption="Figure 4. The law, with 5 MPa at 0.1 mm and the exponent 0.35.",
     )
 
 
@@ -188,4 +194,10 @@ PAPER = Paper(
     checks,
     plots,
     ("bresler-bertero", "yannopoulos", "tan-ties"),
+    (
+        Items("Figure", (4, 9, 10, 11, 13, 14), REGENERATED, "Without the finite-element curves."),
+        Items("Figure", (8, 12), WAITING, "The model is drawn."),
+        Items("Figure", (1, 2, 3, 5, 6, 7), NO_RESULT, "Sketches, and another paper's finite-element model."),
+        Items("Table", (1, 2, 3), REGENERATED),
+    ),
 )

@@ -11,7 +11,19 @@ from calib.mechanics.beam import Beam
 from calib.report.style import Plot, dots, from_zero, label, line, panels
 from calib.study.calibrated import CalibratedLaw
 from calib.study.prediction import predict
-from calib.validation.common import RESTATED, Campaigns, Check, Paper, draw, overlay, plot
+from calib.validation.common import (
+    NO_RESULT,
+    REGENERATED,
+    RESTATED,
+    WAITING,
+    Campaigns,
+    Check,
+    Items,
+    Paper,
+    draw,
+    overlay,
+    plot,
+)
 
 TABLES = {"first_peak": (3, 5.75, 27.3), "second_peak": (4, 8.51, 16.0)}  # printed mean error; ours is larger by
 FURTHEST = {"first_peak": -5.6, "second_peak": 5.8}  # of our peaks from the paper's, in percent
@@ -113,5 +125,12 @@ PAPER = Paper(
     checks,
     plots,
     ("yang",),
+    (
+        Items("Figure", (4,), REGENERATED),
+        Items("Figure", (8,), WAITING, "The model is drawn, with the measured peaks."),
+        Items("Figure", (1, 2, 3, 5, 6, 7), NO_RESULT, "Sketches."),
+        Items("Table", (3, 4), REGENERATED, "Within 6 %, by equations that we derived anew."),
+        Items("Table", (1, 2), NO_RESULT, "Inputs."),
+    ),
     table,
 )

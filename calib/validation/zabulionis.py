@@ -14,9 +14,13 @@ from calib.study.loading import load
 from calib.validation import common
 from calib.validation.common import (
     CHOSEN,
+    NO_RESULT,
+    REGENERATED,
     RESTATED,
+    WAITING,
     Campaigns,
     Check,
+    Items,
     Paper,
     Table,
     keys_of,
@@ -179,4 +183,12 @@ PAPER = Paper(
     checks,
     plots,
     ("elfgren",),
+    (
+        Items("Figure", (3, 4, *range(9, 13)), REGENERATED),
+        Items("Figure", (7, 8), WAITING, "The model is drawn."),
+        Items("Figure", (5, 6), WAITING, "They show the model's difference from the tests, so nothing is drawn yet."),
+        Items("Figure", (1, 2), NO_RESULT, "Sketches."),
+        Items("Table", (3,), REGENERATED),
+        Items("Table", (1, 2), NO_RESULT, "Inputs."),
+    ),
 )

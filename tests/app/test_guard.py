@@ -20,6 +20,8 @@ SOCKET = "/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
 UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
 UPGRADE["Sec-WebSocket-Key"] = "c2l4dGVlbiBieXRlcyEhIQ=="
 
+KIND = "\nkind = 'pullout'"
+
 
 def status(server, path, headers=None, method="GET"):
     connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=120)
@@ -84,7 +86,7 @@ def test_a_dropped_study_reads_only_what_came_with_it(tmp_path, place):
     (dropped := tmp_path / "dropped").mkdir()
     for file in (tmp_path / "secret.csv", dropped / "own.csv"):
         file.write_text("slip [mm],force [kN]\n0.1,1\n")
-    (dropped / "study.toml").write_text(f"[law]\nname = 'power'\n{place.replace('{folder}', str(tmp_path))}")
+    (dropped / "study.toml").write_text(f"[law]\nname = 'power'\n{place.replace('{folder}', str(tmp_path))}{KIND}")
     with pytest.raises(calib.InputError, match="not dropped with it: secret.csv"):
         intake.with_its_study(Plan(dropped, origin="study.toml")).source()
 

@@ -117,5 +117,5 @@ def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, ser
         os.kill(pid, signal.SIGKILL)
     user.sees("The computation broke off")
     user.press("1. Data")
-    user.choose("Built-in campaign", "Three pull-out tests")
+    user.choose("Built-in campaign", "Pull-out tests on")
     user.sees("d16_lb80: free-end slip")

@@ -157,7 +157,7 @@ def test_the_live_model_meets_the_data_at_the_true_values(desk):
 
 
 def pair(desk):
-    desk.drop("rigs/pair-a.csv", "rigs/pair-b.csv", "rigs/weak.csv", **SIZES | {"bond_length": "8 cm ± 2 mm"})
+    desk.drop("rigs/pair-a.csv", "rigs/pair-b.csv", "rigs/weak.csv", **SIZES | {"bond_length": "8 ± 0,2 cm"})
     grid.assume(desk.plan, "Es", True)
     desk.at("Law").change(law_edits.choose, "power")
     desk.change(Plan.leave_out, ["weak"])

@@ -36,8 +36,11 @@ def test_the_status_counts_and_leaves_a_terminal_clean(terminal, monkeypatch):
         status.count(6, 24)
         while not screen.getvalue():
             time.sleep(0.05)
-    assert "Fitting [#####...............] 6/24" in screen.getvalue()
-    assert screen.getvalue().endswith("   \r" if terminal else "6/24\n")
+        time.sleep(3 * waiting.PAUSE)
+    if terminal:
+        assert "Fitting [#####...............] 6/24" in screen.getvalue() and screen.getvalue().endswith("   \r")
+    else:
+        assert screen.getvalue() == "Fitting...\n"
 
 
 def test_the_numbers_come_before_the_drawing_and_ctrl_c_there_leaves_nothing(tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ from calib.errors import InputError
 from calib.study.sheets.specimen_sheet import typed_amount
 
 STEPS = 1000  # of a slider
+MODES = ["auto", "fit", "hold"]
 AUTO_MEANS = "auto leaves it to calib, which fits the usual parameters as far as the tests reach them."
 PRIORS = "Such as normal(10, 2), log-normal(10, 0.3) or uniform. By default all of the range is alike."
 
@@ -42,10 +43,10 @@ class Parameter:
                 ui.label(self.about.symbol[1]).classes("text-xs relative top-1")
             self.box = self._box("Value of", _written(self.about.value), self._entered)
             ui.label(self.about.unit).classes("quiet grow")
-            self.mode = ui.toggle(["auto", "fit", "hold"], value=self._mode).classes("border shrink-0")
+            self.mode = ui.toggle(MODES, value=self._mode).classes("border shrink-0")
             self.mode.tooltip(AUTO_MEANS)
             self.mode.props("dense no-caps unelevated padding='0 6px'")
-            self.mode.on("update:model-value", lambda: self._set(law_edits.set_mode, self.mode.value))
+            self.mode.on("update:model-value", lambda event: self._set(law_edits.set_mode, MODES[event.args]))
 
     def _range(self) -> None:
         with ui.row().classes("no-wrap items-center gap-3"):
@@ -83,7 +84,8 @@ class Parameter:
 
     def _follow(self) -> None:
         """Its value may follow from another's. A box is left alone otherwise, since it may be being typed in."""
-        self.mode.value = self._mode
+        if self.mode.value == "auto":
+            self.mode.value = self._mode
         if self.shown != self.about.value:
             self.shown = self.about.value
             self.box.value, self.slider.value = _written(self.shown), self._position(self.shown)

@@ -12,7 +12,7 @@ from calib.arrays import Array
 from calib.findings import code_of
 from calib.kinds.kind import Checks, Form, Records, Specimen
 from calib.kinds.options import AlongTheBar, CrackedMember, Cracks
-from calib.kinds.pulled_bar import PulledBarKind
+from calib.kinds.pulled_bar import ONE_BAR, PulledBarKind
 from calib.kinds.series import ALONG
 from calib.kinds.tie.records import CRACK_KEYS, HEADING, TieRecords, observed_cracks
 from calib.mechanics.codes import en1992_2004, en1992_2023
@@ -65,6 +65,7 @@ class AnyTie(PulledBarKind[Tie], Cracks, AlongTheBar):
     form = Form(
         title="Tie",
         nouns=("tie", "ties"),
+        mechanics=f"Between its cracks, each tie was modelled as {ONE_BAR}.",
         sketch=("M18 10h44v16H18zM32 10v16M48 10v16", "M10 18h60", "M70 18h9l-5-3m5 3l-5 3M10 18H1l5-3m-5 3l5 3"),
         example={"length": 1500, "bar_diameter": 10, "diameter": 100, "Es": 210e3, "Ec": 30e3, "ft": 2.5, "fy": 500},
         example_law="bilinear",

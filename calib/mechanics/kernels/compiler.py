@@ -95,7 +95,7 @@ class _Announcer(event.Listener):
         if not self.said and str(module).startswith(__package__):
             self.said = True
             later = "later runs start at once" if cache.FOLDER else "set CALIB_CACHE to a writable folder to keep it"
-            logging.getLogger("calib").warning("Compiling the solver. This takes some seconds; %s.", later)
+            logging.getLogger("calib").warning("Compiling the solver; %s.", later)
 
     def on_end(self, ended: Any) -> None:
         pass

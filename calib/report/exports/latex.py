@@ -19,9 +19,6 @@ _IN_MATH = {
     "−": "-",
     "×": r"\times",
     "·": r"\cdot",
-    "¹": "^1",
-    "²": "^2",
-    "³": "^3",
     "≤": r"\le",
     "≥": r"\ge",
     "≈": r"\approx",
@@ -39,6 +36,7 @@ _IN_MATH = {
     "⌀": r"\emptyset",
     "\u2126": r"\Omega",  # the sign for ohms
 }
+_IN_MATH |= {raised: f"^{sign}" for raised, sign in zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789", strict=True)}
 # LaTeX has no command for a Greek letter that looks like a Latin one.
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon"
 _SMALL += " phi chi psi omega"

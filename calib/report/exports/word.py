@@ -6,14 +6,18 @@ from typing import Any
 
 import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
+from calib.messages import joined
 from calib.report.document import Block, Document, Equation, Folded, Numbering, Paragraph, Warnings
 from calib.report.spreadsheet import UNPRINTABLE
 from calib.report.style import Plot
 from calib.report.table import Grid, Table
 
 TEXT_AREA = 6.7, 8.6  # inches, for a figure on A4 with its caption
+LETTER = 0.068  # inches: the width of one in a table
 
 
 def written(document: Document) -> bytes:
@@ -27,6 +31,15 @@ def written(document: Document) -> bytes:
             writer.blocks(blocks)
     writer.file.save(stream := io.BytesIO())
     return stream.getvalue()
+
+
+def _math(tag: str, *children: Any, text: str = "") -> Any:
+    element = OxmlElement(f"m:{tag}")
+    element.extend(children)
+    if text:
+        element.text = text
+        element.set(qn("xml:space"), "preserve")
+    return element
 
 
 class _Writer:
@@ -56,6 +69,19 @@ class _Writer:
     def add(self, text: str, style: str | None = None) -> Any:
         return self.fill(self.file.add_paragraph(style=style), text)
 
+    def equation(self, text: str) -> None:
+        """As Word's own, in Office Math Markup. An index or an exponent takes what stands before it as its base."""
+        parts: list[Any] = []
+        for run in self.notation.runs(text):
+            letters = _math("r", _math("t", text=UNPRINTABLE.sub(" ", run.text)))
+            if run.style not in ("variable", "sub", "sup"):
+                letters.insert(0, _math("rPr", _math("nor")))
+            if run.style in ("sub", "sup"):
+                parts.append(_math(f"s{run.style.title()}", _math("e", parts.pop()), _math(run.style, letters)))
+            else:
+                parts.append(letters)
+        self.file.add_paragraph()._p.append(_math("oMathPara", _math("oMath", *parts)))
+
     def caption(self, block: Table | Plot) -> Any:
         paragraph = self.file.add_paragraph(style="Caption")
         paragraph.add_run(f"{self.numbers.next(block)} ").bold = True
@@ -68,10 +94,7 @@ class _Writer:
                     self.add(text, "Heading 2" if style == "heading" else None)
                 case Equation(rows):
                     for row in rows:
-                        paragraph = self.add(row[0], "No Spacing" if row is not rows[-1] else None)
-                        paragraph.paragraph_format.left_indent = Mm(8)
-                        for cell in filter(None, row[1:]):
-                            self.fill(self.fill(paragraph, "  "), cell)
+                        self.equation(joined(filter(None, row), "\u2003"))
                 case Warnings(items):
                     for first, *following in items:
                         self.add(first, "List Bullet")
@@ -81,7 +104,7 @@ class _Writer:
                     self.caption(block).paragraph_format.keep_with_next = True
                     for part in self.notation.grid(block).parts():
                         self.table(part)
-                case Folded(_, inner):
+                case Folded(_, inner):  # a long table
                     self.blocks(inner)
                 case Plot():
                     width, height = block.figure.get_size_inches()
@@ -97,7 +120,11 @@ class _Writer:
             3 + max(0, *map(len, header.split()), *(min(len(cell), 30) for cell in cells))
             for header, *cells in zip(table.header, *table.rows, strict=True)
         ]
-        widths = [Inches(count * min(0.075, TEXT_AREA[0] / sum(letters))) for count in letters]
+        # Where the page is too narrow, the widest column of words gives way, so that no number is broken.
+        of_words = [index for index, numeric in enumerate(table.numeric) if not numeric] or range(len(letters))
+        while LETTER * sum(letters) > TEXT_AREA[0] and letters[widest := max(of_words, key=letters.__getitem__)] > 14:
+            letters[widest] -= 1
+        widths = [Inches(count * min(LETTER, TEXT_AREA[0] / sum(letters))) for count in letters]
         for column, width in zip(grid.columns, widths, strict=True):
             column.width = width
         for texts in (table.header, *table.rows):

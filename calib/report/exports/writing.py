@@ -24,6 +24,7 @@ OPTIONS = {
     "latex": (),
     "docx": ("units",),
 }
+BY_A_TABLE = {"atena": "ATENA", "diana": "DIANA", "lsdyna": "LS-DYNA"}
 
 
 class Export(str):
@@ -69,6 +70,11 @@ def _for_word(result: Result, out: Path | None, options: dict[str, Any]) -> Expo
 
 def export(result: Result, to: str, out: Path | None, options: dict[str, Any]) -> Export:
     to = to.lower()
+    if name := BY_A_TABLE.get(to.replace("-", "").replace("_", "")):
+        raise InputError(
+            f"to: calib writes no input for {name}. Export to 'table' instead, and enter its slips and bond stresses as"
+            " that program's own bond-slip curve."
+        )
     if to not in OPTIONS:
         raise InputError(f"to: there is no format '{to}'. {suggest(to, OPTIONS)}")
     if option := first_unknown(options, OPTIONS[to]):
