@@ -51,6 +51,7 @@ nav:
       - Data files: reference/data-files.md
       - Warnings: reference/warnings.md
       - Python functions: reference/python.md
+      - Installing: reference/installing.md
       - Stored formats: reference/stored-formats.md
   - Methods:
       - Mechanical models: methods/models.md
@@ -59,6 +60,7 @@ nav:
       - Errors of the inputs: methods/inputs.md
       - Random cracking: methods/ties.md
       - Campaigns: methods/campaigns.md
+      - Splitting and yielding: methods/failures.md
       - Records and figures: methods/reading.md
       - Anchorage and design codes: methods/codes.md
       - Performance: methods/performance.md

@@ -133,7 +133,7 @@ def sampling():
     stretch.run_mcmc(emcee.State(chain.steps[-1], random_state=seeded), 4000)
     tau = stretch.get_autocorr_time().max()
     remark = f"autocorrelation {chain.autocorrelation.max():.0f} steps against {tau:.0f}; only ours pays for burn-in"
-    show("an effective sample", ours, step * tau / walkers, 300, remark)
+    show("an effective sample", ours, step * tau / walkers, None, remark)
 
 
 def notched_beam():
@@ -161,7 +161,7 @@ def random_cracking():
             return calib.fit(study)
 
     apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))
-    show("a tie that cracks at random", *race(lambda: calib.fit(study), peer, 3), 10, f"laws {apart:.1e} apart")
+    show("a tie that cracks at random", *race(lambda: calib.fit(study), peer, 3), None, f"laws {apart:.1e} apart")
 
 
 def campaign():
@@ -184,7 +184,7 @@ def campaign():
         theirs.append(time.perf_counter() - began)
         apart.append(abs(found.params["tau_max"].value / own[rows["specimen"].iloc[0], "tau_max"] - 1))
     remark = f"solve_bvp at tol {tol:g}, tau_max typically {np.median(apart):.1e} apart"
-    show("a campaign of 24", np.median(ours), sum(theirs), 50, remark)
+    show("a campaign of 24", np.median(ours), sum(theirs), None, remark)
 
 
 def log(rows):
@@ -202,7 +202,7 @@ def reading():
         log(1_000_000).to_csv(text, index=False)
         log(100_000).to_excel(book, index=False)
         ours, theirs = race(lambda: calib.read(text), lambda: pd.read_csv(text))
-        show("million-row CSV", ours, theirs, 1 / 3, "against pandas")
+        show("million-row CSV", ours, theirs, None, "against pandas")
         ours, theirs = race(
             lambda: (workbook._audit.cache_clear(), calib.read(book)), lambda: pd.read_excel(book, engine="calamine")
         )

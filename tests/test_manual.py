@@ -38,7 +38,7 @@ def run_examples(text):
             exec(body, names)
         elif language == "sh":
             for words in (shlex.split(line, comments=True) for line in body.splitlines()):
-                if words[:2] == ["cp", "-r"]:
+                if words[:2] == ["cp", "-r"]:  # as an earlier release's manual has it
                     shutil.copytree(ROOT / words[2], words[3])
                 elif words[:1] == ["calib"] and words[1] != "app":
                     run = command(*words[1:])

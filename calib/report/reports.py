@@ -6,7 +6,7 @@ from pathlib import Path
 from calib.answers.anchorage import Anchorage
 from calib.answers.cracks import Cracks
 from calib.findings import Finding
-from calib.kinds.series import Series
+from calib.kinds.series import Series, origins
 from calib.messages import Message, joined, say
 from calib.report import methods, summary, tables
 from calib.report.data_figures import curve_panels, has_curves
@@ -115,6 +115,9 @@ def _cracks(tie: Cracks) -> Iterator[Block]:
 def _specimens(result: Result, shown: Tables) -> Iterator[Block]:
     study = result.study
     yield from (Paragraph(text) for text in (study.about.source, study.about.notes) if text)
+    published = [series for series in study.series if series.origin in ("digitized", "published model")]
+    if sources := dict.fromkeys(series.source for series in published if series.source not in study.about.source):
+        yield Paragraph(f"The {origins(published)} data are from {'; '.join(sources)}.")
     if (chosen := study.settings.specimens) and (others := [s.name for s in study.specimens if s.name not in chosen]):
         reasons = {s.name: s.given.get("remarks", {}).get("left_out") for s in study.specimens}
         named = [name + (f" ({reasons[name]})" if reasons[name] else "") for name in others]

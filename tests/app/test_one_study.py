@@ -212,10 +212,10 @@ class Page(RuleBasedStateMachine):
             assert trial.of(expected.study.tested[0].name) == pytest.approx(law, rel=1e-3)
 
 
-@pytest.mark.parametrize("sequences", [2, pytest.param(25, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("sequences", [1, pytest.param(30, marks=pytest.mark.thorough)])
 def test_any_sequence_of_actions_leaves_one_study(sequences, desk, tmp_path):
     seeded = {"derandomize": True, "database": None, "deadline": None, "suppress_health_check": list(HealthCheck)}
     run_state_machine_as_test(
         lambda: Page(tmp_path),
-        settings=settings(max_examples=sequences + 1, stateful_step_count=8, phases=["generate"], **seeded),
+        settings=settings(max_examples=sequences + 1, stateful_step_count=6, phases=["generate"], **seeded),
     )

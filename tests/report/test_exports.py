@@ -192,7 +192,7 @@ def test_signs_are_typeset_and_wide_and_long_tables_fit_the_page(tmp_path):
 @pytest.mark.slow
 def test_no_character_in_a_name_breaks_the_word_file_or_the_workbook(tmp_path):
     names = ["a\uffff", "b\ufffe\x0b", "c\ud800\x00"]
-    rows = [BAR | {"name": name, "bond_strength": 10 + i} for i, name in enumerate(names)]
+    rows = [BAR | {"name": name, "bond_strength": 10 + i, "fc": 30 + i} for i, name in enumerate(names)]
     result = calib.fit({"law": {"name": "mc2010"}, "shared": {"origin": "synthetic"}, "specimen": rows})
     calib.export(result, "docx", tmp_path / "report.docx")
     cells = {
@@ -207,3 +207,14 @@ def test_exports_say_what_their_programs_need(case):
     assert "Abaqus/Standard" in calib.export(result, "abaqus")
     by_units = {units: codes(calib.export(result, "bond_sp01", fy=400, units=units)) for units in ("N-mm", "kip-in")}
     assert by_units["N-mm"] - by_units["kip-in"] == {"units"}
+
+
+@pytest.mark.parametrize("to", ["atena", "DIANA", "lsdyna", "ls-dyna"])
+def test_other_programs_are_pointed_to_the_table(campaign, to):
+    with pytest.raises(calib.InputError, match="Export to 'table'"):
+        calib.export(campaign, to)
+
+
+def test_the_methods_credit_a_laws_own_source_and_no_held_values(campaign):
+    text = calib.export(campaign, "latex")
+    assert "Model Code 2010 law of fib (2013)" in text and "Croce" not in text

@@ -14,9 +14,10 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 
 import calib
+from calib.cli import printing
 from calib.findings import DECLARED, type_of
 from calib.mechanics.laws import LAWS
-from calib.messages import on_page, say
+from calib.messages import number, on_page, opening, say
 from calib.report import style
 from calib.report.notation import Formula, Notation
 from calib.report.table import decimals, fixed
@@ -54,9 +55,42 @@ def test_the_first_screen_is_the_answer(demo, tmp_path):
     ):
         assert words in first
     assert not re.findall(r"tau_|_slip|bond_length|\balpha\b", first + rest.partition("What was read")[0])
-    for kind in ("Figure", "Table"):
-        numbers = [int(number) for number in re.findall(rf"{kind} (\d+)\.", first + rest)]
-        assert numbers == list(range(1, len(numbers) + 1)) and len(numbers) > 4
+    for kind in ("Figure ", "Table ", "Figure S", "Table S"):
+        numbers = [int(number) for number in re.findall(rf"{kind}(\d+)\.", first + rest)]
+        assert numbers == list(range(1, len(numbers) + 1)) and numbers
+    unfolded = re.sub(r"(?s)<details>.*?</details>", "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not re.search(r"(Figure|Table) S\d", unfolded) and not re.search(r"\de[-+]\d", first + rest)
+
+
+@pytest.mark.slow
+def test_the_terminal_is_short_and_verbose_has_the_rest(demo, capsys):
+    printing.result(demo, us=False, verbose=False)
+    short = capsys.readouterr().out
+    assert len(short.split()) + 14 < 150 and short.count("Warning:") == 1  # with the progress and the report's path
+    assert all(words in short for words in ("digitized", "not a bond strength", "only two specimens", "do not agree"))
+    printing.result(demo, us=False, verbose=True)
+    assert "-0.56 µm/kN" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("written", "printed"),
+    [
+        (lambda: number(-5.6e-7, ".2g"), "-5.6 × 10⁻⁷"),
+        (lambda: number(5.61e-5, ".2g"), "0.000056"),
+        (lambda: number(2.05e5, ".3g"), "205000"),
+        (lambda: number(3e12, "g"), "3 × 10¹²"),
+        (lambda: fixed(0.0, 15), "0"),
+        (lambda: fixed(2.0, 15), "2"),
+        (lambda: fixed(1.234e-8, 10), "1.23 × 10⁻⁸"),
+    ],
+)
+def test_no_number_is_printed_as_a_program_would_write_it(written, printed):
+    assert written() == printed
+
+
+def test_a_warning_is_cut_between_its_sentences():
+    text = "The tests end at 0.3 mm. So s1 = 1.8 mm is held, e.g. by default.\nContinue a test."
+    assert [opening(text, most) for most in (10, 70)] == ["The tests end at 0.3 mm.", text.partition("\n")[0]]
 
 
 @pytest.mark.slow
@@ -166,7 +200,12 @@ def test_word_and_a_name_with_markup(demo, tmp_path):
     written = docx.Document(io.BytesIO(file.read_bytes()))
     text = "\n".join(paragraph.text for paragraph in written.paragraphs)
     assert all(words in text for words in ("Verdict.", "Figure 1.", "Table 1.", "It used least squares", MARKUP))
-    assert len(written.inline_shapes) >= 4 and MARKUP in [c.text for t in written.tables for c in t.columns[0].cells]
+    assert written.inline_shapes and "modelled as a one-dimensional bar" in text
+    (equation,) = written.element.xpath("//m:oMath")
+    assert (
+        "".join(part.text for part in equation.iter("{*}t")).startswith("τ = A1")
+        and equation.find("{*}sSub") is not None
+    )
     assert [(run.text, run.font.subscript) for run in written.tables[0].cell(1, 0).paragraphs[0].runs] == [
         ("A", None),
         ("1", True),

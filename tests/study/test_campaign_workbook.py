@@ -48,7 +48,7 @@ def test_two_commands_take_a_folder_to_its_report(tmp_path):
     own = [result["specimens"][name]["tau_max"]["value"] for name in TRUTH.index]
     low, high = result["parameters"]["tau_max.k"]["interval"]
     assert own == pytest.approx(TRUTH["tau_max"].tolist(), rel=0.02) and 2.3 < low < 2.5 < high < 2.85
-    assert "24/24" in run.err and "Warning" not in run.out
+    assert "Warning" not in run.out and len(run.out.splitlines()) < 20
     assert "figures/records.pdf" in page and "a toe in 24" in run.out
     order = [
         page.index(mark) for mark in ("Verdict", "figures/group-3.pdf", "figures/fit.pdf", "figures/parameters.pdf")

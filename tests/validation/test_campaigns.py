@@ -13,6 +13,7 @@ from calib.validation import run as validation
 from calib.validation import tan, zabulionis
 from calib.validation.calibration import calibrations
 from calib.validation.common import Check, keys_of
+from calib.validation.run import PAPERS
 from tests.helpers import command
 
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
@@ -168,3 +169,18 @@ def test_a_difference_that_is_not_known_fails(tmp_path, monkeypatch, check):
     monkeypatch.setitem(validation.PAPERS, "karinski", paper)
     run = command("validate", "karinski", "--out", tmp_path)
     assert run.status == 1 and "UNEXPECTED" in run.out
+
+
+@pytest.mark.parametrize(
+    ("paper", "figures", "tables"),
+    [("karinski", 16, 1), ("zabulionis", 12, 3), ("tan", 14, 3), ("croce", 23, 4), ("wu", 8, 4)],
+)
+def test_every_figure_and_table_of_a_paper_is_listed_once_and_as_it_is(paper, figures, tables):
+    contents = PAPERS[paper].contents
+    for noun, count in (("Figure", figures), ("Table", tables)):
+        listed = [number for items in contents if items.noun == noun for number in items.numbers]
+        assert sorted(listed) == list(range(1, count + 1))
+    report = (Path(__file__).parents[2] / "reports/README.md").read_text(encoding="utf-8")
+    drawn = {int(number) for number in re.findall(rf"figures/{paper}-\w+.png\)\n\nFigure (\d+)", report)}
+    are_drawn = [items for items in contents if items.state == "regenerated" or "model is drawn" in items.remark]
+    assert drawn == {number for items in are_drawn if items.noun == "Figure" for number in items.numbers}

@@ -46,7 +46,7 @@ class Parameter:
             self.mode = ui.toggle(MODES, value=self._mode).classes("border shrink-0")
             self.mode.tooltip(AUTO_MEANS)
             self.mode.props("dense no-caps unelevated padding='0 6px'")
-            self.mode.on("update:model-value", lambda event: self._set(law_edits.set_mode, MODES[event.args]))
+            self.mode.on("update:model-value", lambda event: self._set(law_edits.set_mode, MODES[event.args[0]]))
 
     def _range(self) -> None:
         with ui.row().classes("no-wrap items-center gap-3"):
