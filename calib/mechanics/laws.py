@@ -395,7 +395,7 @@ def free_form(largest_slip: float, splits_at: float = math.inf) -> Law:
         "spline",
         spline.free_form,
         parameters,
-        source="a penalised B-spline, after Eilers and Marx (1996)",
+        source="Eilers and Marx (1996)",
         title="free-form",
         corners=(),
         smooth=True,

@@ -109,7 +109,8 @@ def _mechanics(result: Result) -> Iterator[Part]:
 def _law(result: Result) -> Iterator[Part]:
     study, law = result.study, result.study.law
     pieces = [Formula(formula + (f" for {where}" if where else "")) for formula, where in law.pieces]
-    source = f" of {law.source}" if pieces else f" ({law.source})"
+    is_cited = bool(pieces) or law.source.endswith(")")
+    source = f" {'after' if law.axis else 'of'} {law.source}" if is_cited else f" ({law.source})"
     formula = Message(", ", Formula("τ = "), joined(pieces, "; ")) if pieces else ""
     yield say("Bond was described by the {law}{source}{formula}. ", law=law.called, source=source, formula=formula)
     others = [name for name in result.values if name not in study.law_table.unknowns]

@@ -52,7 +52,7 @@ def of_fit(result: Result, plots: Sequence[Plot], ties: Sequence[Cracks], notati
     *results, method, specimens = document.sections.items()
     further: dict[str, list[Block]] = {
         "Bond stresses read from the records": _shown("By group", shown.tests_by_group()),
-        "Cracks, beside the design codes": [block for tie in ties for block in _cracks(tie)],
+        "Cracks, beside the design codes": _cracks(ties),
     }
     supplement: list[Block] = []
     for title, blocks in _supplement(result, shown, plots):
@@ -106,10 +106,17 @@ def _supplement(result: Result, shown: Tables, plots: Sequence[Plot]) -> Iterato
     yield "Search ranges, priors and minima", [shown.search(), *minima, *_named(plots, "trace")]
 
 
-def _cracks(tie: Cracks) -> Iterator[Block]:
-    yield Paragraph(Message(Strong(f"{tie.name}. "), tie.headline))
-    yield tables.of_answer(tie, CRACKS)
-    yield Folded("What this rests on", [Paragraph(joined(tie.notes), "quiet")])
+def _cracks(ties: Sequence[Cracks]) -> list[Block]:
+    """Of the first tie. The others are folded."""
+
+    def blocks(tie: Cracks) -> list[Block]:
+        return [Paragraph(Message(Strong(f"{tie.name}. "), tie.headline)), tables.of_answer(tie, CRACKS)]
+
+    if not ties:
+        return []
+    others = [block for tie in ties[1:] for block in blocks(tie)]
+    notes = Paragraph(joined(dict.fromkeys(note for tie in ties for note in tie.notes)), "quiet")
+    return [*blocks(ties[0]), Folded("Any other ties, and what this rests on", [*others, notes])]
 
 
 def _specimens(result: Result, shown: Tables) -> Iterator[Block]:

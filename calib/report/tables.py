@@ -247,10 +247,10 @@ class Tables:
         return name.rpartition(".")[2] in set(law.parameters) - {*law.usual_parameters[:1], BOND_STRENGTH}
 
     def ratios(self, main_only: bool = False) -> Table:
+        all_ratios = list(self.result.ratios.itertuples())
+        main = [row for row in all_ratios if not self.is_of_the_shape(row.Index)]
         rows = []
-        for row in self.result.ratios.itertuples():
-            if main_only and self.is_of_the_shape(row.Index) and not row.differs:
-                continue
+        for row in main if main_only and main else all_ratios:
             value, interval = estimate(row.value, row.low, row.high)
             rows.append({"Ratio": key(row.Index), VALUE: value, self.interval: interval, "Groups differ": row.differs})
         caption = (
