@@ -157,7 +157,9 @@ def random_cracking():
         )
 
     def peer():
-        with patch("calib.kinds.tie.random_cracking._grow", grow):
+        """Its ensemble has no crack widths, so it is spared finding the largest slip of the test."""
+        module = "calib.kinds.tie.random_cracking"
+        with patch(f"{module}._grow", grow), patch(f"{module}.RandomTie.largest_slip", return_value=0.1):
             return calib.fit(study)
 
     apart = error(*(result.parameters["value"][:2].to_numpy() for result in (calib.fit(study), peer())))
