@@ -153,8 +153,13 @@ def test_the_cases_hold_every_pair_of_choices():
     assert set().union(*map(pairs_in, CASES)) == all_pairs()
 
 
+def as_parameter(case):
+    is_long = case["test"] == "tie" and case["specimens"] > 1 and case["estimator"] == "sample"
+    return pytest.param(case, id=", ".join(map(str, case.values())), marks=[pytest.mark.thorough] if is_long else [])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES, ids=lambda case: ", ".join(map(str, case.values())))
+@pytest.mark.parametrize("case", [as_parameter(case) for case in CASES])
 def test_a_study_gives_a_result_or_a_clear_refusal(case, tmp_path, few_draws):
     said = outcome(case, tmp_path)
     assert said == "done" or any(reason in said for reason in REFUSALS), said

@@ -61,7 +61,7 @@ def test_a_pages_examples_run_and_its_links_hold(path, tmp_path, monkeypatch):
         )
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 @pytest.mark.slow
 def test_a_notebooks_cells_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -69,7 +69,7 @@ def test_a_notebooks_cells_run(path, tmp_path, monkeypatch):
     assert any(isinstance(one, Result | Comparison) for one in names.values())
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_first_notebook_runs_in_jupyter(tmp_path):
     notebook = NotebookClient(nbformat.read(NOTEBOOKS[0], 4), resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in out.get("data", ()) for cell in notebook.cells for out in cell.get("outputs", ()))

@@ -104,7 +104,9 @@ def test_every_setting_is_tried():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("count", [1, pytest.param(3, marks=pytest.mark.thorough)])
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize(
+    "command", ["fit", "fit by d_m", "sample", pytest.param("compare", marks=pytest.mark.thorough)]
+)
 def test_an_option_changes_the_result_or_is_refused_or_named(command, count, specimens):
     plain_numbers, plain_path, plain_sentences = seen(command, None, specimens[:count])
     dropped = []

@@ -72,6 +72,7 @@ def test_the_model_codes_law_needs_what_a_march_along_the_bar_does(tau_max, stre
     assert found == pytest.approx(answers.length(law, stress=stress, free_slip=free_slip), rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_springs_of_that_length_carry_that_stress_under_a_softening_law(tmp_path):
     peer = pytest.importorskip("benchmarks.peers.opensees")
     result = fitted({"name": "trilinear", "tau_u": {"start": 9}, "delta1": 0.2, "tau_r": 4, "delta2": 1.5})

@@ -99,6 +99,7 @@ def workers(server):
     return [pid for pid in pids if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
 
 
+@pytest.mark.thorough
 def test_a_cancel_or_a_crash_leaves_the_page_alive_and_tabs_do_not_mix(user, server):
     user.choose("Built-in campaign", "Twenty notched")
     user.press("Choose a law")

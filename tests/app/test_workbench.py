@@ -35,6 +35,7 @@ def drawn_model(user):
     return user.page.evaluate("() => getElement(document.querySelector('.record-chart')).options.series[0].data")
 
 
+@pytest.mark.thorough
 def test_raw_records_and_a_pasted_table_give_a_report_by_mix(user, tmp_path):
     files = sorted((TRIALS / "campaign").glob("?-*.csv"))
     user.drop(*files)
@@ -157,6 +158,7 @@ def test_a_pasted_curve_gives_an_anchorage_length_and_nothing_is_lost(user, serv
         restarted.stop()
 
 
+@pytest.mark.thorough
 def test_ties_with_their_cracks_file_give_a_law_and_a_crack_width(user, tmp_path):
     user.drop(*(TRIALS / "ties" / name for name in ("T1.csv", "T2.csv", "cracks.csv")))
     user.paste("Length", "Length\tBar diameter\tconcrete_area\tEs\tEc\tft\n1000\t16\t9799\t200000\t30000\t3")
@@ -207,6 +209,7 @@ def test_the_keyboard_alone_leads_from_the_grid_to_a_fit(user):
     user.sees("Fit 1. Bilinear")
 
 
+@pytest.mark.thorough
 def test_a_table_with_its_own_headings_gives_a_trend(user, tmp_path):
     table = (TRIALS / "tables/heat.csv").read_text().replace("bar_diameter [mm]", "Bar size")
     (tmp_path / "heat.csv").write_text(table)

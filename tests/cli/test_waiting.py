@@ -58,7 +58,7 @@ def test_ctrl_c_while_the_files_are_moved_in_waits_for_the_last(tmp_path, monkey
     assert sorted(file.name for file in (tmp_path / "out").iterdir()) == ["a", "b"]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_commands_own_process_draws_the_same_figures(tmp_path, monkeypatch):
     """It shares them out among forks, and embeds the shortened font."""
     run = subprocess.run([*DEMO, tmp_path / "command"], capture_output=True, text=True, check=True)

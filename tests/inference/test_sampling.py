@@ -61,7 +61,7 @@ def test_the_posterior_holds_the_truth():
     assert np.mean([held for held, _ in trials]) >= 0.8
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_killed_run_resumes_to_the_same_chain(tmp_path):
     script = f"""
 import time, calib

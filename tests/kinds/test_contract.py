@@ -87,7 +87,7 @@ def test_it_is_sampled_and_predicted(kind, tmp_path):
     assert predicted[measured].max() == pytest.approx(truth[measured].max(), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_it_makes_a_campaign_from_which_further_specimens_are_drawn(kind, tmp_path):
     strengths, study = [4.6, 5.0, 5.6], document(kind, 5.0, "ABC")
     for specimen, strength in zip(study["specimen"], strengths, strict=True):

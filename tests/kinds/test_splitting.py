@@ -166,7 +166,7 @@ def test_covers_differ_as_their_strengths_do(law, key, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("law", ["mc2010", "power", "mbpe"])
+@pytest.mark.parametrize("law", ["mc2010", "power", pytest.param("mbpe", marks=pytest.mark.thorough)])
 def test_each_group_falls_in_its_own_way(law, tmp_path, few_draws):
     whole = [
         real_shapes.specimen(TEST.scaled(1 + i / 30), np.random.default_rng(i), tmp_path, f"P{i}")[0] for i in range(3)

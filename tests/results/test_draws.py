@@ -160,7 +160,7 @@ def test_trials_that_stopped_early_give_their_stress_and_no_peak(trial, stress):
     assert result.converged and codes(result) == {"unidentified"}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_campaigns_that_stop_before_the_peak_do_not_claim_one(tmp_path):
     outcomes = [campaigns.before_the_peak(tmp_path, seed) for seed in range(8)]
     assert max(abs(error) for error, _ in outcomes) < 0.02 and not any(claimed for _, claimed in outcomes)

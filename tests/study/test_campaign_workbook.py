@@ -18,7 +18,7 @@ CURVE = [["free_slip [mm]", "force [kN]"], *([i / 10, -30 * i**0.4] for i in ran
 CUBE = {"kind": "pullout", "bar_diameter": 16, "bond_length": 80, "Es": 2e5}
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_two_commands_take_a_folder_to_its_report(tmp_path):
     assert command("template", "pullout", tmp_path / "c.xlsx", "--from", FOLDER).status == 0
     book = openpyxl.load_workbook(tmp_path / "c.xlsx")

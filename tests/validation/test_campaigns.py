@@ -140,7 +140,7 @@ def test_the_shipped_tables_are_consistent():
     assert (100 * (published / measured - 1).abs().mean()).tolist() == pytest.approx([5.78, 8.37], abs=0.005)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_calibrating_on_tans_spacings():
     found = next(calibrations("tan", (), {"tan-ties": calib.load("tan-ties")}))
     assert found.result.values["tau_max"] == pytest.approx(8.06, abs=0.005)
