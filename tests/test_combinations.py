@@ -154,7 +154,8 @@ def test_the_cases_hold_every_pair_of_choices():
 
 
 def as_parameter(case):
-    is_long = case["test"] == "tie" and case["specimens"] > 1 and case["estimator"] == "sample"
+    samples_ties = case["test"] == "tie" and case["specimens"] > 1 and case["estimator"] == "sample"
+    is_long = samples_ties or case["specimens"] == 4
     return pytest.param(case, id=", ".join(map(str, case.values())), marks=[pytest.mark.thorough] if is_long else [])
 
 

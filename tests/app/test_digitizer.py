@@ -89,6 +89,7 @@ def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
     assert [first["parameters"][name]["value"] for name in ("tau_max", "alpha")] == pytest.approx([7.5, 0.3], rel=0.03)
 
 
+@pytest.mark.thorough
 def test_a_papers_pdf_fills_a_slot_that_outlasts_a_restart(user, server, tmp_path):
     curve = calib.predict("elfgren", specimens=["cover48"], fix={"beta": 3}).table.query("elongation < 2")
     drawing = Drawing((curve["elongation"], curve["force"] / 1e3, "black", "-"), ends=(2, 120))
@@ -172,6 +173,7 @@ def test_a_slot_is_filled_from_a_figure_with_two_axes_and_a_factor(user, server,
     assert not points(user) and not user.page.get_by_text("Fill its slot").count()
 
 
+@pytest.mark.thorough
 def test_undo_and_other_pages_keep_each_curve_with_its_scales(user, tmp_path):
     first, second = (figure := Figure((9, 4), layout="constrained")).subplots(1, 2)
     for plot, peak in ((first, 40), (second, 4000)):

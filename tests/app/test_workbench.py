@@ -185,6 +185,7 @@ def test_a_second_file_of_the_same_name_does_not_replace_the_first(user, tmp_pat
     assert names == ["test", "test (2)"]
 
 
+@pytest.mark.thorough
 def test_the_keyboard_alone_leads_from_the_grid_to_a_fit(user):
     def tab_to(name):
         focused = "() => document.activeElement.getAttribute('aria-label') || document.activeElement.innerText"
@@ -232,6 +233,7 @@ def test_a_table_with_its_own_headings_gives_a_trend(user, tmp_path):
     assert pytest.approx(16 * 100 / 4 / 3.1, rel=0.05) in lengths
 
 
+@pytest.mark.thorough
 def test_a_long_paste_takes_the_place_of_a_short_one(user):
     for count in (20, 70_000):
         slip = np.linspace(0.001, 2, count)
@@ -263,6 +265,7 @@ def test_an_answer_goes_when_its_group_or_its_question_changes(user):
     expect(user.page.locator("iframe")).to_have_count(0)
 
 
+@pytest.mark.thorough
 def test_a_corrosion_study_goes_from_its_records_to_a_trend_and_a_blind_check(user, tmp_path):
     levels = {"C0a": 0, "C0b": 0, "C2a": 2.0, "C5a": 5.3, "C5b": 5.4, "C10a": 10.3, "C15a": 14.4, "C15b": 13.1}
     user.drop(*(TRIALS / f"corrosion/{name}.csv" for name in levels))

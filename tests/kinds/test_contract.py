@@ -24,6 +24,8 @@ from tests.helpers import manual
 pytestmark = [pytest.mark.draws, pytest.mark.usefixtures("few_draws")]
 
 PACKAGE = Path(calib.__file__).parent
+NAMES = [*(kind.name for kind in BUILT_IN), "push_in"]
+SLOW_TO_SAMPLE = {"tie", "beam"}
 
 
 def push_in(bond, slip, bar_diameter, bond_length, friction=0.0):
@@ -42,7 +44,7 @@ def register():
     )
 
 
-@pytest.fixture(params=[*(kind.name for kind in BUILT_IN), "push_in"])
+@pytest.fixture(params=NAMES)
 def kind(request):
     register()
     return KINDS[request.param]
@@ -77,6 +79,11 @@ def test_its_template_is_read_fitted_reported_and_reopened(kind, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(name, marks=[pytest.mark.thorough] if name in SLOW_TO_SAMPLE else []) for name in NAMES],
+    indirect=True,
+)
 def test_it_is_sampled_and_predicted(kind, tmp_path):
     study = document(kind, 5.0)
     study["specimen"][0]["data"] = [str(recorded(kind, 5.5, tmp_path))]

@@ -159,14 +159,18 @@ def covers(folder, falls=("to friction",) * 3):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("law", "key"), [("mc2010", "tau_max"), ("spline", "bond_strength")])
+@pytest.mark.parametrize(
+    ("law", "key"), [("mc2010", "tau_max"), pytest.param("spline", "bond_strength", marks=pytest.mark.thorough)]
+)
 def test_covers_differ_as_their_strengths_do(law, key, tmp_path):
     ratio = fitted(law, *covers(tmp_path)).ratios.loc[f"c48.{key}/c32.{key}"]
     assert ratio["value"] == pytest.approx(0.8 / 0.68, rel=0.015) and ratio["differs"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("law", ["mc2010", "power", pytest.param("mbpe", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    "law", ["mc2010", *(pytest.param(law, marks=pytest.mark.thorough) for law in ("power", "mbpe"))]
+)
 def test_each_group_falls_in_its_own_way(law, tmp_path, few_draws):
     whole = [
         real_shapes.specimen(TEST.scaled(1 + i / 30), np.random.default_rng(i), tmp_path, f"P{i}")[0] for i in range(3)
