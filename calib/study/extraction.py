@@ -16,6 +16,7 @@ from calib.data.record.history import before_holds_and_reversals
 from calib.data.record.mending import Mending, Zero, backwards, mend
 from calib.data.record.profile import DENSE, Profiles, is_dense
 from calib.data.record.spikes import overflows
+from calib.data.record.trace import stands_still
 from calib.data.table import spans
 from calib.data.vocabulary import ABSCISSAE, QUANTITIES, STAND_INS
 from calib.errors import InputError
@@ -26,6 +27,7 @@ from calib.messages import joined, key, say
 
 MAY_BE_ZERO = ["x", "bond_stress", "steel_strain", "crack_width", "max_crack_width", "crack_count", "crack_position"]
 RAW = ("measured", "synthetic")  # the origins of a machine's records
+TRANSDUCERS = ("elongation", "slip", "free_slip", "cmod")
 MOST_STAGES = 20
 LONG_RECORD = 50  # rows: such a record may well rest at zero for a while
 
@@ -35,7 +37,8 @@ def extract(
 ) -> list[Series]:
     """Every series that this kind of specimen finds in a table. What is done to them is added to `notes`."""
     place = f"{options.file} (specimen {specimen})"
-    table = reading.table
+    still = _still_transducers(reading)
+    table = reading.table.drop(columns=still)
     if options.envelope is None and reading.origin in RAW:
         table = before_holds_and_reversals(table, options.file, notes)
     table = kind.records.completed(table, model, notes, place)
@@ -45,11 +48,18 @@ def extract(
         has_it_with_forces = any(series.signature == (*signature, "force") for series in all_series)
         if _holds(table, signature, kind) and not has_it_with_forces:
             all_series.append(extraction.series(signature))
+    if still:
+        text = "{place}: the readings of {still!k} show no movement beyond their noise, and are left out."
+        fault = say(text, place=place, still=still)
+        if not all_series:
+            raise InputError(say("{fault} Nothing else can be fitted. Give a displacement that moved.", fault=fault))
+        notes.append(DROPPED_COLUMN.saying(fault))
     if not all_series:
         raise _nothing_to_compare(table, reading, kind, place)
 
     used = {name for series in all_series for name in series.signature} | {*STAND_INS, "time", "stage", "force"}
-    idle = [name for name in reading.table if name in QUANTITIES and name not in used and table[name].notna().any()]
+    read = [name for name in reading.table if name in QUANTITIES and name not in still]
+    idle = [name for name in read if name not in used and table[name].notna().any()]
     if idle:
         text = "{place}: {idle!k} was read but not used. This specimen takes {takes}."
         notes.append(DROPPED_COLUMN.saying(say(text, place=place, idle=idle, takes=_measurements_of(kind))))
@@ -177,6 +187,15 @@ class _Extraction:
         clear = rows.iloc[:, -1].to_numpy() > 3 * errors.get(rows.columns[-1], 0.0)
         rows = keep(rows, clear, "within three reading errors of the vertical axis", self.notes)
         return rows, {name: Zero(0.0, errors[name]) for name in rows if errors.get(name)}
+
+
+def _still_transducers(reading: Reading) -> list[str]:
+    """The displacements of a long record that never moved, as at the free end of a long bar or on a dead channel."""
+    table = reading.table
+    if reading.origin not in RAW or "x" in table:
+        return []
+    long_ones = [name for name in TRANSDUCERS if name in table and table[name].count() >= LONG_RECORD]
+    return [name for name in long_ones if stands_still(table[name].dropna().to_numpy(float))]
 
 
 def _holds(table: pd.DataFrame, signature: Signature, kind: Kind) -> bool:

@@ -10,6 +10,7 @@ Values = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 POINTS = 2000
 FEW = 8  # rows, below which nothing can be seen
+WIDEST_NOISE = 0.05  # mm, from the least to the greatest reading of a transducer at rest
 
 
 def noise(values: Values) -> float:
@@ -17,6 +18,13 @@ def noise(values: Values) -> float:
     rows = np.arange(1, len(values) - 1, len(values) // 20_000 + 1)
     bends = np.abs(values[rows + 1] - 2 * values[rows] + values[rows - 1])
     return float(np.median(bends) / 0.6745 / np.sqrt(6)) if len(rows) else 0.0
+
+
+def stands_still(displacements: Values) -> bool:
+    """Whether a transducer shows only its noise: the readings scatter hardly more than neighbouring ones differ."""
+    between_neighbours = np.diff(displacements).std() / np.sqrt(2)
+    about_the_mean = (displacements - displacements[0]).std()  # exactly zero for a constant
+    return bool(np.ptp(displacements) < WIDEST_NOISE and about_the_mean <= 1.3 * between_neighbours)
 
 
 @dataclass(frozen=True)
