@@ -90,14 +90,15 @@ def trial(case, times, seed):
         result = calib.fit(study)
     value, low, high = result.parameters.loc[name, ["value", "low", "high"]]
     size = {"width": high - low} if make is batches else {"high/low": high / low, "error": np.log(value / truth)}
-    return {"held": low <= truth <= high, "warned": bool(result.warnings), **size}
+    codes = {notice.code for notice in result.warnings}
+    return {"held": low <= truth <= high, "warned": bool(codes), "trend": "trend" in codes, **size}
 
 
 def summary(trials):
     table = pd.DataFrame(trials).astype(float)
     text = f"held {100 * table['held'].mean():.1f} %, warned {100 * table['warned'].mean():.0f} %"
     if "width" in table:
-        return f"{text}, median width {table['width'].median():.2f}"
+        return f"{text}, median width {table['width'].median():.2f}, form doubted {100 * table['trend'].mean():.0f} %"
     return (
         f"{text}, median high/low {table['high/low'].median():.2f}, RMS error {(table['error'] ** 2).mean() ** 0.5:.3f}"
     )

@@ -30,6 +30,7 @@ TREND = declare(
 BETTER_FORM = clause("The {form} form does better.")
 FREE_COEFFICIENTS = clause("It does better if none of its coefficients is held.")
 NO_BETTER_FORM = clause("No other form does much better: give each level a group of its own, and leave the trend out.")
+ONE_CASTING = clause("That level is a single casting, so the fault may lie with the casting and not the form. {advice}")
 
 
 class _OwnValues(NamedTuple):
@@ -81,6 +82,10 @@ def _of_regression(campaign: Campaign, regression: Regression, own: _OwnValues) 
         miss = _worst_miss(regression, values, own, levels)
         if miss and miss.is_evident:
             measured, modelled = (np.exp(logs[miss.members].mean()) for logs in (own.logs, fitted))
+            advice = _better_form(regression, factor, own, levels, own.logs - fitted)
+            its_casting = np.flatnonzero(own.batches == own.batches[miss.members[0]])
+            if np.array_equal(its_casting, miss.members):
+                advice = ONE_CASTING(advice=advice)
             yield TREND(
                 regression.key,
                 form=factor.form,
@@ -90,7 +95,7 @@ def _of_regression(campaign: Campaign, regression: Regression, own: _OwnValues) 
                 measured=measured,
                 fitted=modelled,
                 unit=campaign.study.unit_of(regression.key),
-                advice=_better_form(regression, factor, own, levels, own.logs - fitted),
+                advice=advice,
             )
 
 

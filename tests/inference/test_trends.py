@@ -106,7 +106,20 @@ def test_a_power_of_the_temperature_is_named_as_the_wrong_form():
 @pytest.mark.parametrize("grouped", [False, True])
 def test_a_level_that_the_form_misses_is_warned_of(form, medians, grouped):
     columns = {"group": [f"C{x:g}" for x in X]} if grouped else {}
-    assert "trend" in codes(calib.fit(of_levels(medians, following(form), **columns)))
+    message = said(calib.fit(of_levels(medians, following(form), **columns)), "trend")
+    assert ("a single casting" in message) == grouped
+
+
+@pytest.mark.parametrize(("second_casting", "is_wrong"), [(1.3, True), (0.9, False)])
+def test_a_second_casting_tells_a_wrong_form_from_a_casting_that_is_off(second_casting, is_wrong):
+    castings = np.tile([1.03, 0.97], len(LEVELS))
+    castings[4:6] = 1.35, second_casting
+    corrosion = LEVELS.repeat(6)
+    strengths = 14 * np.exp(-0.04 * corrosion + np.tile(DEVIATIONS, 2)) * castings.repeat(3)
+    groups = [f"C{i // 3}" for i in range(len(corrosion))]
+    result = calib.fit(table(strengths, corrosion, following("exponential"), group=groups))
+    assert ("trend" in codes(result)) == is_wrong
+    assert not any("a single casting" in warning.message for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
