@@ -222,9 +222,9 @@ def test_a_sideways_picture_is_turned_and_its_marks_are_mended(user, tmp_path):
     drawing = Drawing((SLIP, 20 * SLIP, "#d62728", "-"), (SLIP, 45 - 10 * SLIP, "#1f77b4", "-"))
     drawing.image().rotate(90, expand=True).save(tmp_path / "figure.png")
     user.drop(tmp_path / "figure.png")
-    sideways = user.page.locator("svg.figure").element_handle()
-    user.press("Turn")
-    user.page.wait_for_function("old => !old.isConnected", arg=sideways)
+    user.sees("1. The axes")
+    with user.redrawn():
+        user.press("Turn")
     mark_axes(user, drawing)
     user.point(drawing.pixel(0.5, 10))
     whole = points(user)

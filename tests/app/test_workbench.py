@@ -97,6 +97,7 @@ def test_a_pasted_curve_gives_an_anchorage_length_and_nothing_is_lost(user, serv
     user.fill("Value of alpha", "0,35")
     user.page.locator(".parameter", has=user.page.get_by_label("Value of alpha")).get_by_text("hold").click()
     expect(user.page.get_by_label("Least alpha")).to_have_count(0)
+    expect(user.page.locator(".veil")).to_be_hidden()
     box = user.page.locator(".record-chart").bounding_box()
     user.page.mouse.move(box["x"] + 58, box["y"] + 100)
     user.page.wait_for_timeout(300)
