@@ -21,16 +21,17 @@ STEP = 1e-4  # of a coefficient's range
 TREND = declare(
     "trend",
     "The tests contradict the {form} form in which {key!k} follows {covariate!k}. At {level:.3g} they give"
-    " {measured:.3g {unit}}, where it gives {fitted:.3g {unit}}. The miss is counted as scatter, and the law is wrong"
-    " there. {advice}",
+    " {measured:.3g {unit}}, where it gives {fitted:.3g {unit}}. The miss is counted as scatter. {conclusion}"
+    " {advice}",
     gist="the levels' own medians contradict the form of a trend",
     remedy="choose another form",
     explains=("outlier", "weak", "few_batches"),
 )
+WRONG_THERE = clause("The law is wrong at that level.")
+ONE_CASTING = clause("That level is a single casting, so either the law is wrong there or that casting is unusual.")
 BETTER_FORM = clause("The {form} form does better.")
 FREE_COEFFICIENTS = clause("It does better if none of its coefficients is held.")
 NO_BETTER_FORM = clause("No other form does much better: give each level a group of its own, and leave the trend out.")
-ONE_CASTING = clause("That level is a single casting, so the fault may lie with the casting and not the form. {advice}")
 
 
 class _OwnValues(NamedTuple):
@@ -82,10 +83,8 @@ def _of_regression(campaign: Campaign, regression: Regression, own: _OwnValues) 
         miss = _worst_miss(regression, values, own, levels)
         if miss and miss.is_evident:
             measured, modelled = (np.exp(logs[miss.members].mean()) for logs in (own.logs, fitted))
-            advice = _better_form(regression, factor, own, levels, own.logs - fitted)
             its_casting = np.flatnonzero(own.batches == own.batches[miss.members[0]])
-            if np.array_equal(its_casting, miss.members):
-                advice = ONE_CASTING(advice=advice)
+            is_one_casting = np.array_equal(its_casting, miss.members)
             yield TREND(
                 regression.key,
                 form=factor.form,
@@ -95,7 +94,8 @@ def _of_regression(campaign: Campaign, regression: Regression, own: _OwnValues) 
                 measured=measured,
                 fitted=modelled,
                 unit=campaign.study.unit_of(regression.key),
-                advice=advice,
+                conclusion=ONE_CASTING() if is_one_casting else WRONG_THERE(),
+                advice=_better_form(regression, factor, own, levels, own.logs - fitted),
             )
 
 
