@@ -37,9 +37,12 @@ def saved(user, folder):
 
 
 def aim_at(user, campaign, index):
-    user.press("Papers")
-    user.page.locator(".q-item").filter(has_text=campaign).click()
-    user.page.locator(".slot").nth(index).get_by_text("Digitize", exact=True).click()
+    with user.redrawn():
+        user.press("Papers")
+    with user.redrawn():
+        user.page.locator(".q-item").filter(has_text=campaign).click()
+    with user.redrawn():
+        user.page.locator(".slot").nth(index).get_by_text("Digitize", exact=True).click()
 
 
 def test_from_a_figure_through_clicks_to_a_law(user, tmp_path):
@@ -102,7 +105,8 @@ def test_a_papers_pdf_fills_a_slot_that_outlasts_a_restart(user, server, tmp_pat
         pages.savefig(drawing.figure)
     (citing := Figure()).text(0.1, 0.8, "As Zabulionis, Tan and Elfgren have shown")
     citing.savefig(tmp_path / "other.pdf")
-    user.press("Papers")
+    with user.redrawn():
+        user.press("Papers")
     user.drop(tmp_path / "paper.pdf")
     user.sees("Zabulionis et al. (2012), Figure 8, on page 2 of your PDF")
     user.drop(tmp_path / "other.pdf")

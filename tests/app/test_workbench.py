@@ -132,12 +132,14 @@ def test_a_pasted_curve_gives_an_anchorage_length_and_nothing_is_lost(user, serv
     assert "uniaxialMaterial" in user.download("Download", tmp_path).read_text()
     assert "but the tests had 16" in user.report
 
-    user.press("1. Data")
+    with user.redrawn():
+        user.press("1. Data")
     user.drop(workbook)
     user.press("Choose a law")
     user.press("Fit and report")
     assert numbers(user.download("Download everything (zip)", tmp_path / "again")) == pytest.approx(first, rel=1e-6)
-    user.press("1. Data")
+    with user.redrawn():
+        user.press("1. Data")
     user.drop(archive)
     assert "power law" in user.report
 
